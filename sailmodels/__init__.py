@@ -6,16 +6,17 @@ The names here, `sailmodels.datasets` and `sailmodels.sklearn` are public. Every
 
 from . import datasets
 from ._version import __version__
+from .api.comparison import compare
+from .api.imputations import SailImputations
+from .api.inference import SailInference
+from .api.interaction_table import InteractionTable
+from .api.loading import load
+from .api.model import Sail, sail
+from .api.path import SailPath
+from .api.results import SailResults
+from .api.stability import SailStability
 from .errors import ConvergenceWarning, DataWarning, ExtrapolationWarning, SailError, SailWarning, SeparationWarning
-from .inference.imputations import SailImputations
-from .inference.interaction import InteractionTable, additive_interaction
-from .inference.results import SailInference
-from .inference.stability import SailStability
-from .model import Sail, sail
-from .report.comparison import compare
-from .results.fit import SailResults
-from .results.path import SailPath
-from .storage.loading import load
+from .inference.interaction import additive_interaction
 
 __all__ = [
     "ConvergenceWarning",

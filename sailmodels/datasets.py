@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from ._checks import count, number
 from ._types import Array
 from .errors import check_choice
-from .tuning.options import count, number
 
 __all__ = ["SCENARIOS", "Simulation", "simulate"]
 

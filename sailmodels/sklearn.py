@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ._types import Array
-from .design.formula import split_sides
-from .design.frame import as_frame, quoted
+from .api.model import sail
+from .data.table import as_frame, quoted
 from .errors import SailError
-from .model import sail
+from .formula.parsing import split_sides
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin

@@ -1,6 +1,6 @@
 """A wide set of fits, through the public interface alone, so that any release can be asked for its numbers.
 
-`python tests/recording.py FILE` writes them. tests/data/recorded.json.gz has those of ca37309.
+`python tests/recording.py FILE` writes them. tests/files/recorded.json.gz has those of ca37309.
 """
 
 import gzip

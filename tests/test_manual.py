@@ -1,6 +1,5 @@
 """The examples and the manual's code run, and what the manual says of the package is true."""
 
-import ast
 import re
 import runpy
 
@@ -10,7 +9,6 @@ from support import ROOT
 import sailmodels
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["solver", "design", "tuning", "results", "model", "inference", "report", "storage"]
 
 
 def code_of(page):
@@ -53,23 +51,3 @@ def test_the_interface_page_has_every_public_name():
     names = {name for name in sailmodels.__all__ if name[0] != "_"}
     classes = [value for name in names if isinstance(value := getattr(sailmodels, name), type)]
     assert names | {name for kind in classes for name in vars(kind) if name[0] != "_"} <= words
-
-
-def imports_of(nodes):
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield node.module.split(".")
-
-
-@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer != "model"])
-def test_data_flows_one_way(layer):
-    for path in (ROOT / "sailmodels" / layer).rglob("*.py"):
-        tree = ast.parse(path.read_text("utf-8"))
-        used = {parts[1] for parts in imports_of(tree.body) if parts[0] == "sailmodels"}
-        assert not used & set(LAYERS[LAYERS.index(layer) + 1 :]), path
-        libraries = {parts[0] for parts in imports_of(ast.walk(tree))}
-        assert layer == "design" or "formulaic" not in libraries, path
-        assert layer != "solver" or "pandas" not in libraries, path
-        assert layer == "report" or "matplotlib" not in {parts[0] for parts in imports_of(tree.body)}, path

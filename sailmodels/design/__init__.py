@@ -1,1 +1,1 @@
-"""Formula and table in, labelled blocks of columns out. Only this part imports formulaic."""
+"""Terms and rows in; labelled blocks of columns out, in the solver's coordinates."""

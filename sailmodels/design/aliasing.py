@@ -3,14 +3,15 @@
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.data.rows import Rows
+from sailmodels.data.table import Values
 from sailmodels.errors import DataWarning, SailError, listing, warn
+from sailmodels.formula.functions import Names
+from sailmodels.formula.terms import Term
 from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
 
-from .functions import Names
+from .design import Design
 from .orthonormal import independent_columns
-from .rows import Rows
-from .spec import Design
-from .terms import Term, Values
 
 
 def _beyond_intercept(*blocks: Array) -> Array:
@@ -49,13 +50,13 @@ def _adjusting_columns(design: Design, rows: Rows) -> tuple[list[int], list[Arra
 def aliased_columns(design: Design, rows: Rows) -> Array:
     """A mask, (C,), of the adjusters' columns that other adjusters span."""
     blocks, columns = _adjusting_columns(design, rows)
-    is_aliased = np.zeros(design.widths.sum(), bool)
+    is_aliased = np.zeros(design.index.widths.sum(), bool)
     ends = np.cumsum([own.shape[1] for own in columns])
     for block, own, is_new in zip(blocks, columns, np.split(_beyond_intercept(*columns), ends[:-1])):
         if block == ADJUSTERS:
-            is_aliased[design.span(block)][1:] = ~is_new
+            is_aliased[design.index.span(block)][1:] = ~is_new
         elif is_new.sum() < _beyond_intercept(own).sum():  # A basis that only repeats itself is no fault.
-            is_aliased[design.span(block)] = ~is_new
+            is_aliased[design.index.span(block)] = ~is_new
     return is_aliased
 
 

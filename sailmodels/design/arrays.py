@@ -8,27 +8,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sailmodels.data.rows import Rows
+from sailmodels.data.table import Table, as_frame, as_numbers
 from sailmodels.errors import SailError, listing
+from sailmodels.families.family import Family
+from sailmodels.formula.expression import SLOT, Expression
+from sailmodels.formula.terms import Term
 
-from .build import Request, learn_design
-from .expression import SLOT, Expression
-from .frame import Table, as_frame, as_numbers
-from .rows import Rows
-from .spec import Design
-from .terms import Term
+from .build import ModelSpec, learn_design
+from .design import Design
 
 
 def design_from_arrays(
-    endog: Any, exog: Any, exposure: Any, groups: Any, family: str, adjust: Any, extras: Mapping[str, Any], missing: str
+    endog: Any,
+    exog: Any,
+    exposure: Any,
+    groups: Any,
+    family: Family,
+    adjust: Any,
+    extras: Mapping[str, Any],
+    missing: str,
 ) -> tuple[Design, Rows]:
-    if isinstance(endog, tuple) and family == "cox":
+    if isinstance(endog, tuple) and family.has_time:
         endog = np.column_stack(endog)
     given = {"endog": endog, "exog": exog, "exposure": exposure} | ({} if adjust is None else {"adjust": adjust})
-    defaults = {"endog": ["time", "event"] if family == "cox" else ["y"], "exog": "x", "exposure": "E", "adjust": "z"}
+    defaults = {"endog": ["time", "event"] if family.has_time else ["y"], "exog": "x", "exposure": "E", "adjust": "z"}
     parts = {role: _as_table(values, role) for role, values in given.items()}
     taken = {name for part in parts.values() for name in part.columns}
     parts = {role: _named(part, defaults[role], taken) for role, part in parts.items()}
-    if parts["endog"].shape[1] != 1 + (family == "cox"):
+    if parts["endog"].shape[1] != 1 + (family.has_time):
         raise SailError("endog must be one column; for family='cox' it must be two, the time and the event.")
     table = Table(_side_by_side(parts, [endog, exog, exposure, adjust]))
     columns = list(parts["exog"].columns)
@@ -48,7 +56,7 @@ def design_from_arrays(
             as_numbers(table[name], f"{name}, in the group {label}")
 
     *time, outcome = (Expression.of_column(name) for name in parts["endog"].columns)
-    request = Request(
+    spec = ModelSpec(
         formula=None,
         family=family,
         tables=[table],
@@ -60,7 +68,7 @@ def design_from_arrays(
         extras=extras,
         through_wildcard=set(),
     )
-    design, rows = learn_design(request, {}, missing)
+    design, rows = learn_design(spec, {}, missing)
     terms = [_relabelled(term, label) for term, label in zip(design.terms, members)]
     one_exposure = _relabelled(design.exposure, "+".join(parts["exposure"].columns))
     design = replace(design, terms=terms, exposure=one_exposure, exog_names=columns)

@@ -12,23 +12,23 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.data.rows import Rows
+from sailmodels.formula.splines import Spline
+from sailmodels.solver.columns import Columns, DenseColumns
 from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
-from sailmodels.solver.matrix import Matrix
 
 from .aliasing import aliased_columns
+from .design import Design
 from .orthonormal import centre, orthonormalise
-from .rows import Rows
-from .spec import Design
-from .splines import Spline
 
 _BATCH_VALUES = 100_000
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """matrix.values = ((user's columns − centres) · transform)', with a block's dead columns last and zero."""
+    """matrix = ((user's columns − centres) · transform)', with a block's dead columns last and zero."""
 
-    matrix: Matrix
+    matrix: Columns
     centres: Array
     transform: sparse.csr_array  # (C, C), block diagonal
     roughness: Array  # (C,) 0 for a straight line and outside splines; 1 for the smoothest curve
@@ -45,28 +45,28 @@ class Coordinates:
         converted.eliminate_zeros()
         return converted
 
-    def columns_of(self, design: Design, rows: Rows) -> Matrix:
+    def columns_of(self, design: Design, rows: Rows) -> Columns:
         """Other rows in these coordinates."""
         values = np.empty((len(self.centres), len(rows)))
         for block in range(len(design.blocks)):
-            values[design.span(block)] = design.evaluate(block, rows.values, len(rows)).T
+            values[design.index.span(block)] = design.evaluate(block, rows.values, len(rows)).T
         values -= self.centres[:, None]
-        return Matrix(self.transform.T @ values, self.matrix.start, self.matrix.width)
+        return DenseColumns(self.transform.T @ values, self.matrix.start, self.matrix.width)
 
 
 def build_coordinates(design: Design, rows: Rows, standardize: bool, center: bool) -> Coordinates:
     """Evaluate the design. Blocks of one width are worked on together, in batches that stay in the cache."""
-    n, starts, n_columns = len(rows), design.starts, int(design.widths.sum())
-    weight = rows.outcome.weight / rows.outcome.weight.sum()
+    n, starts, n_columns = len(rows), design.index.starts, design.index.n_columns
+    weight = rows.outcome.shares
     values, centres, roughness = np.empty((n_columns, n)), np.zeros(n_columns), np.zeros(n_columns)
-    alive = design.widths.copy()
+    alive = design.index.widths.copy()
     is_spline = np.array([False, False, *(isinstance(term.basis, Spline) for term in design.terms)])
     is_aliased = aliased_columns(design, rows)
-    is_spline[design.block_of_column[is_aliased]] = False  # Part of a basis may lack the straight line.
+    is_spline[design.index.block_of_column[is_aliased]] = False  # Part of a basis may lack the straight line.
     entries = []
     for batch in _batches(design, is_spline, n):
         checkpoint()
-        width, first = design.widths[batch[0]], batch[0]
+        width, first = design.index.widths[batch[0]], batch[0]
         columns = np.empty((len(batch), width, n))
         for place, block in enumerate(batch):
             columns[place] = design.evaluate(block, rows.values, n).T
@@ -93,14 +93,14 @@ def build_coordinates(design: Design, rows: Rows, standardize: bool, center: boo
         entries.append((transform[member, row, column], positions[member, row], positions[member, column]))
     data, row, column = map(np.concatenate, zip(*entries))
     whole = sparse.csr_array((data, (row, column)), shape=(n_columns, n_columns))
-    return Coordinates(Matrix(values, starts, alive), centres, whole, roughness, is_spline, is_aliased)
+    return Coordinates(DenseColumns(values, starts, alive), centres, whole, roughness, is_spline, is_aliased)
 
 
 def _batches(design: Design, is_spline: Array, n_rows: int) -> list[Array]:
     alike = defaultdict(list)
     for block in range(FIRST_TERM, len(is_spline)):
-        alike[design.widths[block], is_spline[block]].append(block)
-    batches = [np.array([ADJUSTERS]), np.array([EXPOSURE])]
+        alike[design.index.widths[block], is_spline[block]].append(block)
+    batches = [np.array([block]) for block in (ADJUSTERS, EXPOSURE) if design.index.widths[block]]
     for (width, _), blocks in alike.items():
         size = max(_BATCH_VALUES // (width * n_rows), 1)
         batches += [np.array(blocks[first : first + size]) for first in range(0, len(blocks), size)]

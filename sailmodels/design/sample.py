@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.data.rows import Rows
+from sailmodels.data.variables import Variable
 from sailmodels.errors import DataWarning, listing, warn
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .coordinates import Coordinates, build_coordinates
-from .rows import Rows
-from .spec import Design
-from .variables import Variable
+from .design import Design
 
 
 class Sample:
@@ -49,13 +49,12 @@ class Sample:
     def take(self, rows: Array, times: Array | float = 1.0) -> "Sample":
         """Some rows, each counted a number of times. Knots and levels stay those of all rows."""
         taken = self.rows.take(rows)
-        outcome = replace(taken.outcome, weight=taken.outcome.weight * times)
-        return Sample(self.design, replace(taken, outcome=outcome))
+        return Sample(self.design, replace(taken, outcome=taken.outcome.weighted(times)))
 
     def warn_of_idle_columns(self, coordinates: Coordinates) -> None:
         design = self.design
         is_idle = coordinates.matrix.width == 0
-        is_idle[design.block_of_column[coordinates.is_aliased]] = False
+        is_idle[design.index.block_of_column[coordinates.is_aliased]] = False
         constant = [design.terms[index].label for index in np.flatnonzero(is_idle[FIRST_TERM:])]
         if constant:
             warn(

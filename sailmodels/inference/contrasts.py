@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from sailmodels._types import Array
-from sailmodels.design.rows import Rows
-from sailmodels.results.coefficients import Coefficients
-from sailmodels.results.effects import Counterfactuals, exposure_columns
-from sailmodels.results.questions import Question
+from sailmodels.data.rows import Rows
+from sailmodels.fitted.coefficients import Coefficients
+from sailmodels.fitted.effects import Counterfactuals, exposure_columns
+from sailmodels.fitted.estimand import Estimand
 
 from .pooling import Estimates, rubin
 from .splitting import SplitRefit
@@ -19,42 +19,42 @@ Transform = Callable[[Array], tuple[Array, Array]]
 
 
 def estimate(
-    copies: list[Rows], frame: Coefficients, refit: SplitRefit, question: Question, transform: Transform
+    copies: list[Rows], frame: Coefficients, refit: SplitRefit, estimand: Estimand, transform: Transform
 ) -> Estimates:
     """One split's estimates. The means are over all rows, whose own sampling error is included.
 
     What the half cannot estimate, such as the effect in a stratum where no one is exposed, is NaN.
     """
-    exposures = exposure_columns(frame, question)
+    exposures = exposure_columns(frame, estimand)
     if not refit.copies:
-        unknown = np.full_like(transform(np.ones((len(exposures), len(question.at))))[0], np.nan)
+        unknown = np.full_like(transform(np.ones((len(exposures), len(estimand.at))))[0], np.nan)
         return Estimates(unknown, unknown, unknown)
-    values, variances, positions = [], [], refit.gaps.positions
+    values, variances, positions = [], [], refit.null_space.positions
     for rows, fit in zip(copies, refit.copies):
         model = Counterfactuals(
-            fit.coefficients(frame), rows, question.modifier, [*map(frame.design.block_of, refit.effects)]
+            fit.coefficients(frame), rows, estimand.modifier, [*map(frame.design.index.block_of, refit.effects)]
         )
-        shape = (len(exposures), len(question.at))
+        shape = (len(exposures), len(estimand.at))
         means, gradients = np.empty(shape), np.empty((*shape, len(positions)))
-        influences = np.empty((*shape, rows.unit.max() + 1))
-        for column, point in enumerate(question.at):
+        influences = np.empty((*shape, rows.sampling.unit.max() + 1))
+        for column, point in enumerate(estimand.at):
             model.set_modifier(point)
             for row, exposure in enumerate(exposures.values()):
-                average = model.average(exposure, question.scale)
+                average = model.average(exposure, estimand.scale)
                 means[row, column], gradients[row, column] = average.value, average.gradient[positions]
-                influences[row, column] = np.bincount(rows.unit, average.influence)
+                influences[row, column] = np.bincount(rows.sampling.unit, average.influence)
         value, jacobian = transform(means)
         gradient = jacobian @ gradients.reshape(means.size, -1)
         influence = sparse.csr_array(jacobian) @ influences.reshape(means.size, -1)
-        values.append(np.where(refit.gaps.hide(gradient), np.nan, value))
+        values.append(np.where(refit.null_space.is_inestimable(gradient), np.nan, value))
         gradient = gradient[:, np.isin(positions, fit.positions)]
         variances.append(np.abs(np.einsum("ij,ij->i", gradient @ fit.cov, gradient)) + (influence**2).sum(axis=1))
     return rubin(np.array(values), np.array(variances), refit.copies[0].df)
 
 
-def differences(question: Question) -> Transform:
+def differences(estimand: Estimand) -> Transform:
     """Each pair's first cell less its second, at each value of the modifier."""
-    values, n_points = question.exposure_values, len(question.at)
-    signs = np.array([[int(value == a) - int(value == b) for value in values] for a, b in question.pairs], float)
+    values, n_points = estimand.exposure_values, len(estimand.at)
+    signs = np.array([[int(value == a) - int(value == b) for value in values] for a, b in estimand.pairs], float)
     jacobian = np.kron(signs, np.eye(n_points))
     return lambda means: (jacobian @ means.ravel(), jacobian)

@@ -1,16 +1,19 @@
 """Interaction on the multiplicative and additive scales, laid out as Knol and VanderWeele (2012) recommend."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.design.spec import Design
-from sailmodels.results.questions import RATIO_NAMES, Question, measure_name, show, show_apart
+from sailmodels.design.design import Design
+from sailmodels.errors import SailError, check_choice
+from sailmodels.fitted.comparisons import usual_comparisons
+from sailmodels.fitted.estimand import Estimand, show, show_apart
+from sailmodels.fitted.fit import Fit
 
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
+from .contrasts import Transform
 
 
 def additive_interaction(r10: float, r01: float, r11: float) -> tuple[float, float, float]:
@@ -39,11 +42,11 @@ class _Line(NamedTuple):
     is_log: bool
 
 
-def table_lines(question: Question, means: Array) -> list[_Line]:
+def table_lines(estimand: Estimand, means: Array) -> list[_Line]:
     """Every quantity of the table, from the cell means: logs, unless the family is Gaussian."""
-    has_ratios = question.family != "gaussian"
-    name = measure_name(question.family, question.scale).removeprefix("log ")
-    exposures, strata = show_apart(question.exposure_values), show_apart(question.at)
+    has_ratios = not estimand.family.is_linear
+    name = estimand.family.measure_name(estimand.scale).removeprefix("log ")
+    exposures, strata = show_apart(estimand.exposure_values), show_apart(estimand.at)
     unit = np.eye(means.size).reshape(*means.shape, -1)
     cells = unit - unit[0, 0]
 
@@ -79,63 +82,58 @@ def table_lines(question: Question, means: Array) -> list[_Line]:
     return lines
 
 
-class InteractionTable(pd.DataFrame):
-    """A DataFrame that prints its `notes` below it. `summary()` renders it as text, HTML, LaTeX or CSV."""
+def table_estimand(fit: Fit, modifier: str, at: Any, contrast: Any, scale: str) -> Estimand:
+    check_choice("scale", scale, ("link", "ratio"))
+    estimand = fit.estimand(modifier, at, contrast, "link" if fit.family.is_linear else scale)
+    assert estimand.modifier is not None
+    if at is None:
+        pairs = usual_comparisons(fit.design, estimand.modifier)
+        estimand = replace(estimand, at=list(dict.fromkeys(value for pair in pairs for value in reversed(pair))))
+    if len(estimand.at) < 2 or len(estimand.exposure_values) < 2:
+        raise SailError("An interaction needs two different values of the exposure, and two of the modifier.")
+    return estimand
 
-    @property
-    def notes(self) -> list[str]:
-        return list(self.attrs.get("notes", []))
 
-    def summary(self) -> "Summary":
-        from sailmodels.report.inference_summary import summarise_interaction
+def table_transform(estimand: Estimand) -> Transform:
+    def transform(means: Array) -> tuple[Array, Array]:
+        lines = table_lines(estimand, means)
+        return np.array([line.value for line in lines]), np.array([line.gradient for line in lines])
 
-        return summarise_interaction(self)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return str(self.summary().as_html())
+    return transform
 
 
 def build_table(
-    design: Design, question: Question, bounds: tuple[Array, Array, Array], alpha: float
-) -> InteractionTable:
-    """Estimates are worked out from the median cells, so that the table agrees with itself."""
-    assert question.modifier is not None
+    design: Design, estimand: Estimand, bounds: tuple[Array, Array, Array], alpha: float, others: str
+) -> pd.DataFrame:
+    """Estimates come from the cells, so that the table agrees with itself. `others` were also adjusted for."""
+    assert estimand.modifier is not None
     median, lower, upper = bounds
-    shape = (len(question.exposure_values), len(question.at))
+    shape = (len(estimand.exposure_values), len(estimand.at))
     cells = median[: shape[0] * shape[1]].reshape(shape[::-1]).T
-    lines = table_lines(question, cells)
+    lines = table_lines(estimand, cells)
     value = np.array([line.value for line in lines])
     numbers: Any = np.array([value, np.minimum(lower, value), np.maximum(upper, value)])
     is_log = np.array([line.is_log for line in lines])
     with np.errstate(over="ignore"):
         numbers[:, is_log] = np.exp(numbers[:, is_log])
-    table = InteractionTable([line[:4] for line in lines], columns=["section", "exposure", "modifier", "measure"])
+    table = pd.DataFrame([line[:4] for line in lines], columns=["section", "exposure", "modifier", "measure"])
     table["estimate"], table["ci_lower"], table["ci_upper"] = numbers
 
-    exposure, modifier = design.exposure.label, question.modifier.name
+    exposure, modifier = design.exposure.label, estimand.modifier.name
     notes = [
-        f"The reference cell has {exposure} = {show(question.exposure_values[0])} "
-        f"and {modifier} = {show(question.at[0])}.",
-        f"Adjusted for {', '.join([*design.adjuster_labels, 'and '] if design.adjuster_labels else [])}the terms that "
-        "each split selected.",
+        f"The reference cell has {exposure} = {show(estimand.exposure_values[0])} "
+        f"and {modifier} = {show(estimand.at[0])}.",
+        f"Adjusted for {', '.join([*design.adjuster_labels, 'and '] if design.adjuster_labels else [])}{others}.",
     ]
-    if question.family == "binomial" and question.scale == "link":
-        notes.append(
-            "These are ratios of odds, not of risks. RERI, AP and S from them stand for risks only if the outcome is "
-            "rare. In a cohort, scale='ratio' gives risk ratios."
-        )
-    elif question.family == "cox":
-        notes.append(f"These are {RATIO_NAMES['cox']}s, so RERI, AP and S concern hazards, not risks.")
-    if question.family != "gaussian" and min(cells[1:, 0].min(), cells[0, 1:].min()) < cells[0, 0]:
+    if note := estimand.family.interaction_note(estimand.scale):
+        notes.append(note)
+    if not estimand.family.is_linear and min(cells[1:, 0].min(), cells[0, 1:].min()) < cells[0, 0]:
         lowest = np.unravel_index(np.nan_to_num(cells, nan=np.inf).argmin(), shape)
         protective = exposure if cells[1:, 0].min() < cells[0, 0] else modifier
         notes.append(
             f"{protective} is protective here (its ratio alone is below 1), which makes AP and S meaningless. To take "
-            f"the lowest cell as the reference, put {show(question.exposure_values[lowest[0]])} last in contrast= and "
-            f"{show(question.at[lowest[1]])} first in at=."
+            f"the lowest cell as the reference, put {show(estimand.exposure_values[lowest[0]])} last in contrast= and "
+            f"{show(estimand.at[lowest[1]])} first in at=."
         )
     table.attrs.update(notes=notes, exposure=exposure, modifier=modifier, alpha=alpha)
     return table

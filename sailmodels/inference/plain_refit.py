@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sailmodels.design.orthonormal import independent_columns
-from sailmodels.design.sample import Sample
-from sailmodels.design.splines import Spline
 from sailmodels.errors import SailError, SeparationWarning, warn
-from sailmodels.results.coefficients import Coefficients
+from sailmodels.fitted.coefficients import Coefficients
+from sailmodels.fitted.fit import Fit
+from sailmodels.formula.splines import Spline
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
-from .refit import Columns, effect_columns, robust_refit
+from .refit import Regressors, effect_columns, robust_refit
 
 _CAUTION = (
     "These terms were selected on the same rows. The standard errors, p-values and intervals ignore "
@@ -22,7 +22,8 @@ _CAUTION = (
 )
 
 
-def plain_refit(sample: Sample, coefficients: Coefficients, is_linear: bool) -> Any:
+def plain_refit(fit: Fit) -> Any:
+    sample, coefficients = fit.sample, fit.coefficients
     rows, outcome, design = sample.rows, sample.rows.outcome, sample.design
     if rows.n_copies > 1:
         raise SailError(
@@ -30,59 +31,35 @@ def plain_refit(sample: Sample, coefficients: Coefficients, is_linear: bool) -> 
         )
     columns = effect_columns(sample, coefficients, np.flatnonzero(coefficients.is_selected[0]).tolist())
     names = dict(zip(*design.parameters)) | {0: "Intercept"}
-    if is_linear:
+    if fit.solution.options.smoothing == np.inf and not fit.statistics.refinement:
         columns = _straight_lines(columns, coefficients, names)
     columns = columns.keeping(independent_columns(columns.values))
     if columns.values.shape[1] >= len(rows):
         raise SailError(
             f"The selected columns are too many for {len(rows)} rows. Refit a sparser fit, such as at('1se')."
         )
-    if design.family == "cox" and (np.ptp(outcome.weight) or columns.values.shape[1] == 1):
-        cause = "takes no weights" if np.ptp(outcome.weight) else "needs a column, and nothing was selected"
-        raise SailError(f"statsmodels' PHReg {cause}. Use infer() instead.")
-    start = None if design.family == "gaussian" else robust_refit(columns, outcome, rows.unit)
+    start = None if design.family.is_linear else robust_refit(columns, design.family, outcome, rows.sampling)
     if start and start.is_separated:
         warn("Separation in the refit: some coefficients are infinite, and only shown as large.", SeparationWarning)
 
     exog = pd.DataFrame(columns.values, rows.subjects, [names[position] for position in columns.positions])
+    labels = {name: role.label for name, role in design.roles.items()}
+    groups = rows.sampling.unit if rows.sampling.is_clustered else None
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         if start and start.is_separated:
             warnings.simplefilter("ignore")  # That was said above.
-        results = _fit(sample, exog, None if start is None else start.params)
+        results = design.family.statsmodels_fit(outcome, labels, exog, groups, start.params if start else None)
     inner = getattr(results, "_results", results)
     inner.summary = partial(_summary_with_caution, inner)
     return results
 
 
-def _fit(sample: Sample, exog: pd.DataFrame, start: Any) -> Any:
-    """`start` is the solution already. PHReg takes whole Newton steps, and from zero it often diverges."""
-    import statsmodels.api as sm
-
-    outcome, roles, family = sample.rows.outcome, sample.design.roles, sample.design.family
-    endog = pd.Series(outcome.y, exog.index, name=roles["outcome"].label)
-    weights = outcome.weight / outcome.weight.mean() if "weights" in roles else None  # Only their ratios matter.
-    groups = sample.rows.unit if "cluster" in roles else None
-    covariance = {} if groups is None else {"cov_type": "cluster", "cov_kwds": {"groups": groups}}
-    if family == "cox":
-        time = pd.Series(outcome.time, exog.index, name=roles["time"].label)
-        model = sm.PHReg(time, exog.iloc[:, 1:], outcome.y, offset=outcome.offset, ties="efron")
-        return model.fit(groups=groups, start_params=start[1:])
-    if family == "gaussian":
-        if "offset" in roles:
-            endog = (endog - outcome.offset).rename(f"{endog.name} - {roles['offset'].label}")
-        model = sm.OLS(endog, exog) if weights is None else sm.WLS(endog, exog, weights)
-        return model.fit(method="qr", **covariance)
-    distribution = sm.families.Binomial() if family == "binomial" else sm.families.Poisson()
-    model = sm.GLM(endog, exog, distribution, offset=outcome.offset, var_weights=weights)
-    return model.fit(start, maxiter=25, **covariance)
-
-
-def _straight_lines(columns: Columns, coefficients: Coefficients, names: dict[int, str]) -> Columns:
+def _straight_lines(columns: Regressors, coefficients: Coefficients, names: dict[int, str]) -> Regressors:
     """Under linear sail, a spline's columns become the one line that was fitted, named for its term."""
     design, kept = coefficients.design, np.ones(len(columns.effects), bool)
-    for start in np.flatnonzero(np.isin(columns.positions % len(coefficients.centres), design.starts[FIRST_TERM:])):
-        block = design.block_of(columns.effects[start])
-        term, span = design.blocks[block][0], slice(start, start + design.widths[block])
+    for start in np.flatnonzero(np.isin(design.index.locate(columns.positions)[1], design.index.starts[FIRST_TERM:])):
+        block = design.index.block_of(columns.effects[start])
+        term, span = design.blocks[block][0], slice(start, start + design.index.widths[block])
         if isinstance(term.basis, Spline) and block - FIRST_TERM not in design.adjusted:
             columns.values[:, start] = columns.values[:, span] @ term.basis.line()
             kept[start + 1 : span.stop] = False

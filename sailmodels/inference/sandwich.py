@@ -15,8 +15,6 @@ def robust_covariance(scores: Array, roots: Array, bread: Array, unit: Array) ->
     `scores` and `roots` are (n, k); the roots' outer products add up to the inverse of `bread`. A unit that nearly
     fixes a coefficient by itself has nearly no residual, whatever its variance, so the pooled variance is its floor.
     """
-    from statsmodels.stats.sandwich_covariance import cov_cluster
-
     totals = np.zeros((unit.max() + 1, len(bread)))
     np.add.at(totals, unit, scores)
     directions, owner = _directions(roots, bread, unit)
@@ -26,7 +24,7 @@ def robust_covariance(scores: Array, roots: Array, bread: Array, unit: Array) ->
         totals /= room[np.argsort(owner), None]
     else:
         np.add.at(totals, owner, directions * (fitted / room)[:, None])
-    cov = cov_cluster((totals, bread), np.arange(len(totals)), use_correction=False)
+    cov = bread @ totals.T @ totals @ bread
 
     residual = fitted / np.maximum(leverage, 1e-12)
     pooled = leverage @ residual**2 / max(leverage @ (1 - leverage), 1e-12)

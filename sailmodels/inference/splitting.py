@@ -5,18 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.design.design import Design
 from sailmodels.design.orthonormal import independent_columns
 from sailmodels.design.sample import Sample
-from sailmodels.design.spec import Design
 from sailmodels.errors import SailError
-from sailmodels.results.assemble import decompose
-from sailmodels.results.coefficients import Coefficients
-from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
+from sailmodels.fitted.coefficients import Coefficients
+from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.tuning.folds import deal
 
 from .pooling import pooled_wald_test
-from .refit import Columns, Refit, effect_columns, robust_refit
-from .repeating import Repeat, Study
+from .refit import Refit, Regressors, effect_columns, robust_refit
+from .resampler import Repeat, Resampler
 
 # A refit gets one column for each this many rows, or events where those are what it learns from.
 ROWS_PER_COLUMN, EVENTS_PER_COLUMN, CLUSTERS_PER_COLUMN = 4, 5, 1.5
@@ -30,20 +29,20 @@ _LARGEST_UNKNOWN_SHARE = 0.02
 @dataclass(frozen=True)
 class Split:
     held_out: Array  # A mask of the rows that the selection never saw.
-    selected: list[int]  # Positions in `Design.labels`.
+    selected: list[int]  # Positions in `Design.effects`.
     ranked: list[int]  # Those that are not negligible, largest first.
     converged: bool
 
 
 @dataclass(frozen=True)
-class Gaps:
+class NullSpace:
     """What a half cannot tell: for each column that is aliased there, a combination of the columns that is zero."""
 
     positions: Array  # Of all the refit's columns, aliased or not.
     ranges: Array  # Over the whole sample. The combinations are of columns divided by these.
     combinations: Array
 
-    def hide(self, gradients: Array) -> Array:
+    def is_inestimable(self, gradients: Array) -> Array:
         """Whether each quantity, by its gradient in those columns, depends much on what cannot be told."""
         scaled = gradients / self.ranges
         unknown = np.abs(scaled @ self.combinations.T).max(axis=1, initial=0)
@@ -55,17 +54,17 @@ class SplitRefit:
     copies: list[Refit]  # One for each imputed copy; none if the exposure did not vary.
     effects: list[int]
     is_trimmed: bool
-    gaps: Gaps
+    null_space: NullSpace
 
     @property
     def is_separated(self) -> bool:
         return any(refit.is_separated for refit in self.copies)
 
 
-def select(study: Study, repeat: int) -> Split:
-    random = study.random(repeat)
-    held_out = deal(study.sample, 2, random) == 0
-    fit = study.fit(np.flatnonzero(~held_out), 1.0, random)
+def select(resampler: Resampler, repeat: int) -> Split:
+    random = resampler.random(repeat)
+    held_out = deal(resampler.sample, 2, random) == 0
+    fit = resampler.fit(np.flatnonzero(~held_out), 1.0, random)
     sizes = _standardised_sizes(fit)
     kept = np.flatnonzero(sizes > _NEGLIGIBLE)
     ranked = kept[np.argsort(-sizes[kept], kind="stable")]
@@ -73,29 +72,29 @@ def select(study: Study, repeat: int) -> Split:
 
 
 def _standardised_sizes(fit: Repeat) -> Array:
-    """By `Design.labels`, in standard errors of one coefficient; infinite where unpenalised."""
-    eta, sizes = decompose(fit.run, fit.solution)
-    outcome, penalty = fit.run.sample.rows.outcome, fit.run.stage.penalties[0]
-    weights = np.concatenate([penalty.main[EXPOSURE:], penalty.interaction[FIRST_TERM:]])
+    """By `Design.effects`, in standard errors of one coefficient; infinite where unpenalised."""
+    eta, sizes = fit.run.sizes(fit.solution)
+    design, outcome, penalty = fit.run.sample.design, fit.run.sample.rows.outcome, fit.run.tuned.penalties[0]
+    weights = design.index.by_effect(penalty.main, penalty.interaction)
     sizes[(sizes > 0) & ((weights == 0) | (fit.solution.lambdas[0] == 0))] = np.inf
-    return sizes / max(outcome.standard_error(outcome.pull(eta)), 1e-100)
+    return sizes / max(design.family.derivatives(outcome, eta).standard_error(outcome.n_copies), 1e-100)
 
 
 def refit_split(sample: Sample, frame: Coefficients, split: Split, modifier: str | None) -> SplitRefit:
     """Refit the exposure, the adjusters, any modifier's effects, and as many selected effects as the half can bear."""
     half, design = sample.take(np.flatnonzero(split.held_out)), sample.design
-    p = len(design.terms)
-    required = [0, *(index + 1 for index in design.adjusted)]
+    index = design.index
+    required = [0, *(index.main_of(FIRST_TERM + term) for term in design.adjusted)]
     for block in design.blocks_of_variable[modifier] if modifier else ():
-        required += [block - EXPOSURE, block - EXPOSURE + p] if block >= FIRST_TERM else []
+        required += [index.main_of(block), index.interaction_of(block)] if block >= FIRST_TERM else []
     effects, room, is_trimmed = set(required), _room(half), False
-    if _n_columns(design, effects) >= half.rows.n_subjects - 1:
+    if _n_columns(design, effects) >= half.rows.n_records - 1:
         raise SailError(
-            f"Half of the rows, {half.rows.n_subjects}, are too few for the {_n_columns(design, effects)} columns that "
+            f"Half of the rows, {half.rows.n_records}, are too few for the {_n_columns(design, effects)} columns that "
             "every refit needs. Use fewer adjusters or df."
         )
     for effect in split.ranked:
-        wider = effects | {effect, design.block_of(effect) - EXPOSURE}
+        wider = effects | {effect, index.main_of(index.block_of(effect))}
         if wider == effects or _n_columns(design, wider) <= room:
             effects = wider
         else:
@@ -103,48 +102,43 @@ def refit_split(sample: Sample, frame: Coefficients, split: Split, modifier: str
 
     whole = effect_columns(sample, frame, sorted(effects))
     columns = whole.of_rows(split.held_out)
-    copies = half.rows.by_copy
+    copies = half.rows.sampling.by_copy
     kept = np.all([independent_columns(columns.values[rows]) for rows in copies], axis=0)
-    columns, gaps = columns.keeping(kept), _gaps(whole, columns, kept)
-    if 0 not in columns.effects or (design.family != "gaussian" and not half.rows.outcome.y.any()):
-        return SplitRefit([], [], is_trimmed, gaps)
+    columns, null_space = columns.keeping(kept), _null_space(whole, columns, kept)
+    if 0 not in columns.effects or (not design.family.is_linear and not half.rows.outcome.y.any()):
+        return SplitRefit([], [], is_trimmed, null_space)
     refits = [
-        robust_refit(columns.of_rows(rows), half.rows.outcome.take(rows), half.rows.unit[rows]) for rows in copies
+        robust_refit(columns.of_rows(rows), design.family, half.rows.outcome.take(rows), half.rows.sampling.take(rows))
+        for rows in copies
     ]
-    return SplitRefit(refits, sorted(effects), is_trimmed, gaps)
+    return SplitRefit(refits, sorted(effects), is_trimmed, null_space)
 
 
-def _gaps(whole: Columns, half: Columns, kept: Array) -> Gaps:
+def _null_space(whole: Regressors, half: Regressors, kept: Array) -> NullSpace:
     ranges = np.ptp(whole.values, axis=0)
     ranges[ranges == 0] = 1.0
     combinations = np.eye(len(kept))[~kept]
     if len(combinations):
         scaled = half.values / ranges
         combinations[:, kept] = -np.linalg.lstsq(scaled[:, kept], scaled[:, ~kept], rcond=None)[0].T
-    return Gaps(whole.positions, ranges, combinations)
+    return NullSpace(whole.positions, ranges, combinations)
 
 
 def _room(half: Sample) -> float:
     rows = half.rows
-    room, events = rows.n_subjects / ROWS_PER_COLUMN, rows.outcome.y.sum() / rows.n_copies
-    if half.design.family == "binomial":
-        events = min(events, rows.n_subjects - events)
-    if half.design.family != "gaussian":
-        room = min(room, events / EVENTS_PER_COLUMN)
-    return min(room, rows.n_units / CLUSTERS_PER_COLUMN)
+    events = half.design.family.effective_size(rows.n_records, rows.outcome.y.sum() / rows.n_copies)
+    return min(
+        rows.n_records / ROWS_PER_COLUMN, events / EVENTS_PER_COLUMN, rows.sampling.n_units / CLUSTERS_PER_COLUMN
+    )
 
 
 def _n_columns(design: Design, effects: set[int]) -> int:
-    widths = design.widths
-    sizes = (
-        widths[design.block_of(effect)] * (widths[EXPOSURE] if effect > len(design.terms) else 1) for effect in effects
-    )
-    return int(widths[ADJUSTERS] + sum(sizes))
+    return sum(len(design.index.positions(effect)) for effect in [-1, *effects])
 
 
 def adjusted_pvalues(design: Design, refit: SplitRefit) -> Array:
     """Each effect's Wald p-value times the number of tests, and 1 for an effect that is not in the refit."""
-    pvalues = np.ones(len(design.labels))
+    pvalues = np.ones(len(design.effects))
     for effect in refit.effects:
         pvalues[effect] = min(pooled_wald_test(refit.copies, effect) * len(refit.effects), 1.0)
     return pvalues

@@ -12,8 +12,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from sailmodels._types import Array
-from sailmodels.design.variables import Variable
-from sailmodels.results.questions import show
+from sailmodels.data.variables import Variable
+from sailmodels.fitted.estimand import show
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

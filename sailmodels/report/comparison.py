@@ -1,51 +1,31 @@
 """Several fits side by side."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sailmodels.errors import SailError
-from sailmodels.results.fit import SailResults
+from sailmodels.fitted.fit import Fit
 
 from . import wording
-
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
+from .document import Document, Table, digits
 
 
-def compare(fits: Mapping[str, SailResults]) -> "Summary":
-    """A summary with a column for each named fit: its settings, its fit, and the size of each selected effect.
-
-    Examples
-    --------
-    >>> from sailmodels import datasets, sail
-    >>> model = sail("y ~ bs(X1) + bs(X2) | E", datasets.simulate("toy").data)
-    >>> table = compare({"strong": model.fit(), "none": model.fit(heredity="none")})
-    >>> "Held-out deviance" in table.as_text()
-    True
-    """
-    from .document import Document, Table, digits
-
-    if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, SailResults) for fit in fits.values()):
-        raise SailError(
-            "compare() takes a dict of results by name, such as compare({'strong': first, 'weak': second})."
-        )
-
-    def facts(fit: SailResults) -> dict[str, str]:
-        held_out = fit.cv.loc[fit.cv["lam"] == fit.lam, ["mean", "se"]].to_numpy() if fit.cv is not None else []
-        options = fit._solution.options
+def compare_fits(fits: Mapping[str, Fit]) -> Document:
+    def facts(fit: Fit) -> dict[str, str]:
+        cv = fit.validation.table if fit.validation else None
+        held_out = [] if cv is None else cv.loc[cv["lam"] == fit.lam, ["mean", "se"]].to_numpy()
+        options = fit.solution.options
         return {
-            "Outcome": wording.outcome_label(fit._design),
-            "Family": fit.family,
-            "Rows": str(fit.nobs),
-            "Heredity": fit.heredity,
-            "Penalty": "adaptive " * bool(fit._statistics.n_adaptive) + options.penalty,
+            "Outcome": wording.outcome_label(fit.design),
+            "Family": fit.family.name,
+            "Rows": str(fit.statistics.nobs),
+            "Heredity": fit.solution.options.heredity,
+            "Penalty": "adaptive " * bool(fit.statistics.n_adaptive) + options.penalty,
             "Smoothing": wording.describe_smoothing(fit).removeprefix("smoothing "),
             "Lambda": f"{fit.lam:.4g}",
             "Main effects": str(fit.terms["main"].sum()),
             "Interactions": str(fit.terms["interaction"].sum()),
-            "Deviance explained": f"{1 - fit.deviance / fit.null_deviance:.1%}",
+            "Deviance explained": f"{1 - fit.statistics.deviance / fit.statistics.null_deviance:.1%}",
             "Held-out deviance (SE)": "".join(f"{digits(mean)} ({digits(se)})" for mean, se in held_out),
         }
 
@@ -53,7 +33,7 @@ def compare(fits: Mapping[str, SailResults]) -> "Summary":
     tables = [
         Table("SAIL models", ["", *names], [[key, *(column[key] for column in columns)] for key in columns[0]], aligns)
     ]
-    sizes = [dict(zip(fit._design.labels, fit._statistics.sizes)) for fit in fits.values()]
+    sizes = [dict(zip(fit.design.effects, fit.statistics.sizes)) for fit in fits.values()]
     labels = dict.fromkeys(label for size in sizes for label in size if any(other.get(label) for other in sizes))
     rows = [[label, *(digits(size.get(label) or np.nan) for size in sizes)] for label in labels]
     if rows:

@@ -1,59 +1,57 @@
 """Plots of a main effect, and of the exposure's effect along a modifier."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sailmodels._types import Array
-from sailmodels.design.variables import Variable
+from sailmodels._checks import count
+from sailmodels._types import Array, Truth
+from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
-from sailmodels.results.effects import term_curves
-from sailmodels.results.fit import SailResults, Truth
-from sailmodels.results.questions import RATIO_NAMES, Question, measure_name, show, usual_scale, versus
-from sailmodels.tuning.options import count
+from sailmodels.fitted.effects import term_curves
+from sailmodels.fitted.estimand import Estimand, show, versus
+from sailmodels.fitted.fit import Fit
+from sailmodels.inference.split_inference import SplitInference
 
 from . import canvas
 from .canvas import GREY, TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, remark, style, text
 
-if TYPE_CHECKING:
-    from sailmodels.inference.results import SailInference
 
-
-def plot_main(results: SailResults, term: str, ax: Axes | None, truth: Truth) -> Figure:
-    block, variables = results._term(term)
+def plot_main(fit: Fit, term: str, ax: Axes | None, truth: Truth) -> Figure:
+    block, variables = fit.term(term)
     along, ax = variables[0], panel(ax)
     at = along.points()
-    curve = term_curves(results._coefficients, block, variables, at)[:, 0]
-    fitted = draw_curve(ax, along, at, for_readers(results, curve), **style(0))
+    curve = term_curves(fit.coefficients, block, variables, at)[:, 0]
+    fitted = draw_curve(ax, along, at, for_readers(fit, curve), **style(0))
     if truth is not None:
         true = aligned(true_values(truth, at), curve, density(along, at))
-        legend(ax, [(fitted, "Fitted"), (draw_curve(ax, along, at, for_readers(results, true), **TRUTH), "Truth")])
-    if not results._coefficients.is_nonzero[0, 0, block]:
+        legend(ax, [(fitted, "Fitted"), (draw_curve(ax, along, at, for_readers(fit, true), **TRUTH), "Truth")])
+    if not fit.coefficients.is_nonzero[0, 0, block]:
         remark(ax, "Not selected")
-    ax.set_title(title_of(results._design.blocks[block][0].label, variables), loc="left")
-    link_axis(ax, results)
+    ax.set_title(title_of(fit.design.blocks[block][0].label, variables), loc="left")
+    link_axis(ax, fit)
     finish_x_axis(ax, along, at)
     return figure_of(ax)
 
 
-def for_readers(results: SailResults, eta: Any) -> Array:
+def for_readers(fit: Fit, eta: Any) -> Array:
     """A part of η in the outcome's units, or as a ratio."""
-    return eta if results.family == "gaussian" else np.exp(np.clip(eta, -300, 300))
+    return eta if fit.family.is_linear else np.exp(np.clip(eta, -300, 300))
 
 
-def link_label(results: SailResults, is_centred: bool = True) -> str:
+def link_label(fit: Fit, is_centred: bool = True) -> str:
     """A centred curve has no reference level: its ratios are against the average row."""
-    if results.family == "gaussian":
-        return text(f"Difference in {results._design.roles['outcome'].label}", 34)
-    return RATIO_NAMES[results.family].capitalize() + " vs average" * is_centred
+    if fit.family.is_linear:
+        return text(f"Difference in {fit.design.roles['outcome'].label}", 34)
+    return fit.family.ratio_name.capitalize() + " vs average" * is_centred
 
 
-def link_axis(ax: Axes, results: SailResults, is_centred: bool = True) -> None:
-    _effect_axis(ax, results.family != "gaussian")
-    ax.set_ylabel(link_label(results, is_centred))
+def link_axis(ax: Axes, fit: Fit, is_centred: bool = True) -> None:
+    _effect_axis(ax, not fit.family.is_linear)
+    ax.set_ylabel(link_label(fit, is_centred))
 
 
 def _effect_axis(ax: Axes, is_ratio: bool) -> None:
@@ -90,19 +88,19 @@ def aligned(true: Array, fitted: Array, weights: Array) -> Array:
 
 
 def plot_exposure_effect(
-    results: SailResults, by: str, at: Any, contrast: Any, scale: str | None, ax: Axes | None, truth: Truth
+    fit: Fit, by: str, at: Any, contrast: Any, scale: str | None, ax: Axes | None, truth: Truth
 ) -> Figure:
-    question = results._ask(by, at, contrast, scale or usual_scale(results.family))
-    estimate = results._answer(question, is_usual=at is None and contrast is None)
-    ax = _draw_exposure_effect(results, question, {"estimate": estimate}, ax, truth)
-    assert question.modifier is not None
-    if not results._coefficients.is_nonzero[0, 1, results._design.blocks_of_variable[question.modifier.name]].any():
+    estimand = fit.estimand(by, at, contrast, scale or fit.family.summary_scales[0])
+    estimate = fit.answer(estimand, is_usual=at is None and contrast is None)
+    ax = _draw_exposure_effect(fit, estimand, {"estimate": estimate}, ax, truth)
+    assert estimand.modifier is not None
+    if not fit.coefficients.is_nonzero[0, 1, fit.design.blocks_of_variable[estimand.modifier.name]].any():
         remark(ax, "Interaction not selected")
     return figure_of(ax)
 
 
 def plot_banded_effect(
-    inference: "SailInference",
+    inference: SplitInference,
     by: str,
     at: Any,
     contrast: Any,
@@ -111,29 +109,29 @@ def plot_banded_effect(
     ax: Axes | None,
     truth: Truth,
 ) -> Figure:
-    results = inference.results
-    question = results._ask(by, at, contrast, scale or usual_scale(results.family))
+    fit = inference.fit
+    estimand = fit.estimand(by, at, contrast, scale or fit.family.summary_scales[0])
     ax = _draw_exposure_effect(
-        results, question, inference._effect(question, alpha), ax, truth, f", {100 * (1 - alpha):g}% intervals"
+        fit, estimand, inference.effect(estimand, alpha), ax, truth, f", {100 * (1 - alpha):g}% intervals"
     )
     return figure_of(ax)
 
 
 def _draw_exposure_effect(
-    results: SailResults,
-    question: Question,
+    fit: Fit,
+    estimand: Estimand,
     values: Mapping[str, Array],
     ax: Axes | None,
     truth: Truth,
     suffix: str = "",
 ) -> Axes:
-    along, at, ax = question.modifier, question.at, panel(ax)
+    along, at, ax = estimand.modifier, estimand.at, panel(ax)
     assert along is not None
-    is_log = question.scale == "link" and results.family != "gaussian"
-    shown = {name: for_readers(results, value) if is_log else value for name, value in values.items()}
+    is_log = estimand.scale == "link" and not fit.family.is_linear
+    shown = {name: for_readers(fit, value) if is_log else value for name, value in values.items()}
     entries = []
-    for number, (a, b) in enumerate(question.pairs):
-        place, look = 0.5 * (number - (len(question.pairs) - 1) / 2) / len(question.pairs), style(number)
+    for number, (a, b) in enumerate(estimand.pairs):
+        place, look = 0.5 * (number - (len(estimand.pairs) - 1) / 2) / len(estimand.pairs), style(number)
         entries.append((draw_curve(ax, along, at, shown["estimate"][number], place, **look), versus(a, b)))
         if "ci_lower" in shown:
             x, lower, upper = canvas.positions(along, at), shown["ci_lower"][number], shown["ci_upper"][number]
@@ -141,20 +139,20 @@ def _draw_exposure_effect(
                 ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
             else:
                 ax.vlines(x + place, lower, upper, color=look["color"])
-    exposure = results._design.exposure.label
+    exposure = fit.design.exposure.label
     contrast = f" ({entries[0][1]})" if len(entries) == 1 else ""
     if truth is not None:
         true = true_values(truth, at)
-        entries.append((draw_curve(ax, along, at, for_readers(results, true) if is_log else true, **TRUTH), "Truth"))
+        entries.append((draw_curve(ax, along, at, for_readers(fit, true) if is_log else true, **TRUTH), "Truth"))
     if len(entries) > 1:
         legend(ax, entries)
-    is_ratio = is_log or question.scale == "ratio"
+    is_ratio = is_log or estimand.scale == "ratio"
     if "ci_lower" in shown:
         _frame_the_informative(ax, shown, density(along, at) if along.levels is None else np.ones(len(at)), is_ratio)
     _effect_axis(ax, is_ratio)
     ax.set_title(text(f"Effect of {exposure}{contrast}{suffix}", 56 if suffix else 36), loc="left")
-    measure = measure_name(results.family, question.scale).removeprefix("log ").capitalize()
-    ax.set_ylabel(link_label(results) if results.family == "gaussian" and not is_ratio else measure)
+    measure = fit.family.measure_name(estimand.scale).removeprefix("log ").capitalize()
+    ax.set_ylabel(link_label(fit) if fit.family.is_linear and not is_ratio else measure)
     finish_x_axis(ax, along, at)
     return ax
 
@@ -171,10 +169,10 @@ def _frame_the_informative(ax: Axes, shown: Mapping[str, Array], weights: Array,
         ax.set_ylim(np.exp(np.clip(limits, -50, 50)) if is_ratio else limits)
 
 
-def plot_effects(results: SailResults, max_panels: int) -> Figure:
+def plot_effects(fit: Fit, max_panels: int) -> Figure:
     """Main effects as curves, and interactions as the exposure's effect along the modifier."""
-    design, sizes, p = results._design, results._statistics.sizes, len(results._design.terms)
-    selected = np.flatnonzero(results._coefficients.is_selected[0])
+    design, sizes = fit.design, fit.statistics.sizes
+    selected = np.flatnonzero(fit.coefficients.is_selected[0])
     selected = selected[(selected > 0) | (len(design.exposure.variables) == 1)]
     shown = np.sort(selected[np.argsort(-sizes[selected], kind="stable")[: count("max_panels", max_panels, 1)]])
     if not len(shown):
@@ -186,11 +184,11 @@ def plot_effects(results: SailResults, max_panels: int) -> Figure:
     n_rows = -(-len(shown) // n_columns)
     figure, key = canvas.new_figure(3.9 * n_columns, 3.0 * n_rows + 0.5), None
     for number, position in enumerate(shown, start=1):
-        ax, label = figure.add_subplot(n_rows, n_columns, number), design.labels[position]
-        if position <= p:
-            plot_main(results, label, ax, None)
+        ax, label = figure.add_subplot(n_rows, n_columns, number), design.effects[position]
+        if not design.index.is_interaction(position):
+            plot_main(fit, label, ax, None)
         else:
-            plot_exposure_effect(results, results._term(label)[1][0].name, None, None, "link", ax, None)
+            plot_exposure_effect(fit, fit.term(label)[1][0].name, None, None, "link", ax, None)
         ax.set_title(ax.get_title(loc="left"), loc="left", fontsize="medium")
         if (own := ax.get_legend()) is not None:  # Every interaction has the same contrasts, so one key serves.
             key = own

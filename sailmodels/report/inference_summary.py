@@ -1,16 +1,15 @@
 """Summaries of sample splitting, interaction tables, stability and imputed copies."""
 
 import numpy as np
+import pandas as pd
 
-from sailmodels.design.spec import Design
-from sailmodels.inference.imputations import SailImputations
-from sailmodels.inference.interaction import InteractionTable
-from sailmodels.inference.results import SailInference
-from sailmodels.inference.stability import SailStability
+from sailmodels.design.design import Design
+from sailmodels.inference.split_inference import SplitInference
+from sailmodels.inference.stability import Stability
 
 from . import wording
 from .document import Document, Table, digits
-from .fit_summary import effect_cells, shown_scales
+from .fit_summary import effect_cells
 
 _MOST_ROWS = 30
 
@@ -19,18 +18,22 @@ def _share(design: Design, label: str, share: float) -> str:
     return "adjuster" if label in design.adjuster_labels else f"{share:.0%}"
 
 
-def summarise_inference(inference: SailInference) -> Document:
-    results, design = inference.results, inference.results._design
-    statistics = results._statistics
+def summarise_inference(inference: SplitInference) -> Document:
+    fit, design = inference.fit, inference.fit.design
+    statistics = fit.statistics
     covariance = "cluster-robust" if statistics.n_clusters else "robust"
     facts = [
-        ("Outcome:", wording.describe_outcome(results)),
-        ("Rows:", wording.describe_rows(results)),
+        ("Outcome:", wording.describe_outcome(fit)),
+        ("Rows:", wording.describe_rows(fit)),
         ("Adjusters:", wording.short_list(design.adjuster_labels)),
-        ("Splits:", f"{inference.n_splits} (seed {inference.seed}); each selects on one half and refits on the other"),
+        (
+            "Splits:",
+            f"{len(inference.splits)} (seed {inference.seed}); each selects on one half and refits on the other",
+        ),
         ("Covariance:", covariance + ", pooled by Rubin's rules" * (statistics.n_copies > 1)),
     ]
-    effects = [inference.exposure_effect(scale=scale) for scale in shown_scales(design.family)]
+    estimands = [fit.estimand(None, None, None, scale) for scale in design.family.summary_scales]
+    effects = [estimand.table(inference.effect(estimand, 0.05)) for estimand in estimands]
     rows = [[row["contrast"], *effect_cells(row, design.family)] for table in effects for _, row in table.iterrows()]
     pvalues, frequencies = inference.pvalues, inference.frequencies
     is_shown = (pvalues < 1) | (frequencies >= 0.5) | (np.arange(len(pvalues)) == 0)
@@ -49,7 +52,7 @@ def summarise_inference(inference: SailInference) -> Document:
         "Selection looks at the outcome alone, so known confounders belong in adjust. Nothing here allows for "
         "confounders that were not measured.",
     ]
-    if trimmed := sum(refit.is_trimmed for refit in inference._refits[None]):
+    if trimmed := sum(refit.is_trimmed for refit in inference.refits[None]):
         notes.append(
             f"In {trimmed} splits, the smallest selected effects were left out to keep the refit small beside its rows."
         )
@@ -66,7 +69,7 @@ def summarise_inference(inference: SailInference) -> Document:
     return Document(tables, notes)
 
 
-def summarise_interaction(table: InteractionTable) -> Document:
+def summarise_interaction(table: pd.DataFrame) -> Document:
     titles = {
         "cell": "Each cell against the reference",
         "stratum": "The exposure's effect in each stratum",
@@ -91,13 +94,13 @@ def summarise_interaction(table: InteractionTable) -> Document:
         if section == "cell":
             rows[0][-2:] = "reference", ""
         tables.append(Table(titles[section], header, rows, "lllrrr"))
-    return Document(tables, table.notes)
+    return Document(tables, table.attrs.get("notes", []))
 
 
-def summarise_stability(stability: SailStability) -> Document:
-    frequencies, chosen, sets = stability.frequencies, set(stability.results.selected), stability.sets
+def summarise_stability(stability: Stability) -> Document:
+    frequencies, chosen, sets = stability.frequencies, set(stability.fit.selected), stability.sets
     kind = "bootstrap samples" if stability.method == "bootstrap" else "subsamples of half"
-    unit = "cluster" if stability.results._statistics.n_clusters else "row"
+    unit = "cluster" if stability.fit.statistics.n_clusters else "row"
     facts = [
         ("Resamples:", f"{stability.n_resamples} {kind}, by {unit} (seed {stability.seed})"),
         ("Effects selected:", f"{stability.selections.sum(axis=1).mean():.1f} on average"),
@@ -105,7 +108,7 @@ def summarise_stability(stability: SailStability) -> Document:
     ]
     shown = frequencies[frequencies > 0].sort_values(ascending=False, kind="stable")
     rows = [
-        [label, _share(stability.results._design, label, share), "yes" if label in chosen else "no"]
+        [label, _share(stability.fit.design, label, share), "yes" if label in chosen else "no"]
         for label, share in shown.head(_MOST_ROWS).items()
     ]
     tables = [Table("SAIL selection stability", None, facts, "ll")]
@@ -115,9 +118,9 @@ def summarise_stability(stability: SailStability) -> Document:
     return Document(tables, [*more, "A frequency is not a p-value. Correlated terms share their selections."])
 
 
-def summarise_imputations(imputations: SailImputations) -> Document:
-    header = ["Term", *map(str, imputations.table.columns)]
-    rows = [[label, *(digits(size or np.nan) for size in sizes)] for label, sizes in imputations.table.iterrows()]
-    rows.append(["Lambda", *(digits(fit.lam) for fit in imputations)])
-    table = Table("Size of each selected effect, by imputed copy", header, rows, "l" + "r" * len(imputations))
+def summarise_imputations(by_copy: pd.DataFrame, lambdas: list[float]) -> Document:
+    header = ["Term", *map(str, by_copy.columns)]
+    rows = [[label, *(digits(size or np.nan) for size in sizes)] for label, sizes in by_copy.iterrows()]
+    rows.append(["Lambda", *map(digits, lambdas)])
+    table = Table("Size of each selected effect, by imputed copy", header, rows, "l" + "r" * len(lambdas))
     return Document([table], ["Size is the SD of an effect's contribution to the linear predictor."])

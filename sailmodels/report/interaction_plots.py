@@ -8,12 +8,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sailmodels._types import Array
-from sailmodels.design.variables import Variable
+from sailmodels._types import Array, Truth
+from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError, check_choice
-from sailmodels.results.comparisons import usual_comparisons
-from sailmodels.results.effects import term_curves
-from sailmodels.results.fit import SailResults, Truth
+from sailmodels.fitted.comparisons import usual_comparisons
+from sailmodels.fitted.effects import term_curves
+from sailmodels.fitted.fit import Fit
 from sailmodels.solver.kernels.structures import EXPOSURE
 
 from . import canvas
@@ -33,27 +33,27 @@ class _Joint:
     true: Array | None
 
 
-def plot_interaction(results: SailResults, term: str, kind: str, ax: Axes | None, truth: Truth) -> Figure:
+def plot_interaction(fit: Fit, term: str, kind: str, ax: Axes | None, truth: Truth) -> Figure:
     check_choice("kind", kind, ("lines", "contour", "surface"))
-    design = results._design
-    block, variables = results._term(term)
+    design = fit.design
+    block, variables = fit.term(term)
     if block == EXPOSURE:
         raise SailError(f"{term!r} is the exposure. Name the term that it interacts with.")
-    joint = _joint(results, block, variables, kind, truth)
-    ax = {"lines": _lines, "contour": _contour, "surface": _surface}[kind](results, joint, ax)
+    joint = _joint(fit, block, variables, kind, truth)
+    ax = {"lines": _lines, "contour": _contour, "surface": _surface}[kind](fit, joint, ax)
     title = title_of(f"{design.blocks[block][0].label}:{design.exposure.label}", variables)
     ax.set_title(
-        title if results._coefficients.is_nonzero[0, 1, block] else f"{title}\nInteraction not selected", loc="left"
+        title if fit.coefficients.is_nonzero[0, 1, block] else f"{title}\nInteraction not selected", loc="left"
     )
     return figure_of(ax)
 
 
-def _joint(results: SailResults, block: int, variables: list[Variable], kind: str, truth: Truth) -> _Joint:
-    coefficients, along = results._coefficients, variables[0]
-    exposure, *others = results._term(results._design.exposure.label)[1]
+def _joint(fit: Fit, block: int, variables: list[Variable], kind: str, truth: Truth) -> _Joint:
+    coefficients, along = fit.coefficients, variables[0]
+    exposure, *others = fit.term(fit.design.exposure.label)[1]
     x, e = along.points(), exposure.points()
     if kind == "lines" and exposure.levels is None:
-        compared = {value for pair in usual_comparisons(results._design, exposure) for value in pair}
+        compared = {value for pair in usual_comparisons(fit.design, exposure) for value in pair}
         e = sorted(compared | {float(exposure.typical)} if compared == {*exposure.low_and_high} else compared)
     values = {exposure.name: exposure.column(e)} | {
         other.name: other.column([other.typical] * len(e)) for other in others
@@ -67,30 +67,28 @@ def _joint(results: SailResults, block: int, variables: list[Variable], kind: st
     return _Joint(along, x, exposure, e, fitted, true)
 
 
-def _lines(results: SailResults, joint: _Joint, ax: Axes | None) -> Axes:
+def _lines(fit: Fit, joint: _Joint, ax: Axes | None) -> Axes:
     ax, entries = panel(ax), []
     for number, value in enumerate(joint.e):
         place = 0.5 * (number - (len(joint.e) - 1) / 2) / len(joint.e)
         entries.append(
             (
-                draw_curve(
-                    ax, joint.along, joint.x, for_readers(results, joint.fitted[number]), place, **style(number)
-                ),
+                draw_curve(ax, joint.along, joint.x, for_readers(fit, joint.fitted[number]), place, **style(number)),
                 value,
             )
         )
         if joint.true is not None:
             look = {**TRUTH, "color": style(number)["color"]}
-            draw_curve(ax, joint.along, joint.x, for_readers(results, joint.true[number]), place, **look)
+            draw_curve(ax, joint.along, joint.x, for_readers(fit, joint.true[number]), place, **look)
     if joint.true is not None:
         entries.append((ax.plot([], [], **TRUTH)[0], "Truth"))
     legend(ax, entries, joint.exposure.name)
-    link_axis(ax, results)
+    link_axis(ax, fit)
     finish_x_axis(ax, joint.along, joint.x)
     return ax
 
 
-def _contour(results: SailResults, joint: _Joint, ax: Axes | None) -> Axes:
+def _contour(fit: Fit, joint: _Joint, ax: Axes | None) -> Axes:
     ax = panel(ax)
     x, e = positions(joint.along, joint.x), positions(joint.exposure, joint.e)
     reach = max(np.abs(joint.fitted).max(), 1e-9) if joint.fitted.any() else 1.0
@@ -101,17 +99,17 @@ def _contour(results: SailResults, joint: _Joint, ax: Axes | None) -> Axes:
         if joint.true is not None:
             ax.clabel(
                 ax.contour(x, e, joint.true, levels, colors="black", linestyles="--", linewidths=0.8),
-                fmt=_ticks(results),
+                fmt=_ticks(fit),
             )
     else:  # Nothing lies between levels, so they get tiles.
         shading = ax.pcolormesh(x, e, joint.fitted, shading="nearest", **look)
-    bar = ax.figure.colorbar(shading, ax=ax, label=link_label(results))
-    _mark_heights(results, bar.ax.yaxis)
+    bar = ax.figure.colorbar(shading, ax=ax, label=link_label(fit))
+    _mark_heights(fit, bar.ax.yaxis)
     _label_both(ax, joint)
     return ax
 
 
-def _surface(results: SailResults, joint: _Joint, ax: Any) -> Axes:
+def _surface(fit: Fit, joint: _Joint, ax: Any) -> Axes:
     if ax is None:
         figure = canvas.new_figure(6.8, 5.4)
         figure.set_layout_engine("none")  # The constrained layout cannot measure 3-D labels.
@@ -129,21 +127,21 @@ def _surface(results: SailResults, joint: _Joint, ax: Any) -> Axes:
     if joint.true is not None:
         ax.plot_wireframe(x, e, joint.true, color="black", linewidth=0.5, rcount=10, ccount=10)
     _label_both(ax, joint)
-    ax.set_zlabel(link_label(results), labelpad=8)
-    _mark_heights(results, ax.zaxis)
+    ax.set_zlabel(link_label(fit), labelpad=8)
+    _mark_heights(fit, ax.zaxis)
     ax.set_box_aspect(None, zoom=0.88)
     return ax
 
 
-def _ticks(results: SailResults) -> ticker.Formatter:
+def _ticks(fit: Fit) -> ticker.Formatter:
     """Heights and colours are on the link scale; their labels are ratios where that is a log."""
-    return ticker.FuncFormatter(lambda eta, _=None: f"{float(for_readers(results, np.round(eta, 12))):.3g}")
+    return ticker.FuncFormatter(lambda eta, _=None: f"{float(for_readers(fit, np.round(eta, 12))):.3g}")
 
 
-def _mark_heights(results: SailResults, axis: Any) -> None:
-    axis.set_major_formatter(_ticks(results))
-    if results.family != "gaussian":
-        low, high = for_readers(results, axis.get_view_interval())
+def _mark_heights(fit: Fit, axis: Any) -> None:
+    axis.set_major_formatter(_ticks(fit))
+    if not fit.family.is_linear:
+        low, high = for_readers(fit, axis.get_view_interval())
         ratios = np.asarray(canvas.ratio_locator(low, high).tick_values(low, high))
         axis.set_major_locator(ticker.FixedLocator(np.log(ratios[(low <= ratios) & (ratios <= high)]).tolist()))
 

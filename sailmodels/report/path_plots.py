@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from sailmodels._types import Array
 from sailmodels.errors import SailError
-from sailmodels.results.fit import SailResults
-from sailmodels.results.path import Solutions
+from sailmodels.fitted.fit import Fit
+from sailmodels.fitted.solutions import Solutions
 
 from .canvas import COLOURS, GREY, PALE, figure_of, legend, new_figure, panel, remark, style
 
@@ -19,7 +19,7 @@ _MOST_LABELS = 12
 
 def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
     """Label what the chosen fit selects, or without one, the first effects to enter."""
-    labels, p = path.coefficients.design.labels, len(path.coefficients.design.terms)
+    labels, index = path.coefficients.design.effects, path.coefficients.design.index
     figure = new_figure(8, 6.4)
     entered = np.unique(path.sizes.indices)
     sizes = path.sizes[:, entered].toarray()
@@ -28,8 +28,8 @@ def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
         if chosen is None
         else chosen.sizes[:, entered].toarray()[0]
     )
-    axes = figure.subplots(2, sharex=True)
-    for ax, title, belongs in zip(axes, ("Main effects", "Interactions"), (entered <= p, entered > p)):
+    axes, is_interaction = figure.subplots(2, sharex=True), index.is_interaction(entered)
+    for ax, title, belongs in zip(axes, ("Main effects", "Interactions"), (~is_interaction, is_interaction)):
         panel(ax).set_title(title, loc="left")
         ax.set_ylabel("Size of effect" if path.options.standardize else "Norm of coefficients")
         wanted = np.flatnonzero(belongs & (priority > 0))
@@ -58,8 +58,8 @@ def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
     return figure
 
 
-def plot_cv(results: SailResults, ax: Axes | None) -> Figure:
-    validation = results._validation
+def plot_cv(fit: Fit, ax: Axes | None) -> Figure:
+    validation = fit.validation
     if validation is None:
         raise SailError(
             "This fit was given its lambda, so it has no cross-validation to plot. Call fit() without lam=."
@@ -81,7 +81,7 @@ def plot_cv(results: SailResults, ax: Axes | None) -> Figure:
         floor = lower[mean < ceiling].min()
         ax.set_ylim(floor - 0.05 * (ceiling - floor), ceiling)
     source = "Cross-validated" if validation.n_folds else "Validation"
-    ax.set_ylabel(f"{source} {'mean squared error' if results.family == 'gaussian' else 'mean deviance'}")
+    ax.set_ylabel(f"{source} {fit.family.deviance_name}")
     legend(ax, entries, beside=False)
     _lambda_axis(ax, lambdas)
     return figure_of(ax)

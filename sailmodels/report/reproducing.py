@@ -3,19 +3,19 @@
 from dataclasses import fields
 from typing import Any
 
-from sailmodels.design.spec import Design
-from sailmodels.results.fit import SailResults
+from sailmodels.data.roles import ARGUMENTS
+from sailmodels.design.design import Design
+from sailmodels.fitted.fit import Fit
 from sailmodels.tuning.options import PathOptions
 from sailmodels.tuning.procedure import ADAPTIVE
 from sailmodels.tuning.search import Search
 
 
-def reproducing_code(results: SailResults) -> str:
+def reproducing_code(fit: Fit) -> str:
     """What was passed as an array, a splitter or a table appears under its argument's name."""
-    origin = results._origin
-    start, tuning = origin.procedure.start, origin.procedure.tuning
-    arguments = [f"{name}={_literal(value)}" for name, value in _options(results._design, start).items()]
-    method, withheld = "fit_auto" if isinstance(start, Search) else "fit", origin.withheld or tuning.unsaved
+    start, tuning = fit.procedure.start, fit.procedure.tuning
+    arguments = [f"{name}={_literal(value)}" for name, value in _options(fit.design, start).items()]
+    method, withheld = "fit_auto" if isinstance(start, Search) else "fit", fit.withheld or tuning.unsaved
     if tuning.lam is not None:
         arguments.append(f"lam={tuning.lam!r}")
     elif withheld or tuning.cv is not None:
@@ -23,17 +23,17 @@ def reproducing_code(results: SailResults) -> str:
         arguments += [f"rule={tuning.rule!r}", f"seed={tuning.seed}", rows]
     else:
         method = "fit_path"
-    steps = "".join(".adaptive()" if step == ADAPTIVE else f".at({step!r})" for step in origin.procedure.steps)
-    return f"model = {_model_call(results._design)}\nresults = model.{method}({', '.join(arguments)}){steps}"
+    steps = "".join(".adaptive()" if step == ADAPTIVE else f".at({step!r})" for step in fit.procedure.steps)
+    return f"model = {_model_call(fit.design)}\nresults = model.{method}({', '.join(arguments)}){steps}"
 
 
 def _model_call(design: Design) -> str:
     arguments = [repr(design.formula), "data"] if design.formula else ["endog", "exog", "exposure", "groups=groups"]
-    arguments.append(f"family={design.family!r}")
+    arguments.append(f"family={design.family.name!r}")
     if design.adjuster_labels:
         arguments.append(f"adjust={design.adjuster_labels!r}" if design.formula else "adjust=adjust")
     for name, role in design.roles.items():
-        if name not in ("outcome", "time"):
+        if name in ARGUMENTS:
             arguments.append(f"{name}={role.label!r}" if role.expression else f"{name}={name}")
     return f"{'sail' if design.formula else 'Sail'}({', '.join(arguments)})"
 
@@ -47,7 +47,7 @@ def _options(design: Design, start: PathOptions | Search) -> dict[str, Any]:
         if values != [field.default] or field.name in ("heredity", "alpha", "smoothing"):
             options[field.name] = values if len(values) > 1 else values[0]
     if options.get("penalty_factor"):
-        options["penalty_factor"] = {label: w for label, w in zip(design.labels, options["penalty_factor"]) if w != 1}
+        options["penalty_factor"] = {label: w for label, w in zip(design.effects, options["penalty_factor"]) if w != 1}
     if isinstance(start, Search):
         options |= {"adaptive": list(start.adaptive), "refine": start.refine}
     return options

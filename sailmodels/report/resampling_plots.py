@@ -1,17 +1,17 @@
 """Plots of the selection across resamples and imputed copies."""
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from sailmodels._types import Array
-from sailmodels.inference.imputations import SailImputations
-from sailmodels.inference.stability import SailStability
-from sailmodels.results.coefficients import Coefficients
-from sailmodels.results.effects import exposure_columns, term_curves
-from sailmodels.results.questions import versus
+from sailmodels.fitted.coefficients import Coefficients
+from sailmodels.fitted.effects import exposure_columns, term_curves
+from sailmodels.fitted.estimand import versus
+from sailmodels.inference.stability import Stability
 from sailmodels.solver.kernels.structures import EXPOSURE
 
 from .canvas import COLOURS, GREY, PALE, draw_curve, figure_of, finish_x_axis, legend, new_figure, panel, remark, text
@@ -27,8 +27,8 @@ def _name_rows(ax: Axes, labels: list[str]) -> None:
         remark(ax, "No effect was selected")
 
 
-def plot_frequencies(stability: SailStability, max_effects: int, ax: Axes | None) -> Figure:
-    frequencies, chosen = stability.frequencies, set(stability.results.selected)
+def plot_frequencies(stability: Stability, max_effects: int, ax: Axes | None) -> Figure:
+    frequencies, chosen = stability.frequencies, set(stability.fit.selected)
     shown = frequencies[frequencies > 0].sort_values(ascending=False, kind="stable").head(max_effects)
     ax = panel(ax, 7, 1.5 + 0.26 * len(shown))
     ax.barh(range(len(shown)), shown, color=[COLOURS[0] if label in chosen else PALE for label in shown.index])
@@ -39,7 +39,7 @@ def plot_frequencies(stability: SailStability, max_effects: int, ax: Axes | None
     return figure_of(ax)
 
 
-def plot_sets(stability: SailStability, max_sets: int) -> Figure:
+def plot_sets(stability: Stability, max_sets: int) -> Figure:
     sets = stability.sets.head(max_sets)
     members = {label for selected in sets["selected"] for label in selected}
     ranked = stability.frequencies.sort_values(ascending=False, kind="stable").index
@@ -65,37 +65,36 @@ def plot_sets(stability: SailStability, max_sets: int) -> Figure:
     return figure
 
 
-def plot_curves(stability: SailStability, term: str, ax: Axes | None) -> Figure:
-    results, ax = stability.results, panel(ax)
-    design = results._design
-    position, (block, variables) = design.find(term), results._term(term)
-    along, at, question = variables[0], variables[0].points(), results._ask(None, None, None, "link")
-    is_interaction, (a, b) = position > len(design.terms), question.pairs[0]
-    columns = exposure_columns(results._coefficients, question)
+def plot_curves(stability: Stability, term: str, ax: Axes | None) -> Figure:
+    fit, ax = stability.fit, panel(ax)
+    design = fit.design
+    position, (block, variables) = design.find(term), fit.term(term)
+    along, at, estimand = variables[0], variables[0].points(), fit.estimand(None, None, None, "link")
+    is_interaction, (a, b) = design.index.is_interaction(position), estimand.pairs[0]
+    columns = exposure_columns(fit.coefficients, estimand)
 
-    def curve(fit: Coefficients) -> Array:
+    def curve(own: Coefficients) -> Array:
         # Every curve is centred as the whole sample's is, so that they can be compared.
-        fit = Coefficients(design, results._coefficients.centres, fit.values)
-        curves = term_curves(fit, block, variables, at)
+        own = Coefficients(design, fit.coefficients.centres, own.values)
+        curves = term_curves(own, block, variables, at)
         if not is_interaction:
-            return for_readers(results, curves[:, 0])
-        return for_readers(results, (fit.of_block(EXPOSURE)[0, 0] + curves[:, 1:]) @ (columns[a] - columns[b]))
+            return for_readers(fit, curves[:, 0])
+        return for_readers(fit, (own.of_block(EXPOSURE)[0, 0] + curves[:, 1:]) @ (columns[a] - columns[b]))
 
     places, faint = np.linspace(-0.15, 0.15, stability.n_resamples), min(0.5, 30 / stability.n_resamples)
-    for fit, place in zip(stability._fits, places):
-        draw_curve(ax, along, at, curve(fit), place, color=GREY, alpha=faint, linewidth=0.7, markersize=3)
-    whole = draw_curve(ax, along, at, curve(results._coefficients), color=COLOURS[1], linewidth=2.5)
+    for resample, place in zip(stability.resamples, places):
+        draw_curve(ax, along, at, curve(resample), place, color=GREY, alpha=faint, linewidth=0.7, markersize=3)
+    whole = draw_curve(ax, along, at, curve(fit.coefficients), color=COLOURS[1], linewidth=2.5)
     legend(ax, [(whole, "All rows"), (ax.plot([], [], color=GREY, linewidth=0.7)[0], "Resamples")])
-    title = f"Effect of {design.exposure.label} ({versus(a, b)})" if is_interaction else design.labels[position]
+    title = f"Effect of {design.exposure.label} ({versus(a, b)})" if is_interaction else design.effects[position]
     ax.set_title(f"{title_of(title, variables)}\nSelected in {stability.frequencies.iloc[position]:.0%}", loc="left")
-    link_axis(ax, results, is_centred=not is_interaction)
+    link_axis(ax, fit, is_centred=not is_interaction)
     finish_x_axis(ax, along, at)
     return figure_of(ax)
 
 
-def plot_imputations(imputations: SailImputations, ax: Axes | None) -> Figure:
-    table = imputations.table
-    table = table[table.index.isin(table.mean(axis=1).nlargest(_MOST_EFFECTS).index)]
+def plot_imputations(by_copy: pd.DataFrame, ax: Axes | None) -> Figure:
+    table = by_copy[by_copy.index.isin(by_copy.mean(axis=1).nlargest(_MOST_EFFECTS).index)]
     ax = panel(ax, 7, 2 + 0.26 * len(table))
     if len(table):
         sizes = np.ma.masked_equal(table.to_numpy(), 0)
@@ -106,6 +105,6 @@ def plot_imputations(imputations: SailImputations, ax: Axes | None) -> Figure:
     _name_rows(ax, list(table.index))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.set_xlabel("Imputed copy")
-    if len(table) < len(imputations.table):
-        ax.set_title(f"The {len(table)} largest of {len(imputations.table)} effects", loc="left")
+    if len(table) < len(by_copy):
+        ax.set_title(f"The {len(table)} largest of {len(by_copy)} effects", loc="left")
     return figure_of(ax)

@@ -2,32 +2,18 @@
 
 import numpy as np
 
-from sailmodels.design.spec import Design
-from sailmodels.results.fit import SailResults
-from sailmodels.results.questions import show
-
-_LINKS = {"gaussian": "identity link", "binomial": "logit link", "poisson": "log link", "cox": "Efron ties"}
+from sailmodels.design.design import Design
+from sailmodels.fitted.estimand import show
+from sailmodels.fitted.fit import Fit
 
 
 def outcome_label(design: Design) -> str:
     label = design.roles["outcome"].label
-    return f"Surv({design.roles['time'].label}, {label})" if design.family == "cox" else label
+    return f"Surv({design.roles['time'].label}, {label})" if design.family.has_time else label
 
 
-def link_units(design: Design) -> str:
-    """What η measures."""
-    label = design.roles["outcome"].label
-    names = {
-        "gaussian": label,
-        "binomial": f"log odds of {label}",
-        "poisson": f"log rate of {label}",
-        "cox": "log hazard",
-    }
-    return names[design.family]
-
-
-def describe_outcome(results: SailResults) -> str:
-    design, events = results._design, results._statistics.n_events
+def describe_outcome(fit: Fit) -> str:
+    design, events = fit.design, fit.statistics.n_events
     text = outcome_label(design)
     if design.event_levels is not None:
         event = design.event_levels[1]
@@ -35,42 +21,38 @@ def describe_outcome(results: SailResults) -> str:
     return text if events is None else f"{text} ({events:,.0f} events)"
 
 
-def describe_family(design: Design) -> str:
-    return f"{design.family} ({_LINKS[design.family]})"
-
-
-def describe_rows(results: SailResults) -> str:
-    statistics = results._statistics
+def describe_rows(fit: Fit) -> str:
+    statistics = fit.statistics
     text = f"{statistics.nobs:,} used, {statistics.n_dropped:,} dropped"
     if statistics.n_clusters:
         text += f"; {statistics.n_clusters:,} clusters"
     return text if statistics.n_copies == 1 else f"{text}; {statistics.n_copies} imputed copies, stacked"
 
 
-def describe_smoothing(results: SailResults) -> str:
-    options = results._solution.options
+def describe_smoothing(fit: Fit) -> str:
+    options = fit.solution.options
     if not options.standardize:
         return "not standardised"
-    if results._statistics.refinement:
+    if fit.statistics.refinement:
         return "smoothing tuned by term"
     return "straight lines only" if options.smoothing == np.inf else f"smoothing {options.smoothing:g}"
 
 
-def describe_penalty(results: SailResults) -> str:
-    options, n_adaptive = results._solution.options, results._statistics.n_adaptive
+def describe_penalty(fit: Fit) -> str:
+    options, n_adaptive = fit.solution.options, fit.statistics.n_adaptive
     kind = {"lasso": "group lasso"}.get(
         options.penalty, f"group {options.penalty.upper()} ({options.concavity_in_use:g})"
     )
     parts = [
         {0: "", 1: "adaptive ", 2: "twice adaptive "}.get(n_adaptive, f"{n_adaptive} times adaptive ") + kind,
         f"alpha {options.alpha:g}",
-        describe_smoothing(results),
+        describe_smoothing(fit),
     ]
     return ", ".join(parts + ["not centred"] * (not options.center))
 
 
-def describe_tuning(results: SailResults) -> str:
-    validation, choice = results._validation, results._statistics.choice
+def describe_tuning(fit: Fit) -> str:
+    validation, choice = fit.validation, fit.statistics.choice
     if validation is None or not isinstance(choice, str):
         return "as given"
     source = (
@@ -81,8 +63,8 @@ def describe_tuning(results: SailResults) -> str:
     return f"by {source} ({'least deviance' if choice == 'min' else 'one-standard-error rule'})"
 
 
-def describe_search(results: SailResults) -> str | None:
-    board = results.leaderboard
+def describe_search(fit: Fit) -> str | None:
+    board = fit.leaderboard
     if board is None:
         return None
     best = board.iloc[0]

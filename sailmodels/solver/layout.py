@@ -6,8 +6,8 @@ import numpy as np
 
 from sailmodels._types import Array
 
+from .columns import Columns
 from .kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM, HEREDITIES, PENALTIES, Blocks
-from .matrix import Matrix
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Penalty:
 class Layout:
     """The point of one penalised problem, without the excluded coefficients. See `kernels.structures`."""
 
-    def __init__(self, matrix: Matrix, penalty: Penalty) -> None:
+    def __init__(self, matrix: Columns, penalty: Penalty) -> None:
         n_blocks, n_exposure = len(matrix.start), int(matrix.width[EXPOSURE])
         width = np.minimum(matrix.width, np.add.reduceat(penalty.scale > 0, matrix.start, dtype=np.int64))
         has_main = np.isfinite(penalty.main) & (width > 0)
@@ -50,7 +50,7 @@ class Layout:
         self.block = np.repeat(np.arange(n_blocks), span)
         self.level, self.within = np.divmod(np.arange(self.n_linear) - start[self.block], width[self.block])
         column = matrix.start[self.block] + self.within
-        self.expanded = self.level * len(matrix.values) + column
+        self.expanded = self.level * matrix.n_columns + column
         self.scale = penalty.scale[column]
 
         self.gamma_size = {"strong": 1, "weak": n_exposure, "none": 0}[penalty.heredity]

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.families.outcome import Outcome
 
-from .matrix import Matrix, row_chunks
-from .outcome import Outcome
+from .columns import ALL, Columns, row_chunks
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,11 @@ class Moments:
         return np.einsum("ij,ij->i", combinations @ self.products, combinations)
 
 
-def moments_of(matrix: Matrix, outcome: Outcome, rows: Array) -> Moments:
-    """Over some rows, in chunks. The centre is that of all rows."""
-    weight, y = outcome.weight[rows], outcome.y[rows] - outcome.offset[rows] - outcome.null_intercept
+def moments_of(matrix: Columns, outcome: Outcome, centre: float, rows: Array) -> Moments:
+    """Over some rows, in chunks."""
+    weight, y = outcome.weight[rows], outcome.y[rows] - outcome.offset[rows] - centre
     multipliers = np.vstack([np.ones(len(rows)), matrix.exposure[:, rows]])
-    levels, size = len(multipliers), len(matrix.values) + 1
+    levels, size = len(multipliers), matrix.n_columns + 1
     products = np.zeros((levels, size, levels, size))
     patterns = _few_patterns(multipliers)
     if patterns is not None:  # A categorical exposure needs just one product for each of its levels.
@@ -50,18 +50,18 @@ def moments_of(matrix: Matrix, outcome: Outcome, rows: Array) -> Moments:
         for (k, other), product, shift in zip(pairs, shifted, shifts):
             products[k, :, other] = products[other, :, k] = product + shift * shifted[0]
     order = np.append(np.arange(levels * size).reshape(levels, size)[:, :-1], size - 1)
-    return Moments(products.reshape(levels * size, -1).take(order, axis=0).take(order, axis=1), outcome.null_intercept)
+    return Moments(products.reshape(levels * size, -1).take(order, axis=0).take(order, axis=1), centre)
 
 
-def _weighted_products(matrix: Matrix, rows: Array, y: Array, weights: list[Array]) -> Array:
+def _weighted_products(matrix: Columns, rows: Array, y: Array, weights: list[Array]) -> Array:
     """The cross-products of the main-effect columns and y, under each of some weights."""
-    size = len(matrix.values) + 1
+    size = matrix.n_columns + 1
     products = np.zeros((len(weights), size, size))
     for chunk in row_chunks(len(rows), 4 * size, at_least=1024):
         checkpoint()
         picked = rows[chunk]
         is_run = picked[-1] - picked[0] == len(picked) - 1
-        values = matrix.values[:, picked[0] : picked[-1] + 1] if is_run else matrix.values.take(picked, axis=1)
+        values = matrix.take(ALL, slice(picked[0], picked[-1] + 1) if is_run else picked)
         scaled = np.empty((size, len(picked)))
         for product, weight in zip(products, weights):
             root = np.sqrt(weight[chunk])

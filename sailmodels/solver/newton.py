@@ -6,11 +6,10 @@ from scipy.linalg import lapack
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
 
-from .cox import RiskSets
-from .kernels.structures import COX, EXPOSURE, FIRST_TERM, GAUSSIAN, LASSO, MCP, NONE, STRONG, Data, State
+from .columns import row_chunks
+from .kernels.structures import EXPOSURE, FIRST_TERM, LASSO, MCP, NONE, STRONG, Data, State
 from .layout import Layout
 from .loss import Loss
-from .matrix import row_chunks
 
 
 def newton_direction(loss: Loss, data: Data, layout: Layout, state: State) -> Array:
@@ -60,14 +59,14 @@ def _linear_model(loss: Loss, data: Data, layout: Layout, state: State, linear: 
     """Minus the gradient, and the Hessian, of the loss in some linear coefficients."""
     if len(data.gram):
         return state.fit.residual[linear], data.gram.take(linear, axis=0).take(linear, axis=1)
-    expanded, scale, family = layout.expanded[linear], layout.scale[linear], loss.response.family
-    if family == COX:
+    expanded, scale, family = layout.expanded[linear], layout.scale[linear], loss.family
+    if not family.has_independent_rows:
         columns = loss.matrix.expanded(expanded, slice(None))
         pulled = columns @ state.fit.residual
-        hessian = RiskSets(loss.outcome, state.fit.eta).information(columns.T) / loss.outcome.weight.sum()
+        hessian = family.derivatives(loss.outcome, state.fit.eta).information(columns.T) / loss.outcome.weight.sum()
         hessian[0], hessian[:, 0], pulled[0] = 0.0, 0.0, 0.0  # The intercept cancels, but for rounding.
     else:
-        roots = np.sqrt(state.curvature.weight if family == GAUSSIAN else state.curvature.latest)
+        roots = np.sqrt(state.curvature.weight if family.is_linear else state.curvature.latest)
         pulled, hessian = np.zeros(len(linear)), np.zeros((len(linear), len(linear)))
         for chunk in row_chunks(len(roots), len(linear), at_least=1024):
             checkpoint()

@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from sailmodels.families.response import Response
+
 from .kernels.extrapolation import DEPTH
 from .kernels.structures import (
     CONTROL,
     EXPOSURE,
     Curvature,
     Data,
-    Fit,
     History,
+    Iterate,
     Records,
-    Response,
     Scratch,
     State,
     WorkingSet,
@@ -24,7 +25,7 @@ def new_state(data: Data, response: Response, layout: Layout, intercept: float) 
     blocks, size, n_rows = layout.blocks, layout.size, len(response.weight)
     n_blocks, n_exposure = len(blocks.width), blocks.width[EXPOSURE]
     length = len(response.y)
-    fit = Fit(np.zeros(size), np.full(length, intercept), np.array(response.y))
+    fit = Iterate(np.zeros(size), np.full(length, intercept), np.array(response.y))
     fit.point[0] = intercept
 
     span = blocks.width * blocks.levels
@@ -54,7 +55,7 @@ def new_state(data: Data, response: Response, layout: Layout, intercept: float) 
         residual=np.empty((n_exposure, length)),
     )
     history = History(
-        saved=Fit(np.zeros(size), np.empty(length), np.empty(length)),
+        saved=Iterate(np.zeros(size), np.empty(length), np.empty(length)),
         direction=np.zeros(size),
         previous=np.zeros(size),
         outputs=np.empty((DEPTH, size)),

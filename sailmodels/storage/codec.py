@@ -1,43 +1,17 @@
-"""Values to JSON and back. Decoding builds only the records listed here, and runs nothing from the file.
-
-The records' field names are part of the format. To rename or add one, raise VERSION and migrate older files.
-"""
+"""Values to JSON and back. Decoding builds only plain data and records, and runs nothing from the file."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sailmodels._types import Array
-from sailmodels.design.expression import Expression
-from sailmodels.design.factors import Coding
-from sailmodels.design.spec import Role
-from sailmodels.design.splines import Spline
-from sailmodels.design.terms import Factor, Term
-from sailmodels.design.variables import Variable
-from sailmodels.results.statistics import Statistics, Validation
-from sailmodels.tuning.options import PathOptions
-from sailmodels.tuning.search import Search
+from .records import record_of
+from .schema import Record, check
 
-FORMAT, VERSION, MEMBER = "sailmodels fit", 1, "fit.json"
-
-_RECORDS: dict[str, Any] = {
-    "expression": Expression,
-    "spline": Spline,
-    "coding": Coding,
-    "factor": Factor,
-    "term": Term,
-    "role": Role,
-    "variable": Variable,
-    "statistics": Statistics,
-    "validation": Validation,
-    "options": PathOptions,
-    "search": Search,
-}
-_TAGS = {record: tag for tag, record in _RECORDS.items()}
 _DTYPES = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 
 
@@ -71,12 +45,12 @@ def encode(value: Any) -> Any:
         return {"$": "sparse", "shape": list(map(int, value.shape)), **encode(parts)}
     if isinstance(value, pd.DataFrame):
         return {"$": "table", "columns": {name: encode(column.tolist()) for name, column in value.items()}}
-    if type(value) in _TAGS:
-        return {"$": _TAGS[type(value)], **{field.name: encode(getattr(value, field.name)) for field in fields(value)}}
+    if (record := record_of(value)) is not None:
+        return {"$": record.tag(), **encode(dict(record))}
     raise NotPlainData(value)
 
 
-def decode(node: dict[str, Any]) -> Any:
+def decode(records: Mapping[str, type[Record]], node: dict[str, Any]) -> Any:
     """For `json.loads(object_hook=...)`, which has decoded the node's parts already."""
     match node.pop("$", None):
         case None:
@@ -95,18 +69,7 @@ def decode(node: dict[str, Any]) -> Any:
             return sparse.csr_array((node["values"], (node["rows"], node["columns"])), shape=tuple(node["shape"]))
         case "table":
             return pd.DataFrame(node["columns"])
-        case "spline":
-            return _checked(Spline(**node))
         case tag:
-            return _RECORDS[tag](**node)
-
-
-def _checked(spline: Spline) -> Spline:
-    """SciPy's fast evaluator trusts its input, so a file's must be shown sound."""
-    from scipy.interpolate import BSpline
-
-    knots: Array = spline.knots
-    BSpline(knots, spline.coefficients, spline.degree)
-    if knots.dtype != float or spline.coefficients.dtype != float or spline.coefficients.ndim != 2:
-        raise ValueError("a spline has arrays of the wrong kind")
-    return spline
+            record = records[tag](node)
+            check(record, type(record), tag)
+            return record

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.design.frame import aligned
+from sailmodels.data.table import aligned
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 
@@ -25,9 +25,9 @@ def make_folds(sample: Sample, cv: Any, seed: int) -> list[Fold]:
     """`cv` is a count, a label for each row, a scikit-learn splitter, or a list of (train, test) positions."""
     rows = sample.rows
     if isinstance(cv, numbers.Integral):
-        n_units = rows.n_units
+        n_units = rows.sampling.n_units
         if not 2 <= int(cv) <= n_units:
-            units = "rows" if n_units == rows.n_subjects else "clusters"
+            units = "rows" if n_units == rows.n_records else "clusters"
             raise SailError(f"cv={cv} must be at least 2 and at most the number of {units}, {n_units}. Or give lam=.")
         folds = _from_labels(deal(sample, int(cv), np.random.default_rng(seed)))
     elif hasattr(cv, "test_fold"):  # A predefined split counts the rows of the whole table.
@@ -41,7 +41,7 @@ def make_folds(sample: Sample, cv: Any, seed: int) -> list[Fold]:
     if len(folds) < 2 or not all(fold.train.any() and len(fold.test) for fold in folds):
         raise SailError("cv must make at least two folds, each with rows to fit and rows to test.")
     if not isinstance(cv, numbers.Integral) and any(
-        np.isin(rows.unit[f.test], rows.unit[f.train]).any() for f in folds
+        np.isin(rows.sampling.unit[f.test], rows.sampling.unit[f.train]).any() for f in folds
     ):
         raise SailError("cv puts rows of one cluster on both sides of a fold. Give cv as a count, or split by cluster.")
     return folds
@@ -56,23 +56,21 @@ def count_folds(cv: Any) -> int:
 
 
 def deal(sample: Sample, n_parts: int, random: np.random.Generator) -> Array:
-    """A part for each row. Units are shuffled, sorted by stratum, and dealt out in turn like cards."""
-    _, first, unit = np.unique(sample.rows.unit, return_index=True, return_inverse=True)
-    keys: list[Array] = [random.permutation(len(first))]
+    """A part for each row, with a categorical exposure's levels and the events spread evenly."""
+    rows, keys = sample.rows, []
+    first = np.unique(rows.sampling.unit, return_index=True)[1]
     for name in sample.design.exposure.variables[:1]:
         if sample.variable(name).levels is not None:
-            column = sample.rows.values[name]
-            keys.append(pd.factorize(column[first])[0])
-    if sample.design.family in ("binomial", "cox"):
-        keys.append(np.bincount(unit, sample.rows.outcome.y) / np.bincount(unit))
-    part = np.empty(len(first), int)
-    part[np.lexsort(keys)] = np.arange(len(first)) % n_parts
-    return part[unit]
+            keys.append(pd.factorize(rows.values[name][first])[0])
+    if sample.design.family.has_event_flag:
+        events, sizes = rows.sampling.totals(np.column_stack([rows.outcome.y, np.ones(len(rows))])).T
+        keys.append(events / sizes)
+    return rows.sampling.deal(n_parts, keys, random)
 
 
 def _given_labels(sample: Sample, cv: Any) -> Array:
     rows = sample.rows
-    if np.ndim(cv) != 1 or len(cv) not in (len(rows.index), rows.n_subjects):
+    if np.ndim(cv) != 1 or len(cv) not in (len(rows.index), rows.n_records):
         raise SailError(
             "cv must be a number of folds, a scikit-learn splitter, or a fold label for each of the "
             f"{len(rows.index)} rows."
@@ -91,8 +89,8 @@ def _from_labels(labels: Array) -> list[Fold]:
 
 
 def _from_splitter(sample: Sample, splitter: Any) -> list[Fold]:
-    rows, n = sample.rows, sample.rows.n_subjects
-    groups = rows.unit[:n] if "cluster" in sample.design.roles else None
+    rows, n = sample.rows, sample.rows.n_records
+    groups = rows.sampling.unit[:n] if rows.sampling.is_clustered else None
     try:
         splits = list(splitter.split(np.zeros((n, 1)), rows.outcome.y[:n], groups))
     except ValueError as error:

@@ -1,13 +1,13 @@
 """The options of a fit, checked once."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from sailmodels.design.spec import Design
+from sailmodels._checks import count, number
+from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice, suggestion
 from sailmodels.solver.kernels.structures import HEREDITIES, PENALTIES
 
@@ -73,18 +73,6 @@ def path_options(design: Design, given: Mapping[str, Any]) -> PathOptions:
     )
 
 
-def number(name: str, value: Any, is_valid: Callable[[float], bool], rule: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not is_valid(float(value)):
-        raise SailError(f"{name} must be a number {rule}, not {value!r}.")
-    return float(value)
-
-
-def count(name: str, value: Any, least: int) -> int:
-    return int(
-        number(name, value, lambda value: value.is_integer() and value >= least, f"that is whole and at least {least}")
-    )
-
-
 def checked_lambda(lam: Any) -> float:
     return number("lam", lam, lambda value: 0 <= value < np.inf, "of 0 or more")
 
@@ -106,7 +94,7 @@ def _lambdas(lambdas: Any) -> tuple[float, ...] | None:
 def _factors(design: Design, given: Any) -> tuple[float, ...] | None:
     if given is None:
         return None
-    factors = np.ones(len(design.labels))
+    factors = np.ones(len(design.effects))
     if hasattr(given, "items") and all(isinstance(label, str) for label, _ in given.items()):
         for label, factor in given.items():
             factors[design.find(label)] = number(
@@ -114,9 +102,9 @@ def _factors(design: Design, given: Any) -> tuple[float, ...] | None:
             )
         return tuple(factors.tolist())
     factors = _numbers("penalty_factor", given)
-    if len(factors) != len(design.labels):
+    if len(factors) != len(design.effects):
         raise SailError(
-            f"penalty_factor needs {len(design.labels)} numbers (the exposure, {len(design.terms)} main effects and as "
-            f"many interactions), not {len(factors)}. Or give a dict by label."
+            f"penalty_factor needs {len(design.effects)} numbers (the exposure, {len(design.terms)} main effects and "
+            f"as many interactions), not {len(factors)}. Or give a dict by label."
         )
     return tuple(factors.tolist())

@@ -6,7 +6,7 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.design.coordinates import Coordinates
-from sailmodels.design.spec import Design
+from sailmodels.design.design import Design
 from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Penalty
 
@@ -24,16 +24,17 @@ def build_penalty(
     design: Design, coordinates: Coordinates, options: PathOptions, smoothing: Array | None = None
 ) -> Penalty:
     """`smoothing` has a value for each block, in place of the options' one."""
-    p, matrix = len(design.terms), coordinates.matrix
-    factors = np.ones(1 + 2 * p) if options.penalty_factor is None else np.array(options.penalty_factor)
-    main, interaction = np.concatenate([[0.0], factors[: 1 + p]]), np.concatenate([[np.inf, np.inf], factors[1 + p :]])
+    index, matrix = design.index, coordinates.matrix
+    factors = np.ones(1 + 2 * index.n_terms) if options.penalty_factor is None else np.array(options.penalty_factor)
+    main, interaction = index.by_term(factors)
+    main, interaction = np.concatenate([[0.0, factors[0]], main]), np.concatenate([[np.inf, np.inf], interaction])
     adjusted = FIRST_TERM + np.array(design.adjusted, int)
     main[adjusted] = 0.0
     if options.heredity != "none" and (interaction == 0).any():  # Otherwise Q has no minimiser.
         parents = (interaction == 0) | (np.arange(len(main)) == EXPOSURE)
         main[parents & np.isfinite(main)] = 0.0
 
-    block = design.block_of_column
+    block = design.index.block_of_column
     within = np.arange(len(block)) - matrix.start[block]
     scale, anchor = (within < matrix.width[block]).astype(float), np.ones(len(block))
     if options.standardize:

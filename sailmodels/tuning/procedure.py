@@ -3,16 +3,18 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels._types import Array
 from sailmodels.design.sample import Sample
 from sailmodels.solver.path import Path
 
-from .arena import Arena, Tuning
+from .cross_validation import CrossValidation, LambdaChoice
 from .options import PathOptions
 from .search import Search, run_search
-from .stage import Stage, adaptive_stage, first_stage
+from .tuned_path import TunedPath, adaptive_path, first_path
 
 ADAPTIVE = "adaptive"
 
@@ -22,7 +24,7 @@ class Procedure:
     """A first fit or a search, and then `steps`: each ADAPTIVE, or a rule or lambda to move to."""
 
     start: PathOptions | Search
-    tuning: Tuning
+    tuning: LambdaChoice
     steps: tuple[float | str, ...] = ()
 
     def for_resample(self, seed: int, n_units: int) -> "Procedure":
@@ -31,53 +33,63 @@ class Procedure:
         return replace(self, tuning=replace(self.tuning, cv=cv, seed=seed))
 
 
-class Run:
+class ProcedureResult:
     """A procedure carried out on a sample."""
 
     def __init__(self, sample: Sample, procedure: Procedure, runner: Runner) -> None:
         self.sample, self.runner = sample, runner
         self.procedure = replace(procedure, steps=())
         self.leaderboard: pd.DataFrame | None = None
-        self._arenas: dict[tuple[bool, bool], Arena] = {}
+        self._cvs: dict[tuple[bool, bool], CrossValidation] = {}
         start = procedure.start
         with one_blas_thread:
             if isinstance(start, Search):
                 for options in start.candidates:
-                    self._arena_for(options)
-                self.stage, self.leaderboard = run_search(start, self._arenas, runner)
+                    self._cv_for(options)
+                self.tuned, self.leaderboard = run_search(start, self._cvs, runner)
             else:
-                self.stage = first_stage(self._arena_for(start), start, runner)
+                self.tuned = first_path(self._cv_for(start), start, runner)
         for step in procedure.steps:
             self._take(step)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_arenas": {}}
+        return {**vars(self), "_cvs": {}}
 
-    def _arena_for(self, options: PathOptions) -> Arena:
+    def _cv_for(self, options: PathOptions) -> CrossValidation:
         key = (options.standardize, options.center)
-        if key not in self._arenas:
-            self._arenas[key] = Arena(self.sample, options, self.procedure.tuning, self.runner)
-        return self._arenas[key]
+        if key not in self._cvs:
+            self._cvs[key] = CrossValidation(self.sample, options, self.procedure.tuning, self.runner)
+        return self._cvs[key]
 
     @property
-    def arena(self) -> Arena:
-        return self._arena_for(self.stage.options)
+    def cv(self) -> CrossValidation:
+        return self._cv_for(self.tuned.options)
 
     def _take(self, step: float | str) -> None:
         with one_blas_thread:
-            stage: Stage = self.stage
-            self.stage = (
-                adaptive_stage(self.arena, stage, self.runner) if step == ADAPTIVE else replace(stage, choice=step)
-            )
+            tuned: TunedPath = self.tuned
+            self.tuned = adaptive_path(self.cv, tuned, self.runner) if step == ADAPTIVE else replace(tuned, choice=step)
         self.procedure = replace(self.procedure, steps=(*self.procedure.steps, step))
 
-    def then(self, step: float | str) -> "Run":
+    def then(self, step: float | str) -> "ProcedureResult":
         """A new run that goes one step further."""
-        further = object.__new__(Run)
+        further = object.__new__(ProcedureResult)
         vars(further).update(vars(self))
         further._take(step)
         return further
 
+    def sizes(self, solution: Path) -> tuple[Array, Array]:
+        """η without the offset, and the SD over the rows of each effect's part of it."""
+        index, matrix, weight = self.sample.design.index, self.cv.matrix, self.cv.outcome.shares
+        coefficients = solution.coefficients.toarray().reshape(-1, matrix.n_columns)
+        eta, sizes = np.zeros(len(weight)), np.zeros((2, len(index.widths)))
+        for block in np.unique(index.block_of_column[coefficients.any(axis=0)]):
+            curves = coefficients[:, index.span(block)] @ matrix.take(index.span(block))
+            for kind, part in enumerate((curves[0], np.einsum("ki,ki->i", curves[1:], matrix.exposure))):
+                eta += part
+                sizes[kind, block] = np.sqrt(weight @ (part - weight @ part) ** 2)
+        return eta, index.by_effect(*sizes)
+
     def solution(self) -> Path:
         with one_blas_thread:
-            return self.stage.solution(self.arena)
+            return self.tuned.solution(self.cv)

@@ -7,7 +7,7 @@ from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.solver.layout import Penalty
 from sailmodels.solver.path import Path
 
-from .arena import Arena
+from .cross_validation import CrossValidation
 from .options import PathOptions
 from .penalty import build_penalty, divided_by_sizes
 
@@ -19,38 +19,39 @@ _OPTIMISM = 1.2
 _HEAD_START = 2.5
 
 
-def refined(arena: Arena, fit: int, options: PathOptions, solution: Path, reopens: bool) -> Penalty:
-    """Adaptive weights from a solution of arena.losses[fit], with each term's smoothing chosen on those same rows.
+def refined(cv: CrossValidation, fit: int, options: PathOptions, solution: Path, reopens: bool) -> Penalty:
+    """Adaptive weights from a solution of cv.losses[fit], with each term's smoothing chosen on those same rows.
 
     Once the large effects are no longer shrunk the residual is smaller, and weak effects that it hid can be
     seen. So with `reopens`, what was zero gets a heavy weight and not an infinite one.
     """
-    design, matrix, loss = arena.design, arena.matrix, arena.losses[fit]
-    coefficients = solution.coefficients.toarray().reshape(-1, len(matrix.values))
+    design, matrix, loss = cv.design, cv.matrix, cv.losses[fit]
+    coefficients = solution.coefficients.toarray().reshape(-1, matrix.n_columns)
     eta = matrix.predict(solution.coefficients, np.arange(len(loss.outcome.y)))[0]
-    pull = loss.outcome.pull(eta)
-    standard_error = max(np.sqrt(_OPTIMISM) * loss.outcome.standard_error(pull), 1e-8 * loss.unit)
+    derivatives = loss.family.derivatives(loss.outcome, eta)
+    pull = derivatives.pull
+    standard_error = max(np.sqrt(_OPTIMISM) * derivatives.standard_error(loss.outcome.n_copies), 1e-8 * loss.unit)
     squares = np.add.reduceat(coefficients**2, matrix.start, axis=1)
     theta, tau = np.sqrt(squares[0]), np.sqrt(squares[1:].sum(axis=0))
     is_in = theta + tau > 0
 
     smoothing = np.full(len(is_in), options.smoothing)
-    for block in np.flatnonzero(is_in & arena.coordinates.is_spline):
+    for block in np.flatnonzero(is_in & cv.coordinates.is_spline).tolist():
         span = slice(matrix.start[block], matrix.start[block] + matrix.width[block])
         unshrunk = [
-            coefficients[level, span] + matrix.values[span] @ (pull * multiplier)
+            coefficients[level, span] + matrix.block(block) @ (pull * multiplier)
             for level, multiplier in enumerate((1.0, *matrix.exposure))
             if squares[level, block]
         ]
-        smoothing[block] = _likeliest_smoothing(np.array(unshrunk) / standard_error, arena.coordinates.roughness[span])
+        smoothing[block] = _likeliest_smoothing(np.array(unshrunk) / standard_error, cv.coordinates.roughness[span])
     if reopens:
         is_in[:FIRST_TERM] = False
         floor = standard_error * np.where(is_in, _HEAD_START, 1.0)
         theta, tau = np.maximum(theta, floor), np.maximum(tau, floor)
     penalty = divided_by_sizes(
-        build_penalty(design, arena.coordinates, options, smoothing), theta / loss.unit, tau / loss.unit
+        build_penalty(design, cv.coordinates, options, smoothing), theta / loss.unit, tau / loss.unit
     )
-    return arena.penalty_for(fit, penalty)
+    return cv.penalty_for(fit, penalty)
 
 
 def _likeliest_smoothing(scores: Array, roughness: Array) -> float:

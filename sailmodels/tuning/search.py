@@ -9,23 +9,23 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._parallel import Runner
-from sailmodels.design.spec import Design
-from sailmodels.design.splines import Spline
+from sailmodels.design.design import Design
 from sailmodels.errors import SailError
+from sailmodels.formula.splines import Spline
 from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Layout
 
-from .arena import Arena
+from .cross_validation import CrossValidation
 from .options import PathOptions, path_options
 from .scores import Scores
-from .stage import Stage, adaptive_stage, first_stage, refined_stage
+from .tuned_path import TunedPath, adaptive_path, first_path, refined_path
 
 _SEARCHED = {"heredity": ["strong", "weak", "none"], "smoothing": [0.1, 1.0, np.inf]}
 _ALWAYS_SHOWN = ("heredity", "smoothing", "alpha", "penalty")
 _LISTS_BY_NATURE = ("lambdas", "penalty_factor")
 _N_REFINED = 4
 
-Arenas = Mapping[tuple[bool, bool], Arena]
+CrossValidations = Mapping[tuple[bool, bool], CrossValidation]
 
 
 @dataclass(frozen=True)
@@ -57,63 +57,63 @@ def plan_search(design: Design, given: Mapping[str, Any]) -> Search:
     return Search(tuple(dict.fromkeys(candidates)), tuple(sorted(set(map(bool, adaptive)))), bool(refine))
 
 
-def run_search(search: Search, arenas: Arenas, runner: Runner) -> tuple[Stage, pd.DataFrame]:
+def run_search(search: Search, cvs: CrossValidations, runner: Runner) -> tuple[TunedPath, pd.DataFrame]:
     """Return the winner and the leaderboard."""
-    stages = [*itertools.chain(*runner.map(_try, (arenas, search.adaptive), search.candidates, "Searching"))]
-    best = sorted((s for s in stages if search.refine and s.n_adaptive and s.options.standardize), key=_error)[
+    candidates = [*itertools.chain(*runner.map(_try, (cvs, search.adaptive), search.candidates, "Searching"))]
+    best = sorted((s for s in candidates if search.refine and s.n_adaptive and s.options.standardize), key=_error)[
         :_N_REFINED
     ]
     if best:
-        stages += itertools.chain(*runner.map(_refine, arenas, best, "Refining"))
-    return _ranked(stages, arenas)
+        candidates += itertools.chain(*runner.map(_refine, cvs, best, "Refining"))
+    return _ranked(candidates, cvs)
 
 
-def _arena(arenas: Arenas, options: PathOptions) -> Arena:
-    return arenas[options.standardize, options.center]
+def _cv_of(cvs: CrossValidations, options: PathOptions) -> CrossValidation:
+    return cvs[options.standardize, options.center]
 
 
-def _try(shared: tuple[Arenas, tuple[bool, ...]], options: PathOptions) -> list[Stage]:
-    arena = _arena(shared[0], options)
-    first = first_stage(arena, options, Runner(), stops_when_worse=True)
-    return [adaptive_stage(arena, first, Runner(), stops_when_worse=True) if wanted else first for wanted in shared[1]]
+def _try(shared: tuple[CrossValidations, tuple[bool, ...]], options: PathOptions) -> list[TunedPath]:
+    cv = _cv_of(shared[0], options)
+    first = first_path(cv, options, Runner(), stops_when_worse=True)
+    return [adaptive_path(cv, first, Runner(), stops_when_worse=True) if wanted else first for wanted in shared[1]]
 
 
-def _refine(arenas: Arenas, adaptive: Stage) -> list[Stage]:
-    arena = _arena(arenas, adaptive.options)
-    reopened = refined_stage(arena, adaptive, reopens=True)
-    return [refined_stage(arena, adaptive, reopens=False), reopened, refined_stage(arena, reopened, reopens=False)]
+def _refine(cvs: CrossValidations, adaptive: TunedPath) -> list[TunedPath]:
+    cv = _cv_of(cvs, adaptive.options)
+    reopened = refined_path(cv, adaptive, reopens=True)
+    return [refined_path(cv, adaptive, reopens=False), reopened, refined_path(cv, reopened, reopens=False)]
 
 
-def _scored(stage: Stage) -> tuple[Scores, int]:
-    assert stage.scores is not None
-    return stage.scores, stage.scores.best(str(stage.choice))
+def _scored(tuned: TunedPath) -> tuple[Scores, int]:
+    assert tuned.scores is not None
+    return tuned.scores, tuned.scores.best(str(tuned.choice))
 
 
-def _error(stage: Stage) -> float:
+def _error(tuned: TunedPath) -> float:
     """The held-out deviance, rounded so that ties are not broken by rounding error."""
-    scores, chosen = _scored(stage)
+    scores, chosen = _scored(tuned)
     return float(f"{scores.mean[chosen]:.7g}")
 
 
-def _ranked(stages: list[Stage], arenas: Arenas) -> tuple[Stage, pd.DataFrame]:
+def _ranked(candidates: list[TunedPath], cvs: CrossValidations) -> tuple[TunedPath, pd.DataFrame]:
     """Order by held-out deviance. A fit of at most half the leader's size, and within noise of it, goes first."""
-    stages = sorted(stages, key=_error)
-    varied = [name for name in vars(stages[0].options) if len({getattr(stage.options, name) for stage in stages}) > 1]
+    candidates = sorted(candidates, key=_error)
+    varied = [
+        name for name in vars(candidates[0].options) if len({getattr(tuned.options, name) for tuned in candidates}) > 1
+    ]
     rows, by_part, sizes = [], [], []
-    for stage in stages:
-        scores, chosen = _scored(stage)
-        theta, tau = Layout(_arena(arenas, stage.options).matrix, stage.penalties[0]).norms(
-            stage.paths[0].point(chosen)
-        )
+    for tuned in candidates:
+        scores, chosen = _scored(tuned)
+        theta, tau = Layout(_cv_of(cvs, tuned.options).matrix, tuned.penalties[0]).norms(tuned.paths[0].point(chosen))
         by_part.append(scores.deviance[:, chosen])
         sizes.append(np.count_nonzero([theta[EXPOSURE:], tau[EXPOSURE:]]))
         rows.append(
-            {name: getattr(stage.options, name) for name in dict.fromkeys([*_ALWAYS_SHOWN, *varied])}
-            | {"adaptive": stage.n_adaptive > 0, "refinement": stage.refinement or "none", "lam": stage.lam}
+            {name: getattr(tuned.options, name) for name in dict.fromkeys([*_ALWAYS_SHOWN, *varied])}
+            | {"adaptive": tuned.n_adaptive > 0, "refinement": tuned.refinement or "none", "lam": tuned.lam}
             | {
                 "n_terms": np.count_nonzero((theta + tau)[FIRST_TERM:]),
                 "n_interactions": np.count_nonzero(tau),
-                "mean": _error(stage),
+                "mean": _error(tuned),
                 "se": scores.se[chosen],
             }
         )
@@ -127,5 +127,5 @@ def _ranked(stages: list[Stage], arenas: Arenas) -> tuple[Stage, pd.DataFrame]:
     board = against(0)
     winner = int(np.argmax(2 * np.array(sizes) <= sizes[0]))
     winner = winner if board["behind"][winner] < board["behind_se"][winner] else 0
-    order = [winner, *(row for row in range(len(stages)) if row != winner)]
-    return stages[winner], against(winner).iloc[order].reset_index(drop=True)
+    order = [winner, *(row for row in range(len(candidates)) if row != winner)]
+    return candidates[winner], against(winner).iloc[order].reset_index(drop=True)

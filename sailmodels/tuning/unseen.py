@@ -4,17 +4,17 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.design.orthonormal import independent_columns
+from sailmodels.solver.columns import Columns
 from sailmodels.solver.kernels.structures import FIRST_TERM
-from sailmodels.solver.matrix import Matrix
 
 from .folds import Fold
 
 
-def without_unpredictable(folds: list[Fold], matrix: Matrix, is_free: Array) -> list[Fold]:
+def without_unpredictable(folds: list[Fold], matrix: Columns, is_free: Array) -> list[Fold]:
     """Leave unscored the rows that a fold cannot predict: those with an unpenalised level that it never saw."""
     if not folds or is_free.sum() == 1:
         return folds
-    free = matrix.values[is_free]
+    free = matrix.take(np.flatnonzero(is_free))
     free /= np.maximum(np.linalg.norm(free, axis=1, keepdims=True), 1e-300)
     total, scored = free @ free.T, []
     for train, test in folds:
@@ -25,22 +25,21 @@ def without_unpredictable(folds: list[Fold], matrix: Matrix, is_free: Array) -> 
     return scored if sum(len(fold.test) > 0 for fold in scored) > 1 else folds
 
 
-def constant_blocks(matrix: Matrix, rows: Array) -> Array:
+def constant_blocks(matrix: Columns, rows: Array) -> Array:
     """The terms that vary, but not within these rows."""
     some = rows[:: max(len(rows) // 6, 1)]
-    suspects = (np.ptp(matrix.values[np.ix_(matrix.start, some)], axis=1) == 0) & (matrix.width > 0)
+    suspects = (np.ptp(matrix.take(matrix.start, some), axis=1) == 0) & (matrix.width > 0)
     suspects[:FIRST_TERM] = False
-    for block in np.flatnonzero(suspects):
-        columns = matrix.values[matrix.start[block] : matrix.start[block] + matrix.width[block]]
-        suspects[block] = not any(np.ptp(column[rows]) for column in columns)
+    for block in np.flatnonzero(suspects).tolist():
+        suspects[block] = not any(np.ptp(column[rows]) for column in matrix.block(block))
     return np.flatnonzero(suspects)
 
 
-def short_blocks(matrix: Matrix, blocks: Array, fold: Fold) -> Array:
+def short_blocks(matrix: Columns, blocks: Array, fold: Fold) -> Array:
     """Which of some unpenalised blocks lose rank in a fold. That can only be where rows were left unscored."""
 
     def is_short(block: int) -> bool:
         columns = np.append(0, matrix.start[block] + np.arange(matrix.width[block]))
-        return not independent_columns(matrix.values[np.ix_(columns, fold.train)].T).all()
+        return not independent_columns(matrix.take(columns, np.flatnonzero(fold.train)).T).all()
 
     return np.array([] if fold.tests_all_other_rows else [block for block in blocks if is_short(block)], int)

@@ -6,11 +6,12 @@ from scipy import stats
 from support import FAMILIES, formula, study
 
 from sailmodels import DataWarning, SailError, additive_interaction, sail
+from sailmodels.data.sampling import Sampling
+from sailmodels.families import find_family
+from sailmodels.families.outcome import Outcome
 from sailmodels.inference.interaction import table_lines
 from sailmodels.inference.pooling import rubin
-from sailmodels.inference.refit import Columns, robust_refit
-from sailmodels.solver.cox import RiskSets
-from sailmodels.solver.outcome import Outcome
+from sailmodels.inference.refit import Regressors, robust_refit
 
 QUICK = {"n_lambdas": 15, "cv": 3}
 
@@ -18,8 +19,12 @@ QUICK = {"n_lambdas": 15, "cv": 3}
 def refit_of(family, data, y, unit, weight=None):
     x = sm.add_constant(data[["E", "x1", "x2"]]).to_numpy(float)
     weight = np.ones(len(data)) if weight is None else weight.to_numpy(float)
-    outcome = Outcome(family, data[y].to_numpy(float), weight, np.zeros(len(data)), data["time"].to_numpy())
-    return x, outcome, robust_refit(Columns(x, np.arange(4), np.arange(4)), outcome, unit)
+    outcome = Outcome(data[y].to_numpy(float), weight, np.zeros(len(data)), data["time"].to_numpy())
+    return (
+        x,
+        outcome,
+        robust_refit(Regressors(x, np.arange(4), np.arange(4)), find_family(family), outcome, Sampling(unit, 0 * unit)),
+    )
 
 
 def test_the_gaussian_covariance_is_hc3(data):
@@ -40,12 +45,12 @@ def test_the_cluster_covariance_is_the_jackknifes(data, family, y, tolerance):
 def test_the_cox_refit_is_phreg_and_its_scores_are_derivatives_in_the_weights(data):
     x, outcome, refit = refit_of("cox", data, "event", np.arange(300))
     peer = sm.PHReg(data["time"], x[:, 1:], data["event"], ties="efron").fit()
-    sets = RiskSets(outcome, x @ refit.params)
+    sets = find_family("cox").derivatives(outcome, x @ refit.params)
     np.testing.assert_allclose(refit.params[1:], peer.params, atol=1e-7)
     np.testing.assert_allclose(np.linalg.inv(sets.information(x[:, 1:])), peer.cov_params(), rtol=1e-6)
     nudged = refit_of("cox", data, "event", np.arange(300), pd.Series(1 + 1e-3 * (data.index == 5)))[2]
     np.testing.assert_allclose(
-        (nudged.params - refit.params)[1:] / 1e-3, peer.cov_params() @ sets.score_residuals(x[:, 1:])[5], rtol=0.01
+        (nudged.params - refit.params)[1:] / 1e-3, peer.cov_params() @ sets.scores(x[:, 1:])[5], rtol=0.01
     )
 
 
@@ -53,7 +58,7 @@ def test_one_split_is_the_refit_done_by_hand(data):
     inference = sail("y ~ x1 + x2 | E", data).fit(lam=0, heredity="none").infer(n_splits=1)
     centred = data[["E", "x1", "x2"]] - data[["E", "x1", "x2"]].mean()
     x = sm.add_constant(centred.assign(a=centred.E * centred.x1, b=centred.E * centred.x2))
-    half = inference._splits[0].held_out
+    half = inference._record.splits[0].held_out
     peer = sm.OLS(data["y"][half], x[half]).fit(cov_type="HC3", use_t=True)
     np.testing.assert_allclose(inference.pvalues, np.minimum(2 * 5 * peer.pvalues[1:], 1), rtol=1e-6)
     effect = peer.params["E"] + centred[["x1", "x2"]] @ peer.params[["a", "b"]].to_numpy()
@@ -81,7 +86,7 @@ def test_true_effects_are_found_and_covered(family):
 def test_the_delta_method_matches_a_bootstrap(scale):
     data = study(600, 3)
     inference = sail("case ~ x2 | E", data, family="binomial").fit(lam=0, heredity="none").infer(n_splits=1)
-    half, random, effects = data[inference._splits[0].held_out], np.random.default_rng(0), []
+    half, random, effects = data[inference._record.splits[0].held_out], np.random.default_rng(0), []
     undo = np.log if scale == "ratio" else np.asarray
 
     def design(rows):
@@ -104,7 +109,7 @@ def test_a_modifier_that_no_split_selected_still_gets_an_honest_band(data):
 def test_each_split_repeats_the_whole_procedure(data):
     model = sail(formula(), data)
     first = model.fit(**QUICK)
-    plain, adaptive = (fit.infer(n_splits=4, n_jobs=1)._splits for fit in (first, first.adaptive().at("1se")))
+    plain, adaptive = (fit.infer(n_splits=4, n_jobs=1)._record.splits for fit in (first, first.adaptive().at("1se")))
     assert all(set(b.selected) < set(a.selected) for a, b in zip(plain, adaptive))
     assert model.fit_auto(**QUICK).infer(n_splits=2, n_jobs=1).frequencies["x2"] == 1
 
@@ -128,7 +133,7 @@ def test_the_interaction_table():
     assert "protective" in str(inference.interaction_table("high", at=["yes", "no"]))
     assert "risk ratio" in str(inference.interaction_table("high", scale="ratio"))
 
-    question, means = inference.results._ask("high", None, None, "link"), np.log([[1, 2.0], [1.5, 6]])
+    question, means = inference.results._fit.estimand("high", None, None, "link"), np.log([[1, 2.0], [1.5, 6]])
     for cell, nudge in enumerate(1e-6 * np.eye(4)):
         for line, moved in zip(table_lines(question, means), table_lines(question, means + nudge.reshape(2, 2))):
             assert (moved.value - line.value) / 1e-6 == pytest.approx(line.gradient[cell], abs=1e-4)
@@ -189,9 +194,9 @@ def test_copies_that_do_not_match(data, spoil):
 def test_an_unpenalised_term_is_in_every_refit_however_small(data):
     results = sail(formula(terms="x1 + x2 + x3 + x4"), data).fit(penalty_factor={"x4": 0}, cv=3, n_lambdas=20)
     inference = results.infer(n_splits=8, n_jobs=1)
-    assert all(4 in refit.effects for refit in inference._refits[None])
+    assert all(4 in refit.effects for refit in inference._record.refits[None])
     # Penalised noise is selected too, but is too small to be refitted.
-    assert any(3 in split.selected and 3 not in split.ranked for split in inference._splits)
+    assert any(3 in split.selected and 3 not in split.ranked for split in inference._record.splits)
 
 
 @pytest.mark.parametrize("is_tied", [False, True])
@@ -247,8 +252,10 @@ def test_a_tiny_cell_does_not_give_false_certainty(n_exposed):
     random, covered = np.random.default_rng(0), []
     x = np.column_stack([np.ones(100), np.arange(100) < n_exposed])
     for _ in range(200):
-        outcome = Outcome("gaussian", random.normal(size=100), np.ones(100), np.zeros(100), np.zeros(100))
-        fit = robust_refit(Columns(x, np.arange(2), np.arange(2)), outcome, np.arange(100))
+        outcome = Outcome(random.normal(size=100), np.ones(100), np.zeros(100), np.zeros(100))
+        fit = robust_refit(
+            Regressors(x, np.arange(2), np.arange(2)), find_family("gaussian"), outcome, Sampling.independent(100)
+        )
         covered.append(abs(fit.params[1]) < 1.96 * np.sqrt(fit.cov[1, 1]))
     assert np.mean(covered) > 0.92
 
@@ -258,4 +265,4 @@ def test_identical_copies_add_no_information_to_a_split(data):
         sail("y ~ x1 + x2 + x3 + x4 + g | E", table).fit(**QUICK).infer(n_splits=5, n_jobs=1)
         for table in (data, [data] * 9)
     )
-    assert [split.ranked for split in many._splits] == [split.ranked for split in one._splits]
+    assert [split.ranked for split in many._record.splits] == [split.ranked for split in one._record.splits]

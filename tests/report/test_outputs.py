@@ -188,5 +188,5 @@ def test_resampling_plots(data):
 )
 def test_the_reports_code_reproduces_the_fit(data, fit):
     results, scope = fit(sail(formula(), data, adjust="x4 + x2", weights="w")), {"sail": sail, "data": data}
-    exec(reproducing_code(results), scope)
+    exec(reproducing_code(results._fit), scope)
     assert scope["results"].params.equals(results.params)

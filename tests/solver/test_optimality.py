@@ -4,7 +4,7 @@ import pytest
 from support import FAMILIES, HEREDITIES, formula, shared, study, violations
 
 from sailmodels import ConvergenceWarning, SeparationWarning, datasets, sail
-from sailmodels.solver.matrix import Matrix
+from sailmodels.solver.columns import Columns
 
 SLACK = 1 + 1e-6  # For rounding in the recomputation.
 
@@ -102,8 +102,8 @@ def test_rows_and_cross_products_agree(data, heredity, exposure, monkeypatch):
         return sail(formula(exposure=exposure), data, weights="w").fit(heredity=heredity, tol=1e-7, n_lambdas=15, cv=3)
 
     tall = fit()
-    assert tall._origin.run.arena.losses[1].moments is not None
-    monkeypatch.setattr(Matrix, "is_tall", False)
+    assert tall.path._run.cv.losses[1].moments is not None
+    monkeypatch.setattr(Columns, "is_tall", False)
     wide = fit()
     np.testing.assert_allclose(tall.path.params, wide.path.params, atol=1e-5)
     np.testing.assert_allclose(tall.cv["mean"], wide.cv["mean"], rtol=1e-6)

@@ -55,7 +55,7 @@ def test_a_loaded_fit_does_all_that_needs_no_rows(data, path, family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_files_of_format_1_still_open(family):
     """These files are never written again. A new format version adds a folder of its own."""
-    folder = ROOT / "tests/data/format-1"
+    folder = ROOT / "tests/files/format-1"
     data, loaded = pd.read_csv(folder / "study.csv"), load(folder / f"{family}.sail")
     np.testing.assert_allclose(loaded.predict(data), data[f"predicted_{family}"], rtol=1e-9)
     assert "bs(x1, df=4)" in loaded.summary().as_text() and loaded.plot_effects().axes and loaded.plot_cv().axes

@@ -153,8 +153,8 @@ def test_refining_straightens_a_line_and_leaves_a_wave_its_bends():
     random = np.random.default_rng(0)
     data = pd.DataFrame(random.random((1500, 3)), columns=["line", "wave", "E"])
     data["y"] = 2 * data["line"] + np.sin(10 * data["wave"]) + data["E"] + random.normal(size=1500)
-    run = sail("y ~ bs(., df=8) | E", data).fit(cv=3).adaptive()._origin.run
-    scale = refined(run.arena, 0, run.stage.options, run.solution(), reopens=False).scale
+    run = sail("y ~ bs(., df=8) | E", data).fit(cv=3).adaptive().path._run
+    scale = refined(run.cv, 0, run.tuned.options, run.solution(), reopens=False).scale
     line, wave = (scale[2:].reshape(2, 8) ** 2).sum(axis=1)
     assert line < 1.5 and wave > 2.5  # Effective df: the line alone, and the line with about two bends.
 
@@ -171,9 +171,9 @@ def test_refining_is_left_off_where_the_user_sets_what_it_tunes(data):
 @pytest.mark.parametrize("reopens", [False, True])
 def test_a_folds_weights_do_not_depend_on_its_held_out_outcomes(data, reopens):
     def weights(table):
-        run = sail(formula(), table).fit(cv=np.arange(300) % 3, lambdas=[0.05]).adaptive()._origin.run
-        again = refined(run.arena, 1, run.stage.options, run.stage.solution(run.arena, 1), reopens)
-        return np.concatenate([run.stage.penalties[1].main, again.main, again.interaction, again.scale])
+        run = sail(formula(), table).fit(cv=np.arange(300) % 3, lambdas=[0.05]).adaptive().path._run
+        again = refined(run.cv, 1, run.tuned.options, run.tuned.solution(run.cv, 1), reopens)
+        return np.concatenate([run.tuned.penalties[1].main, again.main, again.interaction, again.scale])
 
     def spoiled(fold):
         return data.assign(y=data["y"] + 5 * data["x3"] * (data.index % 3 == fold))

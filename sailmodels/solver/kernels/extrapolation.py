@@ -3,11 +3,11 @@
 from typing import Any
 
 from sailmodels._types import Array
+from sailmodels.compiled.compiling import kernel
+from sailmodels.compiled.vectors import dot
 
-from .compiling import kernel
 from .steps import cholesky, cholesky_solve
 from .structures import History, Scratch
-from .vectors import dot
 
 DEPTH = 8
 _PERIOD = 2

@@ -1,10 +1,10 @@
 """How τ follows from βE, θ and γ, and the derivatives of that."""
 
 from sailmodels._types import Array
+from sailmodels.compiled.compiling import kernel
+from sailmodels.compiled.vectors import norm
 
-from .compiling import kernel
 from .structures import EXPOSURE, NONE, STRONG, Blocks, Scratch
-from .vectors import norm
 
 
 @kernel

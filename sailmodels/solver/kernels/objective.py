@@ -1,14 +1,15 @@
 """The true objective Q, and steps that are kept only where it falls."""
 
 from sailmodels._types import Array
+from sailmodels.compiled.compiling import kernel
+from sailmodels.compiled.vectors import copy, dot, norm
+from sailmodels.families.losses import evaluate_loss
+from sailmodels.families.response import Response
 
-from .compiling import kernel
 from .heredity import derive_tau, follow_tau, follow_valley, has_gamma
-from .losses import evaluate_loss
 from .penalties import penalty_of, penalty_value
 from .products import move
-from .structures import Blocks, Curvature, Data, Fit, Response, State
-from .vectors import copy, dot, norm
+from .structures import Blocks, Curvature, Data, Iterate, State
 
 # Q counts as no higher within this share of the null loss, which is about its rounding error.
 ROUNDING = 1e-14
@@ -39,7 +40,7 @@ def total_penalty(blocks: Blocks, point: Array, members: Array, count: int, lam:
 
 
 @kernel
-def copy_fit(source: Fit, target: Fit, positions: Array, count: int) -> None:
+def copy_fit(source: Iterate, target: Iterate, positions: Array, count: int) -> None:
     for a in range(count):
         target.point[positions[a]] = source.point[positions[a]]
     copy(source.eta, target.eta)

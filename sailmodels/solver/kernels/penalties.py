@@ -1,10 +1,10 @@
 """The penalty on a group's norm h, given its threshold t = λ·weight, and the optimality violation."""
 
 from sailmodels._types import Array
+from sailmodels.compiled.compiling import kernel
+from sailmodels.compiled.vectors import norm
 
-from .compiling import kernel
 from .structures import FIRST_TERM, LASSO, MCP, NONE, SCAD, Blocks
-from .vectors import norm
 
 
 @kernel

@@ -1,10 +1,10 @@
 """The three products with a block's columns. Only they tell rows from cross-products; E∘Ψ is never stored."""
 
 from sailmodels._types import Array
+from sailmodels.compiled.compiling import kernel
+from sailmodels.compiled.vectors import add_rows, clear, dot_rows, multiply, take_step
 
-from .compiling import kernel
 from .structures import Blocks, Curvature, Data, Scratch
-from .vectors import add_rows, clear, dot_rows, multiply, take_step
 
 
 @kernel

@@ -3,8 +3,7 @@
 import math
 
 from sailmodels._types import Array
-
-from .compiling import kernel
+from sailmodels.compiled.compiling import kernel
 
 # Keeps a singular block solvable. It damps the step, not the coefficient, so it moves no solution.
 _RIDGE = 1e-11

@@ -13,11 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.families.response import Response
 
 ADJUSTERS, EXPOSURE, FIRST_TERM = 0, 1, 2
-
-FAMILIES = ("gaussian", "binomial", "poisson", "cox")
-GAUSSIAN, BINOMIAL, POISSON, COX = range(4)
 
 HEREDITIES = ("strong", "weak", "none")
 STRONG, WEAK, NONE = range(3)
@@ -27,18 +25,6 @@ LASSO, MCP, SCAD = range(3)
 
 # Why the compiled loop handed control back.
 SOLVED, PAUSED, WANTS_NEWTON, SATURATED, NO_GAIN, TOO_MANY_TERMS, SEPARATED = range(7)
-
-
-class Response(NamedTuple):
-    """The outcome. For Cox, y is the event flag and `order` sorts the rows by time."""
-
-    family: int
-    y: Array
-    weight: Array  # Sums to 1. Held-out rows have 0.
-    offset: Array
-    time: Array
-    order: Array
-    n_copies: int  # Of each subject, where imputed tables are stacked.
 
 
 class Data(NamedTuple):
@@ -65,7 +51,7 @@ class Blocks(NamedTuple):
     anchor: Array  # (D,) the vector that weak heredity multiplies by βE
 
 
-class Fit(NamedTuple):
+class Iterate(NamedTuple):
     """A point and what follows from it.
 
     By rows, `eta` is the linear predictor without the offset, and `residual` is −∂L/∂η.
@@ -116,7 +102,7 @@ class Scratch(NamedTuple):
 class History(NamedTuple):
     """What extrapolation needs."""
 
-    saved: Fit  # to return to after a bad step
+    saved: Iterate  # to return to after a bad step
     direction: Array
     previous: Array  # the solution before last
     outputs: Array  # (depth, size) the working coefficients after recent sweeps
@@ -139,7 +125,7 @@ class Records(NamedTuple):
 class State(NamedTuple):
     """All that the solver changes. `control` is a record of type CONTROL."""
 
-    fit: Fit
+    fit: Iterate
     curvature: Curvature
     working: WorkingSet
     scratch: Scratch

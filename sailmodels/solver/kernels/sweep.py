@@ -1,12 +1,13 @@
 """One pass of block descent over the working set, on the quadratic model of the loss."""
 
-from .compiling import kernel, spliced
+from sailmodels.compiled.compiling import kernel, spliced
+from sailmodels.compiled.vectors import add_multiple, clear, dot, norm
+
 from .heredity import derive_tau, has_gamma, pull_back, tau_per_beta
 from .penalties import local_threshold, violation
 from .products import correlate, move, prepare_hessian
 from .steps import best_rescaling, minimise_group
 from .structures import EXPOSURE, FIRST_TERM, STRONG, Blocks, Data, State
-from .vectors import add_multiple, clear, dot, norm
 
 # A zero group stays zero while its violation is below this share of the tolerance.
 _ENTRY_SHARE = 0.01

@@ -3,15 +3,17 @@
 import math
 
 from sailmodels._types import Array
+from sailmodels.compiled.compiling import entry_point, kernel, spliced
+from sailmodels.compiled.references import by_reference
+from sailmodels.compiled.vectors import norm
+from sailmodels.families.binomial import BINOMIAL
+from sailmodels.families.gaussian import GAUSSIAN
+from sailmodels.families.response import Response
 
-from .compiling import entry_point, kernel, spliced
 from .extrapolation import anderson, continue_path
 from .objective import ROUNDING, copy_fit, evaluate, refresh_curvature, shift
-from .references import by_reference
 from .structures import (
-    BINOMIAL,
     FIRST_TERM,
-    GAUSSIAN,
     NO_GAIN,
     NONE,
     PAUSED,
@@ -24,11 +26,9 @@ from .structures import (
     Data,
     Problem,
     Records,
-    Response,
     State,
 )
 from .sweep import sweep
-from .vectors import norm
 from .working_set import check_optimality, list_members, screen
 
 # A λ at which every penalised group is zero.

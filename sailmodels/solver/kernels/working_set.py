@@ -1,11 +1,12 @@
 """The optimality check over every group, and the working set that it feeds."""
 
-from .compiling import kernel
+from sailmodels.compiled.compiling import kernel
+from sailmodels.compiled.vectors import norm
+
 from .heredity import has_gamma, pull_back, tau_per_beta
 from .penalties import violation
 from .products import correlate
 from .structures import EXPOSURE, NONE, STRONG, Blocks, Data, State
-from .vectors import norm
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""The public classes. They check arguments and hand records from one folder to the next."""

@@ -1,0 +1,48 @@
+"""Opens what was saved."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from sailmodels.storage.archive import read_archive, reporting_damage
+from sailmodels.storage.loading import restore_fit, with_rows
+
+from .model import Sail
+from .results import SailResults
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    data: Any = None,
+    context: Mapping[str, Any] | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    cluster: Any = None,
+    cv: Any = None,
+    validation: Any = None,
+) -> SailResults:
+    """Open a fit that `SailResults.save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    data : table, optional
+        The data that was fitted, for what needs rows, such as `infer`. For a model made from arrays, a tuple
+        (endog, exog, exposure[, adjust]).
+    context : dict, optional
+        Your own functions that the formula calls, by the names that it uses.
+    weights, offset, cluster, cv, validation : optional
+        With `data`: whichever of these the fit was given as an array, a splitter or a table.
+    """
+    saved = read_archive(path)
+    with reporting_damage(path):
+        fit = restore_fit(saved, context or {})
+        if data is None:
+            return SailResults(fit, None)
+    fit = with_rows(fit, data, {"weights": weights, "offset": offset, "cluster": cluster})
+    model, tuning = Sail._of(fit.sample), fit.procedure.tuning
+    if {"cv": cv, "validation": validation}.get(fit.withheld or "") is not None:
+        tuning = model._tuning(None, cv, validation, tuning.rule, tuning.seed)
+        fit = replace(fit, procedure=replace(fit.procedure, tuning=tuning), withheld=None)
+    return SailResults(fit, model)

@@ -1,0 +1,297 @@
+"""The model: data and options in, results out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._checks import count
+from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels.design.aliasing import warn_of_overlap
+from sailmodels.design.arrays import design_from_arrays, table_from_arrays
+from sailmodels.design.build import learn_design, read_validation, spec_from_formula
+from sailmodels.design.sample import Sample
+from sailmodels.errors import SailError, check_choice
+from sailmodels.families import find_family
+from sailmodels.fitted.assemble import fit_of, path_of
+from sailmodels.fitted.solutions import Solutions
+from sailmodels.fitted.statistics import Validation
+from sailmodels.formula.functions import caller_scope
+from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.tuning.cross_validation import LambdaChoice
+from sailmodels.tuning.options import RULES, PathOptions, checked_lambda, path_options
+from sailmodels.tuning.procedure import Procedure, ProcedureResult
+from sailmodels.tuning.search import Search, plan_search
+
+from .path import SailPath
+from .results import SailResults
+
+__all__ = ["Sail", "sail"]
+
+
+class Sail:
+    """A SAIL model of a ready-made design. For a formula, use `sail`.
+
+    Parameters
+    ----------
+    endog : array, (n,)
+        The outcome. For Cox, (n, 2): the time and the event.
+    exog : array or DataFrame, (n, C)
+        The main-effect columns, without an intercept.
+    exposure : array, (n,) or (n, K)
+    groups : sequence, optional
+        A label for each column of `exog`. Columns with one label form a term. By default each is its own.
+    adjust : array or DataFrame, optional
+        Columns that are always in, unpenalised.
+    family, weights, offset, cluster, missing
+        As in `sail`, with arrays in place of names.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> x, e = random.normal(size=(200, 4)), random.normal(size=200)
+    >>> y = x[:, 0] + e + x[:, 0] * e + random.normal(size=200)
+    >>> Sail(y, x, e, groups=["a", "a", "b", "b"]).fit(lam=0.3).selected
+    ['E', 'a', 'a:E']
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        exposure: Any,
+        *,
+        groups: Any = None,
+        family: Any = "gaussian",
+        adjust: Any = None,
+        weights: Any = None,
+        offset: Any = None,
+        cluster: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        extras = {"weights": weights, "offset": offset, "cluster": cluster}
+        self._sample = Sample(
+            *design_from_arrays(endog, exog, exposure, groups, find_family(family), adjust, extras, missing)
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        family: Any = "gaussian",
+        adjust: str | list[str] | None = None,
+        weights: Any = None,
+        offset: Any = None,
+        cluster: Any = None,
+        missing: str = "drop",
+        context: Mapping[str, Any] | None = None,
+    ) -> "Sail":
+        """Make a SAIL model from a formula. `sail` is this same function.
+
+        Parameters
+        ----------
+        formula : str
+            `outcome ~ terms | exposure`. Each term is selected or dropped as a whole.
+        data : table, or a list of imputed copies of one
+            From pandas, Polars or Arrow. It is never changed.
+        family : {"gaussian", "binomial", "poisson", "cox"}
+            Or the matching statsmodels family. A Cox outcome is `Surv(time, event)`.
+        adjust : str, optional
+            Terms that are always in, unpenalised, such as "age + C(site)". One that is also in the formula stays a
+            candidate for interaction.
+        weights, offset, cluster : str or array, optional
+            A column's name, or a value for each row. `offset` may be an expression, such as "log(years)".
+        missing : {"drop", "raise"}
+        context : dict, optional
+            Functions and constants for the formula, beside those in the caller's scope.
+
+        Examples
+        --------
+        >>> from sailmodels import datasets
+        >>> data = datasets.simulate("toy", seed=1).data
+        >>> sail("y ~ bs(X1, df=5) + poly(X2, 3) | E", data).exog.shape
+        (100, 8)
+        """
+        extras = {"weights": weights, "offset": offset, "cluster": cluster}
+        spec = spec_from_formula(formula, data, find_family(family), adjust, extras)
+        return cls._of(Sample(*learn_design(spec, {**caller_scope(), **(context or {})}, missing)))
+
+    @classmethod
+    def _of(cls, sample: Sample) -> "Sail":
+        model = cls.__new__(cls)
+        model._sample = sample
+        return model
+
+    def __repr__(self) -> str:
+        return f"<Sail: {self.family}, {self.nobs} rows, {len(self._sample.design.terms)} terms>"
+
+    @property
+    def formula(self) -> str | None:
+        return self._sample.design.formula
+
+    @property
+    def family(self) -> str:
+        return self._sample.design.family.name
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used. Imputed copies of a row count once."""
+        return self._sample.rows.n_records
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for a missing value or a weight of 0."""
+        return len(self._sample.rows.index) - self.nobs
+
+    @property
+    def endog(self) -> pd.Series:
+        """The outcome as fitted, with events as 1."""
+        rows = self._sample.rows
+        return pd.Series(
+            rows.outcome.y, rows.index[rows.source], name=self._sample.design.roles["outcome"].label, copy=True
+        )
+
+    @property
+    def exog(self) -> pd.DataFrame:
+        """The terms' main-effect columns, less their weighted means. They are built at each call."""
+        sample, design, first = self._sample, self._sample.design, self._first_term_column
+        values = np.empty((len(design.column_names), len(sample.rows)))
+        for block in range(FIRST_TERM, len(design.blocks)):
+            values[design.index.span(block)] = sample.centred_block(block).T
+        return pd.DataFrame(
+            values[first:].T, sample.rows.index[sample.rows.source], design.column_names[first:], copy=False
+        )
+
+    @property
+    def groups(self) -> np.ndarray:
+        """The label of the term that each column of `exog` belongs to."""
+        design = self._sample.design
+        return np.repeat(np.array([term.label for term in design.terms], object), design.index.widths[FIRST_TERM:])
+
+    @property
+    def _first_term_column(self) -> int:
+        return int(self._sample.design.index.widths[:FIRST_TERM].sum())
+
+    def fit_path(self, *, progress: bool | None = None, **options: Any) -> SailPath:
+        """Fit along a decreasing sequence of lambdas.
+
+        Parameters
+        ----------
+        heredity : {"strong", "weak", "none"}
+            An interaction needs both of its main effects, either, or neither.
+        alpha : float, default 0.5
+            The interactions' share of the penalty. A small alpha lets more of them in.
+        penalty : {"lasso", "mcp", "scad"}
+        concavity : float, optional
+            Of MCP (3) or SCAD (3.7). They near the lasso as it grows.
+        penalty_factor : dict by label, or 1 + 2p numbers, optional
+            Multiplies each effect's penalty: the exposure, the main effects, the interactions. 0 leaves it
+            unpenalised, and infinity excludes it.
+        standardize : bool, default True
+            Solve in coordinates that do not depend on units. False solves the published objective as it stands.
+        smoothing : float, default 0.1
+            How much more a spline's rough parts are penalised. Infinity is linear sail. Needs `standardize`.
+        lambdas : sequence, optional
+            In place of `n_lambdas` (100) log-spaced values from λmax down to `lambda_min_ratio` times it: by default
+            0.01 with fewer rows than coefficients, else 1e-4.
+        max_terms : int, optional
+            End the path before more penalised terms than this are in.
+        center : bool, default True
+            Centre the terms and the exposure before their products are formed.
+        tol : float, default 0.01
+            The largest optimality violation allowed, as a share of a group's threshold.
+        max_iter : int, default 10,000
+            The most sweeps for one lambda.
+        progress : bool, optional
+            By default a bar shows on long work in a terminal or notebook.
+        """
+        run = self._run(path_options(self._sample.design, options), LambdaChoice(), Runner(1, progress))
+        return SailPath(path_of(run), self, run)
+
+    def fit(
+        self,
+        *,
+        lam: float | None = None,
+        cv: Any = 10,
+        validation: Any = None,
+        rule: str = "min",
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> SailResults:
+        """Fit a path, choose lambda, and polish that fit to a tolerance of 1e-6.
+
+        Parameters
+        ----------
+        lam : float, optional
+            Fit at this lambda, without tuning.
+        cv : int, a fold label for each row, a scikit-learn splitter, or a list of (train, test) positions
+        validation : table, optional
+            Tune on these rows instead. For a model made from arrays, a tuple (endog, exog, exposure[, adjust]).
+        rule : {"min", "1se"}
+            The lambda of least held-out deviance, or the largest within one standard error of that.
+        seed : int
+            Shuffles the folds.
+        n_jobs : int, optional
+            By default every core, or what `joblib.parallel_config` sets. It never changes the result.
+        **options
+            Those of `fit_path`.
+        """
+        start = path_options(self._sample.design, options)
+        return self._results(self._run(start, self._tuning(lam, cv, validation, rule, seed), Runner(n_jobs, progress)))
+
+    def fit_auto(
+        self,
+        *,
+        cv: Any = 10,
+        validation: Any = None,
+        rule: str = "min",
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> SailResults:
+        """Search over heredity, smoothing and adaptive weights, on shared folds or validation rows.
+
+        An option of `fit_path`, or `adaptive`, is held fixed if given one value, and searched over if given a list.
+        Unless `smoothing` or `adaptive` is given, or `refine=False`, the best adaptive fits are also refined, with a
+        smoothing for each term. The other arguments are those of `fit`. `leaderboard` shows every candidate.
+        """
+        start = plan_search(self._sample.design, options)
+        return self._results(self._run(start, self._tuning(None, cv, validation, rule, seed), Runner(n_jobs, progress)))
+
+    def _tuning(self, lam: float | None, cv: Any, validation: Any, rule: str, seed: int) -> LambdaChoice:
+        check_choice("rule", rule, RULES)
+        seed, design = count("seed", seed, 0), self._sample.design
+        if lam is not None:
+            if validation is not None:
+                raise SailError("lam= fixes lambda, so validation= has nothing to tune. Give one of them.")
+            return LambdaChoice(lam=checked_lambda(lam), seed=seed)
+        if validation is None:
+            if cv is None:
+                raise SailError("Nothing chooses lambda. Give cv=, validation= or lam=.")
+            return LambdaChoice(cv=cv, rule=rule, seed=seed)
+        if design.exog_names is not None and isinstance(validation, tuple):
+            validation = table_from_arrays(design, *validation)
+        return LambdaChoice(validation=read_validation(design, validation), rule=rule, seed=seed)
+
+    def _run(self, start: PathOptions | Search, tuning: LambdaChoice, runner: Runner) -> ProcedureResult:
+        candidates = start.candidates if isinstance(start, Search) else (start,)
+        options = candidates[0]
+        if all(candidate.heredity == "strong" for candidate in candidates):
+            warn_of_overlap(self._sample.design)
+        with one_blas_thread:
+            self._sample.warn_of_idle_columns(self._sample.coordinates(options.standardize, options.center))
+        return ProcedureResult(self._sample, Procedure(start, tuning), runner)
+
+    def _results(
+        self, run: ProcedureResult, path: Solutions | None = None, validation: Validation | None = None
+    ) -> SailResults:
+        return SailResults(fit_of(run, path, validation), self, run)
+
+
+sail = Sail.from_formula

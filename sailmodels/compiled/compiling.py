@@ -1,0 +1,84 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without reference counts (_nrt), threads do not contend for shared arrays and compiling takes far less.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
+_SOURCES = (
+    path
+    for folder in ("compiled", "families", "solver/kernels")
+    for path in sorted((Path(__file__).parent.parent / folder).glob("*.py"))
+)
+_SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def spliced(function: Function) -> Function:
+    """Splice a function into its one caller. numba compiles each callee again with every level above it."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def entry_point(function: Function) -> Function:
+    """Compile a function that Python calls, as kernels also may, and cache it on disk."""
+    # numba watches only this function's own file, so the cache's name must stand for the kernels it calls.
+    function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Neither the install folder nor the user's cache folder can be written.
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _private_folder()
+        try:
+            return cast(Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS)(function))
+        finally:
+            numba.config.CACHE_DIR = usual
+
+
+def _private_folder() -> str:
+    """Return a temporary folder that only this user can write, since cached code is run; "" if none."""
+    try:
+        folder = Path(tempfile.gettempdir(), f"sailmodels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, AttributeError):
+        return ""
+    return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else ""
+
+
+class _FirstCompileNotice(event.Listener):
+    """Says why the first fit is slow."""
+
+    def __init__(self) -> None:
+        self._once = threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        is_solver = function.__module__.startswith("sailmodels.solver.")
+        if is_solver and self._once.acquire(blocking=False):
+            print("sailmodels: compiling the solver. This happens once, and is then cached.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompileNotice())

@@ -1,0 +1,1 @@
+"""The user's table in; checked columns, complete rows and their roles out."""

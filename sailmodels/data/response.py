@@ -1,0 +1,71 @@
+"""Reads the outcome, and says why if it does not suit its family."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.errors import DataWarning, SailError, listing, warn
+from sailmodels.families.family import Family
+
+from .levels import level_numbers
+from .table import Column, as_numbers, observed_levels, quoted
+
+_NON_EVENT = re.compile(
+    r"(\d+[.:)=-] *)?(non|(no|not|never|without|false|alive|living|surviv\w+|censored|controls?|negative|absent"
+    r"|healthy|normal|unaffected)\b|[nf0]$)",
+    re.IGNORECASE,
+)
+
+
+def event_levels(family: Family, column: Column, label: str, is_declared: bool) -> list[Any] | None:
+    """The non-event and the event of a binomial outcome or an event flag. The event is the later level.
+
+    Words such as "no" and "alive" mark the non-event wherever they sort. `is_declared`: the user set the order.
+    """
+    if not family.has_event_flag:
+        return None
+    levels = observed_levels(column)
+    if family.has_time and levels in ([0], [1]):
+        return [0, 1]
+    if len(levels) == 1:
+        raise SailError(f"The outcome {label!r} is constant, always {levels[0]!r}. It needs events and non-events.")
+    if len(levels) > 2:
+        remedy = "Write" if family.has_time else "Use another family, or write"
+        raise SailError(
+            f"{label!r} must have two values to mark an event under family={family.name!r}, but it has {len(levels)}: "
+            f"{listing(levels, 5)}. {remedy} the event as a comparison, such as I({label} == {levels[-1]!r})."
+        )
+    if not isinstance(levels[1], str):
+        return levels
+    first, second = (bool(_NON_EVENT.match(str(level).strip())) for level in levels)
+    if first == second and not is_declared:
+        warn(
+            f"The event in {label!r} is taken to be {levels[1]!r}, which sorts last. To choose it yourself, write the "
+            f"outcome as I({quoted(label)} == {levels[0]!r}) or I({quoted(label)} == {levels[1]!r}).",
+            DataWarning,
+        )
+    return levels[::-1] if second and not first else levels
+
+
+def read_outcome(family: Family, column: Column, label: str, levels: list[Any] | None) -> Array:
+    if levels is not None:
+        try:
+            return level_numbers(column, levels).astype(float)
+        except SailError as error:
+            raise SailError(f"In the outcome {label}: {error}") from None
+    if isinstance(column, pd.Categorical) and len(observed_levels(column)) == 2:
+        raise SailError(
+            f"The outcome {label!r} has the levels {listing(observed_levels(column))}. Use family='binomial'."
+        )
+    y = as_numbers(column, label)
+    family.check_values(y, label)
+    return y
+
+
+def read_time(column: Column, label: str) -> Array:
+    time = as_numbers(column, label)
+    if (time < 0).any():
+        raise SailError(f"The time {label!r} has negative values, such as {time.min():g}. Mend or drop those rows.")
+    return time

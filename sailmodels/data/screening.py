@@ -1,0 +1,83 @@
+"""Catches columns that would be misread in silence: numbers kept as text, identifiers, dates, twin levels."""
+
+import re
+import unicodedata
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from sailmodels.errors import DataWarning, SailError, listing, warn
+
+from .table import Column, observed_levels, quoted
+
+_NUMBER_LIKE = re.compile(r"[\s<>≤≥=~$€£(+\-−'\"]*[.,]?\d[\d\s.,'’_]*([eE][+-]?\d+)?[\s%$€£)\-\"]*")
+_WHOLE_NUMBER = re.compile(r"[<>≤≥=-]*\d+")
+_DATE_LIKE = re.compile(r"\s*(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ]?[A-Za-z]{3,9}[- ]?\d{2,4})([ T].*)?")
+_IDENTIFIER_NAME = re.compile(r"(?i:(^|[\W_])(id|seqn|index|row|subject|patient|record|unnamed)([\W_\d]|$))|I[Dd]$")
+_MISSING_MARKS = {".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>"}
+_MOST_CODED_LEVELS = 12
+_MOST_LEVELS = 20
+
+
+def screen_factor(name: str, column: pd.Categorical, is_declared: bool) -> None:
+    """Check text that is about to become dummies without C(). A categorical dtype `is_declared` a factor."""
+    levels = observed_levels(column)
+    words = [level for level in levels if isinstance(level, str)]
+    remedy = f"If it really is a factor, write C({quoted(name)})."
+    leave_out = f"Leave it out: after '.', write '- {quoted(name)}'. {remedy}"
+    if len(levels) > 2 and sum(bool(_DATE_LIKE.fullmatch(word)) for word in words) > len(levels) / 2:
+        raise SailError(f"Column {name!r} holds dates: {listing(words, 3)}. Convert it to a number. Or: {leave_out}")
+
+    numbers = [str(level) for level in levels if not isinstance(level, str) or _NUMBER_LIKE.fullmatch(level)]
+    marks = [word for word in words if word.strip().casefold() in _MISSING_MARKS]
+    if words and numbers and len(numbers) + len(marks) > len(levels) / 2:
+        are_codes = not marks and all(_WHOLE_NUMBER.fullmatch(number) for number in numbers)
+        if len(levels) > (_MOST_LEVELS if is_declared else _MOST_CODED_LEVELS if are_codes else 0):
+            odd = [word for word in words if np.isnan(pd.to_numeric(word, errors="coerce"))]
+            raise SailError(
+                f"Column {name!r} looks numeric, but was read as text because of values such as "
+                f"{listing(odd or words, 5)}. Read the file with decimal=, thousands= or na_values=, or mend "
+                f"them and convert with pandas.to_numeric. {remedy}"
+            )
+    if len(levels) > max(_MOST_LEVELS, len(column) / 2) or len(levels) == len(column) > 5:
+        raise SailError(
+            f"Column {name!r} has {len(levels)} different values in {len(column)} rows, such as "
+            f"{listing(levels[:3])}, so it looks like an identifier or free text. {leave_out}"
+        )
+    if marks and not is_declared:
+        warn(
+            f"Column {name!r} has the level {listing(marks)}, which is fitted as a level of its own. "
+            "If it means missing, read the file with na_values=.",
+            DataWarning,
+        )
+
+
+def warn_of_twin_levels(name: str, column: pd.Categorical) -> None:
+    spellings = defaultdict(list)
+    for level in observed_levels(column):
+        visible = "".join(filter(str.isprintable, unicodedata.normalize("NFKC", str(level))))
+        spellings[visible.replace(" ", "").rstrip(".,;").casefold()].append(level)
+    twins = [listing(group) for group in spellings.values() if len(group) > 1]
+    if twins:
+        warn(
+            f"Column {name!r} has levels that differ only in case or spaces, or in how they are typed: "
+            f"{'; '.join(twins)}. They are fitted as separate levels. To merge them, use "
+            f"data[{name!r}].str.strip().str.lower(), or replace().",
+            DataWarning,
+        )
+
+
+def screen_wildcard_column(name: str, column: Column) -> None:
+    """Refuse a numeric identifier that '.' reached."""
+    if isinstance(column, pd.Categorical) or len(column) < 10 or not float(column[0]).is_integer():
+        return
+    if (column % 1).any():
+        return
+    distinct = np.unique(column)
+    is_numbering = len(distinct) == len(column) and distinct[-1] - distinct[0] < 1.25 * len(column)
+    if is_numbering or (len(distinct) > max(_MOST_LEVELS, len(column) / 20) and _IDENTIFIER_NAME.search(name)):
+        raise SailError(
+            f"Column {name!r}, which '.' reached, looks like an identifier. Leave it out: write "
+            f"'- {quoted(name)}' after '.'. If it is a covariate, name it in the formula."
+        )

@@ -1,0 +1,219 @@
+"""Reads the user's table into plain arrays, whatever its library and dtypes. The table is never changed."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.errors import SailError, listing, suggestion
+
+# Floats, with NaN for a missing value, or levels.
+Column: TypeAlias = Array | pd.Categorical
+Values: TypeAlias = Mapping[str, Column]
+
+_READ_AHEAD_VALUES = 1_000_000
+
+
+def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):  # One row, as from data.iloc[0].
+        return data.to_frame().T.infer_objects()
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(data if any(np.ndim(value) for value in data.values()) else [data])
+        except ValueError as error:
+            raise SailError(f"The columns of {role} do not make a table: {error}") from None
+    import narwhals
+
+    table = narwhals.from_native(data, pass_through=True)
+    if isinstance(table, narwhals.LazyFrame):
+        table = table.collect()
+    if not isinstance(table, narwhals.DataFrame):
+        raise SailError(
+            f"{role} must be a pandas, Polars or Arrow table, not {type(data).__name__}. "
+            "Read a file with pandas first; for arrays, use Sail(endog, exog, exposure)."
+        )
+    columns = {}
+    for series in table.iter_columns():  # By column, since to_pandas() would need pyarrow.
+        if isinstance(series.dtype, narwhals.Enum):
+            columns[series.name] = pd.Categorical(series.to_list(), series.dtype.categories)
+        elif series.dtype.is_integer() and series.null_count():  # As floats, long identifiers would merge.
+            columns[series.name] = pd.array(series.to_list())
+        elif series.dtype.is_integer() or series.dtype.is_float():
+            columns[series.name] = series.to_numpy()
+        else:
+            columns[series.name] = pd.Series(series.to_list())
+    return pd.DataFrame(columns)
+
+
+class Table:
+    """A table whose columns are read by name, once each."""
+
+    def __init__(self, data: Any, role: str = "data") -> None:
+        self.frame, self.role = as_frame(data, role), role
+        self._labels: dict[str, Any] = {}
+        self._repeated: set[str] = set()
+        for label in self.frame.columns:
+            if str(label) in self._labels:
+                self._repeated.add(str(label))
+            self._labels[str(label)] = label
+        self._read: dict[str, Column] = {}
+
+    @property
+    def names(self) -> Mapping[str, Any]:
+        return self._labels
+
+    def series(self, name: str) -> pd.Series:
+        if name not in self._labels:
+            raise unknown_column(name, self._labels, self.role)
+        if name in self._repeated:
+            raise SailError(f"Several columns of {self.role} are named {name!r}. Rename or drop all but one.")
+        return self.frame[self._labels[name]]
+
+    def read_ahead(self, names: Iterable[str]) -> None:
+        """Read the plain numeric ones among many columns together. pandas is slow to hand them over one by one."""
+        wanted = set(names) - self._read.keys() - self._repeated
+        if len(wanted) < 50:
+            return
+        labels = [str(label) for label in self.frame.columns]
+        is_plain = [isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in self.frame.dtypes]
+        positions = [position for position, label in enumerate(labels) if is_plain[position] and label in wanted]
+        step = max(_READ_AHEAD_VALUES // max(len(self.frame), 1), 1)
+        for first in range(0, len(positions), step):
+            some = positions[first : first + step]
+            values = np.array(self.frame.iloc[:, some].to_numpy(float).T, order="C")
+            self._read.update(zip((labels[position] for position in some), values))
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._read:
+            self._read[name] = read_column(self.series(name), name)
+        return self._read[name]
+
+
+def unknown_column(name: str, names: Iterable[str], role: str = "data") -> SailError:
+    names = list(names)
+    message = f"There is no column {name!r} in {role}. {suggestion(name, names)}"
+    if any(name in other and name == other.strip(" \t\xa0\ufeff\"'") for other in names):
+        message += " Trim the names: data.columns = data.columns.str.strip()."
+    elif len(names) <= 2 and any(mark in other for other in names for mark in ";\t|"):
+        message += " The file seems to use another separator: pass sep= to pandas.read_csv."
+    elif sum(other.startswith("Unnamed: ") for other in names) > 1 or len(names) == 1:
+        message += " If the file has a title above its header, pass skiprows= when you read it."
+    return SailError(message)
+
+
+def aligned(values: Any, index: pd.Index, role: str) -> Any:
+    """A Series in the order of the table's rows. Anything else is taken by position."""
+    if not isinstance(values, pd.Series) or values.index.equals(index):
+        return values
+    if not (values.index.is_unique and index.isin(values.index).all()):
+        raise SailError(f"The index of {role} is not that of the data. Align it, or pass {role}.to_numpy().")
+    return values.reindex(index)
+
+
+def read_column(values: Any, name: str) -> Column:
+    """Copy a column as floats or as levels. Booleans become 0 and 1, and blank text is missing."""
+    if isinstance(values, np.ndarray) and values.dtype.kind in "fiub":
+        return np.ma.filled(values.astype(float), np.nan)
+    series = values if isinstance(values, pd.Series) else pd.Series(values)
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+        return np.array(series.to_numpy(), float)
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = [plain(level) for level in dtype.categories]
+        return _without_blanks(pd.Categorical.from_codes(series.cat.codes.to_numpy().copy(), _index(levels)))
+    if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
+        raise _dates(name)
+    if dtype.kind == "c":
+        raise SailError(f"Column {name!r} holds complex numbers. Use its real part or its modulus.")
+    if dtype.kind in "fiub":
+        return np.array(series.to_numpy(dtype=float, na_value=np.nan))
+    try:
+        codes, distinct = pd.factorize(series.astype(object))
+    except TypeError:
+        raise SailError(f"Column {name!r} holds lists or other containers. Give each cell one value.") from None
+    if any(hasattr(value, "isoformat") for value in distinct):
+        raise _dates(name)
+    levels = [plain(value) for value in distinct]
+    if not any(isinstance(level, str) and level.strip() for level in levels):
+        return np.array([np.nan if isinstance(level, str) else level for level in [*levels, ""]], float)[codes]
+    if len(set(map(str, levels))) < len(levels):  # 1 and "1", as from a spreadsheet, are one level.
+        return read_column(np.array([*map(str, levels), None], object)[codes], name)
+    column = pd.Categorical.from_codes(codes, _index(levels))
+    return _without_blanks(column.reorder_categories(_index(sorted_levels(levels))))
+
+
+def plain(value: Any) -> Any:
+    """A level as a Python bool, int, float or str, so that 2 and 2.0 are one level and can be saved."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Number) and not isinstance(value, complex):
+        number = float(value)  # type: ignore[arg-type]
+        return int(value) if number.is_integer() else number  # type: ignore[call-overload]
+    return str(value)
+
+
+def sorted_levels(levels: Iterable[Any]) -> list[Any]:
+    return sorted(levels, key=lambda level: (isinstance(level, str), level))
+
+
+def observed_levels(column: Column) -> list[Any]:
+    """The levels that occur, in the column's own order."""
+    if isinstance(column, pd.Categorical):
+        return [plain(level) for level in column.categories[np.unique(column.codes[column.codes >= 0])]]
+    return [plain(value) for value in np.unique(column[~np.isnan(column)])]
+
+
+def is_missing(column: Column) -> Array:
+    return column.codes < 0 if isinstance(column, pd.Categorical) else np.isnan(column)
+
+
+def as_numbers(column: Column, name: str) -> Array:
+    """A column that must be numeric. Categories that are all numbers will do."""
+    if not isinstance(column, pd.Categorical):
+        return column
+    words = [level for level in observed_levels(column) if isinstance(level, str)]
+    if words:
+        odd = [word for word in words if np.isnan(pd.to_numeric(word, errors="coerce"))]
+        raise SailError(
+            f"{name!r} must be numeric here, but it holds text: {listing(odd or words, 5)}. Convert it with "
+            "pandas.to_numeric, or read the file with decimal=, thousands= or na_values=."
+        )
+    levels = [np.nan if isinstance(level, str) else level for level in column.categories]
+    return np.array([*levels, np.nan], float)[column.codes]
+
+
+def stack(columns: list[Column], name: str) -> Column:
+    """One column from the copies of it in imputed tables."""
+    if len(columns) == 1:
+        return columns[0]
+    if not any(isinstance(column, pd.Categorical) for column in columns):
+        return np.concatenate(columns)
+    if not all(isinstance(column, pd.Categorical) for column in columns):
+        raise SailError(f"Column {name!r} is numeric in some imputed copies and text in others. Make them alike.")
+    return pd.api.types.union_categoricals(columns)
+
+
+def _index(levels: list[Any]) -> pd.Index:
+    return pd.Index(levels, dtype=object)
+
+
+def _without_blanks(column: pd.Categorical) -> pd.Categorical:
+    kept = [level for level in column.categories if not isinstance(level, str) or level.strip()]
+    return column if len(kept) == len(column.categories) else column.set_categories(_index(kept))
+
+
+def _dates(name: str) -> SailError:
+    return SailError(
+        f"Column {name!r} holds dates or durations. Convert it to a number, such as days since a start, "
+        f"or leave it out: after '.', write '- {quoted(name)}'."
+    )
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula would have it."""
+    return name if name.replace(".", "_").isidentifier() and not name.startswith(".") else f"`{name}`"

@@ -1,0 +1,76 @@
+"""What tables and plots need to know of a variable's distribution, without its rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.errors import SailError, listing
+
+from .levels import level_numbers
+from .table import Column, as_numbers, observed_levels, read_column
+
+_GRID_POINTS = 50
+_BINS = 30
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A factor or two-valued variable has `levels`, with `counts` of each. Any other has a histogram over `grid`."""
+
+    name: str
+    levels: list[Any] | None
+    counts: Array
+    quartiles: Array  # The minimum, the three quartiles and the maximum; empty for levels.
+    grid: Array  # Where curves are drawn; empty for levels.
+
+    @staticmethod
+    def describe(name: str, column: Column, is_factor: bool) -> "Variable":
+        if is_factor or len(pd.unique(column)) <= 2:
+            levels = observed_levels(column)
+            return Variable(name, levels, np.bincount(level_numbers(column, levels)), np.empty(0), np.empty(0))
+        values = as_numbers(column, name)
+        distinct = np.unique(values)
+        # A few rows far out in a tail would squeeze all the rest, and a curve says nothing there.
+        low, high = np.quantile(values, [0.01, 0.99])
+        reach = (high - low) / 4 or np.inf
+        ends = max(distinct[0], low - reach), min(distinct[-1], high + reach)
+        grid = distinct if len(distinct) <= 12 else np.linspace(*ends, _GRID_POINTS)
+        counts = np.histogram(values, _BINS, (grid[0], grid[-1]))[0]
+        return Variable(name, None, counts, np.quantile(values, np.linspace(0, 1, 5)), grid)
+
+    @property
+    def typical(self) -> Any:
+        """The commonest level, or the median."""
+        return self.quartiles[2] if self.levels is None else self.levels[int(self.counts.argmax())]
+
+    @property
+    def low_and_high(self) -> tuple[float, float]:
+        """The outer quartiles, or the range where they are equal."""
+        least, low, _, high, most = self.quartiles.tolist()
+        return (low, high) if high > low else (least, most)
+
+    @property
+    def likely_values(self) -> list[Any]:
+        """The levels; or round numbers, in order, that are spread about as the data are."""
+        if len(self.grid) < _GRID_POINTS:
+            return self.points()
+        values = np.interp(np.linspace(0, 4, 1001), np.arange(5), self.quartiles)
+        decimals = 2 - int(np.floor(np.log10(np.diff(self.low_and_high)[0])))
+        return np.clip(np.round(values, decimals), self.quartiles[0], self.quartiles[-1]).tolist()
+
+    def points(self, at: Any = None) -> list[Any]:
+        """The values to show the variable at: those asked for, or else its levels or grid."""
+        if at is None:
+            return self.grid.tolist() if self.levels is None else self.levels
+        at = [at] if np.ndim(at) == 0 else list(at)
+        if not at or pd.isna(at).any():
+            raise SailError(
+                f"Give one or more values of {self.name!r}, none of them missing, not {listing(at) or '[]'}."
+            )
+        return at
+
+    def column(self, points: list[Any]) -> Column:
+        return read_column(pd.Series(points, dtype=object), self.name)

@@ -1,0 +1,176 @@
+"""The learned design: all that turns any table into the model's columns."""
+
+import numbers
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.data.roles import Source
+from sailmodels.data.table import Values
+from sailmodels.errors import SailError, listing, suggestion
+from sailmodels.families.family import Family
+from sailmodels.formula.expression import Expression
+from sailmodels.formula.functions import Names
+from sailmodels.formula.terms import Term, evaluate_column
+from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
+
+from .effect_index import EffectIndex
+
+
+@dataclass(frozen=True)
+class RoleSpec:
+    """How one of the `ROLES` was written. No `expression` means that it was given as an array."""
+
+    label: str
+    expression: Expression | None
+    state: dict[str, Any]
+
+    def source(self, names: Names, array: Any = None) -> Source:
+        if self.expression is None:
+            return Source(self.label, (), None, array)
+        evaluate = partial(evaluate_column, self.expression, names=names, state=self.state)
+        return Source(self.label, self.expression.columns, evaluate)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Columns come in blocks: the intercept and adjusters, the exposure, then each term."""
+
+    formula: str | None
+    family: Family
+    roles: dict[str, RoleSpec]
+    event_levels: list[Any] | None
+    adjusters: list[Term]
+    exposure: Term  # NO_EXPOSURE in a model of main effects alone.
+    terms: list[Term]
+    adjusted: list[int]  # The terms that are also adjusters.
+    factor_columns: list[str]  # The columns that are used as factors.
+    exog_names: list[str] | None  # The order of a ready-made design's columns.
+    names: Names
+
+    @cached_property
+    def blocks(self) -> list[list[Term]]:
+        return [self.adjusters, [self.exposure], *([term] for term in self.terms)]
+
+    @cached_property
+    def index(self) -> EffectIndex:
+        widths = np.array([sum(len(term.column_names) for term in block) for block in self.blocks])
+        widths[ADJUSTERS] += 1
+        return EffectIndex(widths)
+
+    @cached_property
+    def column_names(self) -> list[str]:
+        return ["Intercept", *(name for block in self.blocks for term in block for name in term.column_names)]
+
+    @cached_property
+    def parameters(self) -> tuple[Array, list[str]]:
+        """The positions in the expanded design of the reported coefficients, and their names."""
+        index, names, first = self.index, self.column_names, int(not self.family.has_intercept)
+        interactions = (index.positions(index.interaction_of(block)) for block in range(FIRST_TERM, len(self.blocks)))
+        positions = np.concatenate([np.arange(first, index.n_columns), *interactions])
+        suffixes = ["", *(f":{name}" for name in self.exposure.column_names)]
+        return positions, [names[column] + suffixes[level] for level, column in zip(*index.locate(positions))]
+
+    @cached_property
+    def effects(self) -> list[str]:
+        """The label of every effect: the exposure, the p main effects, then the p interactions."""
+        mains = [term.label for term in self.terms]
+        return [self.exposure.label, *mains, *(f"{label}:{self.exposure.label}" for label in mains)]
+
+    def check_labels_differ(self) -> None:
+        repeated = [label for label, count in Counter(self.effects).items() if count > 1]
+        if repeated:
+            raise SailError(f"Two terms would both be labelled {listing(repeated)}. Rename that column or group.")
+
+    @property
+    def adjuster_labels(self) -> list[str]:
+        return [term.label for term in self.adjusters] + [self.terms[index].label for index in self.adjusted]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        return self.variables_of(range(len(self.blocks)))
+
+    def variables_of(self, blocks: Iterable[int]) -> list[str]:
+        return list(dict.fromkeys(name for block in blocks for term in self.blocks[block] for name in term.variables))
+
+    @cached_property
+    def blocks_of_variable(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for block in range(len(self.blocks)):
+            for name in self.variables_of([block]):
+                found.setdefault(name, []).append(block)
+        return found
+
+    def evaluate(self, block: int, values: Values, n_rows: int) -> Array:
+        """A block's uncentred columns, (n, m)."""
+        if not self.index.widths[block]:
+            return np.empty((n_rows, 0))
+        parts = [term.evaluate(values, self.names) for term in self.blocks[block]]
+        return np.column_stack([np.ones(n_rows), *parts]) if block == ADJUSTERS else parts[0]
+
+    def find(self, label: str) -> int:
+        """The position in `effects` of a label, or of a variable's name where that is unambiguous."""
+        if not isinstance(label, str | numbers.Integral):
+            raise SailError(f"Name one term as text, not {label!r}. {suggestion(label, self.effects)}")
+        if label in self._positions:
+            return self._positions[label]
+        matches = self._aliases.get(_squeezed(str(label))) or self._products_with(str(label))
+        if len(matches) > 1:
+            raise SailError(f"{label!r} could mean {listing(self.effects[m] for m in matches)}. Give the whole label.")
+        if not matches:
+            is_adjuster = any(label in (term.label, *term.variables) for term in self.adjusters)
+            cause = "is only an adjuster, not a term of the formula" if is_adjuster else "is not a term of the model"
+            raise SailError(f"{label!r} {cause}. {suggestion(label, self.effects)}")
+        return matches[0]
+
+    def _products_with(self, name: str) -> list[int]:
+        """The main effects of several variables that have this one, or with ":E" their interactions."""
+        stem, _, last = name.rpartition(":")
+        is_interaction = name not in self.blocks_of_variable and self._aliases.get(_squeezed(last)) == [0]
+        effect_of = self.index.interaction_of if is_interaction else self.index.main_of
+        blocks = self.blocks_of_variable.get(stem if is_interaction else name, [])
+        return [effect_of(block) for block in blocks if block >= FIRST_TERM]
+
+    def find_variable(self, name: str) -> str:
+        """A covariate, given by its own name or by the label of its term."""
+        if not isinstance(name, str) or name not in self.blocks_of_variable:
+            variables = self.variables_of([self.index.block_of(self.find(name))])
+            if len(variables) > 1:
+                raise SailError(f"{name!r} has several variables, {listing(variables)}. Name one of them.")
+            name = variables[0]
+        if name in self.exposure.variables:
+            raise SailError(f"{name!r} is the exposure. Name a covariate.")
+        return name
+
+    def check_is_candidate(self, name: str) -> None:
+        if max(self.blocks_of_variable[name]) < FIRST_TERM:
+            raise SailError(f"{name!r} is only an adjuster, so it has no interaction. Add it to the formula too.")
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {label: position for position, label in enumerate(self.effects)}
+
+    @cached_property
+    def _aliases(self) -> dict[str, list[int]]:
+        def spellings(term: Term) -> set[str]:
+            return {_squeezed(name) for name in (term.label, *(term.variables if len(term.variables) == 1 else ()))}
+
+        exposures = spellings(self.exposure)
+        aliases = {name: [0] for name in exposures}
+        for block, term in enumerate(self.terms, start=FIRST_TERM):
+            for name in spellings(term):
+                aliases.setdefault(name, []).append(self.index.main_of(block))
+                for exposure in exposures:
+                    for pair in (f"{name}:{exposure}", f"{exposure}:{name}"):
+                        aliases.setdefault(pair, []).append(self.index.interaction_of(block))
+        return aliases
+
+
+def _squeezed(label: str) -> str:
+    return re.sub(r"[\s`]", "", label)

@@ -1,0 +1,68 @@
+"""A binary outcome, by logistic regression."""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from sailmodels._types import Array
+from sailmodels.compiled.compiling import entry_point
+
+from .family import Family
+from .outcome import Outcome
+from .response import SMALLEST_CURVATURE, Response
+
+BINOMIAL = 1
+
+
+@entry_point
+def binomial_loss(response: Response, eta: Array, losses: Array, residual: Array, curvature: Array) -> None:
+    y, weight, offset = response.y, response.weight, response.offset
+    for i in range(len(y)):
+        linear = offset[i] + eta[i]
+        odds = math.exp(-abs(linear))
+        losses[i] = weight[i] * (max(linear, 0.0) - y[i] * linear + math.log(1.0 + odds))
+        residual[i] = weight[i] * (y[i] - (1.0 if linear > 0 else odds) / (1.0 + odds))
+        curvature[i] = weight[i] * max(odds / (1.0 + odds) ** 2, SMALLEST_CURVATURE)
+
+
+class Binomial(Family):
+    name, code, loss_kernel, link, statsmodels_name = "binomial", BINOMIAL, binomial_loss, "logit", "Binomial"
+    has_event_flag = True
+    ratio_name, means_name, summary_scales = "odds ratio", "risks", ("difference", "ratio", "link")
+    largest_difference, discrimination_name = 1.0, "AUC"
+
+    def null_intercept(self, outcome: Outcome) -> float:
+        y, weight, offset = outcome.y, outcome.shares, outcome.offset
+        mean = max(float(weight @ y), 1e-10)  # A training fold may have no events.
+        intercept = np.log(mean / max(1 - mean, 1e-10)) - weight @ offset
+        for _ in range(100 if offset.any() else 0):
+            risk = expit(offset + intercept)
+            step = np.clip(weight @ (y - risk) / max(weight @ self.mean_slope(risk), 1e-300), -2, 2)
+            intercept += step
+            if abs(step) < 1e-12:
+                break
+        return float(intercept)
+
+    def link_units(self, outcome_label: str) -> str:
+        return f"log odds of {outcome_label}"
+
+    def mean(self, linear: Array) -> Array:
+        return expit(linear)
+
+    def mean_slope(self, mean: Array) -> Array:
+        return mean * (1 - mean)
+
+    def effective_size(self, n_rows: float, n_events: float) -> float:
+        return min(n_events, n_rows - n_events)
+
+    def measure_name(self, scale: str) -> str:
+        return super().measure_name(scale) if scale == "link" else f"risk {scale}"
+
+    def interaction_note(self, scale: str) -> str | None:
+        if scale != "link":
+            return None
+        return (
+            "These are ratios of odds, not of risks. RERI, AP and S from them stand for risks only if the outcome is "
+            "rare. In a cohort, scale='ratio' gives risk ratios."
+        )

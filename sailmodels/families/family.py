@@ -1,0 +1,157 @@
+"""What every family provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.errors import SailError
+
+from .outcome import Outcome
+from .response import Response
+
+
+class Derivatives:
+    """The loss at one linear predictor, for independent rows. Everything includes the rows' weights."""
+
+    def __init__(self, losses: Array, residual: Array, curvature: Array) -> None:
+        self.deviance, self.residual, self.curvature = 2 * float(losses.sum()), residual, curvature
+
+    def hessian_times(self, x: Array) -> Array:
+        """∂²L/∂η² times columns, (n, k)."""
+        return self.curvature[:, None] * x
+
+    def information(self, x: Array) -> Array:
+        """The loss's Hessian in the coefficients of x."""
+        roots = self.information_roots(x)
+        return roots.T @ roots
+
+    def information_roots(self, x: Array) -> Array:
+        """Rows, (n, k), whose outer products are each row's share of the information. They give leverages."""
+        return x * np.sqrt(self.curvature)[:, None]
+
+    def scores(self, x: Array) -> Array:
+        """Each row's contribution to the score, (n, k)."""
+        return x * self.residual[:, None]
+
+    @property
+    def pull(self) -> Array:
+        """The residual over the total curvature. Its product with an orthonormal column is about that column's step."""
+        return self.residual / max(self.curvature.sum(), 1e-300)
+
+    def standard_error(self, n_copies: int) -> float:
+        """About that of one orthonormal coefficient. Imputed copies add rows, but no information."""
+        return float(np.linalg.norm(self.pull) * np.sqrt(n_copies))
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A kind of outcome. η never includes the offset, except in `mean`."""
+
+    name: ClassVar[str]
+    code: ClassVar[int]  # For the solver's kernels.
+    loss_kernel: ClassVar[Any]  # See `Response`.
+    link: ClassVar[str] = "log"
+    statsmodels_name: ClassVar[str | None] = None
+
+    is_linear: ClassVar[bool] = False  # Least squares: effects are differences, and the loss is quadratic.
+    has_intercept: ClassVar[bool] = True  # Without one, predictions have no absolute level.
+    has_event_flag: ClassVar[bool] = False  # y marks one of two levels.
+    has_time: ClassVar[bool] = False
+    has_independent_rows: ClassVar[bool] = True  # The loss is a sum over rows.
+
+    ratio_name: ClassVar[str] = ""  # What exp() of a difference in η is called.
+    means_name: ClassVar[str]
+    summary_scales: ClassVar[tuple[str, ...]]  # The first is the default for plots.
+    largest_difference: ClassVar[float] = np.inf  # Between two means.
+    deviance_name: ClassVar[str] = "mean deviance"
+    discrimination_name: ClassVar[str | None] = None
+
+    @abstractmethod
+    def null_intercept(self, outcome: Outcome) -> float: ...
+
+    @abstractmethod
+    def link_units(self, outcome_label: str) -> str:
+        """What η measures."""
+
+    def mean(self, linear: Array) -> Array:
+        """The inverse of the link."""
+        return np.exp(linear)
+
+    def mean_slope(self, mean: Array) -> Array:
+        """∂mean/∂η."""
+        return mean
+
+    def response(self, outcome: Outcome) -> Response:
+        return Response.of(self.code, outcome)
+
+    def evaluate(self, response: Response, eta: Array) -> Array:
+        """The losses, residual and curvature, (3, n)."""
+        found = np.empty((3, len(eta)))
+        type(self).loss_kernel(response, np.require(eta, float, ["C", "W"]), *found)
+        return found
+
+    def derivatives(self, outcome: Outcome, eta: Array) -> Derivatives:
+        return Derivatives(*self.evaluate(self.response(outcome), eta))
+
+    def row_deviances(self, outcome: Outcome, etas: Array) -> Array:
+        """Each row's weighted deviance, (L, n), for L linear predictors."""
+        response, deviances = self.response(outcome), np.empty(etas.shape)
+        for row, eta in zip(deviances, etas):
+            np.multiply(self.evaluate(response, eta)[0], 2, out=row)
+        return deviances
+
+    def deviance(self, outcome: Outcome, eta: Array) -> float:
+        return float(self.row_deviances(outcome, eta[None]).sum())
+
+    def null_deviance(self, outcome: Outcome) -> float:
+        return self.deviance(outcome, np.full(len(outcome), self.null_intercept(outcome)))
+
+    def effective_size(self, n_rows: float, n_events: float) -> float:
+        """How many observations a fit learns from."""
+        return n_events
+
+    def check_values(self, y: Array, label: str) -> None:  # noqa: B027  Most families take any.
+        """Refuse numbers that cannot be this family's outcome."""
+
+    def check_varies(self, y: Array, label: str) -> None:
+        if not self.is_linear and not y.any():
+            raise SailError(f"The outcome {label!r} has no events, so there is nothing to fit. Check its coding.")
+        if not self.has_time and y.min() == y.max():
+            raise SailError(f"The outcome {label!r} is constant, always {y[0]:g}, so there is nothing to fit.")
+
+    def baseline_hazard(self, outcome: Outcome, eta: Array) -> tuple[Array, Array] | None:
+        """The event times and the cumulative hazard at η = 0, where there is one."""
+        return None
+
+    @property
+    def description(self) -> str:
+        return f"{self.name} ({self.link} link)"
+
+    def measure_name(self, scale: str) -> str:
+        if scale == "link" and self.ratio_name:
+            return f"log {self.ratio_name}"
+        return f"ratio of {self.means_name}" if scale == "ratio" else f"difference in {self.means_name}"
+
+    def interaction_note(self, scale: str) -> str | None:
+        """What a reader of RERI, AP and S should know."""
+        return None
+
+    def statsmodels_fit(self, outcome: Outcome, labels: Mapping[str, str], exog: Any, groups: Any, start: Any) -> Any:
+        """statsmodels' results for a table of columns. `labels` names the roles in use; `start` is the solution."""
+        import statsmodels.api as sm
+
+        endog = pd.Series(outcome.y, exog.index, name=labels["outcome"])
+        weights = outcome.weight / outcome.weight.mean() if "weights" in labels else None
+        distribution = getattr(sm.families, str(self.statsmodels_name))()
+        model = sm.GLM(endog, exog, distribution, offset=outcome.offset, var_weights=weights)
+        return model.fit(start, maxiter=25, **clustered_by(groups))
+
+
+def clustered_by(groups: Array | None) -> dict[str, Any]:
+    """The arguments of statsmodels' `fit`."""
+    return {} if groups is None else {"cov_type": "cluster", "cov_kwds": {"groups": groups}}

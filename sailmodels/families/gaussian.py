@@ -1,0 +1,53 @@
+"""A numeric outcome, by least squares."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.compiled.compiling import entry_point
+
+from .family import Family, clustered_by
+from .outcome import Outcome
+from .response import Response
+
+GAUSSIAN = 0
+
+
+@entry_point
+def gaussian_loss(response: Response, eta: Array, losses: Array, residual: Array, curvature: Array) -> None:
+    y, weight, offset = response.y, response.weight, response.offset
+    for i in range(len(y)):
+        error = y[i] - offset[i] - eta[i]
+        losses[i], residual[i], curvature[i] = 0.5 * weight[i] * error * error, weight[i] * error, weight[i]
+
+
+class Gaussian(Family):
+    name, code, loss_kernel, link, statsmodels_name = "gaussian", GAUSSIAN, gaussian_loss, "identity", "Gaussian"
+    is_linear = True
+    means_name, summary_scales, deviance_name = "means", ("difference",), "mean squared error"
+
+    def null_intercept(self, outcome: Outcome) -> float:
+        return float(outcome.shares @ (outcome.y - outcome.offset))
+
+    def link_units(self, outcome_label: str) -> str:
+        return outcome_label
+
+    def mean(self, linear: Array) -> Array:
+        return linear
+
+    def mean_slope(self, mean: Array) -> Array:
+        return np.ones_like(mean)
+
+    def effective_size(self, n_rows: float, n_events: float) -> float:
+        return np.inf
+
+    def statsmodels_fit(self, outcome: Outcome, labels: Mapping[str, str], exog: Any, groups: Any, start: Any) -> Any:
+        import statsmodels.api as sm
+
+        name = " - ".join(labels[role] for role in ("outcome", "offset") if role in labels)
+        endog, weights = pd.Series(outcome.y - outcome.offset, exog.index, name=name), outcome.weight
+        model = sm.WLS(endog, exog, weights / weights.mean()) if "weights" in labels else sm.OLS(endog, exog)
+        return model.fit(method="qr", **clustered_by(groups))

@@ -1,0 +1,48 @@
+"""Counts, by Poisson regression."""
+
+import math
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.compiled.compiling import entry_point
+from sailmodels.errors import SailError
+
+from .family import Family
+from .outcome import Outcome
+from .response import LARGEST_EXPONENT, SMALLEST_CURVATURE, Response
+
+POISSON = 2
+
+
+@entry_point
+def poisson_loss(response: Response, eta: Array, losses: Array, residual: Array, curvature: Array) -> None:
+    y, weight, offset = response.y, response.weight, response.offset
+    for i in range(len(y)):
+        linear = offset[i] + eta[i]
+        mean = math.exp(min(linear, LARGEST_EXPONENT))
+        losses[i] = weight[i] * (mean - y[i] + (y[i] * (math.log(y[i]) - linear) if y[i] > 0 else 0.0))
+        residual[i] = weight[i] * (y[i] - mean)
+        curvature[i] = weight[i] * max(mean, SMALLEST_CURVATURE)
+
+
+class Poisson(Family):
+    name, code, loss_kernel, statsmodels_name = "poisson", POISSON, poisson_loss, "Poisson"
+    ratio_name, means_name, summary_scales = "rate ratio", "expected counts", ("difference", "link")
+
+    def null_intercept(self, outcome: Outcome) -> float:
+        weight, offset = outcome.shares, outcome.offset
+        mean = max(weight @ outcome.y, 1e-10)  # A training fold may have no events.
+        return float(np.log(mean / (weight @ np.exp(offset - offset.max()))) - offset.max())
+
+    def link_units(self, outcome_label: str) -> str:
+        return f"log rate of {outcome_label}"
+
+    def check_values(self, y: Array, label: str) -> None:
+        if (y < 0).any():
+            raise SailError(f"The outcome {label!r} has negative counts, such as {y.min():g}. Mend or drop those rows.")
+        if (np.abs(y - np.round(y)) > 1e-8 * (1 + y)).any():
+            raise SailError(
+                f"The outcome {label!r} must hold whole counts under family={self.name!r}, not "
+                f"{y[(y % 1).argmax()]:g}. For rates, give the counts, with offset='log(time)'."
+            )

@@ -1,0 +1,37 @@
+"""The outcome as kernels see it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sailmodels._types import Array
+
+from .outcome import Outcome
+
+LARGEST_EXPONENT = 300.0
+SMALLEST_CURVATURE = 1e-12
+
+
+class Response(NamedTuple):
+    """A family's kernel takes this and η. It writes each row's share of the loss L, which is half the weighted
+    deviance; the residual −∂L/∂η; and the curvature, a diagonal stand-in for ∂²L/∂η².
+
+    Its arrays are writable and contiguous, so that one compiled version serves all. `room` is written to, so a
+    response serves one thread.
+    """
+
+    family: int
+    y: Array
+    weight: Array
+    offset: Array
+    n_copies: int
+    first: Array  # These three are those of a `RiskIndex`, and empty where rows are independent.
+    last: Array
+    restarts: Array
+    room: Array
+
+    @staticmethod
+    def of(code: int, outcome: Outcome) -> "Response":
+        y, weight, offset = (np.require(a, float, ["C", "W"]) for a in (outcome.y, outcome.weight, outcome.offset))
+        none = np.empty(0, np.int64)
+        return Response(code, y, weight, offset, int(outcome.n_copies), none, none, np.empty(0, bool), np.empty((0, 0)))

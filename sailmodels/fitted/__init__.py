@@ -1,0 +1,1 @@
+"""The frozen record of a fit, and the predictions and effects that follow from it."""

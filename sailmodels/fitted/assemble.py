@@ -1,0 +1,112 @@
+"""Turns a finished run into a record in the user's units."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sailmodels._parallel import one_blas_thread
+from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.layout import Layout
+from sailmodels.solver.path import Path
+from sailmodels.tuning.cross_validation import to_length
+from sailmodels.tuning.procedure import ProcedureResult
+
+from .cautions import warn_of_paths, warn_of_solution
+from .coefficients import Coefficients
+from .fit import Fit, FittedPath
+from .solutions import Solutions
+from .statistics import Statistics, Validation
+
+
+def coefficients_of(run: ProcedureResult, path: Path) -> Coefficients:
+    coordinates = run.cv.coordinates
+    return Coefficients(run.sample.design, coordinates.centres, coordinates.to_user(path.coefficients))
+
+
+def path_of(run: ProcedureResult) -> FittedPath:
+    warn_of_paths(run)
+    return FittedPath(_solutions(run, run.tuned.paths[0]), run.procedure, run.sample, {}, None)
+
+
+def fit_of(run: ProcedureResult, path: Solutions | None = None, validation: Validation | None = None) -> Fit:
+    """Polish the chosen fit. `path` and `validation` are those of the same tuned path, where they are known."""
+    is_new, path = path is None, path or path_of(run).path
+    solution = run.solution()
+    warn_of_solution(run, solution, is_new)
+    with one_blas_thread:
+        solutions = _solutions(run, solution)
+        statistics = _statistics(run, solution, solutions.coefficients)
+        validation = validation or _validation(run, path)
+    return Fit(path, run.procedure, run.sample, {}, None, solutions, statistics, validation, run.leaderboard, {})
+
+
+def _solutions(run: ProcedureResult, path: Path) -> Solutions:
+    cv, design = run.cv, run.sample.design
+    layout = Layout(cv.matrix, run.tuned.penalties[0])
+    gamma = path.points[:, layout.n_linear + FIRST_TERM * layout.gamma_size :]
+    if run.tuned.options.heredity == "strong":
+        gamma = gamma / cv.losses[0].unit
+    elif design.index.widths[EXPOSURE] == 1:
+        gamma = gamma * cv.coordinates.transform[[design.index.starts[EXPOSURE]]].sum()
+    entries = path.coefficients.tocoo()
+    effect = design.index.effect_of(entries.col)
+    kept = effect >= 0
+    squares = (entries.data[kept] ** 2, (entries.row[kept], effect[kept]))
+    return Solutions(
+        options=run.tuned.options,
+        coefficients=coefficients_of(run, path),
+        gamma=sparse.csr_array(gamma),
+        sizes=sparse.csr_array(squares, shape=(len(path), len(design.effects))).sqrt(),
+        lambdas=path.lambdas,
+        objective=path.objective,
+        kkt=path.violation,
+        converged=path.converged,
+        deviance_ratio=path.deviance_ratio,
+        stop_reason=path.stop_reason,
+    )
+
+
+def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients) -> Statistics:
+    sample = run.sample
+    rows, outcome, design = sample.rows, sample.rows.outcome, sample.design
+    eta, sizes = run.sizes(solution)
+    event_times, hazard = design.family.baseline_hazard(outcome, eta) or (None, None)
+    layout = Layout(run.cv.matrix, run.tuned.penalties[0])
+    is_in = coefficients.is_nonzero[0, np.minimum(layout.level, 1), layout.block] | (layout.block == 0)
+    return Statistics(
+        nobs=rows.n_records,
+        n_dropped=len(rows.index) - rows.n_records,
+        fingerprint=rows.fingerprint,
+        n_copies=rows.n_copies,
+        n_clusters=rows.sampling.n_units if rows.sampling.is_clustered else None,
+        n_events=None if design.family.is_linear else float(outcome.y.sum() / rows.n_copies),
+        deviance=design.family.deviance(outcome, eta),
+        null_deviance=design.family.null_deviance(outcome),
+        df_model=int(is_in.sum()) - 1,
+        choice=run.tuned.choice,
+        n_adaptive=run.tuned.n_adaptive,
+        refinement=run.tuned.refinement,
+        sizes=sizes,
+        follow_up=0.0 if outcome.time is None else float(outcome.time.max()),
+        event_times=event_times,
+        cumulative_hazard=hazard,
+    )
+
+
+def _validation(run: ProcedureResult, path: Solutions) -> Validation | None:
+    tuned, cv, scores = run.tuned, run.cv, run.tuned.scores
+    if scores is None:
+        return None
+    table = pd.DataFrame({"lam": np.array(path.lambdas), "mean": scores.mean, "se": scores.se})
+    table["n_terms"] = path.coefficients.n_terms
+    if measure := cv.family.discrimination_name:
+        table[measure.lower()] = cv.discrimination(tuned.paths)
+    table["converged"] = np.all([to_length(fit.converged, len(table)) for fit in tuned.paths], axis=0)
+    held_out = cv.tuning.validation
+    return Validation(
+        table=table,
+        lambda_min=float(path.lambdas[scores.best("min")]),
+        lambda_1se=float(path.lambdas[scores.best("1se")]),
+        n_folds=len(cv.folds),
+        n_rows=0 if held_out is None else held_out.n_records,
+    )

@@ -1,0 +1,112 @@
+"""What is asked of the exposure's effect: which values are compared, along which modifier, on what scale."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.data.table import Column
+from sailmodels.data.variables import Variable
+from sailmodels.design.design import Design
+from sailmodels.errors import SailError, check_choice
+from sailmodels.families.family import Family
+
+from .comparisons import usual_pairs
+
+SCALES = ("difference", "ratio", "link")
+
+
+def show(value: Any, digits: int = 4) -> str:
+    """A level or a value, as a reader would write it."""
+    if isinstance(value, tuple):
+        return f"({', '.join(show(part, digits) for part in value)})"
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def show_apart(values: Sequence[Any]) -> list[str]:
+    """With as many digits as tell the values apart."""
+    for digits in range(4, 18):
+        shown = [show(value, digits) for value in values]
+        if len(set(shown)) == len(set(values)):
+            break
+    return shown
+
+
+def versus(a: Any, b: Any) -> str:
+    return " vs ".join(show_apart([a, b]))
+
+
+def own_column(name: str, taken: Any) -> str:
+    """A variable's name as a table's column, kept apart from the table's own."""
+    return f"{name}_" if name in taken else name
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """Each pair (a, b) asks for a against b. Without a modifier, `at` is [None]."""
+
+    family: Family
+    exposures: list[Variable]
+    pairs: list[tuple[Any, Any]]
+    modifier: Variable | None
+    at: list[Any]
+    scale: str
+
+    @property
+    def exposure_values(self) -> list[Any]:
+        """Every value that is compared, with the reference first."""
+        return list(dict.fromkeys(value for pair in self.pairs for value in reversed(pair)))
+
+    def exposure_at(self, value: Any) -> dict[str, Column]:
+        parts = [value] if len(self.exposures) == 1 else value
+        return {variable.name: variable.column([part]) for variable, part in zip(self.exposures, parts)}
+
+    def intervals(self, bounds: Array) -> dict[str, Array]:
+        """Estimates and their limits by name, from the scale on which means are subtracted."""
+        if self.scale == "ratio":
+            with np.errstate(over="ignore"):
+                bounds = np.exp(bounds)
+        elif self.scale == "difference":
+            bounds = np.clip(bounds, -self.family.largest_difference, self.family.largest_difference)
+        return dict(zip(("estimate", "ci_lower", "ci_upper"), bounds))
+
+    def table(self, columns: Mapping[str, Array]) -> pd.DataFrame:
+        """Lay out values of shape (pairs, at), with the ratio by name where the scale is a log."""
+        table = pd.DataFrame({"contrast": np.repeat([versus(a, b) for a, b in self.pairs], len(self.at))})
+        table = table.assign(**{name: np.ravel(values) for name, values in columns.items()})
+        if self.scale == "link" and self.family.ratio_name:
+            ratio = self.family.ratio_name.replace(" ", "_")
+            for name in columns:
+                with np.errstate(over="ignore"):
+                    table[ratio + name.removeprefix("estimate").removeprefix("ci")] = np.exp(table[name])
+        table["measure"] = self.family.measure_name(self.scale)
+        if self.modifier is not None:
+            table.insert(0, own_column(self.modifier.name, table), self.at * len(self.pairs))
+        return table
+
+
+def ask(
+    design: Design, variable: Callable[[str], Variable], by: str | None, at: Any, contrast: Any, scale: str
+) -> Estimand:
+    check_choice("scale", scale, SCALES)
+    if by is None and at is not None:
+        raise SailError("at= gives values of a modifier, so name one with by=. For the exposure's own, use contrast=.")
+    exposures = [variable(name) for name in design.exposure.variables]
+    if contrast is None:
+        pairs = usual_pairs(design, exposures)
+    else:
+        if isinstance(contrast, str) or not hasattr(contrast, "__len__") or len(contrast) != 2:
+            raise SailError("contrast must be two values of the exposure, (a, b), for a against b.")
+        if any(np.size(value) != len(exposures) or np.any(pd.isna(value)) for value in contrast):
+            raise SailError(f"Each side of contrast needs a value for {', '.join(design.exposure.variables)}.")
+        first, second = (value if len(exposures) == 1 else tuple(value) for value in contrast)
+        pairs = [(first, second)]
+    modifier = None if by is None else variable(design.find_variable(by))
+    return Estimand(
+        design.family, exposures, pairs, modifier, [None] if modifier is None else modifier.points(at), scale
+    )

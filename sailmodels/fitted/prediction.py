@@ -1,0 +1,89 @@
+"""Predictions for the rows that were fitted, and for new ones."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.data.table import Table, aligned, as_numbers, is_missing, read_column
+from sailmodels.design.arrays import table_from_arrays
+from sailmodels.errors import SailError, check_choice
+from sailmodels.formula.terms import evaluate_column
+
+from .coefficients import Coefficients
+from .fit import Fit, FittedPath
+
+
+def predict(
+    record: FittedPath,
+    coefficients: Coefficients,
+    newdata: Any,
+    which: str,
+    exposure: Any = None,
+    adjust: Any = None,
+    offset: Any = None,
+) -> pd.DataFrame:
+    """A column for each row of the coefficients."""
+    check_choice("which", which, ("mean", "linear"))
+    if newdata is None:
+        if exposure is not None or adjust is not None:
+            raise SailError("exposure= and adjust= describe new rows, so give their exog too.")
+        rows = record.sample.rows
+        index = rows.subjects
+        offsets = rows.outcome.offset if offset is None else np.tile(_read_offset(offset, index), rows.n_copies)
+        eta = coefficients.linear(rows.values, len(rows)) + offsets[:, None]
+    else:
+        linear = _new_linear(coefficients, newdata, exposure, adjust, offset)
+        eta, index = linear.to_numpy(), linear.index
+    values = eta if which == "linear" else record.family.mean(eta)
+    if len(values) > len(index):  # A subject's imputed copies are averaged.
+        values = values.reshape(-1, len(index), len(coefficients)).mean(axis=0)
+    return pd.DataFrame(values, index=index)
+
+
+def residuals(fit: Fit) -> pd.Series:
+    rows = fit.sample.rows
+    eta = fit.coefficients.linear(rows.values, len(rows))[:, 0]
+    values = fit.family.derivatives(rows.outcome, eta).residual / rows.outcome.weight
+    return pd.Series(values.reshape(rows.n_copies, -1).mean(axis=0), rows.subjects)
+
+
+def _new_linear(coefficients: Coefficients, newdata: Any, exposure: Any, adjust: Any, offset: Any) -> pd.DataFrame:
+    """η for the user's new rows, on their index, with NaN where a value that the fit uses is missing."""
+    design = coefficients.design
+    if exposure is not None or adjust is not None or (design.exog_names and isinstance(newdata, np.ndarray | list)):
+        if design.exog_names is None:
+            raise SailError("exposure= and adjust= are for a model made from arrays. Put them in newdata.")
+        if exposure is None:
+            raise SailError("Give the new rows' exposure too: predict(exog, exposure=...).")
+        newdata = table_from_arrays(design, None, newdata, exposure, adjust)
+    table, role = Table(newdata, "newdata"), design.roles.get("offset")
+    source = role.expression if role and offset is None else None
+    if role and offset is None and source is None:
+        raise SailError("The offset was given as an array, so give the new rows' too: predict(..., offset=...).")
+    needed = [*design.variables_of(coefficients.used_blocks), *(source.columns if source else ())]
+    table.read_ahead(needed)
+    is_complete = np.ones(len(table.frame), bool)
+    for name in needed:
+        is_complete &= ~is_missing(table[name])
+    values = {name: table[name][is_complete] for name in needed}
+    eta = np.full((len(is_complete), len(coefficients)), np.nan)
+    if is_complete.any():
+        eta[is_complete] = coefficients.linear(values, int(is_complete.sum()))
+        coefficients.warn_if_extrapolating(values, coefficients.used_blocks)
+        if role and source:
+            eta[is_complete] += as_numbers(evaluate_column(source, values, design.names, role.state), role.label)[
+                :, None
+            ]
+    if offset is not None:
+        eta += _read_offset(offset, table.frame.index)[:, None]
+    return pd.DataFrame(eta, index=table.frame.index)
+
+
+def _read_offset(offset: Any, index: pd.Index) -> Array:
+    """An offset given to `predict`, with a value for each row."""
+    offset = aligned(offset, index, "offset")
+    if np.shape(offset) not in ((), (len(index),)):
+        raise SailError(f"offset must be one number, or one for each of the {len(index)} rows.")
+    return np.broadcast_to(as_numbers(read_column(np.atleast_1d(offset), "offset"), "offset"), len(index))

@@ -1,0 +1,38 @@
+"""What is known of a fit beyond its coefficients. None of it is a participant's row."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sailmodels._types import Array
+
+
+@dataclass(frozen=True)
+class Statistics:
+    nobs: int
+    n_dropped: int
+    fingerprint: float  # `Rows.fingerprint`
+    n_copies: int
+    n_clusters: int | None
+    n_events: float | None
+    deviance: float
+    null_deviance: float
+    df_model: int
+    choice: float | str  # The rule that chose lambda, or the lambda that was given.
+    n_adaptive: int
+    refinement: str
+    sizes: Array  # The SD of each effect's part of η, in the order of `Design.effects`.
+    follow_up: float  # The longest time; 0 outside Cox.
+    event_times: Array | None
+    cumulative_hazard: Array | None  # At those times, for η = 0.
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The held-out error along the path, from `n_folds` folds or else from `n_rows` validation rows."""
+
+    table: pd.DataFrame
+    lambda_min: float
+    lambda_1se: float
+    n_folds: int
+    n_rows: int

@@ -1,0 +1,1 @@
+"""Text in; terms, expressions and bases out. Only this part imports formulaic."""

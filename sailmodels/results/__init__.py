@@ -1,1 +1,0 @@
-"""Paths, fits, their effects, and saving them."""

@@ -1,0 +1,106 @@
+"""The columns that the solver sees, and their products with coefficients."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sailmodels._interrupts import checkpoint
+from sailmodels._types import Array
+
+from .kernels.structures import EXPOSURE, Data
+
+_CHUNK_VALUES = 1_000_000
+_LARGEST_GRAM = 2500
+ALL = slice(None)
+
+
+def row_chunks(n_rows: int, n_columns: int, at_least: int = 1) -> list[slice]:
+    """Runs of rows small enough that a copy of one costs little memory."""
+    step = max(_CHUNK_VALUES // max(n_columns, 1), at_least)
+    return [slice(first, first + step) for first in range(0, n_rows, step)]
+
+
+class Columns(ABC):
+    """What the solver needs of the C main-effect columns, which come in blocks that begin at `start`.
+
+    Block 0 is the intercept and adjusters, block 1 the exposure, and the rest are terms. Only a block's first
+    `width` columns are alive. The *expanded* design has (K + 1)·C columns: all of these, then all of them
+    times each exposure column.
+    """
+
+    def __init__(self, start: Array, width: Array, n_columns: int, n_rows: int) -> None:
+        self.start, self.width, self.n_columns, self.n_rows = start, width, n_columns, n_rows
+
+    @abstractmethod
+    def take(self, columns: Array | slice, rows: Array | slice = ALL) -> Array:
+        """Some columns at some rows, as (columns, rows). Two slices may give a view, not to be written to."""
+
+    @abstractmethod
+    def for_kernels(self, scale: Array) -> Data: ...
+
+    @property
+    @abstractmethod
+    def magnitude(self) -> float:
+        """The largest root mean square of a column."""
+
+    def block(self, block: int) -> Array:
+        """A block's living columns."""
+        return self.take(slice(self.start[block], self.start[block] + self.width[block]))
+
+    @property
+    def exposure(self) -> Array:
+        return self.block(EXPOSURE)
+
+    @property
+    def n_expanded(self) -> int:
+        return self.n_columns * (1 + int(self.width[EXPOSURE]))
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether sweeps over cross-products repay building them."""
+        return self.n_expanded <= min(_LARGEST_GRAM, 1.5 * self.n_rows)
+
+    def expanded(self, positions: Array, rows: Array | slice) -> Array:
+        """Some columns of the expanded design at some rows, as (columns, rows)."""
+        level, column = np.divmod(positions, self.n_columns)
+        picked = self.take(column, rows)
+        for k, exposure in enumerate(self.exposure, start=1):
+            picked[level == k] *= exposure[rows]
+        return picked
+
+    def predict(self, coefficients: sparse.csr_array, rows: Array) -> Array:
+        """Linear predictors, (L, rows), for L rows of expanded coefficients. Reads only the columns in use."""
+        used, compact = np.unique(coefficients.indices, return_inverse=True)
+        dense = np.zeros((coefficients.shape[0], len(used)))
+        dense[np.repeat(np.arange(len(dense)), np.diff(coefficients.indptr)), compact] = coefficients.data
+        etas = np.empty((len(dense), len(rows)))
+        for chunk in row_chunks(len(rows), len(used)):
+            checkpoint()
+            etas[:, chunk] = dense @ self.expanded(used, rows[chunk])
+        return etas
+
+
+class DenseColumns(Columns):
+    """Columns stored as the rows of `values`, (C, n)."""
+
+    def __init__(self, values: Array, start: Array, width: Array) -> None:
+        super().__init__(start, width, *values.shape)
+        self.values = np.require(values, float, ["C", "W"])
+
+    def take(self, columns: Array | slice, rows: Array | slice = ALL) -> Array:
+        if isinstance(rows, slice):
+            return self.values[columns, rows]
+        return (
+            self.values[columns].take(rows, axis=1)
+            if isinstance(columns, slice)
+            else self.values[np.ix_(columns, rows)]
+        )
+
+    def for_kernels(self, scale: Array) -> Data:
+        return Data(self.values, np.array(self.exposure), np.empty((0, 0)), scale)
+
+    @cached_property
+    def magnitude(self) -> float:
+        return float(np.sqrt(np.einsum("ij,ij->i", self.values, self.values).max() / self.n_rows))

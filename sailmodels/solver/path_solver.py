@@ -1,0 +1,148 @@
+"""Drives the compiled solver down a path."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from sailmodels._interrupts import checkpoint
+from sailmodels._types import Array
+
+from .kernels import structures
+from .kernels.structures import PAUSED, WANTS_NEWTON, Problem, Records
+from .kernels.trace import INFINITE_LAMBDA, trace
+from .layout import Layout, Penalty
+from .loss import Loss
+from .newton import newton_direction
+from .path import Path
+from .state import new_records, new_state
+
+COMPLETE = "all lambdas were fitted"
+SEPARATION = "separation: some rows are predicted perfectly"
+_STOP_REASONS = {
+    structures.SOLVED: COMPLETE,
+    structures.SATURATED: "99.9% of the deviance is explained",
+    structures.NO_GAIN: "the gain in deviance explained fell below 1e-5",
+    structures.TOO_MANY_TERMS: "the next lambda would exceed max_terms",
+    structures.SEPARATED: SEPARATION,
+}
+_NEWTON_STEP_LENGTHS = 12
+_NULL_TOL = 1e-6
+_LONG_GAP, _WALKING_STEP = 0.6, 0.93
+
+
+class PathSolver:
+    """Solves one penalised problem at lambda after lambda, each from the solution before.
+
+    It begins at the fit of the unpenalised part, which gives `lambda_max`, or at `start`, a λ and its solution.
+    """
+
+    def __init__(self, loss: Loss, penalty: Penalty, max_sweeps: int, start: tuple[float, Array] | None = None) -> None:
+        self.loss = loss
+        self.on_progress: Callable[[int], object] = lambda n_solved: None
+        self.layout = Layout(loss.matrix, penalty)
+        self._data, self._response = loss.for_kernels(self.layout)
+        self._state = new_state(self._data, self._response, self.layout, loss.null_intercept - loss.centre)
+        control = self._state.control
+        control["main_share"], control["null_loss"] = 1 - penalty.alpha, loss.null_loss
+        control["fixed_unit"] = 1e-4 * np.sqrt(2 * loss.null_loss) * loss.matrix.magnitude
+        control["max_sweeps"] = max(max_sweeps, 1000)
+        self.lambda_max, self._always_separated = np.inf, False
+        if start is None:
+            self._solve(np.array([INFINITE_LAMBDA]), _NULL_TOL, None, False)
+            largest = float(self._state.working.score.max())
+            self.lambda_max = largest if largest > _NULL_TOL * control["fixed_unit"] else 0.0
+            self._always_separated = self._is_diverging()
+        else:
+            self._jump_to(start[1])
+        self._reached = self.lambda_max if start is None else start[0]
+        control["max_sweeps"] = max_sweeps
+        control["lam"] = control["last_lam"] = 0.0
+
+    def _jump_to(self, point: Array) -> None:
+        fit, layout = self._state.fit, self.layout
+        fit.point[:] = point
+        self._state.working.member[:] = True  # Screening keeps those that are not zero.
+        linear = point[: layout.n_linear]
+        if len(self._data.gram):
+            fit.eta[:], fit.residual[:] = linear, self._response.y - self._data.gram @ linear
+        else:
+            used = np.flatnonzero(linear)
+            entries = ((linear * layout.scale)[used], layout.expanded[used], [0, len(used)])
+            row = sparse.csr_array(entries, shape=(1, self.loss.matrix.n_expanded))
+            fit.eta[:] = self.loss.matrix.predict(row, np.arange(len(fit.eta)))[0]
+
+    def follow(self, lambdas: Array, tol: float, max_terms: int | None = None, ends_early: bool = False) -> Path:
+        """Solve at each of some decreasing lambdas, until a rule ends the path."""
+        self._approach(lambdas[0])
+        status, records, positions, values = self._solve(np.array(lambdas, float), tol, max_terms, ends_early)
+        count, self._reached = int(self._state.control["index"]), lambdas[-1]
+        separated = records.separated[:count] | self._always_separated
+        converged = records.violation[:count] <= tol
+        if count and lambdas[count - 1] == 0 and self._is_diverging():
+            separated[-1], converged[-1] = True, False
+        boundaries = np.concatenate([[0], np.cumsum(records.n_nonzero[:count])])
+        return Path(
+            lambdas=np.array(lambdas[:count], float),
+            points=sparse.csr_array((values, positions, boundaries), shape=(count, self.layout.size)),
+            coefficients=self._coefficients(positions, values, boundaries),
+            objective=records.objective[:count],
+            violation=records.violation[:count],
+            converged=converged,
+            deviance_ratio=1 - records.loss[:count] / self.loss.null_loss,
+            separated=separated,
+            stop_reason=_STOP_REASONS[status],
+        )
+
+    def _approach(self, lam: float) -> None:
+        """Walk down a long gap. Under heredity or a concave penalty, a leap could land in a worse minimum."""
+        if lam < _LONG_GAP * self._reached:
+            lowest = max(lam, 1e-4 * self._reached)
+            steps = int(np.log(lowest / self._reached) / np.log(_WALKING_STEP))
+            self._solve(self._reached * _WALKING_STEP ** np.arange(1, steps + 1), 1e-2, None, True)
+            self._state.control["lam"] = 0.0  # What follows is the start of a path.
+
+    def _solve(
+        self, lambdas: Array, tol: float, max_terms: int | None, ends_early: bool
+    ) -> tuple[int, Records, Array, Array]:
+        state, control = self._state, self._state.control
+        control["index"], control["tol"], control["ends_early"] = 0, tol, ends_early
+        control["max_terms"] = len(self.layout.blocks.width) if max_terms is None else max_terms
+        records = new_records(len(lambdas), self.layout.size)
+        positions, values = [], []
+        status = PAUSED
+        while status in (PAUSED, WANTS_NEWTON):
+            checkpoint()
+            if status == WANTS_NEWTON:
+                state.history.direction[:] = newton_direction(self.loss, self._data, self.layout, state)
+                control["tries"] = _NEWTON_STEP_LENGTHS
+            control["n_stored"] = control["work_since_pause"] = 0
+            index = int(control["index"])
+            status = trace(Problem(self._data, self._response, self.layout.blocks, state), lambdas, records)
+            self.on_progress(int(control["index"]) - index)
+            positions.append(records.positions[: control["n_stored"]].copy())
+            values.append(records.values[: control["n_stored"]].copy())
+        return status, records, np.concatenate(positions), np.concatenate(values)
+
+    def _coefficients(self, positions: Array, values: Array, boundaries: Array) -> sparse.csr_array:
+        """The points' linear coefficients, with the scaling of columns and of the outcome undone."""
+        layout, loss, count = self.layout, self.loss, len(boundaries) - 1
+        is_slope = (positions > 0) & (positions < layout.n_linear)
+        intercept = np.full(count, loss.centre)
+        if loss.family.has_intercept:
+            stored = np.flatnonzero(positions == 0)
+            intercept[np.searchsorted(boundaries, stored, side="right") - 1] += loss.unit * values[stored]
+        slopes, ends = positions[is_slope], np.concatenate([[0], np.cumsum(is_slope)])[boundaries]
+        data = np.insert(loss.unit * values[is_slope] * layout.scale[slopes], ends[:-1], intercept)
+        columns = np.insert(layout.expanded[slopes], ends[:-1], 0)
+        return sparse.csr_array((data, columns, ends + np.arange(count + 1)), shape=(count, loss.matrix.n_expanded))
+
+    def _is_diverging(self) -> bool:
+        """Whether an unpenalised fit separates: its gradient vanishes, yet Newton's step still moves η by about 1."""
+        fit, layout, outcome = self._state.fit, self.layout, self.loss.outcome
+        if self.loss.family.is_linear or np.abs(fit.eta - fit.point[0])[outcome.weight > 0].max() < 8:
+            return False
+        step = newton_direction(self.loss, self._data, layout, self._state)[: layout.n_linear] * layout.scale
+        moved = np.flatnonzero(step)
+        change = step[moved] @ self.loss.matrix.expanded(layout.expanded[moved], slice(None))
+        return bool(np.abs(change[outcome.weight > 0]).max() > 0.3)

@@ -1,0 +1,162 @@
+"""One penalty's paths on the whole sample and on each fold, with their scores."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sailmodels._parallel import Runner
+from sailmodels._types import Array
+from sailmodels.solver.layout import Layout, Penalty
+from sailmodels.solver.path import Path
+from sailmodels.solver.path_solver import COMPLETE, PathSolver
+
+from .cross_validation import CrossValidation
+from .options import PathOptions
+from .penalty import build_penalty, divided_by_sizes
+from .refinement import refined
+from .scores import Scores
+
+POLISHED_TOL = 1e-6
+_LAMBDAS_PER_ROUND = 10
+
+
+@dataclass(frozen=True)
+class TunedPath:
+    """`penalties` and `paths` line up with `CrossValidation.losses`. `choice` is a rule, or a lambda."""
+
+    options: PathOptions
+    penalties: list[Penalty]
+    paths: list[Path]
+    scores: Scores | None
+    choice: float | str
+    n_adaptive: int
+    refinement: str = ""  # What the search did after the adaptive step, if anything.
+
+    @property
+    def lam(self) -> float:
+        return self._chosen(self.scores)
+
+    def _chosen(self, scores: Scores | None) -> float:
+        if not isinstance(self.choice, str):
+            return self.choice
+        assert scores is not None
+        return float(self.paths[0].lambdas[scores.best(self.choice)])
+
+    def solution(self, cv: CrossValidation, fit: int = 0) -> Path:
+        """The solution at the chosen lambda: polished for the whole sample, and for a fold chosen by the others."""
+        lam = self._chosen(self.scores.without(fit - 1) if fit and self.scores else self.scores)
+        solver = PathSolver(cv.losses[fit], self.penalties[fit], self.options.max_iter, self.paths[fit].start_for(lam))
+        solution = solver.follow(np.array([lam]), self.options.tol if fit else min(self.options.tol, POLISHED_TOL))
+        return replace(solution, separated=solution.separated | self.paths[fit].separated[0])
+
+
+def first_path(cv: CrossValidation, options: PathOptions, runner: Runner, stops_when_worse: bool = False) -> TunedPath:
+    penalty = build_penalty(cv.design, cv.coordinates, options)
+    penalties = [cv.penalty_for(fit, penalty) for fit in range(len(cv.losses))]
+    return _fit(cv, options, penalties, 0, runner, stops_when_worse)
+
+
+def adaptive_path(cv: CrossValidation, first: TunedPath, runner: Runner, stops_when_worse: bool = False) -> TunedPath:
+    """Each fold takes its weights from its own first fit, so that no held-out outcome shapes them."""
+    penalties = [
+        divided_by_sizes(penalty, *Layout(cv.matrix, penalty).norms(first.solution(cv, fit).point(0)))
+        for fit, penalty in enumerate(first.penalties)
+    ]
+    tuned = _fit(cv, first.options, penalties, first.n_adaptive + 1, runner, stops_when_worse)
+    return replace(tuned, refinement=first.refinement, choice=first.choice if tuned.scores is None else tuned.choice)
+
+
+def refined_path(cv: CrossValidation, earlier: TunedPath, reopens: bool) -> TunedPath:
+    penalties = [refined(cv, fit, earlier.options, earlier.solution(cv, fit), reopens) for fit in range(len(cv.losses))]
+    tuned = _fit(cv, earlier.options, penalties, earlier.n_adaptive, Runner(), stops_when_worse=True)
+    return replace(tuned, refinement="reopened" if reopens else "pruned" if earlier.refinement else "resmoothed")
+
+
+@dataclass(frozen=True)
+class _Plan:
+    cv: CrossValidation
+    options: PathOptions
+    penalties: list[Penalty]
+    lambdas: Array
+
+    def solver(self, fit: int) -> PathSolver:
+        return PathSolver(self.cv.losses[fit], self.penalties[fit], self.options.max_iter)
+
+    def follow(self, solver: PathSolver, fit: int, lambdas: Array) -> tuple[Path, Array]:
+        options = self.options
+        ends_early = options.lambdas is None and self.cv.tuning.lam is None
+        path = solver.follow(lambdas, options.tol, None if fit else options.max_terms, ends_early)
+        return path, self.cv.held_out_deviance(fit, path)
+
+
+def _fit(
+    cv: CrossValidation,
+    options: PathOptions,
+    penalties: list[Penalty],
+    n_adaptive: int,
+    runner: Runner,
+    stops_when_worse: bool,
+) -> TunedPath:
+    whole = PathSolver(cv.losses[0], penalties[0], options.max_iter)
+    if n_adaptive and not whole.layout.blocks.weight.any():
+        penalties = [penalties[0]] * len(penalties)  # Nothing was selected, so it is that model which is scored.
+    is_wide = len(cv.outcome.y) < whole.layout.n_linear
+    plan = _Plan(cv, options, penalties, _grid(whole, options, cv.tuning.lam, is_wide and not n_adaptive))
+    if stops_when_worse and (is_wide or not cv.family.is_linear):  # Other paths have cheap tails.
+        traced = _trace_in_rounds(plan, whole)
+    elif cv.folds and options.max_terms is None:
+        traced = runner.map(_trace, plan, range(len(penalties)), "Cross-validation")
+    else:  # The folds need go no further than max_terms lets the whole sample.
+        traced = [_trace_whole(plan, whole, runner)]
+        if cv.folds:
+            shorter = replace(plan, lambdas=traced[0][0].lambdas)
+            traced += runner.map(_trace, shorter, range(1, len(penalties)), "Cross-validation")
+    paths, deviances = map(list, zip(*traced))
+    return TunedPath(options, penalties, paths, cv.scores(deviances), cv.tuning.choice, n_adaptive)
+
+
+def _grid(solver: PathSolver, options: PathOptions, lam: float | None, is_short: bool) -> Array:
+    if options.lambdas is not None:
+        return np.array(options.lambdas)
+    ratio = options.lambda_min_ratio or (1e-2 if is_short else 1e-4)
+    # Where nothing can enter, every positive lambda gives the same fit.
+    grid = solver.lambda_max * np.geomspace(1, ratio, options.n_lambdas) if solver.lambda_max else np.ones(1)
+    return grid if lam is None else np.append(grid[grid > lam * (1 + 1e-12)], lam)
+
+
+def _trace(plan: _Plan, fit: int) -> tuple[Path, Array]:
+    return plan.follow(plan.solver(fit), fit, plan.lambdas)
+
+
+def _trace_whole(plan: _Plan, solver: PathSolver, runner: Runner) -> tuple[Path, Array]:
+    with runner.bar(len(plan.lambdas), "Path") as advance:
+        solver.on_progress = advance
+        return plan.follow(solver, 0, plan.lambdas)
+
+
+def _trace_in_rounds(plan: _Plan, whole: PathSolver) -> list[tuple[Path, Array]]:
+    """Take all fits down the path together, and leave off its costly tail once the error is clearly rising."""
+    solvers = [whole, *(plan.solver(fit) for fit in range(1, len(plan.penalties)))]
+    pieces: list[list[tuple[Path, Array]]] = [[] for _ in solvers]
+    reason = COMPLETE
+    for first in range(0, len(plan.lambdas), _LAMBDAS_PER_ROUND):
+        for fit, (solver, done) in enumerate(zip(solvers, pieces)):
+            if not done or done[-1][0].stop_reason == COMPLETE:
+                done.append(plan.follow(solver, fit, plan.lambdas[first : first + _LAMBDAS_PER_ROUND]))
+        deviances = [np.hstack([deviance for _, deviance in done]) for done in pieces]
+        scores, reason = plan.cv.scores(deviances), pieces[0][-1][0].stop_reason
+        if reason == COMPLETE and scores is not None and _is_past_best(scores, len(plan.lambdas)):
+            reason = "the held-out deviance was clearly rising"
+        if reason != COMPLETE:
+            break
+    return [(Path.joined([path for path, _ in done], reason), deviance) for done, deviance in zip(pieces, deviances)]
+
+
+def _is_past_best(scores: Scores, n_lambdas: int) -> bool:
+    best, mean = scores.best("min"), scores.mean
+    rise = scores.deviance[:, -1] - scores.deviance[:, best]
+    return (
+        0.15 * n_lambdas < len(mean) - best
+        and len(mean) < n_lambdas
+        and mean[-1] - mean[best] > scores.standard_error(rise)
+    )

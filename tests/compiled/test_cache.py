@@ -1,0 +1,31 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+SCRIPT = """
+import numpy as np
+from sailmodels.families.concordance import concordance
+concordance(np.array([1, 2]), np.zeros(2), np.array([1.0, 0.0]), np.ones(2), np.zeros(3))
+print(sum(concordance.stats.cache_hits.values()), concordance.stats.cache_path)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the XDG cache folder")
+@pytest.mark.parametrize("writable", ["home", "temporary"])
+def test_code_is_cached_though_the_install_folder_cannot_be_written(tmp_path, writable):
+    shutil.copytree(ROOT / "sailmodels", tmp_path / "sailmodels", ignore=shutil.ignore_patterns("__pycache__"))
+    # A file where a folder is needed stops even root, whom permissions do not.
+    (tmp_path / "sailmodels/families/__pycache__").touch()
+    (tmp_path / "temporary").mkdir()
+    (tmp_path / "home").mkdir() if writable == "home" else (tmp_path / "home").touch()
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= {"XDG_CACHE_HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "temporary")}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", SCRIPT], cwd=tmp_path, env=environment, text=True)
+        for _ in range(2)
+    )
+    assert first.startswith("0 ") and second.startswith(f"1 {tmp_path / writable}")
