@@ -1,11 +1,15 @@
 """What the benchmarks share: data, timing and Markdown tables."""
 
+import argparse
 import multiprocessing
 import re
 import sys
 import time
+import warnings
+from functools import cache
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -57,12 +61,17 @@ def in_new_process(function, *arguments):
         return pool.apply(function, arguments)
 
 
-def shared_table(name):
+def shared_path(name):
     path = ROOT.parent / "shared" / name
     if not path.exists():
         print(f"Skipped: {name} is not in a folder 'shared' beside the project.")
         sys.exit()
-    return pd.read_csv(path)
+    return path
+
+
+@cache
+def shared_table(name):
+    return pd.read_csv(shared_path(name))
 
 
 def mean_and_se(values, decimals=2):
@@ -76,3 +85,28 @@ def print_row(*cells, is_header=False):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
     if is_header:
         print("|" + "---|" * len(cells))
+
+
+def repeated(study, count, *arguments):
+    """A table of study(seed, *arguments) for each seed, on every core. The studies' own warnings are not shown."""
+    return pd.DataFrame(joblib.Parallel(-1)(joblib.delayed(_quietly)(study, seed, *arguments) for seed in range(count)))
+
+
+def _quietly(study, *arguments):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return study(*arguments)
+
+
+def percent(flags):
+    return mean_and_se(100 * np.asarray(flags, float), 1)
+
+
+def chosen_parts(parts, studies):
+    """Run the parts that the command line names, or all of them."""
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(parts)}")
+    parser.add_argument("--studies", type=int, default=studies, help="for each cell")
+    arguments = parser.parse_args()
+    for name in arguments.parts or parts:
+        parts[name](arguments.studies)

@@ -6,6 +6,7 @@ The names here, `sailmodels.datasets` and `sailmodels.sklearn` are public. Every
 
 from . import datasets
 from ._version import __version__
+from .api.analysis import SailAnalysis
 from .api.comparison import compare
 from .api.imputations import SailImputations
 from .api.inference import SailInference
@@ -24,6 +25,7 @@ __all__ = [
     "ExtrapolationWarning",
     "InteractionTable",
     "Sail",
+    "SailAnalysis",
     "SailError",
     "SailImputations",
     "SailInference",

@@ -94,7 +94,7 @@ class SailInference:
             Odds, rate or hazard ratios; or ratios of the average predictions, such as risks. A Gaussian outcome
             has differences, and only the additive scale.
         """
-        estimand = table_estimand(self._record.fit, modifier, at, contrast, scale)
+        estimand = table_estimand(self._record.fit.design, self._record.fit.estimand, modifier, at, contrast, scale)
         bounds = self._record.bounds(estimand, table_transform(estimand), alpha)
         return InteractionTable._of(
             build_table(self._record.fit.design, estimand, bounds, alpha, "the terms that each split selected")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sailmodels._checks import count
 from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels.analysis.analyze import analyze
 from sailmodels.design.aliasing import warn_of_overlap
 from sailmodels.design.arrays import design_from_arrays, table_from_arrays
 from sailmodels.design.build import learn_design, read_validation, spec_from_formula
@@ -24,6 +25,7 @@ from sailmodels.tuning.options import RULES, PathOptions, checked_lambda, path_o
 from sailmodels.tuning.procedure import Procedure, ProcedureResult
 from sailmodels.tuning.search import Search, plan_search
 
+from .analysis import SailAnalysis
 from .path import SailPath
 from .results import SailResults
 
@@ -263,6 +265,34 @@ class Sail:
         """
         start = plan_search(self._sample.design, options)
         return self._results(self._run(start, self._tuning(None, cv, validation, rule, seed), Runner(n_jobs, progress)))
+
+    def analyze(
+        self,
+        *,
+        target: str = "all",
+        pairs: bool = True,
+        cv: Any = 5,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> SailAnalysis:
+        """The exposure's effect, whether it varies and for whom, with intervals that allow for the selection.
+
+        Every term that predicts the outcome or the exposure is adjusted for, so all must be measured before the
+        exposure.
+
+        Parameters
+        ----------
+        target : {"all", "treated", "overlap"}
+            Whom the standardised effect averages over. The last two need an exposure of two levels.
+        pairs : bool
+            Also adjust for products of two controls that the data clearly call for.
+        cv, seed, n_jobs, progress
+            As in `fit`.
+        """
+        tuning = self._tuning(None, cv, None, "min", seed)
+        record = analyze(self._sample, target, pairs, tuning, Runner(n_jobs, progress))
+        return SailAnalysis(record, SailResults(record.fit, self))
 
     def _tuning(self, lam: float | None, cv: Any, validation: Any, rule: str, seed: int) -> LambdaChoice:
         check_choice("rule", rule, RULES)

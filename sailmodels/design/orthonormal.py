@@ -55,3 +55,11 @@ def independent_columns(values: Array) -> Array:
     columns, weight = np.array(values.T[None], float, order="C"), np.full(len(values), 1 / len(values))
     centre(columns, weight, has_intercept=True, center=True)
     return np.asarray(orthonormalise(columns, np.eye(values.shape[1])[None], weight)[0][0].any(axis=1))
+
+
+def orthonormal_columns(values: Array, shares: Array) -> tuple[Array, Array, Array]:
+    """The living columns of `values`, (n, k), made orthonormal in order; and the centres and transform that do it."""
+    columns = np.array(values.T[None], float, order="C")
+    centres = centre(columns, shares, has_intercept=False, center=True)[0]
+    transform, alive = orthonormalise(columns, np.eye(values.shape[1])[None], shares)
+    return columns[0, : alive[0]].T, centres, transform[0, :, : alive[0]]

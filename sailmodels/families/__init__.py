@@ -13,6 +13,11 @@ from .poisson import Poisson
 _FAMILIES = {family.name: family for family in (Gaussian(), Binomial(), Poisson(), Cox())}
 
 
+def exposure_family(has_levels: bool) -> Family:
+    """For a model whose outcome is one level of the exposure, or a dose."""
+    return Binomial() if has_levels else Gaussian()
+
+
 def find_family(given: Any) -> Family:
     """The family that is given by its name, or as statsmodels'."""
     if isinstance(given, type):

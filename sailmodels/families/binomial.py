@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point
@@ -28,7 +28,8 @@ def binomial_loss(response: Response, eta: Array, losses: Array, residual: Array
 
 class Binomial(Family):
     name, code, loss_kernel, link, statsmodels_name = "binomial", BINOMIAL, binomial_loss, "logit", "Binomial"
-    has_event_flag = True
+    has_event_flag = has_known_variance = True
+    standardized_name, standardized_scales = "risk", ("difference", "ratio")
     ratio_name, means_name, summary_scales = "odds ratio", "risks", ("difference", "ratio", "link")
     largest_difference, discrimination_name = 1.0, "AUC"
 
@@ -49,6 +50,9 @@ class Binomial(Family):
 
     def mean(self, linear: Array) -> Array:
         return expit(linear)
+
+    def link_of(self, mean: Array) -> Array:
+        return logit(np.clip(mean, 1e-15, 1 - 1e-15))
 
     def mean_slope(self, mean: Array) -> Array:
         return mean * (1 - mean)

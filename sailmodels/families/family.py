@@ -64,8 +64,16 @@ class Family(ABC):
     has_time: ClassVar[bool] = False
     has_independent_rows: ClassVar[bool] = True  # The loss is a sum over rows.
 
+    has_known_variance: ClassVar[bool] = False  # It follows from the mean, so tests need no sandwich.
+    can_be_overdispersed: ClassVar[bool] = False
+    has_rates: ClassVar[bool] = False  # The offset is the log of person-time.
+
+    # What an analysis calls the standardised mean, and the scales on which it compares two of them.
+    standardized_name: ClassVar[str] = ""
+    standardized_scales: ClassVar[tuple[str, ...]] = ()
     ratio_name: ClassVar[str] = ""  # What exp() of a difference in η is called.
     means_name: ClassVar[str]
+    scales: ClassVar[tuple[str, ...]] = ("difference", "ratio", "link")  # Those on which effects have a meaning.
     summary_scales: ClassVar[tuple[str, ...]]  # The first is the default for plots.
     largest_difference: ClassVar[float] = np.inf  # Between two means.
     deviance_name: ClassVar[str] = "mean deviance"
@@ -81,6 +89,9 @@ class Family(ABC):
     def mean(self, linear: Array) -> Array:
         """The inverse of the link."""
         return np.exp(linear)
+
+    def link_of(self, mean: Array) -> Array:
+        return np.log(np.maximum(mean, 1e-300))
 
     def mean_slope(self, mean: Array) -> Array:
         """∂mean/∂η."""
@@ -136,6 +147,12 @@ class Family(ABC):
         if scale == "link" and self.ratio_name:
             return f"log {self.ratio_name}"
         return f"ratio of {self.means_name}" if scale == "ratio" else f"difference in {self.means_name}"
+
+    def effect_name(self, scale: str) -> str:
+        """As a paper has it: "risk difference", or on the link scale the ratio itself."""
+        if scale == "link":
+            return self.ratio_name or self.effect_name("difference")
+        return f"{self.standardized_name} {scale}" if self.standardized_name else self.measure_name(scale)
 
     def interaction_note(self, scale: str) -> str | None:
         """What a reader of RERI, AP and S should know."""

@@ -27,6 +27,7 @@ def gaussian_loss(response: Response, eta: Array, losses: Array, residual: Array
 class Gaussian(Family):
     name, code, loss_kernel, link, statsmodels_name = "gaussian", GAUSSIAN, gaussian_loss, "identity", "Gaussian"
     is_linear = True
+    standardized_name, standardized_scales = "mean", ("difference",)
     means_name, summary_scales, deviance_name = "means", ("difference",), "mean squared error"
 
     def null_intercept(self, outcome: Outcome) -> float:
@@ -37,6 +38,9 @@ class Gaussian(Family):
 
     def mean(self, linear: Array) -> Array:
         return linear
+
+    def link_of(self, mean: Array) -> Array:
+        return mean
 
     def mean_slope(self, mean: Array) -> Array:
         return np.ones_like(mean)

@@ -33,7 +33,15 @@ def fit_of(run: ProcedureResult, path: Solutions | None = None, validation: Vali
     is_new, path = path is None, path or path_of(run).path
     solution = run.solution()
     warn_of_solution(run, solution, is_new)
+    return record_of_run(run, solution, path, validation)
+
+
+def record_of_run(
+    run: ProcedureResult, solution: Path, path: Solutions | None = None, validation: Validation | None = None
+) -> Fit:
+    """The record alone, with no warning."""
     with one_blas_thread:
+        path = path or _solutions(run, run.tuned.paths[0])
         solutions = _solutions(run, solution)
         statistics = _statistics(run, solution, solutions.coefficients)
         validation = validation or _validation(run, path)

@@ -11,6 +11,8 @@ from sailmodels._types import Array
 from sailmodels.data.table import Values
 from sailmodels.design.design import Design
 from sailmodels.errors import ExtrapolationWarning, listing, warn
+from sailmodels.formula.functions import Names
+from sailmodels.formula.terms import Term
 from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
 
 _CHUNK_ROWS = 20_000
@@ -91,11 +93,14 @@ class Coefficients:
         return eta
 
     def warn_if_extrapolating(self, values: Values, blocks: list[int]) -> None:
-        factors = (factor for block in blocks for term in self.design.blocks[block] for factor in term.factors)
-        beyond = [factor.expression.label for factor in factors if factor.extrapolates(values, self.design.names)]
-        if beyond:
-            warn(
-                f"Some values lie outside the range that was fitted, in {listing(dict.fromkeys(beyond))}. There a "
-                "spline continues as a straight line, and a polynomial as itself.",
-                ExtrapolationWarning,
-            )
+        warn_if_extrapolating([t for block in blocks for t in self.design.blocks[block]], values, self.design.names)
+
+
+def warn_if_extrapolating(terms: list[Term], values: Values, names: Names) -> None:
+    beyond = [f.expression.label for term in terms for f in term.factors if f.extrapolates(values, names)]
+    if beyond:
+        warn(
+            f"Some values lie outside the range that was fitted, in {listing(dict.fromkeys(beyond))}. There a "
+            "spline continues as a straight line, and a polynomial as itself.",
+            ExtrapolationWarning,
+        )

@@ -62,6 +62,22 @@ class Estimand:
         """Every value that is compared, with the reference first."""
         return list(dict.fromkeys(value for pair in self.pairs for value in reversed(pair)))
 
+    @property
+    def signs(self) -> Array:
+        """For each pair, 1 at its first value and −1 at its second, among `exposure_values`."""
+        values = self.exposure_values
+        return np.array([[int(value == a) - int(value == b) for value in values] for a, b in self.pairs], float)
+
+    @property
+    def contrasts(self) -> list[str]:
+        return [versus(a, b) for a, b in self.pairs]
+
+    @property
+    def measure_in_analysis(self) -> str:
+        """An analysis has rates where a fit has expected counts."""
+        is_log = self.scale == "link" and not self.family.is_linear
+        return "log " * is_log + self.family.effect_name(self.scale)
+
     def exposure_at(self, value: Any) -> dict[str, Column]:
         parts = [value] if len(self.exposures) == 1 else value
         return {variable.name: variable.column([part]) for variable, part in zip(self.exposures, parts)}
@@ -77,7 +93,7 @@ class Estimand:
 
     def table(self, columns: Mapping[str, Array]) -> pd.DataFrame:
         """Lay out values of shape (pairs, at), with the ratio by name where the scale is a log."""
-        table = pd.DataFrame({"contrast": np.repeat([versus(a, b) for a, b in self.pairs], len(self.at))})
+        table = pd.DataFrame({"contrast": np.repeat(self.contrasts, len(self.at))})
         table = table.assign(**{name: np.ravel(values) for name, values in columns.items()})
         if self.scale == "link" and self.family.ratio_name:
             ratio = self.family.ratio_name.replace(" ", "_")

@@ -1,13 +1,14 @@
 """Predictions for the rows that were fitted, and for new ones."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.data.table import Table, aligned, as_numbers, is_missing, read_column
+from sailmodels.data.table import Column, Table, aligned, as_numbers, is_missing, read_column
 from sailmodels.design.arrays import table_from_arrays
+from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice
 from sailmodels.formula.terms import evaluate_column
 
@@ -49,6 +50,39 @@ def residuals(fit: Fit) -> pd.Series:
     return pd.Series(values.reshape(rows.n_copies, -1).mean(axis=0), rows.subjects)
 
 
+class NewRows(NamedTuple):
+    """`values` and `offset` are those of the complete rows."""
+
+    values: dict[str, Column]
+    offset: Array
+    is_complete: Array
+    index: pd.Index
+
+    def spread(self, values: Array) -> Array:
+        """Values of the complete rows, with NaN in the others."""
+        whole = np.full((len(self.index), *values.shape[1:]), np.nan)
+        whole[self.is_complete] = values
+        return whole
+
+
+def read_new_rows(design: Design, table: Table, variables: list[str], offset: Any) -> NewRows:
+    """Some variables of the user's new rows. `offset` stands in for the model's own."""
+    role = design.roles.get("offset")
+    source = role.expression if role and offset is None else None
+    if role and offset is None and source is None:
+        raise SailError("The offset was given as an array, so give the new rows' too: predict(..., offset=...).")
+    needed, index = [*variables, *(source.columns if source else ())], table.frame.index
+    table.read_ahead(needed)
+    is_complete = np.ones(len(index), bool)
+    for name in needed:
+        is_complete &= ~is_missing(table[name])
+    values = {name: table[name][is_complete] for name in needed}
+    offsets = _read_offset(0.0 if offset is None else offset, index)[is_complete]
+    if role and source and is_complete.any():
+        offsets = as_numbers(evaluate_column(source, values, design.names, role.state), role.label)
+    return NewRows(values, offsets, is_complete, index)
+
+
 def _new_linear(coefficients: Coefficients, newdata: Any, exposure: Any, adjust: Any, offset: Any) -> pd.DataFrame:
     """η for the user's new rows, on their index, with NaN where a value that the fit uses is missing."""
     design = coefficients.design
@@ -58,27 +92,11 @@ def _new_linear(coefficients: Coefficients, newdata: Any, exposure: Any, adjust:
         if exposure is None:
             raise SailError("Give the new rows' exposure too: predict(exog, exposure=...).")
         newdata = table_from_arrays(design, None, newdata, exposure, adjust)
-    table, role = Table(newdata, "newdata"), design.roles.get("offset")
-    source = role.expression if role and offset is None else None
-    if role and offset is None and source is None:
-        raise SailError("The offset was given as an array, so give the new rows' too: predict(..., offset=...).")
-    needed = [*design.variables_of(coefficients.used_blocks), *(source.columns if source else ())]
-    table.read_ahead(needed)
-    is_complete = np.ones(len(table.frame), bool)
-    for name in needed:
-        is_complete &= ~is_missing(table[name])
-    values = {name: table[name][is_complete] for name in needed}
-    eta = np.full((len(is_complete), len(coefficients)), np.nan)
-    if is_complete.any():
-        eta[is_complete] = coefficients.linear(values, int(is_complete.sum()))
-        coefficients.warn_if_extrapolating(values, coefficients.used_blocks)
-        if role and source:
-            eta[is_complete] += as_numbers(evaluate_column(source, values, design.names, role.state), role.label)[
-                :, None
-            ]
-    if offset is not None:
-        eta += _read_offset(offset, table.frame.index)[:, None]
-    return pd.DataFrame(eta, index=table.frame.index)
+    new = read_new_rows(design, Table(newdata, "newdata"), design.variables_of(coefficients.used_blocks), offset)
+    eta = coefficients.linear(new.values, len(new.offset)) + new.offset[:, None]
+    if new.is_complete.any():
+        coefficients.warn_if_extrapolating(new.values, coefficients.used_blocks)
+    return pd.DataFrame(new.spread(eta), index=new.index)
 
 
 def _read_offset(offset: Any, index: pd.Index) -> Array:

@@ -37,6 +37,10 @@ class Factor:
         except SailError as error:
             raise SailError(f"In {self.expression.label}: {error}") from None
 
+    def argument(self, values: Values, names: Names) -> Array:
+        """The numbers that a spline expands, or without a basis the columns themselves."""
+        return as_numbers(_evaluate(self.expression, values, names, self.state), self.expression.columns[0])
+
     def extrapolates(self, values: Values, names: Names) -> bool:
         if not isinstance(self.basis, Spline):
             return False

@@ -54,7 +54,5 @@ def estimate(
 
 def differences(estimand: Estimand) -> Transform:
     """Each pair's first cell less its second, at each value of the modifier."""
-    values, n_points = estimand.exposure_values, len(estimand.at)
-    signs = np.array([[int(value == a) - int(value == b) for value in values] for a, b in estimand.pairs], float)
-    jacobian = np.kron(signs, np.eye(n_points))
+    jacobian = np.kron(estimand.signs, np.eye(len(estimand.at)))
     return lambda means: (jacobian @ means.ravel(), jacobian)

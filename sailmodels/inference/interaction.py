@@ -1,5 +1,6 @@
 """Interaction on the multiplicative and additive scales, laid out as Knol and VanderWeele (2012) recommend."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,7 +12,6 @@ from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice
 from sailmodels.fitted.comparisons import usual_comparisons
 from sailmodels.fitted.estimand import Estimand, show, show_apart
-from sailmodels.fitted.fit import Fit
 
 from .contrasts import Transform
 
@@ -82,12 +82,15 @@ def table_lines(estimand: Estimand, means: Array) -> list[_Line]:
     return lines
 
 
-def table_estimand(fit: Fit, modifier: str, at: Any, contrast: Any, scale: str) -> Estimand:
+def table_estimand(
+    design: Design, estimand_of: Callable[..., Estimand], modifier: str, at: Any, contrast: Any, scale: str
+) -> Estimand:
     check_choice("scale", scale, ("link", "ratio"))
-    estimand = fit.estimand(modifier, at, contrast, "link" if fit.family.is_linear else scale)
+    estimand = estimand_of(modifier, at, contrast, "link" if design.family.is_linear else scale)
     assert estimand.modifier is not None
     if at is None:
-        pairs = usual_comparisons(fit.design, estimand.modifier)
+        is_covariate = estimand.modifier.name in design.blocks_of_variable
+        pairs = usual_comparisons(design, estimand.modifier) if is_covariate else [estimand.modifier.low_and_high[::-1]]
         estimand = replace(estimand, at=list(dict.fromkeys(value for pair in pairs for value in reversed(pair))))
     if len(estimand.at) < 2 or len(estimand.exposure_values) < 2:
         raise SailError("An interaction needs two different values of the exposure, and two of the modifier.")
@@ -102,9 +105,7 @@ def table_transform(estimand: Estimand) -> Transform:
     return transform
 
 
-def build_table(
-    design: Design, estimand: Estimand, bounds: tuple[Array, Array, Array], alpha: float, others: str
-) -> pd.DataFrame:
+def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alpha: float, others: str) -> pd.DataFrame:
     """Estimates come from the cells, so that the table agrees with itself. `others` were also adjusted for."""
     assert estimand.modifier is not None
     median, lower, upper = bounds

@@ -8,14 +8,13 @@ from scipy import linalg, sparse
 from sailmodels._types import Array
 from sailmodels.data.sampling import Sampling
 from sailmodels.design.sample import Sample
-from sailmodels.families.family import Derivatives, Family
+from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE
 
+from .likelihood import maximise
 from .sandwich import robust_covariance
-
-_MOST_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -64,36 +63,13 @@ class Refit:
 
 def robust_refit(columns: Regressors, family: Family, outcome: Outcome, sampling: Sampling) -> Refit:
     """Fit independent columns, the first of which is the intercept."""
-    outcome = replace(outcome.weighted(1 / outcome.weight.mean()), n_copies=1)
+    outcome = replace(outcome, n_copies=1)
     basis, triangle = np.linalg.qr(columns.values)  # Fitting in an orthonormal basis makes units irrelevant.
     back = linalg.solve_triangular(triangle, np.eye(len(triangle)))
     start = basis.T @ np.full(len(basis), family.null_intercept(outcome))
     if not family.has_intercept:
         basis, back, start = basis[:, 1:], back[:, 1:], start[1:]
         back[0] = 0.0
-    params, derivatives = _maximise(basis, family, outcome, start)
-    scores = derivatives.scores(basis)
-    bread = np.linalg.pinv(derivatives.information(basis), rcond=1e-15, hermitian=True)
-    # Under separation the score vanishes, yet Newton's step still moves η by about 1.
-    is_separated = not family.is_linear and np.abs(basis @ (bread @ scores.sum(axis=0))).max() > 0.1
-
-    unit = np.unique(sampling.unit, return_inverse=True)[1]
-    n_units = unit.max() + 1
-    cov = robust_covariance(scores, derivatives.information_roots(basis), bread, unit)
-    if is_separated:  # The sandwich shrinks with the vanishing residuals, where the truth is that nothing is known.
-        cov = cov + bread
-    df = n_units - 1 if n_units < len(unit) else n_units - len(params)
-    return Refit(columns.positions, columns.effects, back @ params, back @ cov @ back.T, max(df, 1), bool(is_separated))
-
-
-def _maximise(x: Array, family: Family, outcome: Outcome, params: Array) -> tuple[Array, Derivatives]:
-    """Newton's method with halving."""
-    here = family.derivatives(outcome, x @ params)
-    for _ in range(1 if family.is_linear else _MOST_NEWTON_STEPS):
-        step = np.linalg.lstsq(here.information(x), here.residual @ x, rcond=1e-15)[0]
-        while (trial := family.derivatives(outcome, x @ (params + step))).deviance > here.deviance * (1 + 1e-12) + 1e-9:
-            step /= 2
-        params, gain, here = params + step, here.deviance - trial.deviance, trial
-        if gain < 1e-8:
-            break
-    return params, here
+    fit = maximise(basis, family, outcome, sampling, np.zeros(len(start)), start)
+    cov, df = back @ robust_covariance(fit) @ back.T, fit.sampling.degrees_of_freedom(len(start))
+    return Refit(columns.positions, columns.effects, back @ fit.params, cov, df, fit.is_separated)

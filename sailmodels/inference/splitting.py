@@ -15,7 +15,7 @@ from sailmodels.tuning.folds import deal
 
 from .pooling import pooled_wald_test
 from .refit import Refit, Regressors, effect_columns, robust_refit
-from .resampler import Repeat, Resampler
+from .resampler import Resampler
 
 # A refit gets one column for each this many rows, or events where those are what it learns from.
 ROWS_PER_COLUMN, EVENTS_PER_COLUMN, CLUSTERS_PER_COLUMN = 4, 5, 1.5
@@ -65,19 +65,10 @@ def select(resampler: Resampler, repeat: int) -> Split:
     random = resampler.random(repeat)
     held_out = deal(resampler.sample, 2, random) == 0
     fit = resampler.fit(np.flatnonzero(~held_out), 1.0, random)
-    sizes = _standardised_sizes(fit)
+    sizes = fit.run.standardised_sizes(fit.solution)
     kept = np.flatnonzero(sizes > _NEGLIGIBLE)
     ranked = kept[np.argsort(-sizes[kept], kind="stable")]
     return Split(held_out, np.flatnonzero(sizes).tolist(), ranked.tolist(), fit.converged)
-
-
-def _standardised_sizes(fit: Repeat) -> Array:
-    """By `Design.effects`, in standard errors of one coefficient; infinite where unpenalised."""
-    eta, sizes = fit.run.sizes(fit.solution)
-    design, outcome, penalty = fit.run.sample.design, fit.run.sample.rows.outcome, fit.run.tuned.penalties[0]
-    weights = design.index.by_effect(penalty.main, penalty.interaction)
-    sizes[(sizes > 0) & ((weights == 0) | (fit.solution.lambdas[0] == 0))] = np.inf
-    return sizes / max(design.family.derivatives(outcome, eta).standard_error(outcome.n_copies), 1e-100)
 
 
 def refit_split(sample: Sample, frame: Coefficients, split: Split, modifier: str | None) -> SplitRefit:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from sailmodels._checks import count
 from sailmodels._types import Array, Truth
+from sailmodels.analysis.record import Analysis
 from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
 from sailmodels.fitted.effects import term_curves
@@ -117,13 +118,19 @@ def plot_banded_effect(
     return figure_of(ax)
 
 
+def plot_curve(
+    analysis: Analysis, estimand: Estimand, alpha: float, simultaneous: bool, ax: Axes | None, truth: Truth
+) -> Figure:
+    values = analysis.effect(estimand, alpha, simultaneous)
+    suffix = f", {100 * (1 - alpha):g}% {'simultaneous ' * simultaneous}intervals"
+    ax = _draw_exposure_effect(analysis.fit, estimand, values, ax, truth, suffix)
+    if analysis.family.has_rates:
+        ax.set_ylabel(analysis.family.effect_name(estimand.scale).capitalize())
+    return figure_of(ax)
+
+
 def _draw_exposure_effect(
-    fit: Fit,
-    estimand: Estimand,
-    values: Mapping[str, Array],
-    ax: Axes | None,
-    truth: Truth,
-    suffix: str = "",
+    fit: Fit, estimand: Estimand, values: Mapping[str, Array], ax: Axes | None, truth: Truth, suffix: str = ""
 ) -> Axes:
     along, at, ax = estimand.modifier, estimand.at, panel(ax)
     assert along is not None

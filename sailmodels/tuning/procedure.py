@@ -90,6 +90,14 @@ class ProcedureResult:
                 sizes[kind, block] = np.sqrt(weight @ (part - weight @ part) ** 2)
         return eta, index.by_effect(*sizes)
 
+    def standardised_sizes(self, solution: Path) -> Array:
+        """By `Design.effects`, in standard errors of one coefficient; infinite where unpenalised."""
+        eta, sizes = self.sizes(solution)
+        design, outcome, penalty = self.sample.design, self.sample.rows.outcome, self.tuned.penalties[0]
+        weights = design.index.by_effect(penalty.main, penalty.interaction)
+        sizes[(sizes > 0) & ((weights == 0) | (solution.lambdas[0] == 0))] = np.inf
+        return sizes / max(design.family.derivatives(outcome, eta).standard_error(outcome.n_copies), 1e-100)
+
     def solution(self) -> Path:
         with one_blas_thread:
             return self.tuned.solution(self.cv)

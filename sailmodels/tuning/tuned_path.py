@@ -139,10 +139,11 @@ def _trace_in_rounds(plan: _Plan, whole: PathSolver) -> list[tuple[Path, Array]]
     solvers = [whole, *(plan.solver(fit) for fit in range(1, len(plan.penalties)))]
     pieces: list[list[tuple[Path, Array]]] = [[] for _ in solvers]
     reason = COMPLETE
-    for first in range(0, len(plan.lambdas), _LAMBDAS_PER_ROUND):
+    step = min(_LAMBDAS_PER_ROUND, max(len(plan.lambdas) // 10, 1))
+    for first in range(0, len(plan.lambdas), step):
         for fit, (solver, done) in enumerate(zip(solvers, pieces)):
             if not done or done[-1][0].stop_reason == COMPLETE:
-                done.append(plan.follow(solver, fit, plan.lambdas[first : first + _LAMBDAS_PER_ROUND]))
+                done.append(plan.follow(solver, fit, plan.lambdas[first : first + step]))
         deviances = [np.hstack([deviance for _, deviance in done]) for done in pieces]
         scores, reason = plan.cv.scores(deviances), pieces[0][-1][0].stop_reason
         if reason == COMPLETE and scores is not None and _is_past_best(scores, len(plan.lambdas)):

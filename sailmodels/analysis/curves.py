@@ -1,0 +1,176 @@
+"""The effect along a modifier: free at each level of a factor, and a penalised spline in a number.
+
+The spline's smoothness is not picked but averaged over, by its marginal likelihood. At each smoothness the covariance
+includes the prior's share, which stands for the bias of smoothing (Marra and Wood 2012).
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import PchipInterpolator
+
+from sailmodels._types import Array
+from sailmodels.data.levels import level_numbers
+from sailmodels.data.order import quantiles, ranks
+from sailmodels.data.table import Values, as_numbers
+from sailmodels.data.variables import Variable
+from sailmodels.fitted.estimand import Estimand
+from sailmodels.formula.splines import Spline, bs
+from sailmodels.inference.likelihood import Maximum, inverse
+
+from .baseline import parts_beside
+from .cells import Cells, average_cells
+from .regression import Regression, Solution
+from .study import Study
+from .workbench import Part, Workbench
+
+_DF = 9
+_N_QUANTILES = 21
+# The prior SDs of the smoothest bend, in standard errors of one coefficient.
+_BENDS = np.geomspace(0.5, 60, 14)
+_BEND_OF_FIRST_FIT, _BEND_OF_MAIN_EFFECT = 3.0, 10.0
+_DRAWS = 20_000
+
+
+def curve_cells(study: Study, estimand: Estimand) -> dict[str, Cells]:
+    """On each scale, the means at every level of the modifier, or at points enough to interpolate between."""
+    bench, variable = study.bench, estimand.modifier
+    assert variable is not None
+    parts, start = parts_beside(study, variable)
+    if start is not None:
+        parts = [*parts, *(part for part in study.interactions.values() if part.variables != (variable.name,))]
+    weights, scales = study.weights if bench.family.is_linear else None, bench.family.scales
+    if variable.levels is not None:
+        level = level_numbers(bench.values[variable.name], variable.levels)
+        own = bench.part_from((variable.name,), partial(_indicators, variable))
+        regression = Regression(bench, [*parts, own, own.times_exposure(level_ridge(bench))], weights)
+        cells = average_cells(
+            study, regression, regression.solutions(start), replace(estimand, at=variable.levels), scales
+        )
+        is_known = estimable(bench, level, len(variable.levels))
+        return {scale: replace(own, means=np.where(is_known, own.means, np.nan)) for scale, own in cells.items()}
+
+    x = as_numbers(bench.values[variable.name], variable.name)
+    spread = np.unique(quantiles(x, np.linspace(0, 1, _N_QUANTILES), bench.sampling.count))
+    own, roughness = _spline(bench, variable, spread)
+    information = _information(study)
+    main = own.with_ridge(bench.weak_ridge + information * roughness / _BEND_OF_MAIN_EFFECT**2)
+    bent = own.times_exposure(bench.no_ridge + information * roughness / _BEND_OF_FIRST_FIT**2)
+    regression = Regression(bench, [*parts, main, bent], weights)
+    roughness = np.tile(information * roughness, len(bench.exposure))
+    solutions = [_over_smoothness(regression, fit, roughness) for fit in regression.fits(start)]
+    is_discrete = len(variable.grid) == len(np.unique(x))
+    points = variable.grid if is_discrete else np.union1d(variable.grid, spread)
+    return average_cells(study, regression, solutions, replace(estimand, at=points.tolist()), scales)
+
+
+def level_ridge(bench: Workbench) -> float:
+    """It keeps a level without events finite, so that the others can be estimated."""
+    return max(bench.no_ridge, bench.weak_ridge / 100)
+
+
+def estimable(bench: Workbench, level: Array, n_levels: int) -> Array:
+    """(exposure values, levels): whether a cell has rows, and for a ratio events, to estimate it from."""
+    arm = np.zeros(len(level), int) if bench.arm is None else bench.arm
+    people, events = np.zeros((2, arm.max() + 1, n_levels))
+    np.add.at(people, (arm, level), bench.sampling.counts / bench.outcome.n_copies)
+    np.add.at(events, (arm, level), bench.events)
+    is_known = (people > 0) & (np.vectorize(bench.family.effective_size)(people, events) > 0)
+    if bench.arm is None:
+        dose = bench.exposure.columns[:, 0]
+        is_known &= [len(np.unique(dose[level == own])) > 1 for own in range(n_levels)]
+    return np.asarray(is_known)
+
+
+def _indicators(variable: Variable, values: Values) -> Array:
+    assert variable.levels is not None
+    return np.eye(len(variable.levels))[level_numbers(values[variable.name], variable.levels), 1:]
+
+
+def _spline(bench: Workbench, variable: Variable, spread: Array) -> tuple[Part, Array]:
+    """A straight line and ever rougher bends, with each one's roughness.
+
+    The bends are those of a spline in the mean of the value and its rank. By value alone, a skewed modifier would
+    have them all in its empty tail; by rank alone, none.
+    """
+    x, (low, high) = as_numbers(bench.values[variable.name], variable.name), variable.grid[[0, -1]]
+    knots = np.unique([low, *spread[2:-2:2], high])
+    knots = knots[(low <= knots) & (knots <= high)]
+    distinct, first = np.unique(x, return_index=True)
+    rank = np.interp(knots, distinct, ranks(x, bench.sampling.counts)[first])
+    warp = PchipInterpolator(knots, ((rank - rank[0]) / np.ptp(rank) + (knots - low) / (high - low)) / 2)
+    spline = bs(np.linspace(0, 1, 100), df=_DF)
+    # A bend's roughness includes a little of its slope, since a line in the warped scale is a bend in the value.
+    bends = np.vstack([spline.bends(), 3 * spline(np.linspace(0, 1, 25), 1) / 5])
+    raw = partial(_line_and_bends, variable.name, low, high, warp, spline)
+    mixing = np.linalg.inv(np.linalg.qr(bends, mode="r"))
+    columns = raw(bench.values)
+    centres = bench.shares @ columns
+    columns = (columns - centres) * np.sqrt(bench.shares)[:, None]
+    line = columns[:, 0] / np.linalg.norm(columns[:, 0])
+    slopes = line @ columns[:, 1:] @ mixing
+    _, sizes, turns = np.linalg.svd(columns[:, 1:] @ mixing - np.outer(line, slopes), full_matrices=False)
+    n_bends = min(int((sizes > 1e-6 * sizes[0]).sum()), len(distinct) - 2)
+    rotation = turns[:n_bends].T / sizes[:n_bends]
+    transform = np.zeros((1 + _DF, 1 + n_bends))
+    transform[0] = np.append(1.0, -slopes @ rotation) / np.linalg.norm(columns[:, 0])
+    transform[1:, 1:] = mixing @ rotation
+    part = Part((variable.name,), raw, centres, transform, (raw(bench.values) - centres) @ transform, np.zeros(0))
+    return part, np.append(0.0, (sizes[0] / sizes[:n_bends]) ** 2)
+
+
+def _line_and_bends(name: str, low: float, high: float, warp: Any, spline: Spline, values: Values) -> Array:
+    x = as_numbers(values[name], name)
+    return np.column_stack([x, spline(np.clip(warp(np.clip(x, low, high)), 0, 1))])
+
+
+def _information(study: Study) -> float:
+    """About that of one standardised coefficient."""
+    regression, solutions = study.adjusted
+    copy = study.bench.copies[0]
+    curvature = study.bench.family.derivatives(copy.outcome, regression.x[copy.rows] @ solutions[0].params).curvature
+    return float(curvature.sum() / copy.outcome.weight.sum() * study.bench.n_people)
+
+
+def _over_smoothness(regression: Regression, fit: Maximum, roughness: Array) -> Solution:
+    """The mean and covariance over all smoothnesses, from the quadratic model of the loss at one of them."""
+    first = regression.solution(fit)
+    bent = np.arange(len(fit.params))[regression.spans[-1]][roughness > 0]
+    if not len(bent):
+        return first
+    roughness, now = roughness[roughness > 0], fit.ridge[bent]
+    across, block = fit.bread[:, bent], fit.bread[np.ix_(bent, bent)]
+    precision = inverse(block)
+    # The ratio of the scores' variance to the model's: σ² for least squares, or a design effect.
+    scale = np.trace(precision @ first.cov[np.ix_(bent, bent)]) / max(len(bent) - now @ np.diag(block), 1e-9)
+    pull, identity = precision @ fit.params[bent], np.eye(len(fit.params))
+    evidence, means, covariances = [], [], []
+    for bend in _BENDS:
+        ridge = roughness / bend**2
+        later = inverse(precision + np.diag(ridge - now))
+        evidence.append(pull @ later @ pull / scale + np.linalg.slogdet(later)[1] + np.log(ridge).sum())
+        # Woodbury's identity: the new bread is `turn` times the first.
+        turn = identity - across @ precision @ later @ ((ridge - now)[:, None] * identity[bent])
+        prior = turn @ across * np.sqrt(scale * ridge)
+        means.append(turn @ fit.params)
+        covariances.append(turn @ first.cov @ turn.T + prior @ prior.T)
+    weights = special.softmax(np.array(evidence) / 2)
+    mean = weights @ np.array(means)
+    spread = (np.array(means) - mean) * np.sqrt(weights)[:, None]
+    return Solution(mean, np.tensordot(weights, covariances, 1) + spread.T @ spread, first.df)
+
+
+def simultaneous_alpha(roots: Array, alpha: float) -> float:
+    """The pointwise level that holds a whole curve, from the largest standardised deviation of normal draws."""
+    sizes = np.linalg.norm(roots, axis=0)
+    roots = roots[:, sizes > 0] / sizes[sizes > 0]
+    if not roots.size:
+        return alpha
+    # The symmetric root does not depend on the signs that an eigensolver chose.
+    variances, directions = np.linalg.eigh(roots.T @ roots)
+    root = directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
+    largest = np.abs(np.random.default_rng(0).standard_normal((_DRAWS, len(root))) @ root).max(axis=1)
+    return float(np.clip(2 * special.ndtr(-np.quantile(largest, 1 - alpha)), alpha / len(root), alpha))

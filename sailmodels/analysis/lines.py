@@ -1,0 +1,62 @@
+"""Terms that the analysis makes from the user's: a term's straight line, and the product of two lines."""
+
+import ast
+from dataclasses import replace
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.data.table import Values
+from sailmodels.formula.expression import Expression
+from sailmodels.formula.factors import Coding
+from sailmodels.formula.functions import Names
+from sailmodels.formula.splines import Spline
+from sailmodels.formula.terms import Factor, Term
+
+
+def as_line(term: Term) -> Term:
+    """A spline as its straight line. Any other term is left whole."""
+    basis = term.basis
+    if not isinstance(basis, Spline) or len(term.column_names) == 1:
+        return term
+    factor, label = term.factors[0], _argument_label(term)
+    line = Spline(basis.knots, basis.degree, basis.coefficients @ basis.line()[:, None], basis.is_polynomial)
+    return Term(label, [replace(factor, basis=line, names=[label])])
+
+
+def centred_lines(term: Term, values: Values, names: Names, shares: Array) -> list[Term]:
+    """Terms of one column each, with mean 0: a number's line, or an indicator for each level of a factor."""
+    if len(term.factors) > 1:
+        return []
+    factor, basis = term.factors[0], term.basis
+    if isinstance(basis, Coding):
+        indicators = np.eye(len(basis.levels))
+        means = shares @ replace(factor, basis=basis.full()).evaluate(values, names)
+        levels = range(len(means)) if len(means) > 2 else range(1, len(means))
+        labels = [f"{term.label}[{level}]" if len(means) > 2 else term.label for level in basis.levels]
+        codings = {labels[k]: Coding(basis.levels, indicators[:, [k]] - means[k], [""]) for k in levels}
+        return [Term(label, [replace(factor, basis=coding, names=[label])]) for label, coding in codings.items()]
+    if basis is None and len(factor.names) > 1:
+        return []
+    x, label = factor.argument(values, names).ravel(), _argument_label(term)
+    ends = np.array([x.min(), x.max()])
+    if ends[0] == ends[1]:
+        return []
+    line = Spline(np.repeat(ends, 2), 1, (ends[:, None] - shares @ x) / x.std(), True)
+    return [Term(label, [replace(factor, basis=line, names=[label])])]
+
+
+def product(first: Term, second: Term) -> Term:
+    return Term(f"{first.label}:{second.label}", [*first.factors, *second.factors])
+
+
+def derived_term(name: str, basis: Spline) -> Term:
+    """A curve in a score that the analysis adds to the covariates under `name`."""
+    columns = [f"{name}[{number + 1}]" for number in range(basis.coefficients.shape[1])]
+    return Term(name, [Factor(Expression.of_column(name), {}, basis, columns)])
+
+
+def _argument_label(term: Term) -> str:
+    expression = term.factors[0].expression
+    is_call = isinstance(term.basis, Spline) and isinstance(expression.tree, ast.Call) and expression.tree.args
+    return expression.part(expression.tree.args[0]).label if is_call else term.label  # type: ignore[attr-defined]

@@ -1,0 +1,80 @@
+"""A refit of the outcome on the exposure and some parts, in each imputed copy."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.fitted.estimand import Estimand
+from sailmodels.inference.likelihood import Maximum, maximise
+from sailmodels.inference.pooling import Estimates, rubin
+from sailmodels.inference.sandwich import model_covariance, overdispersion, robust_covariance
+
+from .workbench import Copy, Part, Workbench
+
+
+class Solution(NamedTuple):
+    params: Array
+    cov: Array
+    df: float
+
+
+class Regression:
+    """The columns are the intercept, the exposure, and each part in turn. `factor` multiplies the rows' weights."""
+
+    def __init__(self, bench: Workbench, parts: list[Part], factor: Array | None = None) -> None:
+        self.bench, self.parts, self._factor = bench, parts, factor
+        exposure, n_levels = bench.exposure.columns, len(bench.exposure)
+        blocks, ridges = [np.ones((len(exposure), 1)), exposure], [np.zeros(1 + n_levels)]
+        for part in parts:
+            blocks += [part.columns * e[:, None] for e in exposure.T] if part.interacts else [part.columns]
+            ridges.append(np.tile(part.ridge, n_levels if part.interacts else 1))
+        self.x, self.ridge = np.hstack(blocks), np.concatenate(ridges)
+        self.ridge[0] = not bench.family.has_intercept  # That holds it at 0.
+        ends = np.cumsum([len(ridge) for ridge in ridges])
+        self.exposure_span = slice(1, ends[0])
+        self.spans = [slice(first, last) for first, last in itertools.pairwise(ends)]
+
+    def _fit(self, copy: Copy, start: Array | None = None) -> Maximum:
+        family = self.bench.family
+        outcome = copy.outcome if self._factor is None else copy.outcome.weighted(self._factor[copy.rows])
+        start = np.array([family.null_intercept(outcome)]) if start is None else start
+        start = np.append(start, np.zeros(len(self.ridge) - len(start)))
+        return maximise(self.x[copy.rows], family, outcome, copy.sampling, self.ridge, start)
+
+    def fits(self, start: Array | None = None) -> Iterator[Maximum]:
+        """One for each copy. `start` has values for the leading columns."""
+        for copy in self.bench.copies:
+            fit = self._fit(copy, start)
+            start = fit.params
+            yield fit
+
+    def stacked(self, start: Array | None = None) -> Maximum:
+        """One fit to all copies, for choices that they must share."""
+        return self._fit(Copy(slice(None), self.bench.outcome, self.bench.sampling), start)
+
+    def covariance(self, fit: Maximum) -> Array:
+        """A table has too few cells for a sandwich, and each is a sum of many people."""
+        return model_covariance(fit) * (overdispersion(fit) or 1.0) if self.bench.is_table else robust_covariance(fit)
+
+    def solution(self, fit: Maximum) -> Solution:
+        is_exact = self.bench.is_table and overdispersion(fit) is None
+        return Solution(fit.params, self.covariance(fit), np.inf if is_exact else fit.df)
+
+    def solutions(self, start: Array | None = None) -> list[Solution]:
+        return [self.solution(fit) for fit in self.fits(start)]
+
+    def exposure_contrasts(self, estimand: Estimand) -> Array:
+        """The combination of the columns for each pair, where no part interacts."""
+        contrasts = np.zeros((len(estimand.pairs), len(self.ridge)))
+        contrasts[:, self.exposure_span] = estimand.signs @ self.bench.exposure_columns(estimand)
+        return contrasts
+
+
+def combinations(solutions: list[Solution], contrasts: Array) -> Estimates:
+    """Linear combinations of the coefficients, pooled over the copies."""
+    values = np.array([contrasts @ solution.params for solution in solutions])
+    variances = np.array([np.einsum("ij,ij->i", contrasts @ solution.cov, contrasts) for solution in solutions])
+    return rubin(values, np.abs(variances), solutions[0].df)

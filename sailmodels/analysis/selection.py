@@ -1,0 +1,68 @@
+"""The two sparse fits of double selection: of the outcome, and of the exposure."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sailmodels._parallel import Runner
+from sailmodels._types import Array
+from sailmodels.design.sample import Sample
+from sailmodels.families import exposure_family
+from sailmodels.families.outcome import Outcome
+from sailmodels.fitted.assemble import record_of_run
+from sailmodels.fitted.fit import Fit
+from sailmodels.formula.terms import NO_EXPOSURE
+from sailmodels.tuning.cross_validation import LambdaChoice
+from sailmodels.tuning.options import PathOptions
+from sailmodels.tuning.procedure import Procedure, ProcedureResult
+from sailmodels.tuning.search import Search
+
+from .lines import as_line
+from .workbench import Workbench
+
+_N_LAMBDAS = 25
+
+
+class Selection(NamedTuple):
+    """Each term's size in standard errors; 0 where it was not selected."""
+
+    main: Array
+    interaction: Array
+    exposure: Array
+
+
+def tuned_fit(sample: Sample, tuning: LambdaChoice) -> ProcedureResult:
+    """An adaptive fit without heredity, and with the exposure unpenalised."""
+    factors = (0.0, *[1.0] * (2 * len(sample.design.terms)))
+    options = PathOptions(heredity="none", penalty_factor=factors, n_lambdas=_N_LAMBDAS)
+    return ProcedureResult(sample, Procedure(Search((options,), (True,), False), tuning), Runner())
+
+
+def exposure_outcomes(bench: Workbench) -> list[Array]:
+    """What the exposure's models predict: the second of two levels, each level of more, or a dose."""
+    exposure = bench.design.exposure
+    if bench.arm is not None:
+        n_arms = int(bench.arm.max()) + 1
+        return [(bench.arm == arm).astype(float) for arm in range(n_arms == 2, n_arms)]
+    return list(bench.part(as_line(exposure)).columns.T)
+
+
+def select(bench: Workbench, tuning: LambdaChoice, runner: Runner) -> tuple[Fit, Selection]:
+    design, rows = bench.design, bench.sample.rows
+    family, outcomes = exposure_family(bench.arm is not None), []
+    if len(design.adjusted) < len(design.terms):
+        outcomes = [Outcome(y, rows.outcome.weight, 0 * y, n_copies=rows.n_copies) for y in exposure_outcomes(bench)]
+    without = replace(design, family=family, exposure=NO_EXPOSURE)
+    samples = [bench.sample, *(Sample(without, replace(rows, outcome=outcome)) for outcome in outcomes)]
+    (fit, sizes), *others = runner.map(_fit, (samples, tuning), range(len(samples)), "Selecting")
+    assert fit is not None
+    exposure = np.max([np.zeros(len(sizes)), *(own for _, own in others)], axis=0)
+    selection = Selection(*design.index.by_term(sizes), design.index.by_term(exposure)[0])
+    return replace(fit, data=bench.sample, leaderboard=None), selection
+
+
+def _fit(shared: tuple[list[Sample], LambdaChoice], number: int) -> tuple[Fit | None, Array]:
+    run = tuned_fit(shared[0][number], shared[1])
+    solution = run.solution()
+    return None if number else record_of_run(run, solution), run.standardised_sizes(solution)

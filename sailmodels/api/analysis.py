@@ -1,0 +1,152 @@
+"""The public face of an analysis."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sailmodels._types import Truth
+from sailmodels.analysis.overlap import propensities
+from sailmodels.analysis.record import Analysis
+from sailmodels.inference.interaction import build_table, table_estimand, table_transform
+
+from .interaction_table import InteractionTable
+from .results import SailResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class SailAnalysis:
+    """The exposure's effect, whether it varies and for whom, from `Sail.analyze`.
+
+    Attributes
+    ----------
+    effects : DataFrame
+        A row for each `estimator` (crude, prespecified, adjusted, standardized), `contrast` and `measure`, with its
+        `estimate`, 95% `ci_lower` and `ci_upper`, and `pvalue`. Ratios are ratios, not logs.
+    heterogeneity_pvalue : float
+        One test that no term modifies the effect, on the link scale. NaN if there is no term to test.
+    heterogeneity : DataFrame
+        For each term its `pvalue`, that adjusted by `holm` and for the `fdr`, and whether the sparse fit `selected`
+        its interaction.
+    controls : DataFrame
+        Each term that was adjusted for, its `form`, and the `reason`.
+    balance : DataFrame
+        Each covariate's standardised difference, `before` and `after` weighting.
+    results : SailResults
+        The sparse fit of the outcome.
+    target : str
+
+    Examples
+    --------
+    >>> from sailmodels import datasets, sail
+    >>> analysis = sail("y ~ bs(., df=5) | E", datasets.simulate("toy", n=400, p=5).data).analyze()
+    >>> analysis.heterogeneity.query("holm < 0.05").index.tolist()
+    ['bs(X2, df=5)']
+    """
+
+    def __init__(self, record: Analysis, results: SailResults) -> None:
+        self._record, self.results, self.target = record, results, record.target
+        self.effects, self.controls, self.balance = record.effects.copy(), record.plan.table, record.balance.copy()
+        self.heterogeneity, self.heterogeneity_pvalue = record.heterogeneity.copy(), record.heterogeneity_pvalue
+
+    def __repr__(self) -> str:
+        row = self._record.headline.iloc[0]
+        interval = f"{row['estimate']:.3g} ({row['ci_lower']:.3g} to {row['ci_upper']:.3g})"
+        return f"<SailAnalysis: {self._record.design.exposure.label}, {row['contrast']}, {row['measure']} {interval}>"
+
+    @property
+    def propensity(self) -> pd.Series:
+        """Each row's chance of being exposed; of its own level, among three or more; or its expected dose."""
+        return propensities(self._record.study)
+
+    def exposure_effect(
+        self,
+        *,
+        by: str | None = None,
+        at: Any = None,
+        contrast: Any = None,
+        scale: str | None = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """The effect in the target population, overall or with a modifier set to each value, and its interval.
+
+        Parameters
+        ----------
+        by : str, optional
+            A covariate, or "baseline" for the outcome that is predicted without exposure.
+        at, contrast
+            As in `SailResults.exposure_effect`.
+        scale : {"difference", "ratio", "link"}
+            By default a difference, or where the model has no absolute risks, the link scale with its ratio.
+        simultaneous : bool
+            Widen the intervals so that all of them hold at once.
+        """
+        estimand = self._record.estimand(by, at, contrast, scale)
+        table = estimand.table(self._record.effect(estimand, alpha, simultaneous))
+        return table.assign(measure=estimand.measure_in_analysis)
+
+    def plot_exposure_effect(
+        self,
+        by: str,
+        *,
+        at: Any = None,
+        contrast: Any = None,
+        scale: str | None = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        ax: "Axes | None" = None,
+        truth: Truth = None,
+    ) -> "Figure":
+        """`exposure_effect` along a modifier, with its band."""
+        from sailmodels.report.effect_plots import plot_curve
+
+        return plot_curve(self._record, self._record.estimand(by, at, contrast, scale), alpha, simultaneous, ax, truth)
+
+    def interaction_table(
+        self, modifier: str, *, at: Any = None, contrast: Any = None, scale: str = "link", alpha: float = 0.05
+    ) -> InteractionTable:
+        """Each cell against one reference, and interaction on both scales. See `SailInference.interaction_table`."""
+        record = self._record
+        estimand = table_estimand(record.design, record.estimand, modifier, at, contrast, scale)
+        bounds = record.bounds(estimand, table_transform(estimand), alpha)
+        return InteractionTable._of(build_table(record.design, estimand, bounds, alpha, "the analysis's controls"))
+
+    def subgroups(self, by: str | list[str] | None = None) -> pd.DataFrame:
+        """The effect among the rows of each level of a covariate, or each third of a number.
+
+        It is a mean difference, or an odds, rate or hazard ratio. `shrunk` pulls it toward the overall effect, as far
+        as the spread among all subgroups warrants. A subgroup that cannot be estimated has NaN. An exposure with
+        several contrasts adds the column `contrast`.
+
+        Parameters
+        ----------
+        by : str or list, optional
+            Covariates, or "baseline". By default those of every term.
+        """
+        is_single = len(self._record.usual.pairs) == 1
+        return self._record.subgroups(by).drop(columns=["events", *["contrast"] * is_single])
+
+    def predict_effect(
+        self, newdata: Any = None, *, contrast: Any = None, scale: str | None = None, adjust: Any = None
+    ) -> pd.Series:
+        """Each row's own effect, for new rows or for those that were analysed. The first call fits its model.
+
+        `contrast` and `scale` are those of `exposure_effect`; among several usual contrasts, the first is taken. For a
+        model made from arrays, `newdata` is the new `exog`, and `adjust` the new adjusters.
+        """
+        return self._record.predict_effect(newdata, contrast, scale, adjust)
+
+    def summary(self) -> "Summary":
+        """The answer, then any warnings, the estimators, the modifiers and the settings."""
+        from sailmodels.report.analysis_summary import summarise_analysis
+
+        return summarise_analysis(self._record)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the analysis, without any participant's row, for `sailmodels.load`."""
+        raise NotImplementedError

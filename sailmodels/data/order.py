@@ -1,0 +1,35 @@
+"""Quantiles and ranks of rows that may each stand for several people."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sailmodels._types import Array
+
+
+def quantiles(values: Array, shares: ArrayLike, counts: Array | None = None) -> Array:
+    """As `np.quantile` gives them for the repeated rows."""
+    if counts is None:
+        return np.asarray(np.quantile(values, np.asarray(shares, float)))
+    order = np.argsort(values, kind="stable")
+    ordered, ends = values[order], np.cumsum(counts[order])
+    places = np.asarray(shares, float) * (ends[-1] - 1)
+    below = np.floor(places)
+    low, high = (
+        ordered[np.minimum(np.searchsorted(ends, at, side="right"), len(ends) - 1)] for at in (below, below + 1)
+    )
+    return np.asarray(low + (places - below) * (high - low))
+
+
+def ranks(values: Array, counts: Array) -> Array:
+    """Between 0 and 1. Ties share the middle of their run."""
+    member = np.unique(values, return_inverse=True)[1]
+    sizes = np.bincount(member, counts)
+    return np.asarray(((np.cumsum(sizes) - sizes / 2) / sizes.sum())[member])
+
+
+def thirds(values: Array, counts: Array | None = None) -> tuple[Array, Array]:
+    """Each value's class, and the upper ends of all classes but the last. Ties may leave only two."""
+    distinct = np.unique(values)
+    cuts = distinct[np.searchsorted(distinct, quantiles(values, [1 / 3, 2 / 3], counts), side="right") - 1]
+    cuts = np.unique(np.minimum(cuts, distinct[max(len(distinct) - 2, 0)]))
+    return np.searchsorted(cuts, values), cuts

@@ -1,0 +1,108 @@
+"""The unpenalised fit behind every interval: Newton's method on some columns, with at most a weak ridge."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sailmodels._interrupts import checkpoint
+from sailmodels._types import Array
+from sailmodels.data.sampling import Sampling
+from sailmodels.families.family import Derivatives, Family
+from sailmodels.families.outcome import Outcome
+
+_MOST_NEWTON_STEPS = 40
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """`ridge` has a value for each column, and `bread` is the inverse of the information plus that."""
+
+    x: Array
+    family: Family
+    outcome: Outcome
+    sampling: Sampling
+    ridge: Array
+    params: Array
+    derivatives: Derivatives
+    information: Array
+    bread: Array
+
+    @property
+    def eta(self) -> Array:
+        return np.asarray(self.x @ self.params)
+
+    @property
+    def n_columns(self) -> float:
+        """Aliased columns do not count."""
+        return float(np.round(np.sum(self.bread * self.information), 3))
+
+    @property
+    def df(self) -> float:
+        """Of the t and F distributions that go with its covariance."""
+        return self.sampling.degrees_of_freedom(self.n_columns)
+
+    @cached_property
+    def roots(self) -> Array:
+        return self.derivatives.information_roots(self.x)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """Of one person in each row."""
+        return np.asarray(np.einsum("ij,ij->i", self.roots @ self.bread, self.roots) / self.sampling.counts)
+
+    @cached_property
+    def is_separated(self) -> bool:
+        """Under separation the score vanishes, yet Newton's step still moves η by about 1."""
+        step = self.bread @ (self.derivatives.residual @ self.x - self.ridge * self.params)
+        return bool(not self.family.is_linear and np.abs(self.x @ step).max() > 0.1)
+
+    @cached_property
+    def pearson(self) -> tuple[float, float]:
+        """Pearson's statistic for independent rows, and its degrees of freedom."""
+        here = self.derivatives
+        squares = here.residual**2 / np.maximum(here.curvature, 1e-300)
+        return float(squares.sum()), self.sampling.n_people - self.n_columns
+
+    @property
+    def scale(self) -> float:
+        """What the inverse information is multiplied by in the model's own variance."""
+        statistic, df = self.pearson
+        return statistic / max(df, 1) if self.family.is_linear else 1.0
+
+
+def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Maximum:
+    """Minimise the deviance plus Σ ridge·β², with the weights scaled to add up to the number of people."""
+    outcome = outcome.weighted(sampling.n_people / outcome.weight.sum())
+
+    def objective(derivatives: Derivatives, params: Array) -> float:
+        return float(derivatives.deviance + ridge @ params**2)
+
+    params, here = start, family.derivatives(outcome, x @ start)
+    information = here.information(x)
+    bread = inverse(information + np.diag(ridge))
+    for _ in range(2 if family.is_linear else _MOST_NEWTON_STEPS):
+        checkpoint()
+        step, before = bread @ (here.residual @ x - ridge * params), objective(here, params)
+        while (
+            objective(trial := family.derivatives(outcome, x @ (params + step)), params + step)
+            > before * (1 + 1e-12) + 1e-9
+        ):
+            step /= 2
+        params, here = params + step, trial
+        if not family.is_linear:
+            information = here.information(x)
+            bread = inverse(information + np.diag(ridge))
+            if before - objective(here, params) < 1e-8:
+                break
+    return Maximum(x, family, outcome, sampling, ridge, params, here, information, bread)
+
+
+def inverse(matrix: Array) -> Array:
+    """Of a symmetric matrix. Directions that it lacks are left out."""
+    factor, failed = lapack.dpotrf(matrix)
+    if failed or not len(matrix) or np.diag(factor).min() < 1e-7 * np.diag(factor).max():
+        return np.linalg.pinv(matrix, rcond=1e-15, hermitian=True)
+    root = lapack.dtrtri(factor)[0]
+    return np.asarray(root @ root.T)
