@@ -1,5 +1,7 @@
 """Coverage, width, size and power of analyze(), in confounded cohorts. Monte Carlo errors are in brackets."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -75,7 +77,8 @@ def average_study(seed, family, n, p, options):
     analysis, found = analysis_of(data, family), {}
     step = np.ptp(data["E"].quantile([0.25, 0.75])) if options.get("is_dose") else 1
     measure = {"binomial": "risk difference", "poisson": "rate ratio"}.get(family, "mean difference")
-    rows = analysis.effects.query("estimator == 'adjusted' or (estimator == 'standardized' and measure == @measure)")
+    rows = analysis.effects.iloc[2:]
+    rows = rows[(rows["estimator"] == "adjusted") | (rows["measure"] == measure)]
     for row, oracle in zip(rows.itertuples(), oracle_widths(data, truth, family)):
         low, high = np.log([row.ci_lower, row.ci_upper]) if "ratio" in row.measure else (row.ci_lower, row.ci_upper)
         true = risk_difference() if row.measure == "risk difference" else EFFECT * step
@@ -89,6 +92,7 @@ def average_study(seed, family, n, p, options):
     }
 
 
+@cache
 def risk_difference():
     unexposed = cohort(0, "binomial", 100_000, 11)[2]
     return np.mean(expit(unexposed + EFFECT) - expit(unexposed))

@@ -58,6 +58,11 @@ def listing(values: Iterable[Any], limit: int = 8) -> str:
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
 
 
+def counted(count: float, noun: str) -> str:
+    """A count with its noun, in the singular or the plural."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
 def suggestion(name: Any, choices: Iterable[Any]) -> str:
     """Name the nearest choice, if one is near, and list the choices."""
     choices = list(choices)

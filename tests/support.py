@@ -37,6 +37,12 @@ def formula(family="gaussian", terms=TERMS, exposure="E"):
     return f"{OUTCOMES[family]} ~ {terms} | {exposure}"
 
 
+def effect_row(analysis, estimator):
+    """The estimate and limits in an estimator's first row."""
+    rows = analysis.effects[analysis.effects["estimator"] == estimator]
+    return rows[["estimate", "ci_lower", "ci_upper"]].to_numpy()[0]
+
+
 def shared(name):
     path = ROOT.parent / "shared" / name
     if not path.exists():

@@ -20,9 +20,10 @@ def analysis(**jobs):
     results = sail(formula(), study()).fit_auto(n_lambdas=15, cv=3, heredity=["strong", "none"], smoothing=0.1, **jobs)
     inference = results.infer(n_splits=24, **jobs)
     stability = results.stability(n_resamples=4, **jobs)
-    return pd.concat(
-        [results.params, inference.pvalues, inference.exposure_effect()["ci_lower"], stability.frequencies]
-    )
+    found = results.model.analyze(**jobs)
+    parts = [results.params, inference.pvalues, inference.exposure_effect()["ci_lower"], stability.frequencies]
+    lazy = [found.subgroups()["shrunk"], found.predict_effect()]
+    return pd.concat([*parts, found.effects["ci_lower"], found.heterogeneity["pvalue"], *lazy])
 
 
 @pytest.fixture(scope="module")

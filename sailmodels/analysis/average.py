@@ -29,7 +29,7 @@ def overall_cells(study: Study, estimand: Estimand) -> dict[str, Cells]:
     """On each scale, the means behind the effect without a modifier. A ratio on the link scale is the adjusted one."""
     family, found = study.bench.family, {}
     if family.standardized_scales:
-        regression = Regression(study.bench, [*study.controls(), *study.interactions.values()], study.weights)
+        regression = Regression(study.bench, [*study.controls(), *study.interactions().values()], study.weights)
         found = average_cells(study, regression, regression.solutions(study.start), estimand, SCALES)
     if not family.is_linear:
         found |= average_cells(study, *study.adjusted, estimand, ["link"] if found else family.scales)

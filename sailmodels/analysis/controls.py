@@ -21,7 +21,9 @@ from .workbench import Workbench
 # People, and events, for each column of a refit.
 _FOR_CHOSEN = (4, 3)
 _FOR_OTHER_LINES = (10, 5)  # The five events are those of Vittinghoff and McCulloch (2007).
-_FOR_OTHER_CURVES = (30, 15)
+_FOR_EVERY_CURVE = (30, 20)
+# A selected spline is a straight line unless it bends by this many standard errors, in either model.
+_LEAST_BEND = 1.5
 
 WHOLE, LINE = "whole", "straight line"
 
@@ -32,7 +34,7 @@ class Control:
     term: Term
     reason: str
     is_chosen: bool  # By the user, a model or a test; and not just because there was room.
-    interacts: bool  # In the standardised effect.
+    interaction: float  # Its size in standard errors, where that is part of the standardised effect; else 0.
 
 
 @dataclass(frozen=True)
@@ -54,17 +56,17 @@ class Plan:
 
 def choose_controls(bench: Workbench, selection: Selection, seeks_pairs: bool) -> Plan:
     design = bench.design
-    fixed = [Control(term.label, term, "named in adjust", True, False) for term in design.adjusters]
+    fixed = [Control(term.label, term, "named in adjust", True, 0.0) for term in design.adjusters]
     forms, n_left_out = _forms(bench, selection)
-    strongest = sorted(forms, key=lambda index: -np.max(selection, axis=0)[index])
+    strongest = sorted(forms, key=lambda index: -selection.strength[index])
     interacting = _interacting(bench, selection, forms)
     controls = {
         index: Control(
             design.terms[index].label,
             forms[index],
             _reason(design, selection, index),
-            index in design.adjusted or np.max(selection, axis=0)[index] > 0,
-            index in interacting,
+            index in design.adjusted or selection.strength[index] > 0,
+            float(selection.interaction[index]) if index in interacting else 0.0,
         )
         for index in sorted(forms)
     }
@@ -76,11 +78,11 @@ def choose_controls(bench: Workbench, selection: Selection, seeks_pairs: bool) -
         seeks_pairs and not bench.is_table,
     )
     bench.values.update(propensity.ranks(propensity.score(bench.values, design.names, len(bench.shares))))
-    added = [Control(pair.label, pair, "product that predicts the exposure", True, False) for pair in pairs]
+    added = [Control(pair.label, pair, "product that predicts the exposure", True, 0.0) for pair in pairs]
     if seeks_pairs and not bench.is_table:
         present = [*(c.term for c in (*fixed, *controls.values())), *pairs, *propensity.terms]
         more = _outcome_pairs(bench, present, [*design.adjusters, *(forms[index] for index in strongest)])
-        added += [Control(pair.label, pair, "product that predicts the outcome", True, False) for pair in more]
+        added += [Control(pair.label, pair, "product that predicts the outcome", True, 0.0) for pair in more]
     return Plan([*fixed, *controls.values(), *added], [control.term for control in added], propensity, n_left_out)
 
 
@@ -90,25 +92,24 @@ def _width(terms: Iterable[Term]) -> int:
 
 def _forms(bench: Workbench, selection: Selection) -> tuple[dict[int, Term], int]:
     """Each control among the terms, whole or as its line; and how many selected ones found no room."""
-    design, strength = bench.design, np.max(selection, axis=0)
+    design, strength = bench.design, selection.strength
     forms = {index: design.terms[index] for index in design.adjusted}
     used, room = _width([design.exposure, *bench.adjusters]), bench.room(*_FOR_CHOSEN)
     order = [index for index in np.argsort(-strength, kind="stable").tolist() if index not in forms]
     chosen, others = [i for i in order if strength[i] > 0], [i for i in order if strength[i] == 0]
-    for form in (as_line, lambda term: term):  # Every line finds a place before any curve does.
-        for index in chosen:
-            term = form(design.terms[index])
-            extra = _width([term]) - _width([forms[index]] if index in forms else [])
-            if used + extra <= room:
-                forms[index], used = term, used + extra
+    if _width([design.exposure, *design.adjusters, *design.terms]) <= bench.room(*_FOR_EVERY_CURVE):
+        return dict(enumerate(design.terms)), 0
+    lines = [(index, as_line(design.terms[index])) for index in chosen]
+    curves = [(index, design.terms[index]) for index in chosen if selection.bend[index] > _LEAST_BEND]
+    for index, term in [*lines, *curves]:  # Every line finds a place before any curve does.
+        extra = _width([term]) - _width([forms[index]] if index in forms else [])
+        if used + extra <= room:
+            forms[index], used = term, used + extra
     n_left_out = sum(index not in forms for index in chosen)
-    curves = [design.terms[index] for index in others]
-    if used + _width(curves) <= bench.room(*_FOR_OTHER_CURVES):
-        forms |= dict(zip(others, curves))
-    elif len(others) <= bench.room(*_FOR_OTHER_LINES):
-        lines = [as_line(term) for term in curves]
-        if _width(lines) <= min(bench.room(*_FOR_OTHER_LINES), room - used):
-            forms |= dict(zip(others, lines))
+    if len(others) <= bench.room(*_FOR_OTHER_LINES):
+        spare = [as_line(design.terms[index]) for index in others]
+        if _width(spare) <= min(bench.room(*_FOR_OTHER_LINES), room - used):
+            forms |= dict(zip(others, spare))
     return forms, n_left_out
 
 

@@ -41,7 +41,7 @@ def curve_cells(study: Study, estimand: Estimand) -> dict[str, Cells]:
     assert variable is not None
     parts, start = parts_beside(study, variable)
     if start is not None:
-        parts = [*parts, *(part for part in study.interactions.values() if part.variables != (variable.name,))]
+        parts = [*parts, *(part for part in study.interactions().values() if part.variables != (variable.name,))]
     weights, scales = study.weights if bench.family.is_linear else None, bench.family.scales
     if variable.levels is not None:
         level = level_numbers(bench.values[variable.name], variable.levels)
@@ -50,13 +50,13 @@ def curve_cells(study: Study, estimand: Estimand) -> dict[str, Cells]:
         cells = average_cells(
             study, regression, regression.solutions(start), replace(estimand, at=variable.levels), scales
         )
-        is_known = estimable(bench, level, len(variable.levels))
+        is_known = estimable(bench, level)
         return {scale: replace(own, means=np.where(is_known, own.means, np.nan)) for scale, own in cells.items()}
 
     x = as_numbers(bench.values[variable.name], variable.name)
     spread = np.unique(quantiles(x, np.linspace(0, 1, _N_QUANTILES), bench.sampling.count))
     own, roughness = _spline(bench, variable, spread)
-    information = _information(study)
+    information = study.information
     main = own.with_ridge(bench.weak_ridge + information * roughness / _BEND_OF_MAIN_EFFECT**2)
     bent = own.times_exposure(bench.no_ridge + information * roughness / _BEND_OF_FIRST_FIT**2)
     regression = Regression(bench, [*parts, main, bent], weights)
@@ -72,16 +72,15 @@ def level_ridge(bench: Workbench) -> float:
     return max(bench.no_ridge, bench.weak_ridge / 100)
 
 
-def estimable(bench: Workbench, level: Array, n_levels: int) -> Array:
+def estimable(bench: Workbench, level: Array) -> Array:
     """(exposure values, levels): whether a cell has rows, and for a ratio events, to estimate it from."""
-    arm = np.zeros(len(level), int) if bench.arm is None else bench.arm
-    people, events = np.zeros((2, arm.max() + 1, n_levels))
-    np.add.at(people, (arm, level), bench.sampling.counts / bench.outcome.n_copies)
-    np.add.at(events, (arm, level), bench.events)
+    people, events = (
+        bench.by_arm(level, own) for own in (bench.sampling.counts / bench.outcome.n_copies, bench.events)
+    )
     is_known = (people > 0) & (np.vectorize(bench.family.effective_size)(people, events) > 0)
     if bench.arm is None:
         dose = bench.exposure.columns[:, 0]
-        is_known &= [len(np.unique(dose[level == own])) > 1 for own in range(n_levels)]
+        is_known &= [len(np.unique(dose[level == own])) > 1 for own in range(level.max() + 1)]
     return np.asarray(is_known)
 
 
@@ -127,17 +126,9 @@ def _line_and_bends(name: str, low: float, high: float, warp: Any, spline: Splin
     return np.column_stack([x, spline(np.clip(warp(np.clip(x, low, high)), 0, 1))])
 
 
-def _information(study: Study) -> float:
-    """About that of one standardised coefficient."""
-    regression, solutions = study.adjusted
-    copy = study.bench.copies[0]
-    curvature = study.bench.family.derivatives(copy.outcome, regression.x[copy.rows] @ solutions[0].params).curvature
-    return float(curvature.sum() / copy.outcome.weight.sum() * study.bench.n_people)
-
-
 def _over_smoothness(regression: Regression, fit: Maximum, roughness: Array) -> Solution:
     """The mean and covariance over all smoothnesses, from the quadratic model of the loss at one of them."""
-    first = regression.solution(fit)
+    first = regression.with_prior(fit)
     bent = np.arange(len(fit.params))[regression.spans[-1]][roughness > 0]
     if not len(bent):
         return first

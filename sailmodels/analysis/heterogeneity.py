@@ -63,7 +63,7 @@ def heterogeneity_tests(study: Study, selection: Selection, runner: Runner) -> t
 class _Tests:
     def __init__(self, study: Study) -> None:
         self._bench = bench = study.bench
-        self._controls, self._interactions = study.controls(only_chosen=True), study.interactions
+        self._controls, self._interactions = study.controls(only_chosen=True), study.interactions(is_shrunk=False)
         self._plain = list(Regression(bench, self._controls).fits())
         self._full = self._with(list(self._interactions.values()))
         # What the covariates predict of the exposure is taken off, so that a flaw in the controls cannot pass for
@@ -140,9 +140,8 @@ class _Tests:
         """Indicators of a factor's levels, with the rare ones pooled."""
         bench = self._bench
         level = pd.factorize(columns @ np.sqrt(np.arange(2, columns.shape[1] + 2) + np.pi))[0]
-        sizes = np.zeros((level.max() + 1, 1 if bench.arm is None else bench.arm.max() + 1))
-        np.add.at(sizes, (level, 0 if bench.arm is None else bench.arm), bench.sampling.counts / bench.outcome.n_copies)
-        is_common = (sizes.min(axis=1) >= _FEWEST_IN_A_LEVEL) | bench.is_table
+        people = bench.by_arm(level, bench.sampling.counts / bench.outcome.n_copies)
+        is_common = (people.min(axis=0) >= _FEWEST_IN_A_LEVEL) | bench.is_table
         if (~is_common).sum() > 1 and is_common.any():
             level = np.where(is_common[level], level, -1)
         return np.asarray(level[:, None] == np.unique(level)[1:], float)

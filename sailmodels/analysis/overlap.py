@@ -15,7 +15,7 @@ from sailmodels.inference.likelihood import inverse
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .lines import as_line
-from .selection import Selection, exposure_outcomes
+from .selection import Selection, exposure_groups, exposure_outcomes
 from .study import TARGETS, Study
 from .workbench import Part, Workbench
 
@@ -108,11 +108,6 @@ def propensities(study: Study) -> pd.Series:
     return pd.Series(
         values.reshape(bench.outcome.n_copies, -1).mean(axis=0), bench.sample.rows.subjects, name="propensity"
     )
-
-
-def exposure_groups(bench: Workbench) -> Array:
-    """Each row's level of the exposure, or its third of a dose."""
-    return thirds(exposure_outcomes(bench)[0], bench.sampling.count)[0] if bench.arm is None else bench.arm
 
 
 def balance(study: Study) -> pd.DataFrame:

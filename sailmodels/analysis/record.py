@@ -1,6 +1,7 @@
 """The record of an analysis. What takes long is worked out when it is first asked for, and then kept."""
 
 import itertools
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,7 +23,7 @@ from sailmodels.fitted.estimand import Estimand, ask, show
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.prediction import read_new_rows
 from sailmodels.inference.contrasts import Transform, differences
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .average import overall_cells
 from .baseline import BASELINE, add_baseline
@@ -34,6 +35,8 @@ from .overlap import covariates
 from .study import Study
 from .subgroups import Shrinkage, subgroup_table, subgroups_of
 from .workbench import Workbench
+
+_MOST_SAVED_CURVES = 50
 
 
 @dataclass
@@ -162,6 +165,22 @@ class Analysis:
         found = self.runner.map(subgroups_of, study, variables, "Subgroups") if variables else []
         overall = self.cells(self.usual).estimates(differences(self.usual))[0]
         return subgroup_table(found, self.usual, overall, Shrinkage.learn(found[:n_covariates], overall))
+
+    @property
+    def leading_variables(self) -> list[str]:
+        """The covariates, with those of the terms that are likeliest to modify the effect first."""
+        order = np.argsort(self.heterogeneity["pvalue"].to_numpy(), kind="stable")
+        return self.design.variables_of([*(FIRST_TERM + order), ADJUSTERS])
+
+    def answer_everything(self) -> None:
+        """Work out all that a record without rows is to give."""
+        if self.fit.data is None:
+            return
+        self.subgroups()
+        self.individual  # noqa: B018
+        for name in [*self.leading_variables[:_MOST_SAVED_CURVES], BASELINE]:
+            with suppress(SailError):  # Then the live analysis has no such curve either.
+                self.cells(self.estimand(name, None, None, "link"))
 
     @property
     def individual(self) -> IndividualEffects:

@@ -55,16 +55,21 @@ class Regression:
         """One fit to all copies, for choices that they must share."""
         return self._fit(Copy(slice(None), self.bench.outcome, self.bench.sampling), start)
 
-    def covariance(self, fit: Maximum) -> Array:
-        """A table has too few cells for a sandwich, and each is a sum of many people."""
-        return model_covariance(fit) * (overdispersion(fit) or 1.0) if self.bench.is_table else robust_covariance(fit)
-
     def solution(self, fit: Maximum) -> Solution:
-        is_exact = self.bench.is_table and overdispersion(fit) is None
-        return Solution(fit.params, self.covariance(fit), np.inf if is_exact else fit.df)
+        if not self.bench.is_table:
+            return Solution(fit.params, robust_covariance(fit, is_unbiased=True), fit.df)
+        dispersion = overdispersion(fit)  # A table has too few cells for a sandwich, and each sums many people.
+        return Solution(fit.params, model_covariance(fit) * (dispersion or 1.0), fit.df if dispersion else np.inf)
+
+    def with_prior(self, fit: Maximum) -> Solution:
+        """The covariance includes the priors of the shrunk parts, which stand for the bias of shrinking."""
+        solution, ridge = self.solution(fit), np.zeros(len(self.ridge))
+        for part, span in zip(self.parts, self.spans):
+            ridge[span] = self.ridge[span] * part.is_shrunk
+        return solution._replace(cov=solution.cov + fit.scale * (fit.bread * ridge) @ fit.bread)
 
     def solutions(self, start: Array | None = None) -> list[Solution]:
-        return [self.solution(fit) for fit in self.fits(start)]
+        return [self.with_prior(fit) for fit in self.fits(start)]
 
     def exposure_contrasts(self, estimand: Estimand) -> Array:
         """The combination of the columns for each pair, where no part interacts."""

@@ -1,23 +1,26 @@
 """A plan laid on the rows: the parts and weights that all of an analysis's refits share."""
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.data.table import Column
+from sailmodels.data.table import Column, Values
 from sailmodels.data.variables import Variable
+from sailmodels.formula.functions import Names
+from sailmodels.formula.splines import Spline
+from sailmodels.formula.terms import Term
 
 from .controls import Plan
 from .propensity import chances
 from .regression import Regression, Solution
+from .selection import exposure_groups
 from .workbench import Part, Workbench
 
 TARGETS = ("all", "treated", "overlap")
-# In people's worth of information. It holds an interaction where one level of the exposure has no rows.
-_INTERACTION_RIDGE = 1.0
 
 
 class Study:
@@ -31,11 +34,32 @@ class Study:
         terms = [control.term for control in self.plan.controls if control.is_chosen or not only_chosen]
         return [self.bench.part(term) for term in [*terms, *self.plan.propensity.terms]]
 
+    def interactions(self, is_shrunk: bool = True) -> dict[str, Part]:
+        """The selected ones, by label. Each is shrunk by a prior of about its size, so a false one costs little."""
+        found = {}
+        for control in (control for control in self.plan.controls if control.interaction):
+            part = self._within_support(control.term) if is_shrunk else self.bench.part(control.term)
+            ridge = self.information * len(part) * len(self.bench.exposure) / (control.interaction + 1) ** 2
+            found[control.label] = replace(part.times_exposure(ridge if is_shrunk else part.ridge), is_shrunk=is_shrunk)
+        return found
+
+    def _within_support(self, term: Term) -> Part:
+        """A spline that stays flat where only one level of the exposure has rows, since nothing there can check it."""
+        bench = self.bench
+        if not isinstance(term.basis, Spline):
+            return bench.part(term)
+        x = term.factors[0].argument(bench.values, bench.design.names)
+        groups = exposure_groups(bench)
+        ranges = np.array([[x[groups == group].min(), x[groups == group].max()] for group in np.unique(groups)])
+        low, high = ranges[:, 0].max(), ranges[:, 1].min()
+        return bench.part_from(tuple(term.variables), partial(_clipped, term, bench.design.names, low, max(low, high)))
+
     @cached_property
-    def interactions(self) -> dict[str, Part]:
-        """The selected ones, by the label of their term."""
-        interacting = (control for control in self.plan.controls if control.interacts)
-        return {c.label: self.bench.part(c.term).times_exposure(_INTERACTION_RIDGE) for c in interacting}
+    def information(self) -> float:
+        """About that of one standardised coefficient."""
+        (regression, solutions), copy = self.adjusted, self.bench.copies[0]
+        here = self.bench.family.derivatives(copy.outcome, regression.x[copy.rows] @ solutions[0].params)
+        return float(here.curvature.sum() / copy.outcome.weight.sum() * self.bench.n_people)
 
     @cached_property
     def adjusted(self) -> tuple[Regression, list[Solution]]:
@@ -58,7 +82,7 @@ class Study:
     @cached_property
     def membership(self) -> Array:
         """How much each row counts in a mean over the target."""
-        return (self.bench.arm == 1).astype(float) if self.target == "treated" else self.tilt
+        return np.asarray(self.bench.arm == 1, float) if self.target == "treated" else self.tilt
 
     def inverse_weights(self, is_capped: bool = True) -> Array | None:
         """Weights that make each level of the exposure look like the target. Each level keeps its total weight.
@@ -95,3 +119,8 @@ class Study:
             return values | self.plan.propensity.ranks(fixed + moving(values, names, n_rows))
 
         return at
+
+
+def _clipped(term: Term, names: Names, low: float, high: float, values: Values) -> Array:
+    assert term.basis is not None
+    return term.basis(np.clip(term.factors[0].argument(values, names), low, high))

@@ -48,7 +48,7 @@ def subgroups_of(study: Study, variable: Variable) -> Subgroups:
         overall[:, regression.exposure_span], (indicators - own.centre) @ own.transform
     )
     estimates = combinations(regression.solutions(start), contrasts)
-    is_known = estimable(bench, level, len(labels))
+    is_known = estimable(bench, level)
     is_unknown = np.broadcast_to(~is_known, (len(bench.usual.exposure_values), len(labels)))
     is_unknown = ((bench.usual.signs != 0) @ is_unknown).ravel()
     people = np.bincount(level, bench.sampling.counts, len(labels)) / bench.outcome.n_copies

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sailmodels._types import Array
 from sailmodels.data.sampling import Sampling
@@ -35,6 +36,7 @@ class Part:
     columns: Array  # On the workbench's rows.
     ridge: Array
     interacts: bool = False
+    is_shrunk: bool = False  # The ridge is a prior that matters, and not just a safeguard.
 
     def __len__(self) -> int:
         return int(self.columns.shape[1])
@@ -117,6 +119,10 @@ class Workbench:
         patterns = self.exposure_columns(self.usual)
         distances = np.column_stack([np.abs(self.exposure.columns - row).max(axis=1) for row in patterns])
         return distances.argmin(axis=1) if distances.min(axis=1).max() < 1e-8 else None
+
+    def by_arm(self, level: Array, amounts: Array) -> Array:
+        """Totals, (arms, levels). A dose has one arm."""
+        return np.asarray(sparse.coo_array((amounts, (0 * level if self.arm is None else self.arm, level))).toarray())
 
     @cached_property
     def is_table(self) -> bool:

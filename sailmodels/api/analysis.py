@@ -9,6 +9,7 @@ from sailmodels._types import Truth
 from sailmodels.analysis.overlap import propensities
 from sailmodels.analysis.record import Analysis
 from sailmodels.inference.interaction import build_table, table_estimand, table_transform
+from sailmodels.storage.saving import save_analysis
 
 from .interaction_table import InteractionTable
 from .results import SailResults
@@ -149,4 +150,4 @@ class SailAnalysis:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the analysis, without any participant's row, for `sailmodels.load`."""
-        raise NotImplementedError
+        save_analysis(self._record, path)

@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from sailmodels.storage.archive import read_archive, reporting_damage
-from sailmodels.storage.loading import restore_fit, with_rows
+from sailmodels.storage.loading import restore_analysis, restore_fit, with_rows
 
+from .analysis import SailAnalysis
 from .model import Sail
 from .results import SailResults
 
@@ -22,8 +23,8 @@ def load(
     cluster: Any = None,
     cv: Any = None,
     validation: Any = None,
-) -> SailResults:
-    """Open a fit that `SailResults.save` wrote. No code from the file is run.
+) -> Any:
+    """Open the `SailResults` or the `SailAnalysis` that `save` wrote. No code from the file is run.
 
     Parameters
     ----------
@@ -35,14 +36,15 @@ def load(
     weights, offset, cluster, cv, validation : optional
         With `data`: whichever of these the fit was given as an array, a splitter or a table.
     """
-    saved = read_archive(path)
+    saved, model = read_archive(path), None
     with reporting_damage(path):
         fit = restore_fit(saved, context or {})
-        if data is None:
-            return SailResults(fit, None)
-    fit = with_rows(fit, data, {"weights": weights, "offset": offset, "cluster": cluster})
-    model, tuning = Sail._of(fit.sample), fit.procedure.tuning
-    if {"cv": cv, "validation": validation}.get(fit.withheld or "") is not None:
-        tuning = model._tuning(None, cv, validation, tuning.rule, tuning.seed)
-        fit = replace(fit, procedure=replace(fit.procedure, tuning=tuning), withheld=None)
-    return SailResults(fit, model)
+    if data is not None:
+        fit = with_rows(fit, data, {"weights": weights, "offset": offset, "cluster": cluster})
+        model, tuning = Sail._of(fit.sample), fit.procedure.tuning
+        if {"cv": cv, "validation": validation}.get(fit.withheld or "") is not None:
+            tuning = model._tuning(None, cv, validation, tuning.rule, tuning.seed)
+            fit = replace(fit, procedure=replace(fit.procedure, tuning=tuning), withheld=None)
+    with reporting_damage(path):
+        results = SailResults(fit, model)
+        return SailAnalysis(restore_analysis(saved["analysis"], fit), results) if saved["analysis"] else results

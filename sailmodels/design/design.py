@@ -4,7 +4,7 @@ import numbers
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -53,6 +53,7 @@ class Design:
     factor_columns: list[str]  # The columns that are used as factors.
     exog_names: list[str] | None  # The order of a ready-made design's columns.
     names: Names
+    labels: dict[str, str] = field(default_factory=dict)  # What readers are shown for the user's columns.
 
     @cached_property
     def blocks(self) -> list[list[Term]]:

@@ -36,11 +36,11 @@ def usual_sandwich(fit: Maximum) -> Array:
     return np.asarray(factor * sampling.covariance(fit.derivatives.scores(fit.x) @ fit.bread))
 
 
-def robust_covariance(fit: Maximum) -> Array:
+def robust_covariance(fit: Maximum, is_unbiased: bool = False) -> Array:
     """HC3 for single rows, and for clusters the correction of Mancl and DeRouen.
 
     A unit that nearly fixes a coefficient by itself has nearly no residual, whatever its variance, so the pooled
-    variance is its floor.
+    variance is its floor. `is_unbiased` asks for HC2 for single rows: as wide as is needed, and no wider.
     """
     sampling, bread = fit.sampling, fit.bread
     totals, is_grouped = sampling.totals(fit.derivatives.scores(fit.x)), sampling.n_units < len(fit.x)
@@ -53,6 +53,7 @@ def robust_covariance(fit: Maximum) -> Array:
     if is_grouped:
         totals += sparse.csr_array((fitted / room, (owner, np.arange(len(owner))))) @ directions
     else:
+        room = np.sqrt(room) if is_unbiased else room
         totals /= room[np.argsort(owner), None]
     deviations = sampling.deviations(totals) @ bread
 

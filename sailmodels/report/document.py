@@ -21,7 +21,7 @@ _LATEX = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "≤": r"$\leq$", "≥": r"$\geq$", "−": "-"},
     **{letter: f"$\\{name}$" for letter, name in zip("αβγδκλμστ", _GREEK)},
 }
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?%?|inf)")
+_NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf|∞)( to -?[\d,.∞]+)?")
 
 
 def digits(value: float) -> str:
@@ -113,10 +113,11 @@ class Table(SimpleTable):
 
 
 class Document(Summary):
-    """Tables, and notes below them. The LaTeX needs no package."""
+    """Tables, with any leading paragraphs above them and notes below. The LaTeX needs no package."""
 
-    def __init__(self, tables: list[Table], notes: Sequence[str]) -> None:
+    def __init__(self, tables: list[Table], notes: Sequence[str], lead: Sequence[str] = ()) -> None:
         super().__init__()
+        self.lead = [" ".join(paragraph.split()) for paragraph in lead]
         self.tables, self.extra_txt = tables, "\n".join(" ".join(note.split()) for note in notes)
 
     @property
@@ -125,18 +126,22 @@ class Document(Summary):
 
     def as_text(self) -> str:
         notes = "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self.notes)
-        return "\n\n".join([*(table.as_text() for table in self.tables), notes]).rstrip()
+        lead = (textwrap.fill(paragraph, _WIDTH, break_on_hyphens=False) for paragraph in self.lead)
+        return "\n\n".join([*lead, *(table.as_text() for table in self.tables), notes]).rstrip()
 
     def as_html(self) -> str:
         notes = (f'<p class="note {_NO_MATH}">{html.escape(note)}</p>' for note in self.notes)
-        return "\n".join([*(table.as_html() for table in self.tables), *notes])
+        lead = (f'<p class="lead {_NO_MATH}">{html.escape(paragraph)}</p>' for paragraph in self.lead)
+        return "\n".join([*lead, *(table.as_html() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
         notes = (rf"\noindent{{\footnotesize {_latex(note)}\par}}" for note in self.notes)
-        return "\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+        lead = (rf"\noindent {_latex(paragraph)}\par\medskip" for paragraph in self.lead)
+        return "\n".join([*lead, *(table.as_latex_tabular() for table in self.tables), *notes])
 
     def as_csv(self) -> str:
-        return "\n".join([*(table.as_csv() for table in self.tables), _csv([[note] for note in self.notes])])
+        lead = [_csv([[paragraph] for paragraph in self.lead])] * bool(self.lead)
+        return "\n".join([*lead, *(table.as_csv() for table in self.tables), _csv([[note] for note in self.notes])])
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from sailmodels.data.roles import ARGUMENTS, ROLES
 from sailmodels.families.family import Family
 from sailmodels.fitted.fit import Fit
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
@@ -46,7 +45,7 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
         ("Exposure:", design.exposure.label),
         ("Rows:", wording.describe_rows(fit)),
         ("Adjusters:", wording.short_list(design.adjuster_labels)),
-        *((f"{ROLES[role].title}:", design.roles[role].label) for role in ARGUMENTS if role in design.roles),
+        *wording.describe_roles(design),
         ("Heredity:", fit.solution.options.heredity),
         ("Penalty:", wording.describe_penalty(fit)),
         ("Lambda:", f"{fit.lam:.4g}, {wording.describe_tuning(fit)}"),

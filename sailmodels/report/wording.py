@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from sailmodels.data.roles import ARGUMENTS, ROLES
 from sailmodels.design.design import Design
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
+
+from .naming import named
 
 
 def outcome_label(design: Design) -> str:
@@ -84,3 +87,9 @@ def describe_search(fit: Fit) -> str | None:
 
 def short_list(labels: list[str], limit: int = 20) -> str:
     return ", ".join(labels[:limit]) + (f" and {len(labels) - limit} more" if len(labels) > limit else "") or "none"
+
+
+def describe_roles(design: Design) -> list[tuple[str, str]]:
+    return [
+        (f"{ROLES[role].title}:", named(design, design.roles[role].label)) for role in ARGUMENTS if role in design.roles
+    ]

@@ -15,13 +15,13 @@ from sailmodels._files import write_atomically
 from sailmodels._version import __version__
 from sailmodels.errors import SailError
 
-from . import version1
+from . import version1, version2
 from .codec import NotPlainData, decode, encode
 from .records import built
 from .schema import check
 
 FORMAT, MEMBER = "sailmodels fit", "fit.json"
-_SCHEMAS = {1: version1}
+_SCHEMAS = {1: version1, 2: version2}
 VERSION = max(_SCHEMAS)
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
@@ -58,6 +58,8 @@ def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
         schema = _SCHEMAS[header["version"]]
         content = json.loads(text, object_hook=partial(decode, {record.tag(): record for record in schema.RECORDS}))
         check(content, schema.File, "the file")
+        for version in range(header["version"] + 1, VERSION + 1):
+            content = _SCHEMAS[version].migrate(content)
         return built(content)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sailmodels.analysis.record import Analysis
 from sailmodels.data.rows import Rows
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.build import read_rows
@@ -52,6 +53,14 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
         leaderboard=saved["leaderboard"],
         stored_effects=saved["effects"],
     )
+
+
+def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
+    indexed = {
+        "heterogeneity": saved["heterogeneity"].set_index("term"),
+        "balance": saved["balance"].set_index("covariate"),
+    }
+    return Analysis(fit, **{**saved, **indexed})
 
 
 def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:

@@ -3,6 +3,12 @@
 from typing import Any
 
 from sailmodels._types import Array
+from sailmodels.analysis.additive import Additive
+from sailmodels.analysis.cells import Cells
+from sailmodels.analysis.controls import Control, Plan
+from sailmodels.analysis.individual import IndividualEffects
+from sailmodels.analysis.propensity import Propensity
+from sailmodels.analysis.record import Answers
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import RoleSpec
 from sailmodels.fitted.statistics import Statistics, Validation
@@ -13,7 +19,7 @@ from sailmodels.formula.terms import Factor, Term
 from sailmodels.tuning.options import PathOptions
 from sailmodels.tuning.search import Search
 
-from . import version1 as schema
+from . import version2 as schema
 from .schema import Record
 
 _CLASSES: dict[type[Record], Any] = {
@@ -28,6 +34,13 @@ _CLASSES: dict[type[Record], Any] = {
     schema.Validation: Validation,
     schema.Options: PathOptions,
     schema.Search: Search,
+    schema.Additive: Additive,
+    schema.Propensity: Propensity,
+    schema.Control: Control,
+    schema.Plan: Plan,
+    schema.Cells: Cells,
+    schema.Individual: IndividualEffects,
+    schema.Answers: Answers,
 }
 _RECORDS = {own: record for record, own in _CLASSES.items()}
 

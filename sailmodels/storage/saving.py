@@ -1,23 +1,33 @@
-"""Writes a fit without its rows."""
+"""Writes a fit or an analysis without its rows."""
 
 import os
 from contextlib import suppress
 from typing import Any
 
+from sailmodels._files import check_writable
+from sailmodels.analysis.record import Analysis
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import SCALES, ask
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
 
-from . import version1 as schema
+from . import version1
+from . import version2 as schema
 from .archive import write_archive
 from .codec import NotPlainData, encode
 from .records import keys_of
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
-    write_archive(path, fit_content(fit))
+    write_archive(path, fit_content(fit) | {"analysis": None})
+
+
+def save_analysis(analysis: Analysis, path: str | os.PathLike[str]) -> None:
+    check_writable(path)
+    analysis.answer_everything()
+    indexed = {name: getattr(analysis, name).reset_index() for name in ("heterogeneity", "balance")}
+    write_archive(path, fit_content(analysis.fit) | {"analysis": keys_of(schema.Analysis, analysis) | indexed})
 
 
 def fit_content(fit: Fit) -> dict[str, Any]:
@@ -50,7 +60,7 @@ def _own_names(names: Names) -> tuple[dict[str, Any], list[str]]:
 
 
 def _solutions(solutions: Solutions) -> dict[str, Any]:
-    return {**keys_of(schema.Solutions, solutions), "coefficients": solutions.coefficients.values}
+    return {**keys_of(version1.Solutions, solutions), "coefficients": solutions.coefficients.values}
 
 
 def _procedure(fit: Fit) -> dict[str, Any]:

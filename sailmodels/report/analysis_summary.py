@@ -1,0 +1,75 @@
+"""The summary of an analysis, and the tables that it shares with the report."""
+
+from sailmodels.analysis.record import Analysis
+
+from . import wording
+from .document import Document, Table
+from .findings import TARGET_WORDS, answer, shown_effect
+from .naming import exposure_name, in_words, named, outcome_name
+from .rounding import pvalue
+
+_MOST_TERMS = 15
+ASSUMPTIONS = (
+    "These are effects of the exposure only if every confounder was measured, and if no term was affected by the "
+    "exposure. In a randomised trial, only the second is needed."
+)
+
+
+def summarise_analysis(analysis: Analysis) -> Document:
+    tables = [effects_table(analysis), *modifiers_table(analysis), Table("Settings", None, settings(analysis), "ll")]
+    lead = [*answer(analysis), *(f"Warning: {caution}" for caution in analysis.cautions)]
+    return Document(tables, [estimators_note(analysis), ASSUMPTIONS], lead)
+
+
+def effects_table(analysis: Analysis) -> Table:
+    rows = []
+    for _, row in analysis.effects.iterrows():
+        measure, shown, unit = shown_effect(analysis, row)
+        label = ", ".join(filter(None, [measure, unit.replace(" of person-time", "")]))
+        rows.append([row["estimator"].replace("ized", "ised"), row["contrast"], label, *shown, pvalue(row["pvalue"])])
+    title = f"Effect of {exposure_name(analysis.design)} on {outcome_name(analysis.design)}"
+    return Table(title, ["Estimator", "Contrast", "Measure", "Estimate", "95% CI", "P"], rows, "lllrrr")
+
+
+def estimators_note(analysis: Analysis) -> str:
+    design = analysis.design
+    adjusters = in_words([named(design, label) for label in design.adjuster_labels])
+    prespecified = f"with {adjusters}" if adjusters else "the same, as no adjuster was named"
+    note = f"Crude: the exposure alone. Prespecified: {prespecified}. Adjusted: with all controls, and no interaction."
+    if not design.family.standardized_scales:
+        return note
+    target = TARGET_WORDS[analysis.target]
+    return f"{note} Standardised: predictions at each exposure, with interactions, averaged over {target}."
+
+
+def modifiers_table(analysis: Analysis) -> list[Table]:
+    tests = analysis.heterogeneity.sort_values("pvalue", kind="stable")
+    rows = [
+        [named(analysis.design, label), *map(pvalue, (own, holm, fdr)), "yes" if selected else "no"]
+        for label, own, holm, fdr, selected in tests.head(_MOST_TERMS).itertuples()
+    ]
+    title = "Tests of effect modification" + f": the {_MOST_TERMS} strongest of {len(tests):,}" * (
+        len(tests) > len(rows)
+    )
+    return [Table(title, ["Term", "P", "Holm", "FDR", "Selected"], rows, "lrrrr")] * bool(rows)
+
+
+def settings(analysis: Analysis) -> list[tuple[str, str]]:
+    fit, design, tuning = analysis.fit, analysis.design, analysis.fit.procedure.tuning
+    controls = [named(design, label) for label in analysis.plan.table.index]
+    return [
+        ("Outcome:", wording.describe_outcome(fit)),
+        ("Family:", design.family.description),
+        ("Rows:", wording.describe_rows(fit).removesuffix(", stacked")),
+        *wording.describe_roles(design),
+        ("Controls:", wording.short_list(controls)),
+        (
+            "Selection:",
+            f"adaptive group lasso of the outcome and of the exposure; {tuning.n_folds} folds, seed {tuning.seed}",
+        ),
+        (
+            "Errors:",
+            f"{analysis.usual_errors} for the prespecified estimate"
+            + ", pooled by Rubin's rules" * (fit.statistics.n_copies > 1),
+        ),
+    ]
