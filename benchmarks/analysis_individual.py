@@ -31,7 +31,6 @@ def report(name, study, count):
     found = repeated(study, count)
     print_row("Data", "Studies", "√PEHE", "Error of the effect in the treated", is_header=True)
     print_row(name, count, mean_and_se(found["pehe"]), mean_and_se(found["treated"], 3))
-    print(found.round(2).T.to_string()[:1000])
 
 
 if __name__ == "__main__":

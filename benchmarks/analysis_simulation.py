@@ -83,7 +83,6 @@ def average_study(seed, family, n, p, options):
         low, high = np.log([row.ci_lower, row.ci_upper]) if "ratio" in row.measure else (row.ci_lower, row.ci_upper)
         true = risk_difference() if row.measure == "risk difference" else EFFECT * step
         found |= {f"{row.estimator} covers": low < true < high, f"{row.estimator} width": (high - low) / oracle / step}
-        found[f"{row.estimator} z"] = ((low + high) / 2 - true) / (high - low) * 3.92
     tests = analysis.heterogeneity
     return found | {
         "size": (tests["pvalue"] < 0.05).mean(),
@@ -110,12 +109,7 @@ def average(studies):
                 if has
                 else ["", ""]
             )
-        print_row(
-            name,
-            *cells,
-            *(percent(found[test]) for test in ("size", "holm", "global")),
-            found.filter(like=" z").agg(["mean", "std"]).round(2).values.T.tolist(),
-        )
+        print_row(name, *cells, *(percent(found[test]) for test in ("size", "holm", "global")))
 
 
 def twin_study(seed, family, n, p, options):

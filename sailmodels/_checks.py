@@ -17,3 +17,8 @@ def count(name: str, value: Any, least: int) -> int:
     return int(
         number(name, value, lambda value: value.is_integer() and value >= least, f"that is whole and at least {least}")
     )
+
+
+def level_alpha(alpha: Any) -> float:
+    """One less the level of an interval."""
+    return number("alpha", alpha, lambda value: 0 < value < 1, "between 0 and 1")

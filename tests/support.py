@@ -67,7 +67,17 @@ def loss_gradient(family, data, eta, weight):
 
 
 def violations(
-    path, data, exposure, *, adjusters=None, weight=None, offset=0.0, alpha=0.5, factors=None, penalty="lasso"
+    path,
+    data,
+    exposure,
+    *,
+    adjusters=None,
+    weight=None,
+    offset=0.0,
+    alpha=0.5,
+    factors=None,
+    penalty="lasso",
+    gradient=None,
 ):
     """The largest optimality violation at each lambda of a standardize=False path, from its reported coefficients."""
     model, n = path.model, len(data)
@@ -77,7 +87,7 @@ def violations(
         return columns - np.average(columns, axis=0, weights=weight)
 
     e = centred(np.asarray(exposure, float).reshape(n, -1))
-    z = np.ones((n, int(model.family != "cox")))
+    z = np.ones((n, int("Intercept" in path.params)))
     if adjusters is not None:
         z = np.column_stack([z, centred(np.asarray(adjusters, float))])
     labels = list(dict.fromkeys(model.groups))
@@ -94,7 +104,8 @@ def violations(
         eta = eta + sum(
             block @ theta + (e * (block @ tau.T)).sum(axis=1) for block, theta, tau in zip(blocks, thetas, taus)
         )
-        residual = loss_gradient(model.family, data, np.asarray(eta), weight)
+        eta = np.asarray(eta)
+        residual = gradient(data, eta) if gradient else loss_gradient(model.family, data, eta, weight)
         groups, for_beta = [(delta, z.T @ residual, 0.0, "lasso")], e.T @ residual
         for j, (block, theta, tau, g) in enumerate(zip(blocks, thetas, taus, gamma)):
             for_theta, for_tau, t = (
@@ -132,3 +143,36 @@ def full_design(model, exposure, weight=None):
     """The centred exposure, the main-effect columns and all their products, for a numeric exposure."""
     e = np.asarray(exposure, float) - np.average(exposure, weights=weight)
     return np.column_stack([e, model.exog, model.exog.to_numpy() * e[:, None]])
+
+
+def designed(n=360, seed=0):
+    """`study`, with the columns of every design. Sets of four are matched on m."""
+    data, random = study(n, seed), np.random.default_rng(seed + 1)
+    data["entry"] = np.floor(10 * data["time"] * random.random(n)) / 10 * (random.random(n) < 0.5)
+    data["id"], data["set"], data["centre"] = np.arange(n), np.arange(n) // 4, random.choice(["N", "S", "W"], n)
+    data["m"] = random.normal(size=n)[data["set"]]
+    data["region"], data["psu"] = np.arange(n) % 12, np.arange(n) // 12 % 3
+    data["controls"], data["days"] = random.integers(1, 4, n), random.poisson(random.gamma(2, (data["count"] + 1) / 2))
+    return data[data.groupby("set")["case"].transform("nunique") == 2].reset_index(drop=True)
+
+
+def cut_in_two(data):
+    """Each follow-up as two intervals."""
+    middle = (data["entry"] + data["time"]) / 2 + 0.01
+    return pd.concat([data.assign(time=middle, event=0), data.assign(entry=middle)]).sort_index().reset_index(drop=True)
+
+
+# The outcome and options of each design, for `designed`.
+DESIGNS = {
+    "delayed entry": ("Surv(entry, time, event)", {"family": "cox"}),
+    "intervals": ("Surv(entry, time, event)", {"family": "cox", "cluster": "id"}),
+    "strata": ("Surv(time, event)", {"family": "cox", "strata": "centre"}),
+    "matched": ("case", {"family": "binomial", "strata": "set"}),
+    "table": ("cbind(count, controls)", {"family": "binomial"}),
+    "counts": ("y", {"freq_weights": "w"}),
+    "negbin": ("days", {"family": "negbin", "offset": "off"}),
+    "survey": (
+        "case",
+        {"family": "binomial", "weights": "w", "cluster": "psu", "survey_strata": "region", "subset": "x4 < 1.3"},
+    ),
+}

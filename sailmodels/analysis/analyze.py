@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels.analysis.hazards import proportional_hazards
 from sailmodels.design.sample import Sample
-from sailmodels.errors import DataWarning, SailError, check_choice, warn
+from sailmodels.errors import DataWarning, SailError, check_choice, counted, warn
 from sailmodels.tuning.cross_validation import LambdaChoice
 
 from .average import average_effects, overall_cells
@@ -42,6 +43,7 @@ def analyze(sample: Sample, target: str, seeks_pairs: bool, tuning: LambdaChoice
         advance(1)
         tests, pvalue = heterogeneity_tests(study, selection, quiet)
         balances = balance(study)
+        hazards = proportional_hazards(study) if bench.family.has_time else None
         cautions = [caution for caution in (overlap_caution(study, selection), *_cautions(study)) if caution]
         advance(1)
     for caution in cautions:
@@ -58,6 +60,7 @@ def analyze(sample: Sample, target: str, seeks_pairs: bool, tuning: LambdaChoice
         pvalue,
         balances,
         cautions,
+        hazards,
         answers,
         runner,
         [study],
@@ -72,7 +75,7 @@ def _check(bench: Workbench, target: str) -> None:
             f"target={target!r} needs an exposure of two levels, and {exposure!r} {kind}. Use target='all'."
         )
     if sampling.n_independent < _FEWEST_UNITS:
-        units = "clusters" if sampling.is_clustered else "rows"
+        units = f"{sampling.unit_name}s"
         raise SailError(f"{sampling.n_independent:g} {units} are too few. analyze() needs at least {_FEWEST_UNITS}.")
     n_columns = 1 + len(bench.exposure) + (len(bench.joint_part(bench.adjusters)) if bench.adjusters else 0)
     if n_columns >= bench.n_people - (not bench.is_table):
@@ -114,8 +117,9 @@ def _cautions(study: Study) -> Iterator[str]:
             f"The outcome is rare: there are only {everyone:.0f} {'events' if is_event else 'non-events'}{where}. Few "
             "covariates can be adjusted for, and the intervals and tests are rough."
         )
-    if bench.sampling.is_clustered and bench.sampling.n_units < _FEW_CLUSTERS:
-        yield f"There are only {bench.sampling.n_units} clusters, so the intervals are rough and the tests are weak."
+    if bench.sampling.is_grouped and bench.sampling.n_units < _FEW_CLUSTERS:
+        units = counted(bench.sampling.n_units, bench.sampling.unit_name)
+        yield f"There are only {units}, so the intervals are rough and the tests are weak."
     if study.plan.n_left_out:
         yield (
             f"There are too few rows or events to adjust for {study.plan.n_left_out} of the selected terms, so "

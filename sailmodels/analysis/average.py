@@ -58,7 +58,7 @@ def _usual_solutions(regression: Regression) -> tuple[list[Solution], str]:
     fits = list(regression.fits())
     family, sampling = fits[0].family, fits[0].sampling
     is_robust = not sampling.is_simple or overdispersion(fits[0]) is not None
-    df = fits[0].df if family.is_linear else np.inf
+    df = fits[0].df if family.is_linear or sampling.survey else np.inf
     covariance = usual_sandwich if is_robust else model_covariance
     return [Solution(fit.params, covariance(fit), df) for fit in fits], ROBUST if is_robust else MODEL_BASED
 

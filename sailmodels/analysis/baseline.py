@@ -29,7 +29,7 @@ def add_baseline(study: Study) -> Variable:
         if not regression.parts:
             raise SailError("There is no baseline score, since no covariate is a control. Name a covariate in by=.")
         bench.values[BASELINE] = bench.family.mean(np.concatenate(scores))
-    return Variable.describe(BASELINE, bench.values[BASELINE], False)
+    return Variable.describe(BASELINE, bench.values[BASELINE], False, bench.sampling.count)
 
 
 def parts_beside(study: Study, variable: Variable) -> tuple[list[Part], Array | None]:

@@ -128,6 +128,8 @@ def _interacting(bench: Workbench, selection: Selection, forms: dict[int, Term])
 def _reason(design: Design, selection: Selection, index: int) -> str:
     if index in design.adjusted:
         return "named in adjust"
+    if index in design.stratum_terms:
+        return "constant within strata"
     sizes = {
         "the outcome": selection.main[index] + selection.interaction[index],
         "the exposure": selection.exposure[index],

@@ -105,9 +105,7 @@ def propensities(study: Study) -> pd.Series:
         values = (
             study.chances[:, 1] if study.chances.shape[1] == 2 else study.chances[np.arange(len(bench.arm)), bench.arm]
         )
-    return pd.Series(
-        values.reshape(bench.outcome.n_copies, -1).mean(axis=0), bench.sample.rows.subjects, name="propensity"
-    )
+    return bench.sample.rows.by_subject(values, "propensity")
 
 
 def balance(study: Study) -> pd.DataFrame:

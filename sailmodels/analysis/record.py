@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sailmodels._checks import number
+from sailmodels._checks import level_alpha
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels._types import Array
+from sailmodels.analysis.survival import survival_curves
+from sailmodels.analysis.survival_curves import SurvivalCurves
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.table import Table, as_numbers
 from sailmodels.data.variables import Variable
@@ -47,6 +49,7 @@ class Answers:
     subgroups: pd.DataFrame | None = None
     baseline: Variable | None = None
     individual: IndividualEffects | None = None
+    survival: SurvivalCurves | str | None = None  # Or why there are none.
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,7 @@ class Analysis:
     heterogeneity_pvalue: float
     balance: pd.DataFrame
     cautions: list[str]
+    proportional_hazards: dict[str, float] | None
     answers: Answers
     runner: Runner = field(default_factory=lambda: Runner(None, None))
     made: list[Study] = field(default_factory=list)  # The study, once it has been laid on the rows.
@@ -124,7 +128,7 @@ class Analysis:
         return cells.mixed(rows, estimand.at, _interpolation(modifier, cells.points, estimand.at))
 
     def bounds(self, estimand: Estimand, transform: Transform, alpha: float, simultaneous: bool = False) -> Array:
-        alpha = number("alpha", alpha, lambda value: 0 < value < 1, "between 0 and 1")
+        alpha = level_alpha(alpha)
         with np.errstate(all="ignore"):
             estimates, roots = self.cells(estimand).estimates(transform)
             is_known = np.isfinite(estimates.value) & np.isfinite(estimates.se)
@@ -178,9 +182,42 @@ class Analysis:
             return
         self.subgroups()
         self.individual  # noqa: B018
+        self.survival  # noqa: B018
         for name in [*self.leading_variables[:_MOST_SAVED_CURVES], BASELINE]:
             with suppress(SailError):  # Then the live analysis has no such curve either.
                 self.cells(self.estimand(name, None, None, "link"))
+
+    @property
+    def survival(self) -> SurvivalCurves | str:
+        if not self.family.has_time:
+            return f"Hazards and survival need family='cox', and this analysis is {self.family.name}."
+        if self.answers.survival is None:
+            study = self.study
+            try:
+                with one_blas_thread:
+                    self.answers.survival = survival_curves(study)
+            except SailError as error:
+                self.answers.survival = str(error)
+        return self.answers.survival
+
+    def curves_until(self, times: Array, name: str = "times") -> SurvivalCurves:
+        """The survival curves, if they reach some times."""
+        curves = self.survival
+        if isinstance(curves, str):
+            raise SailError(curves)
+        if (times > curves.ends.max()).any() or (times < curves.times[0]).any():
+            raise SailError(
+                f"Follow-up runs from {curves.times[0]:g} to {curves.ends.max():g}, and nothing is known outside it. "
+                f"Give {name} within that, in the units of {self.design.roles['time'].label!r}."
+            )
+        if (times > curves.ends.min()).any():
+            level = show(self.usual.exposure_values[curves.ends.argmin()])
+            warn(
+                f"Where the exposure is {level}, follow-up ends at {curves.ends.min():g}. Its curve stays flat after "
+                f"that.",
+                ExtrapolationWarning,
+            )
+        return curves
 
     @property
     def individual(self) -> IndividualEffects:
@@ -197,7 +234,7 @@ class Analysis:
         if newdata is None:
             rows = self.fit.sample.rows
             effects = model.predict(design, propensity, rows.values, rows.outcome.offset * needs_offset, estimand)
-            return pd.Series(effects.reshape(rows.n_copies, -1).mean(axis=0), rows.subjects, name=name)
+            return rows.by_subject(effects, name)
         if design.exog_names is not None and (adjust is not None or isinstance(newdata, np.ndarray | list)):
             newdata = table_from_arrays(design, None, newdata, None, adjust)
         elif adjust is not None:

@@ -26,16 +26,29 @@ class Regression:
 
     def __init__(self, bench: Workbench, parts: list[Part], factor: Array | None = None) -> None:
         self.bench, self.parts, self._factor = bench, parts, factor
-        exposure, n_levels = bench.exposure.columns, len(bench.exposure)
-        blocks, ridges = [np.ones((len(exposure), 1)), exposure], [np.zeros(1 + n_levels)]
-        for part in parts:
-            blocks += [part.columns * e[:, None] for e in exposure.T] if part.interacts else [part.columns]
-            ridges.append(np.tile(part.ridge, n_levels if part.interacts else 1))
-        self.x, self.ridge = np.hstack(blocks), np.concatenate(ridges)
+        n_levels = len(bench.exposure)
+        ridges = [np.zeros(1 + n_levels), *(np.tile(part.ridge, n_levels if part.interacts else 1) for part in parts)]
+        self.x, self.ridge = self.columns_at(bench.exposure.columns), np.concatenate(ridges)
         self.ridge[0] = not bench.family.has_intercept  # That holds it at 0.
         ends = np.cumsum([len(ridge) for ridge in ridges])
         self.exposure_span = slice(1, ends[0])
         self.spans = [slice(first, last) for first, last in itertools.pairwise(ends)]
+
+    def columns_at(self, exposure: Array) -> Array:
+        """With the exposure's columns as given, for each row or for all alike."""
+        exposure = np.broadcast_to(exposure, self.bench.exposure.columns.shape)
+        blocks = [np.ones((len(exposure), 1)), exposure]
+        for part in self.parts:
+            blocks += [part.columns * e[:, None] for e in exposure.T] if part.interacts else [part.columns]
+        return np.hstack(blocks)
+
+    @property
+    def prior_ridge(self) -> Array:
+        """That of the shrunk parts alone."""
+        ridge = np.zeros(len(self.ridge))
+        for part, span in zip(self.parts, self.spans):
+            ridge[span] = self.ridge[span] * part.is_shrunk
+        return ridge
 
     def _fit(self, copy: Copy, start: Array | None = None) -> Maximum:
         family = self.bench.family
@@ -63,10 +76,8 @@ class Regression:
 
     def with_prior(self, fit: Maximum) -> Solution:
         """The covariance includes the priors of the shrunk parts, which stand for the bias of shrinking."""
-        solution, ridge = self.solution(fit), np.zeros(len(self.ridge))
-        for part, span in zip(self.parts, self.spans):
-            ridge[span] = self.ridge[span] * part.is_shrunk
-        return solution._replace(cov=solution.cov + fit.scale * (fit.bread * ridge) @ fit.bread)
+        solution = self.solution(fit)
+        return solution._replace(cov=solution.cov + fit.scale * (fit.bread * self.prior_ridge) @ fit.bread)
 
     def solutions(self, start: Array | None = None) -> list[Solution]:
         return [self.with_prior(fit) for fit in self.fits(start)]

@@ -23,7 +23,7 @@ from sailmodels.tuning.search import Search
 from .lines import as_line
 from .workbench import Workbench
 
-_N_LAMBDAS = 25
+_N_LAMBDAS, LAMBDAS_PER_ROUND = 25, 2
 
 
 class Selection(NamedTuple):
@@ -43,6 +43,7 @@ def tuned_fit(sample: Sample, tuning: LambdaChoice) -> ProcedureResult:
     """An adaptive fit without heredity, and with the exposure unpenalised."""
     factors = (0.0, *[1.0] * (2 * len(sample.design.terms)))
     options = PathOptions(heredity="none", penalty_factor=factors, n_lambdas=_N_LAMBDAS)
+    tuning = replace(tuning, lambdas_per_round=LAMBDAS_PER_ROUND)
     return ProcedureResult(sample, Procedure(Search((options,), (True,), False), tuning), Runner())
 
 
@@ -59,14 +60,17 @@ def select(bench: Workbench, tuning: LambdaChoice, runner: Runner) -> tuple[Fit,
     design, rows = bench.design, bench.sample.rows
     family, outcomes = exposure_family(bench.arm is not None), []
     if len(design.adjusted) < len(design.terms):
-        outcomes = [Outcome(y, rows.outcome.weight, 0 * y, n_copies=rows.n_copies) for y in exposure_outcomes(bench)]
-    without = replace(design, family=family, exposure=NO_EXPOSURE)
+        outcomes = [
+            Outcome(y, rows.outcome.weight, 0 * y, n_copies=rows.n_copies, count=rows.outcome.count)
+            for y in exposure_outcomes(bench)
+        ]
+    without = replace(design, family=family, exposure=NO_EXPOSURE, stratum_terms=[])
     samples = [bench.sample, *(Sample(without, replace(rows, outcome=outcome)) for outcome in outcomes)]
     fits, sizes, bends = zip(*runner.map(_fit, (samples, tuning), range(len(samples)), "Selecting"))
     exposure = np.max([np.zeros(len(sizes[0])), *sizes[1:]], axis=0)
     by_term = design.index.by_term
     selection = Selection(*by_term(sizes[0]), by_term(exposure)[0], np.max(bends, axis=0))
-    return replace(fits[0], data=bench.sample, leaderboard=None), selection
+    return replace(fits[0], data=bench.sample.with_family(fits[0].family), leaderboard=None), selection
 
 
 def _fit(shared: tuple[list[Sample], LambdaChoice], number: int) -> tuple[Fit | None, Array, Array]:

@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sailmodels._checks import level_alpha
 from sailmodels._types import Truth
 from sailmodels.analysis.overlap import propensities
 from sailmodels.analysis.record import Analysis
+from sailmodels.errors import SailError
+from sailmodels.fitted.survival import checked_times
 from sailmodels.inference.interaction import build_table, table_estimand, table_transform
 from sailmodels.storage.saving import save_analysis
 
@@ -141,6 +144,32 @@ class SailAnalysis:
         model made from arrays, `newdata` is the new `exog`, and `adjust` the new adjusters.
         """
         return self._record.predict_effect(newdata, contrast, scale, adjust)
+
+    def risk(self, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Cox only: the standardised risk by each time under each exposure, with their differences and ratios.
+
+        Each level of the exposure has its own baseline hazard, so this holds where the curves cross.
+        """
+        times = checked_times(times, may_be_negative=True)
+        return self._record.curves_until(times).risk(self._record.usual, times, level_alpha(alpha))
+
+    def rmst(self, horizon: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Cox only: as `risk`, for the mean time without an event up to a horizon."""
+        times = checked_times(horizon, may_be_negative=True)
+        return self._record.curves_until(times, "a horizon").rmst(self._record.usual, times, level_alpha(alpha))
+
+    @property
+    def proportional_hazards(self) -> pd.Series:
+        """Cox only: Schoenfeld's test that the exposure's hazard ratio is constant: `statistic`, `df` and `pvalue`."""
+        if self._record.proportional_hazards is None:
+            raise SailError(str(self._record.survival))
+        return pd.Series(self._record.proportional_hazards, dtype=float, name=self._record.design.exposure.label)
+
+    def plot_survival(self, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Figure":
+        """Cox only: the standardised survival curves with their bands, and the numbers at risk."""
+        from sailmodels.report.survival_plot import plot_survival
+
+        return plot_survival(self._record, level_alpha(alpha), ax)
 
     def summary(self) -> "Summary":
         """The answer, then any warnings, the estimators, the modifiers and the settings."""

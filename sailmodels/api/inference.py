@@ -52,7 +52,7 @@ class SailInference:
         by: str | None = None,
         at: Any = None,
         contrast: Any = None,
-        scale: str = "difference",
+        scale: str | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """As `SailResults.exposure_effect`, but unpenalised, and with `ci_lower` and `ci_upper` at level 1 − alpha.

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from sailmodels.data.roles import ARGUMENTS
 from sailmodels.storage.archive import read_archive, reporting_damage
 from sailmodels.storage.loading import restore_analysis, restore_fit, with_rows
 
@@ -21,6 +22,10 @@ def load(
     weights: Any = None,
     offset: Any = None,
     cluster: Any = None,
+    strata: Any = None,
+    freq_weights: Any = None,
+    survey_strata: Any = None,
+    subset: Any = None,
     cv: Any = None,
     validation: Any = None,
 ) -> Any:
@@ -33,17 +38,19 @@ def load(
         (endog, exog, exposure[, adjust]).
     context : dict, optional
         Your own functions that the formula calls, by the names that it uses.
-    weights, offset, cluster, cv, validation : optional
+    weights, offset, cluster, strata, freq_weights, survey_strata, subset, cv, validation : optional
         With `data`: whichever of these the fit was given as an array, a splitter or a table.
     """
     saved, model = read_archive(path), None
     with reporting_damage(path):
         fit = restore_fit(saved, context or {})
     if data is not None:
-        fit = with_rows(fit, data, {"weights": weights, "offset": offset, "cluster": cluster})
+        arrays = (weights, freq_weights, offset, cluster, strata, survey_strata, subset)
+        fit = with_rows(fit, data, dict(zip(ARGUMENTS, arrays, strict=True)))
         model, tuning = Sail._of(fit.sample), fit.procedure.tuning
         if {"cv": cv, "validation": validation}.get(fit.withheld or "") is not None:
-            tuning = model._tuning(None, cv, validation, tuning.rule, tuning.seed)
+            given = model._tuning(None, cv, validation, tuning.rule, tuning.seed)
+            tuning = replace(tuning, cv=given.cv, validation=given.validation)
             fit = replace(fit, procedure=replace(fit.procedure, tuning=tuning), withheld=None)
     with reporting_damage(path):
         results = SailResults(fit, model)

@@ -9,9 +9,11 @@ import pandas as pd
 from sailmodels._checks import count
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels.analysis.analyze import analyze
+from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.aliasing import warn_of_overlap
 from sailmodels.design.arrays import design_from_arrays, table_from_arrays
 from sailmodels.design.build import learn_design, read_validation, spec_from_formula
+from sailmodels.design.labels import labelled
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, check_choice
 from sailmodels.families import find_family
@@ -38,7 +40,7 @@ class Sail:
     Parameters
     ----------
     endog : array, (n,)
-        The outcome. For Cox, (n, 2): the time and the event.
+        The outcome. For Cox, the time and the event, with any entry first. For a table, the cases and the controls.
     exog : array or DataFrame, (n, C)
         The main-effect columns, without an intercept.
     exposure : array, (n,) or (n, K)
@@ -46,7 +48,7 @@ class Sail:
         A label for each column of `exog`. Columns with one label form a term. By default each is its own.
     adjust : array or DataFrame, optional
         Columns that are always in, unpenalised.
-    family, weights, offset, cluster, missing
+    family, weights, offset, cluster, strata, freq_weights, survey_strata, subset, labels, missing
         As in `sail`, with arrays in place of names.
 
     Examples
@@ -70,11 +72,18 @@ class Sail:
         weights: Any = None,
         offset: Any = None,
         cluster: Any = None,
+        strata: Any = None,
+        freq_weights: Any = None,
+        survey_strata: Any = None,
+        subset: Any = None,
+        labels: Mapping[str, str] | None = None,
         missing: str = "drop",
     ) -> None:
-        extras = {"weights": weights, "offset": offset, "cluster": cluster}
+        extras = dict(
+            zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset), strict=True)
+        )
         self._sample = Sample(
-            *design_from_arrays(endog, exog, exposure, groups, find_family(family), adjust, extras, missing)
+            *design_from_arrays(endog, exog, exposure, groups, find_family(family), adjust, extras, missing, labels)
         )
 
     @classmethod
@@ -88,6 +97,11 @@ class Sail:
         weights: Any = None,
         offset: Any = None,
         cluster: Any = None,
+        strata: Any = None,
+        freq_weights: Any = None,
+        survey_strata: Any = None,
+        subset: Any = None,
+        labels: Mapping[str, str] | None = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
     ) -> "Sail":
@@ -99,13 +113,24 @@ class Sail:
             `outcome ~ terms | exposure`. Each term is selected or dropped as a whole.
         data : table, or a list of imputed copies of one
             From pandas, Polars or Arrow. It is never changed.
-        family : {"gaussian", "binomial", "poisson", "cox"}
-            Or the matching statsmodels family. A Cox outcome is `Surv(time, event)`.
+        family : {"gaussian", "binomial", "poisson", "negbin", "cox"}
+            Or the matching statsmodels family. A Cox outcome is `Surv(time, event)` or `Surv(entry, exit, event)`;
+            a binomial one may be `cbind(cases, controls)`.
         adjust : str, optional
             Terms that are always in, unpenalised, such as "age + C(site)". One that is also in the formula stays a
             candidate for interaction.
         weights, offset, cluster : str or array, optional
             A column's name, or a value for each row. `offset` may be an expression, such as "log(years)".
+        strata : str, list or array, optional
+            Cox's strata, or under "binomial" the matched sets. Several columns make their combinations.
+        freq_weights : str or array, optional
+            How many people each row stands for.
+        survey_strata : str or array, optional
+            With `weights`, and `cluster` as the sampling unit, the design of a complex survey.
+        subset : str or array, optional
+            A condition such as "age >= 20". A survey keeps its whole design for the variance.
+        labels : dict, optional
+            The names that tables, plots and sentences give to columns.
         missing : {"drop", "raise"}
         context : dict, optional
             Functions and constants for the formula, beside those in the caller's scope.
@@ -117,9 +142,13 @@ class Sail:
         >>> sail("y ~ bs(X1, df=5) + poly(X2, 3) | E", data).exog.shape
         (100, 8)
         """
-        extras = {"weights": weights, "offset": offset, "cluster": cluster}
-        spec = spec_from_formula(formula, data, find_family(family), adjust, extras)
-        return cls._of(Sample(*learn_design(spec, {**caller_scope(), **(context or {})}, missing)))
+        extras = dict(
+            zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset), strict=True)
+        )
+        scope = {**caller_scope(), **(context or {})}
+        spec = spec_from_formula(formula, data, find_family(family), adjust, extras, scope)
+        design, rows = learn_design(spec, scope, missing)
+        return cls._of(Sample(labelled(design, labels, spec.tables[0]), rows))
 
     @classmethod
     def _of(cls, sample: Sample) -> "Sail":
@@ -141,17 +170,17 @@ class Sail:
     @property
     def nobs(self) -> int:
         """The number of rows used. Imputed copies of a row count once."""
-        return self._sample.rows.n_records
+        return self._sample.rows.nobs
 
     @property
     def n_dropped(self) -> int:
-        """The number of rows dropped for a missing value or a weight of 0."""
+        """The number of rows left out, as for a missing value or a weight of 0."""
         return len(self._sample.rows.index) - self.nobs
 
     @property
     def endog(self) -> pd.Series:
-        """The outcome as fitted, with events as 1."""
-        rows = self._sample.rows
+        """The outcome as fitted, with events as 1. For `cbind`, the share of cases."""
+        rows = self._sample.rows.as_given
         return pd.Series(
             rows.outcome.y, rows.index[rows.source], name=self._sample.design.roles["outcome"].label, copy=True
         )
@@ -163,8 +192,10 @@ class Sail:
         values = np.empty((len(design.column_names), len(sample.rows)))
         for block in range(FIRST_TERM, len(design.blocks)):
             values[design.index.span(block)] = sample.centred_block(block).T
+        given = sample.rows.given
+        values = values if given is None else values[:, given.fitted_as]
         return pd.DataFrame(
-            values[first:].T, sample.rows.index[sample.rows.source], design.column_names[first:], copy=False
+            values[first:].T, sample.rows.index[(given or sample.rows).source], design.column_names[first:], copy=False
         )
 
     @property

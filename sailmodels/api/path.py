@@ -89,7 +89,13 @@ class SailPath:
         )
 
     def predict(
-        self, newdata: Any = None, *, which: str = "mean", exposure: Any = None, adjust: Any = None, offset: Any = None
+        self,
+        newdata: Any = None,
+        *,
+        which: str | None = None,
+        exposure: Any = None,
+        adjust: Any = None,
+        offset: Any = None,
     ) -> pd.DataFrame:
         """Predictions with a column for each lambda. The arguments are those of `SailResults.predict`."""
         coefficients = self._solutions.coefficients

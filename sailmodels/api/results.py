@@ -49,6 +49,8 @@ class SailResults:
         Weighted sums over the rows. The null model has the intercept and offset alone.
     df_model : int
         The number of non-zero coefficients, without the intercept or aliased columns.
+    dispersion, theta : float or None
+        Pearson's dispersion of a Poisson fit, and θ of a negative binomial one.
     converged : bool
     objective, kkt : float
         Q, and the largest optimality violation.
@@ -78,6 +80,7 @@ class SailResults:
         self.objective, self.kkt = float(solution.objective[0]), float(solution.kkt[0])
         self.nobs, self.n_dropped, self.df_model = statistics.nobs, statistics.n_dropped, statistics.df_model
         self.deviance, self.null_deviance = statistics.deviance, statistics.null_deviance
+        self.dispersion, self.theta = statistics.dispersion, fit.family.parameter
         self.cv = validation.table.copy() if validation else None
         self.lambda_min = validation.lambda_min if validation else None
         self.lambda_1se = validation.lambda_1se if validation else None
@@ -121,7 +124,13 @@ class SailResults:
         return residuals(self._fit)
 
     def predict(
-        self, newdata: Any = None, *, which: str = "mean", exposure: Any = None, adjust: Any = None, offset: Any = None
+        self,
+        newdata: Any = None,
+        *,
+        which: str | None = None,
+        exposure: Any = None,
+        adjust: Any = None,
+        offset: Any = None,
     ) -> pd.Series:
         """Predict for new rows, or for those that were fitted.
 
@@ -130,7 +139,8 @@ class SailResults:
         newdata : table, optional
             It needs only the columns that the fit uses. A row that lacks one of their values gets NaN.
         which : {"mean", "linear"}
-            The mean (for Cox, the hazard relative to the average row), or η.
+            The mean (for Cox, the hazard relative to the average row), or η. By default the mean; matched sets have
+            none, and give the odds relative to the average row.
         exposure, adjust : array, optional
             For a model made from arrays, where `newdata` is the new `exog`.
         offset : array or float, optional
@@ -146,7 +156,7 @@ class SailResults:
     def predict_survival(self, newdata: Any = None, times: Any = None, **arrays: Any) -> pd.DataFrame:
         """Cox only: the chance of outlasting each time (columns) for each row. By default, at every event time.
 
-        `arrays` are `exposure`, `adjust` and `offset`, as in `predict`.
+        `arrays` are `exposure`, `adjust` and `offset`, as in `predict`, and `strata` if those were an array.
         """
         return predict_survival(self._fit, newdata, times, arrays)
 
@@ -179,7 +189,7 @@ class SailResults:
         return self._fit.main_effect(term, at, scale)
 
     def exposure_effect(
-        self, *, by: str | None = None, at: Any = None, contrast: Any = None, scale: str = "difference"
+        self, *, by: str | None = None, at: Any = None, contrast: Any = None, scale: str | None = None
     ) -> pd.DataFrame:
         """The predictions at two exposure values, averaged over the rows and compared.
 
@@ -192,7 +202,8 @@ class SailResults:
         contrast : (a, b), optional
             a against b. By default each level against the reference, or the upper quartile against the lower.
         scale : {"difference", "ratio", "link"}
-            On the link scale, a further column gives the odds, rate or hazard ratio.
+            By default a difference, or for matched sets the link scale. On that, a further column gives the odds,
+            rate or hazard ratio.
         """
         return self._fit.exposure_effect(by, at, contrast, scale)
 

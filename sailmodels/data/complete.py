@@ -7,26 +7,21 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.errors import DataWarning, SailError, listing, warn
-from sailmodels.families.family import Family
-from sailmodels.families.outcome import Outcome
+from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 
-from .response import read_outcome, read_time
 from .roles import ROLES, Source
-from .rows import Rows
-from .sampling import Sampling
-from .table import Column, Table, aligned, as_numbers, is_missing, read_column, stack
+from .table import Column, Table, aligned, as_numbers, is_missing, read_column, read_labels, stack, with_true_zeros
 
 
-def as_tables(data: Any, role: str = "data") -> list[Table]:
+def as_tables(data: Any, role: str = "data", is_literal: bool = False) -> list[Table]:
     """One table, or several imputed copies of one."""
     if not isinstance(data, list | tuple):
-        return [Table(data, role)]
+        return [Table(data, role, is_literal)]
     if not data:
         raise SailError(f"{role} is an empty list. Give a table, or a list of imputed copies of one.")
     if all(isinstance(row, Mapping) and not any(map(np.ndim, row.values())) for row in data):
-        return [Table(pd.DataFrame(data), role)]
-    tables = [Table(copy, role) for copy in data]
+        return [Table(pd.DataFrame(data), role, is_literal)]
+    tables = [Table(copy, role, is_literal) for copy in data]
     for number, table in enumerate(tables[1:], start=2):
         odd = sorted(table.names.keys() ^ tables[0].names.keys())
         if odd:
@@ -42,13 +37,15 @@ def as_tables(data: Any, role: str = "data") -> list[Table]:
 
 
 class CompleteRows:
-    """The used columns under one row mask: no missing value in any copy, and a positive weight."""
+    """The used columns under one row mask: in the subset, with no missing value in any copy, and a positive weight."""
 
     def __init__(
         self, tables: list[Table], variables: Iterable[str], roles: Mapping[str, Source], missing: str
     ) -> None:
-        self._index, self._n_copies, self._role = tables[0].frame.index, len(tables), tables[0].role
-        self._roles, self._variables = roles, list(variables)
+        self.index, self.n_copies, self._role = tables[0].frame.index, len(tables), tables[0].role
+        self.roles, self.variables, self.missing = roles, list(variables), missing
+        self.is_literal = tables[0].is_literal
+        self.dropped: dict[str, int] = {}
         self._arrays = {
             role: self._read_array(role, tables[0].series(source.label) if source.evaluate else source.array)
             for role, source in roles.items()
@@ -56,78 +53,124 @@ class CompleteRows:
         }
         named = [name for role, source in roles.items() if role not in self._arrays for name in source.columns]
         for table in tables:
-            table.read_ahead(self._variables)
+            table.read_ahead(self.variables)
         self.values = {
-            name: stack([table[name] for table in tables], name) for name in dict.fromkeys([*self._variables, *named])
+            name: stack([table[name] for table in tables], name) for name in dict.fromkeys([*self.variables, *named])
         }
-        self._source = np.tile(np.arange(len(self._index)), len(tables))
-        self._keep(~self._incomplete(missing))
+        self.source = np.tile(np.arange(len(self.index)), len(tables))
+        if not len(self.index):
+            raise SailError("The data has no rows.")
+        self.whole_design = {role: self._codes(role) for role in ("survey_strata", "cluster") if role in roles}
+        if "subset" in roles:
+            self._take_subset()
+        self.drop(self._incomplete(), "missing values")
         for name, column in self.values.items():
             if isinstance(column, np.ndarray) and np.isinf(column).any():
                 raise SailError(
-                    f"Column {name!r} is infinite in {np.isinf(column).sum()} rows. Mend those values, or set them "
-                    "to NaN to drop their rows."
+                    f"Column {name!r} is infinite in {counted(np.isinf(column).sum(), 'row')}. Mend those values, or "
+                    "set them to NaN to drop their rows."
                 )
         if "weights" in roles:
-            self._arrays["weights"] = weights = self._numbers("weights")
+            self._arrays["weights"] = weights = self.numbers("weights")
             if (weights < 0).any() or not weights.any():
                 cause = f"has negative values, such as {weights.min():g}" if weights.any() else "is zero in every row"
                 raise SailError(f"The weight {roles['weights'].label!r} {cause}. Weights must be positive, or 0.")
-            self._keep(~self._in_any_copy(weights == 0))
+            self.drop(weights == 0 if self.is_literal else ~self.in_any_copy(weights > 0), "a weight of 0")
         if len(tables) > 1:
             self._check_copies_agree()
 
+    def __len__(self) -> int:
+        return len(self.source)
+
     def _read_array(self, role: str, values: Any) -> Column:
-        if np.ndim(values) != 1 or len(values) != len(self._index):
-            raise SailError(f"{role} must be a column's name, or have a value for each of the {len(self._index)} rows.")
-        values = aligned(values, self._index, role)
-        if ROLES[role].holds_labels:  # Labels of any type, also whole numbers too long for a float.
-            codes, labels = pd.factorize(pd.Series(values), sort=False)
-            is_blank = np.array([*(isinstance(label, str) and not label.strip() for label in labels), True])
-            values = np.where(is_blank[codes], np.nan, codes)
-        return stack([read_column(values, role)] * self._n_copies, role)
+        if np.ndim(values) != 1 or len(values) != len(self.index):
+            raise SailError(f"{role} must be a column's name, or have a value for each of the {len(self.index)} rows.")
+        values = aligned(values, self.index, role)
+        if ROLES[role].holds_labels:
+            return read_labels(values)[np.tile(np.arange(len(values)), self.n_copies)]
+        column = read_column(values, role)
+        return stack([column if self.is_literal else with_true_zeros(column)] * self.n_copies, role)
 
-    def _in_any_copy(self, flags: Array) -> Array:
-        return np.tile(flags.reshape(self._n_copies, -1).any(axis=0), self._n_copies)
+    def _where_known(self, role: str) -> tuple[Array, Column]:
+        """The rows that have all of a role's columns, and its values there."""
+        if role in self._arrays:
+            known = np.flatnonzero(~is_missing(self._arrays[role]))
+            return known, self._arrays[role][known]
+        source = self.roles[role]
+        assert source.evaluate is not None
+        if not source.columns:
+            raise SailError(f"{role}={source.label!r} uses no column of the data. Name one.")
+        known = np.flatnonzero(~np.any([is_missing(self.values[name]) for name in source.columns], axis=0))
+        return known, source.evaluate({name: self.values[name][known] for name in source.columns})
 
-    def _incomplete(self, missing: str) -> Array:
-        incomplete, counts = np.zeros(len(self._source), bool), {}
-        arrays = {self._roles[role].label: column for role, column in self._arrays.items()}
+    def _codes(self, role: str) -> Array:
+        """For each of the user's rows, with −1 where it is missing."""
+        known, column = self._where_known(role)
+        codes = np.full(len(self), -1)
+        codes[known] = pd.factorize(column)[0]
+        return codes[: len(self.index)]
+
+    def _take_subset(self) -> None:
+        (known, column), label = self._where_known("subset"), self.roles["subset"].label
+        is_inside = np.zeros(len(self), bool)
+        if isinstance(column, pd.Categorical) or not np.isin(column, (0, 1)).all():
+            raise SailError(f"subset must be true or false in each row, and {label!r} is not. Write a comparison.")
+        is_inside[known] = column
+        if self.in_any_copy(~is_inside).all():
+            raise SailError(f"No row is in the subset {label!r}. Check its condition.")
+        self.drop(~is_inside, "outside the subset")
+
+    def in_any_copy(self, flags: Array) -> Array:
+        return np.tile(flags.reshape(self.n_copies, -1).any(axis=0), self.n_copies)
+
+    def _incomplete(self) -> Array:
+        incomplete, counts = np.zeros(len(self), bool), {}
+        arrays = {self.roles[role].label: column for role, column in self._arrays.items()}
         for name, column in [*self.values.items(), *arrays.items()]:
             absent = is_missing(column)
             if absent.any():
-                absent = self._in_any_copy(absent)
-                counts[name] = int(absent.sum()) // self._n_copies
+                absent = self.in_any_copy(absent)
+                counts[name] = int(absent.sum()) // self.n_copies
                 incomplete |= absent
+        self.n_missing = counts
         worst = ", ".join(f"{name!r} ({counts[name]})" for name in sorted(counts, key=lambda name: -counts[name])[:5])
-        if not len(incomplete):
-            raise SailError("The data has no rows.")
         if incomplete.all():
             raise SailError(f"No row is complete. Values are missing in {worst}. Leave out or impute those columns.")
-        if counts and missing == "raise":
+        if counts and self.missing == "raise":
             raise SailError(f"Values are missing in {worst}. Impute them, or pass missing='drop'.")
-        if counts and missing == "drop" and incomplete.mean() > 0.1:
+        if counts and self.missing == "drop" and incomplete.mean() > 0.1:
             warn(
-                f"{incomplete.sum() // self._n_copies} of {len(self._index)} rows were dropped from {self._role} for "
-                f"missing values, most of them in {worst}. Consider leaving out or imputing those columns.",
+                f"{incomplete.sum() // self.n_copies} of {len(self) // self.n_copies} rows were dropped from "
+                f"{self._role} for missing values, most of them in {worst}. Consider leaving out or imputing those "
+                "columns.",
                 DataWarning,
             )
         return incomplete
 
-    def _keep(self, mask: Array) -> None:
-        if not mask.all():
-            self._source = self._source[mask]
-            self.values = {name: column[mask] for name, column in self.values.items()}
-            self._arrays = {role: column[mask] for role, column in self._arrays.items()}
+    def drop(self, flags: Array, reason: str) -> None:
+        """Leave out the rows that are flagged in any copy."""
+        kept = ~self.in_any_copy(flags)
+        if not kept.any():
+            raise SailError(f"Every row of {self._role} is left out, for {reason}. Check how its columns are coded.")
+        if not kept.all():
+            self.dropped[reason] = int((~kept).sum()) // self.n_copies
+            self.source = self.source[kept]
+            self.values = {name: column[kept] for name, column in self.values.items()}
+            self._arrays = {role: column[kept] for role, column in self._arrays.items()}
+
+    def name_rows(self, flags: Array) -> str:
+        """For a message: how many rows are flagged, and their labels in the user's table."""
+        labels = self.index[np.unique(self.source[flags])]
+        return f"{counted(len(labels), 'row')} (index {listing(labels)})"
 
     def _check_copies_agree(self) -> None:
         """Imputation leaves observed values alone, so a subject who differs in every column is another subject."""
-        agrees = np.zeros(len(self._source) // self._n_copies, bool)
+        agrees = np.zeros(len(self) // self.n_copies, bool)
         for column in self.values.values():
-            copies = (column.codes if isinstance(column, pd.Categorical) else column).reshape(self._n_copies, -1)
+            copies = (column.codes if isinstance(column, pd.Categorical) else column).reshape(self.n_copies, -1)
             if len(pd.unique(copies[0])) > 20:
                 agrees |= (copies == copies[0]).all(axis=0)
-        n_rich = sum(len(pd.unique(column)) > 20 * self._n_copies for column in self.values.values())
+        n_rich = sum(len(pd.unique(column)) > 20 * self.n_copies for column in self.values.values())
         if n_rich >= 3 and agrees.mean() < 0.5:
             raise SailError(
                 "The imputed copies do not match: most rows differ between them in every measured column. "
@@ -137,28 +180,12 @@ class CompleteRows:
     def column(self, role: str) -> Column:
         if role in self._arrays:
             return self._arrays[role]
-        evaluate = self._roles[role].evaluate
+        evaluate = self.roles[role].evaluate
         assert evaluate is not None
         return evaluate(self.values)
 
-    def _numbers(self, role: str) -> Array:
-        values = as_numbers(self.column(role), self._roles[role].label)
+    def numbers(self, role: str) -> Array:
+        values = as_numbers(self.column(role), self.roles[role].label)
         if np.isinf(values).any():
-            raise SailError(f"{role} is infinite in {np.isinf(values).sum()} rows. Mend or drop them.")
+            raise SailError(f"{role} is infinite in {counted(np.isinf(values).sum(), 'row')}. Mend or drop them.")
         return values
-
-    def rows(self, family: Family, event_levels: list[Any] | None) -> Rows:
-        roles, n = self._roles, len(self._source)
-        outcome = Outcome(
-            y=read_outcome(family, self.column("outcome"), roles["outcome"].label, event_levels),
-            weight=(self._numbers("weights") if "weights" in roles else np.ones(n)) / self._n_copies,
-            offset=self._numbers("offset") if "offset" in roles else np.zeros(n),
-            time=read_time(self.column("time"), roles["time"].label) if "time" in roles else None,
-            n_copies=self._n_copies,
-        )
-        n_records = n // self._n_copies
-        unit = pd.factorize(self.column("cluster")[:n_records])[0] if "cluster" in roles else np.arange(n_records)
-        copy = np.repeat(np.arange(self._n_copies), n_records)
-        values = {name: self.values[name] for name in self._variables}
-        sampling = Sampling(np.tile(unit, self._n_copies), copy, "weights" in roles, "cluster" in roles)
-        return Rows(values, outcome, sampling, self._source, self._index)

@@ -1,9 +1,15 @@
 """Quantiles and ranks of rows that may each stand for several people."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sailmodels._types import Array
+
+from .table import Column, Values
+
+_MOST_REPEATED = 1_000_000
 
 
 def quantiles(values: Array, shares: ArrayLike, counts: Array | None = None) -> Array:
@@ -33,3 +39,20 @@ def thirds(values: Array, counts: Array | None = None) -> tuple[Array, Array]:
     cuts = distinct[np.searchsorted(distinct, quantiles(values, [1 / 3, 2 / 3], counts), side="right") - 1]
     cuts = np.unique(np.minimum(cuts, distinct[max(len(distinct) - 2, 0)]))
     return np.searchsorted(cuts, values), cuts
+
+
+class Repeated(Mapping[str, Column]):
+    """Columns with a value for each person, to learn knots from. Past a million people, all counts are scaled down."""
+
+    def __init__(self, values: Values, counts: Array) -> None:
+        times = np.ceil(counts * min(_MOST_REPEATED / counts.sum(), 1.0)).astype(np.int64)
+        self._values, self._rows = values, np.repeat(np.arange(len(counts)), times)
+
+    def __getitem__(self, name: str) -> Column:
+        return self._values[name][self._rows]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)

@@ -1,6 +1,7 @@
 """Reads the outcome, and says why if it does not suit its family."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -19,7 +20,7 @@ _NON_EVENT = re.compile(
 )
 
 
-def event_levels(family: Family, column: Column, label: str, is_declared: bool) -> list[Any] | None:
+def event_levels(family: Family, column: Column, label: str, is_declared: bool, times: str = "") -> list[Any] | None:
     """The non-event and the event of a binomial outcome or an event flag. The event is the later level.
 
     Words such as "no" and "alive" mark the non-event wherever they sort. `is_declared`: the user set the order.
@@ -32,10 +33,15 @@ def event_levels(family: Family, column: Column, label: str, is_declared: bool) 
     if len(levels) == 1:
         raise SailError(f"The outcome {label!r} is constant, always {levels[0]!r}. It needs events and non-events.")
     if len(levels) > 2:
-        remedy = "Write" if family.has_time else "Use another family, or write"
+        remedy = f"Use another family, or write the event as a comparison, such as I({label} == {levels[-1]!r})."
+        if family.has_time:
+            remedy = (
+                f"For one kind of event, write Surv({times}, {quoted(label)} == {1 if 1 in levels else levels[-1]!r}). "
+                "The other kinds are then censored, which gives a cause-specific hazard."
+            )
         raise SailError(
             f"{label!r} must have two values to mark an event under family={family.name!r}, but it has {len(levels)}: "
-            f"{listing(levels, 5)}. {remedy} the event as a comparison, such as I({label} == {levels[-1]!r})."
+            f"{listing(levels, 5)}. {remedy}"
         )
     if not isinstance(levels[1], str):
         return levels
@@ -49,7 +55,9 @@ def event_levels(family: Family, column: Column, label: str, is_declared: bool) 
     return levels[::-1] if second and not first else levels
 
 
-def read_outcome(family: Family, column: Column, label: str, levels: list[Any] | None) -> Array:
+def read_outcome(
+    family: Family, column: Column, label: str, levels: list[Any] | None, name_rows: Callable[[Array], str]
+) -> Array:
     if levels is not None:
         try:
             return level_numbers(column, levels).astype(float)
@@ -60,12 +68,5 @@ def read_outcome(family: Family, column: Column, label: str, levels: list[Any] |
             f"The outcome {label!r} has the levels {listing(observed_levels(column))}. Use family='binomial'."
         )
     y = as_numbers(column, label)
-    family.check_values(y, label)
+    family.check_values(y, label, name_rows)
     return y
-
-
-def read_time(column: Column, label: str) -> Array:
-    time = as_numbers(column, label)
-    if (time < 0).any():
-        raise SailError(f"The time {label!r} has negative values, such as {time.min():g}. Mend or drop those rows.")
-    return time

@@ -20,11 +20,18 @@ ROLES = {
     for role in (
         Role("outcome"),
         Role("time"),
+        Role("entry"),
+        Role("non_events"),
         Role("weights", "Weights", in_validation="if named"),
+        Role("freq_weights", "Counts", in_validation="if named"),
         Role("offset", "Offset"),
         Role("cluster", "Cluster", holds_labels=True, in_validation="never"),
+        Role("strata", "Strata", holds_labels=True),
+        Role("survey_strata", "Survey strata", holds_labels=True, in_validation="never"),
+        Role("subset", "Subset", in_validation="if named"),
     )
 }
+RESPONSE = ("entry", "time", "outcome", "non_events")
 ARGUMENTS = tuple(name for name, role in ROLES.items() if role.title)
 
 

@@ -1,6 +1,8 @@
 """The rows that a model is fitted on, as plain arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,8 +10,16 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.families.outcome import Outcome
 
-from .sampling import Sampling
+from .sampling import Resample, Sampling
 from .table import Column
+
+
+class Given(NamedTuple):
+    """The user's own rows, where those that are fitted were split or joined."""
+
+    fitted_as: Array  # For each, a fitted row with its covariates.
+    outcome: Outcome
+    source: Array
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,9 @@ class Rows:
     sampling: Sampling
     source: Array  # Each row's position in the user's table.
     index: pd.Index  # Of the user's whole table.
+    given: Given | None = None
+    strata: list[str] = field(default_factory=list)  # The labels of a survival model's.
+    dropped: dict[str, int] = field(default_factory=dict)  # How many of the user's rows, for each reason.
 
     def __len__(self) -> int:
         return len(self.source)
@@ -33,10 +46,26 @@ class Rows:
     def n_records(self) -> int:
         return len(self) // self.n_copies
 
+    @cached_property
+    def as_given(self) -> "Rows":
+        if self.given is None:
+            return self
+        return replace(self.take(self.given.fitted_as), outcome=self.given.outcome, source=self.given.source)
+
+    @property
+    def nobs(self) -> int:
+        """The user's rows that are used."""
+        return self.n_records if self.given is None else len(self.given.source) // self.n_copies
+
     @property
     def subjects(self) -> pd.Index:
-        """The user's labels of the rows that are used."""
-        return self.index[self.source[: self.n_records]]
+        """Their labels."""
+        return self.index[(self.given or self).source[: self.nobs]]
+
+    def by_subject(self, values: Array, name: str | None = None) -> pd.Series:
+        """A value of each fitted row, for the user's rows. Imputed copies are averaged."""
+        values = values if self.given is None else values[self.given.fitted_as]
+        return pd.Series(values.reshape(self.n_copies, -1).mean(axis=0), self.subjects, name=name)
 
     @property
     def fingerprint(self) -> float:
@@ -51,8 +80,23 @@ class Rows:
         values = {name: column[rows] for name, column in self.values.items()}
         sampling = self.sampling.take(rows)
         outcome = replace(self.outcome.take(rows), n_copies=sampling.n_copies)
-        return Rows(values, outcome, sampling, self.source[rows], self.index)
+        return Rows(values, outcome, sampling, self.source[rows], self.index, strata=self.strata)
+
+    def resampled(self, resample: Resample) -> "Rows":
+        taken = self.take(resample.rows)
+        outcome = taken.outcome.thinned(resample.shares).weighted(resample.times)
+        return replace(taken, outcome=outcome, sampling=replace(taken.sampling, count=outcome.count))
 
     def copies(self) -> list["Rows"]:
-        """Each imputed copy by itself."""
-        return [self] if self.n_copies == 1 else [self.take(rows) for rows in self.sampling.by_copy]
+        """Each imputed copy by itself, with its whole weight."""
+        if self.n_copies == 1:
+            return [self]
+        copies = []
+        for number, rows in enumerate(self.sampling.by_copy):
+            own, given = self.take(rows), self.given
+            if given is not None:
+                part = np.arange(self.nobs) + number * self.nobs
+                outcome = replace(given.outcome.take(part), n_copies=1).weighted(self.n_copies)
+                given = Given(given.fitted_as[part] - rows[0], outcome, given.source[part])
+            copies.append(replace(own, outcome=own.outcome.weighted(self.n_copies), given=given, dropped=self.dropped))
+        return copies

@@ -2,56 +2,87 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from sailmodels._types import Array
+
+from .survey import Survey
+
+# Up to this many people are dealt out one by one, as their repeated rows would be.
+_MOST_DEALT = 2_000_000
+_MOST_DRAWS = 12
+
+
+class Resample(NamedTuple):
+    """Some rows, each with a share of its people, who are counted a number of times."""
+
+    rows: Array
+    shares: Array
+    times: Array
+
+    @staticmethod
+    def of_shares(shares: Array) -> "Resample":
+        rows = np.flatnonzero(shares)
+        return Resample(rows, shares[rows].astype(float), np.ones(len(rows)))
 
 
 @dataclass(frozen=True)
 class Sampling:
     """The weights themselves are the outcome's, since a fold changes them."""
 
-    unit: Array  # Rows of one unit, a cluster or a subject's imputed copies, are never parted.
+    unit: Array  # Rows of one unit, a cluster, a matched set or a subject's imputed copies, are never parted.
     copy: Array  # Which imputed copy each row is from.
     is_weighted: bool = False
     is_clustered: bool = False
     count: Array | None = None  # How many people each row stands for; None for one each.
+    has_sets: bool = False  # The units are small strata.
+    survey: Survey | None = None
 
     @staticmethod
     def independent(n_rows: int) -> "Sampling":
         return Sampling(np.arange(n_rows), np.zeros(n_rows, int))
 
-    @property
+    @cached_property
     def n_units(self) -> int:
         return int(np.count_nonzero(np.bincount(self.unit)))
 
-    @property
+    @cached_property
+    def n_copies(self) -> int:
+        return int(self.copy.max()) + 1
+
+    @cached_property
     def counts(self) -> Array:
         return np.ones(len(self.unit)) if self.count is None else self.count
 
-    @property
+    @cached_property
     def n_people(self) -> float:
         return float(self.counts.sum()) / self.n_copies
 
     @property
-    def n_independent(self) -> float:
-        """The clusters, or without them the people."""
-        return self.n_units if self.is_clustered else self.n_people
+    def is_grouped(self) -> bool:
+        """Otherwise the people of a row are independent, and may be parted."""
+        return self.is_clustered or self.has_sets
+
+    @property
+    def n_independent(self) -> int:
+        return self.n_units if self.is_grouped else round(self.n_people)
+
+    @property
+    def unit_name(self) -> str:
+        return "cluster" if self.is_clustered else "set" if self.has_sets else "row"
 
     @property
     def is_simple(self) -> bool:
         """Whether a model's own variance can hold."""
-        return not (self.is_weighted or self.is_clustered)
+        return not (self.is_weighted or self.is_clustered or self.survey)
 
     def degrees_of_freedom(self, n_columns: float) -> float:
-        is_grouped = self.n_units * self.n_copies < len(self.unit)
-        return max(self.n_units - 1 if is_grouped else self.n_people - n_columns, 1)
-
-    @property
-    def n_copies(self) -> int:
-        return int(self.copy.max()) + 1
+        if self.survey:
+            return max(self.n_units - len(np.unique(self.survey.stratum)), 1)
+        return max(self.n_units - 1 if self.n_independent < self.n_people else self.n_people - n_columns, 1)
 
     @property
     def by_copy(self) -> list[Array]:
@@ -59,13 +90,21 @@ class Sampling:
         return [np.flatnonzero(self.copy == copy) for copy in range(self.n_copies)]
 
     def take(self, rows: Array) -> "Sampling":
+        """A survey that loses units, as a half of it does, is no more than its clusters."""
         copy, count = self.copy[rows] - self.copy[rows].min(), None if self.count is None else self.count[rows]
-        return replace(self, unit=self.unit[rows], copy=copy, count=count)
+        taken = replace(self, unit=self.unit[rows], copy=copy, count=count, survey=None)
+        if self.survey and taken.n_units == self.n_units:
+            return replace(taken, survey=self.survey._replace(stratum=self.survey.stratum[rows]))
+        return taken
 
     @cached_property
     def owner(self) -> Array:
         """Each row's unit, numbered from 0 without gaps."""
         return np.unique(self.unit, return_inverse=True)[1]
+
+    @cached_property
+    def first_rows(self) -> Array:
+        return np.unique(self.unit, return_index=True)[1]
 
     @cached_property
     def _summing(self) -> sparse.csr_array:
@@ -77,9 +116,11 @@ class Sampling:
 
     def deviations(self, totals: Array) -> Array:
         """From the units' totals of some scores, rows whose outer products add up to the variance of their sum."""
-        if self.count is None or self.is_clustered:
+        if self.survey:
+            return self.survey.deviations(totals, self.survey.stratum[self.first_rows])
+        if self.count is None or self.is_grouped:
             return totals
-        return np.asarray(totals / np.sqrt(self.totals(self.count[:, None]) / self.n_copies))
+        return np.asarray(totals / np.sqrt(self.count[self.first_rows, None]))
 
     def covariance(self, scores: Array) -> Array:
         """Of the sum of the rows' scores, (n, k)."""
@@ -87,13 +128,39 @@ class Sampling:
         return np.asarray(deviations.T @ deviations)
 
     def deal(self, n_parts: int, keys: list[Array], random: np.random.Generator) -> Array:
-        """A part for each row. Units are shuffled, sorted by their keys, and dealt out in turn like cards."""
-        n_units = self.n_units
-        part = np.empty(n_units, int)
-        part[np.lexsort([random.permutation(n_units), *keys])] = np.arange(n_units) % n_parts
-        return part[self.owner]
+        """Each part's share of each row, (parts, n). Units are shuffled, sorted by their keys, and dealt like cards."""
+        keys = [*keys, self.survey.stratum[self.first_rows]] if self.survey else keys
+        if self.count is None or self.is_grouped:
+            return _dealt(self.n_units, n_parts, keys, random)[self.owner] == np.arange(n_parts)[:, None]
+        people = self.count[self.first_rows].astype(np.int64)
+        if people.sum() > _MOST_DEALT:
+            held = random.multinomial(people, np.full(n_parts, 1 / n_parts))
+        else:
+            unit = np.repeat(np.arange(len(people)), people)
+            part = _dealt(len(unit), n_parts, [key[unit] for key in keys], random)
+            held = np.bincount(unit * n_parts + part, minlength=len(people) * n_parts).reshape(-1, n_parts)
+        return np.asarray((held.T / people)[:, self.owner])
 
-    def bootstrap(self, random: np.random.Generator) -> Array:
-        """How many times each row is drawn."""
-        n_units = self.unit.max() + 1
-        return np.bincount(random.integers(n_units, size=n_units), minlength=n_units)[self.unit]
+    def bootstrap(self, random: np.random.Generator) -> Resample:
+        """Those who are drawn twice count twice, so that they cannot fall in different folds."""
+        if self.count is not None and not self.is_grouped:  # Each person is drawn a Poisson number of times.
+            chances = np.exp(-1) / special.factorial(np.arange(_MOST_DRAWS))
+            drawn = random.multinomial(self.count[self.first_rows].astype(np.int64), chances)[self.owner]
+            rows, repeats = np.nonzero(drawn[:, 1:])
+            return Resample(rows, drawn[rows, repeats + 1] / self.count[rows], repeats + 1.0)
+        if self.survey:  # Rao and Wu's: all but one of the units in each stratum.
+            stratum = self.survey.stratum[self.first_rows]
+            times: Array = np.zeros(self.n_units)
+            for own in np.unique(stratum):
+                size, units = self.survey.sizes[own], np.flatnonzero(stratum == own)
+                times[units] = random.multinomial(size - 1, np.full(size, 1 / size))[: len(units)] * size / (size - 1)
+        else:
+            times = np.bincount(random.integers(self.n_units, size=self.n_units), minlength=self.n_units)
+        rows = np.flatnonzero(times[self.owner])
+        return Resample(rows, np.ones(len(rows)), times[self.owner[rows]])
+
+
+def _dealt(n_cards: int, n_parts: int, keys: list[Array], random: np.random.Generator) -> Array:
+    part = np.empty(n_cards, int)
+    part[np.lexsort([random.permutation(n_cards), *keys])] = np.arange(n_cards) % n_parts
+    return part

@@ -15,6 +15,7 @@ Column: TypeAlias = Array | pd.Categorical
 Values: TypeAlias = Mapping[str, Column]
 
 _READ_AHEAD_VALUES = 1_000_000
+_XPORT_ZERO = 16.0**-65
 
 
 def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
@@ -51,10 +52,13 @@ def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
 
 
 class Table:
-    """A table whose columns are read by name, once each."""
+    """A table whose columns are read by name, once each.
 
-    def __init__(self, data: Any, role: str = "data") -> None:
-        self.frame, self.role = as_frame(data, role), role
+    With `is_literal`, numbers are taken exactly as they are stored, as they were for fits in version 1 files.
+    """
+
+    def __init__(self, data: Any, role: str = "data", is_literal: bool = False) -> None:
+        self.frame, self.role, self.is_literal = as_frame(data, role), role, is_literal
         self._labels: dict[str, Any] = {}
         self._repeated: set[str] = set()
         for label in self.frame.columns:
@@ -86,11 +90,13 @@ class Table:
         for first in range(0, len(positions), step):
             some = positions[first : first + step]
             values = np.array(self.frame.iloc[:, some].to_numpy(float).T, order="C")
+            values = values if self.is_literal else with_true_zeros(values)
             self._read.update(zip((labels[position] for position in some), values))
 
     def __getitem__(self, name: str) -> Column:
         if name not in self._read:
-            self._read[name] = read_column(self.series(name), name)
+            column = read_column(self.series(name), name)
+            self._read[name] = column if self.is_literal else with_true_zeros(column)
         return self._read[name]
 
 
@@ -145,6 +151,19 @@ def read_column(values: Any, name: str) -> Column:
         return read_column(np.array([*map(str, levels), None], object)[codes], name)
     column = pd.Categorical.from_codes(codes, _index(levels))
     return _without_blanks(column.reorder_categories(_index(sorted_levels(levels))))
+
+
+def with_true_zeros(column: Column) -> Column:
+    """Mend in place the zeros of a SAS transport file, which pandas reads as that format's smallest number."""
+    if isinstance(column, np.ndarray):
+        column[(column > 0.99 * _XPORT_ZERO) & (column < 1.01 * _XPORT_ZERO)] = 0.0
+    return column
+
+
+def read_labels(values: Any) -> pd.Categorical:
+    """Labels of any type, also whole numbers too long for a float. Blank text is missing."""
+    codes, labels = pd.factorize(values if isinstance(values, pd.Series) else pd.Series(values), sort=False)
+    return _without_blanks(pd.Categorical.from_codes(codes, pd.Index(np.asarray(labels), tupleize_cols=False)))
 
 
 def plain(value: Any) -> Any:
@@ -203,6 +222,8 @@ def _index(levels: list[Any]) -> pd.Index:
 
 
 def _without_blanks(column: pd.Categorical) -> pd.Categorical:
+    if column.categories.dtype.kind in "fiub":
+        return column
     kept = [level for level in column.categories if not isinstance(level, str) or level.strip()]
     return column if len(kept) == len(column.categories) else column.set_categories(_index(kept))
 

@@ -10,6 +10,7 @@ from sailmodels._types import Array
 from sailmodels.errors import SailError, listing
 
 from .levels import level_numbers
+from .order import quantiles
 from .table import Column, as_numbers, observed_levels, read_column
 
 _GRID_POINTS = 50
@@ -27,19 +28,19 @@ class Variable:
     grid: Array  # Where curves are drawn; empty for levels.
 
     @staticmethod
-    def describe(name: str, column: Column, is_factor: bool) -> "Variable":
+    def describe(name: str, column: Column, is_factor: bool, people: Array | None = None) -> "Variable":
         if is_factor or len(pd.unique(column)) <= 2:
             levels = observed_levels(column)
-            return Variable(name, levels, np.bincount(level_numbers(column, levels)), np.empty(0), np.empty(0))
+            return Variable(name, levels, np.bincount(level_numbers(column, levels), people), np.empty(0), np.empty(0))
         values = as_numbers(column, name)
         distinct = np.unique(values)
         # A few rows far out in a tail would squeeze all the rest, and a curve says nothing there.
-        low, high = np.quantile(values, [0.01, 0.99])
+        low, high = quantiles(values, [0.01, 0.99], people)
         reach = (high - low) / 4 or np.inf
         ends = max(distinct[0], low - reach), min(distinct[-1], high + reach)
         grid = distinct if len(distinct) <= 12 else np.linspace(*ends, _GRID_POINTS)
-        counts = np.histogram(values, _BINS, (grid[0], grid[-1]))[0]
-        return Variable(name, None, counts, np.quantile(values, np.linspace(0, 1, 5)), grid)
+        counts = np.histogram(values, _BINS, (grid[0], grid[-1]), weights=people)[0]
+        return Variable(name, None, counts, quantiles(values, np.linspace(0, 1, 5), people), grid)
 
     @property
     def typical(self) -> Any:

@@ -14,9 +14,9 @@ from .design import Design
 from .orthonormal import independent_columns
 
 
-def _beyond_intercept(*blocks: Array) -> Array:
+def _beyond_intercept(*blocks: Array, stratum: Array | None = None) -> Array:
     """A mask of the blocks' columns that the intercept and the earlier ones do not span."""
-    return independent_columns(np.column_stack([np.ones(len(blocks[0])), *blocks]))[1:]
+    return independent_columns(np.column_stack([np.ones(len(blocks[0])), *blocks]), stratum)[1:]
 
 
 def match_adjusters(
@@ -40,6 +40,19 @@ def match_adjusters(
     return own, list(dict.fromkeys(adjusted))
 
 
+def constant_within_strata(terms: list[Term], rows: Rows, names: Names) -> list[int]:
+    """The terms that vary only between strata, as a matching variable does."""
+    if rows.outcome.stratum is None:
+        return []
+    _, first, member = np.unique(rows.outcome.stratum, return_index=True, return_inverse=True)
+    leader, found = first[member], []
+    for index, term in enumerate(terms):
+        columns = term.evaluate(rows.values, names)
+        if (columns == columns[leader]).all() and (columns != columns[0]).any():
+            found.append(index)
+    return found
+
+
 def _adjusting_columns(design: Design, rows: Rows) -> tuple[list[int], list[Array]]:
     """The unpenalised blocks, without the intercept. Those that can interact come first, and so are kept."""
     blocks = [*(FIRST_TERM + index for index in design.adjusted), ADJUSTERS]
@@ -52,7 +65,9 @@ def aliased_columns(design: Design, rows: Rows) -> Array:
     blocks, columns = _adjusting_columns(design, rows)
     is_aliased = np.zeros(design.index.widths.sum(), bool)
     ends = np.cumsum([own.shape[1] for own in columns])
-    for block, own, is_new in zip(blocks, columns, np.split(_beyond_intercept(*columns), ends[:-1])):
+    for block, own, is_new in zip(
+        blocks, columns, np.split(_beyond_intercept(*columns, stratum=rows.outcome.stratum), ends[:-1])
+    ):
         if block == ADJUSTERS:
             is_aliased[design.index.span(block)][1:] = ~is_new
         elif is_new.sum() < _beyond_intercept(own).sum():  # A basis that only repeats itself is no fault.
@@ -65,7 +80,13 @@ def check_exposure_varies(design: Design, rows: Rows) -> None:
     rank, columns = _beyond_intercept(exposure).sum(), _adjusting_columns(design, rows)[1]
     if not rank:
         raise SailError(f"The exposure {label!r} is constant in the rows used, so it can have no effect.")
-    if _beyond_intercept(*columns, exposure)[-exposure.shape[1] :].sum() < rank:
+    stratum = rows.outcome.stratum
+    if stratum is not None and _beyond_intercept(exposure, stratum=stratum).sum() < rank:
+        raise SailError(
+            f"The exposure {label!r} is constant within the strata {design.roles['strata'].label!r}, and rows are "
+            "compared only within them. Do not match or stratify on the exposure."
+        )
+    if _beyond_intercept(*columns, exposure, stratum=stratum)[-exposure.shape[1] :].sum() < rank:
         raise SailError(
             f"The exposure {label!r} is aliased: the adjusters {listing(design.adjuster_labels)} determine it, so its "
             "effect cannot be told from theirs. Remove the one that does. For an exposure that is the same throughout "

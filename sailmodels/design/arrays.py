@@ -17,6 +17,7 @@ from sailmodels.formula.terms import Term
 
 from .build import ModelSpec, learn_design
 from .design import Design
+from .labels import labelled
 
 
 def design_from_arrays(
@@ -28,16 +29,16 @@ def design_from_arrays(
     adjust: Any,
     extras: Mapping[str, Any],
     missing: str,
+    shown_as: Any,
 ) -> tuple[Design, Rows]:
     if isinstance(endog, tuple) and family.has_time:
         endog = np.column_stack(endog)
+    response = _response_roles(family, _as_table(endog, "endog").shape[1])
     given = {"endog": endog, "exog": exog, "exposure": exposure} | ({} if adjust is None else {"adjust": adjust})
-    defaults = {"endog": ["time", "event"] if family.has_time else ["y"], "exog": "x", "exposure": "E", "adjust": "z"}
+    defaults = {"endog": list(response.values()), "exog": "x", "exposure": "E", "adjust": "z"}
     parts = {role: _as_table(values, role) for role, values in given.items()}
     taken = {name for part in parts.values() for name in part.columns}
     parts = {role: _named(part, defaults[role], taken) for role, part in parts.items()}
-    if parts["endog"].shape[1] != 1 + (family.has_time):
-        raise SailError("endog must be one column; for family='cox' it must be two, the time and the event.")
     table = Table(_side_by_side(parts, [endog, exog, exposure, adjust]))
     columns = list(parts["exog"].columns)
     if isinstance(groups, Mapping) or (isinstance(groups, pd.Series) and groups.index.isin(columns).all()):
@@ -55,13 +56,11 @@ def design_from_arrays(
         for name in names if len(names) > 1 else ():
             as_numbers(table[name], f"{name}, in the group {label}")
 
-    *time, outcome = (Expression.of_column(name) for name in parts["endog"].columns)
     spec = ModelSpec(
         formula=None,
         family=family,
         tables=[table],
-        outcome=outcome,
-        time=time[0] if time else None,
+        response=dict(zip(response, map(Expression.of_column, parts["endog"].columns))),
         exposure=(_bound(list(parts["exposure"].columns)),),
         terms=[(_bound(names),) for names in members.values()],
         adjusters=[(Expression.of_column(name),) for name in parts.get("adjust", ())],
@@ -72,18 +71,30 @@ def design_from_arrays(
     terms = [_relabelled(term, label) for term, label in zip(design.terms, members)]
     one_exposure = _relabelled(design.exposure, "+".join(parts["exposure"].columns))
     design = replace(design, terms=terms, exposure=one_exposure, exog_names=columns)
+    design = labelled(design, shown_as, table)
     design.check_labels_differ()
     return design, rows
 
 
+def _response_roles(family: Family, n_columns: int) -> dict[str, str]:
+    """The role of each column of endog, with its name if it has none."""
+    if family.has_time and n_columns in (2, 3):
+        return dict([("entry", "entry"), ("time", "time"), ("outcome", "event")][-n_columns:])
+    if not family.has_time and n_columns in (1, 1 + family.has_event_flag):
+        return {"outcome": "y"} if n_columns == 1 else {"outcome": "cases", "non_events": "controls"}
+    raise SailError(
+        "endog must be one column. For family='binomial' it may be two, the cases and the controls. For 'cox' it must "
+        "be two, the time and the event, or three, with the entry first."
+    )
+
+
 def table_from_arrays(design: Design, endog: Any, exog: Any, exposure: Any, adjust: Any = None) -> pd.DataFrame:
     """New rows for a ready-made design, under the names that it was fitted with."""
-    outcome = [design.roles[role].label for role in ("time", "outcome") if role in design.roles]
     wanted = {
         "exog": (exog, design.exog_names or []),
         "exposure": (exposure, design.exposure.variables),
         "adjust": (adjust, design.variables_of([0])),
-        "endog": (endog, outcome),
+        "endog": (endog, design.response_labels),
     }
     parts, originals = {}, []
     for role, (values, names) in wanted.items():

@@ -1,13 +1,16 @@
 """From the user's formula and table to a learned design and its rows."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from sailmodels.data.arrange import arrange
 from sailmodels.data.complete import CompleteRows, as_tables
 from sailmodels.data.memory import check_memory
+from sailmodels.data.order import Repeated
 from sailmodels.data.response import event_levels
 from sailmodels.data.roles import ROLES, Source
 from sailmodels.data.rows import Rows
@@ -17,11 +20,11 @@ from sailmodels.errors import SailError, check_choice
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
-from sailmodels.formula.functions import FACTORS, Names
-from sailmodels.formula.parsing import Product, parse_expression, parse_formula, parse_terms
+from sailmodels.formula.functions import COMBINED, FACTORS, Names
+from sailmodels.formula.parsing import Product, combined, parse_expression, parse_formula, parse_terms, strata_in
 from sailmodels.formula.terms import Term, learn_term
 
-from .aliasing import check_exposure_varies, match_adjusters
+from .aliasing import check_exposure_varies, constant_within_strata, match_adjusters
 from .design import Design, RoleSpec
 
 _FEWEST_ROWS = 3
@@ -34,8 +37,7 @@ class ModelSpec:
     formula: str | None
     family: Family
     tables: list[Table]
-    outcome: Expression
-    time: Expression | None
+    response: Mapping[str, Expression]  # By role
     exposure: Product
     terms: list[Product]
     adjusters: list[Product]
@@ -43,7 +45,9 @@ class ModelSpec:
     through_wildcard: set[str]
 
 
-def spec_from_formula(formula: str, data: Any, family: Family, adjust: Any, extras: Mapping[str, Any]) -> ModelSpec:
+def spec_from_formula(
+    formula: str, data: Any, family: Family, adjust: Any, extras: Mapping[str, Any], scope: Mapping[str, Any]
+) -> ModelSpec:
     tables = as_tables(data)
     table = tables[0]
     parsed = parse_formula(formula, table.names)
@@ -52,11 +56,8 @@ def spec_from_formula(formula: str, data: Any, family: Family, adjust: Any, extr
     if not isinstance(adjust, str | None):
         raise SailError("adjust must be terms written as text, such as 'age + C(site)', or a list of them.")
     adjusters = parse_terms(quoted(adjust) if adjust and adjust in table.names else adjust or "", table.names)
-    extras = {
-        role: parse_expression(value, table.names) if isinstance(value, str) else value
-        for role, value in extras.items()
-    }
-    singles = [parsed.outcome, parsed.time, *parsed.exposure, *extras.values()]
+    extras = {role: _parsed(role, value, table) for role, value in extras.items()}
+    singles = [*parsed.response.values(), *parsed.exposure, *(own for role, own in extras.items() if role != "subset")]
     used = parsed.terms.columns | adjusters.columns
     used |= {name for single in singles if isinstance(single, Expression) for name in single.columns}
     used |= {str(value.name) for value in extras.values() if _is_a_column(value, table)}
@@ -65,18 +66,26 @@ def spec_from_formula(formula: str, data: Any, family: Family, adjust: Any, extr
         raise SailError("'.' cannot be used in adjust. Name the adjusters.")
     table.read_ahead(spare)
     terms = parsed.terms.products(spare, {name for name in spare if _enters_plainly(table[name])})
-    return ModelSpec(
-        formula,
-        family,
-        tables,
-        parsed.outcome,
-        parsed.time,
-        parsed.exposure,
-        terms,
-        adjusters.products(),
-        extras,
-        set(spare),
-    )
+    fixed = adjusters.products()
+    strata = [] if callable(scope.get("strata")) else [own for term in (*terms, *fixed) for own in strata_in(term)]
+    if strata:
+        if extras["strata"] is not None:
+            raise SailError("The strata are given twice, as strata() and as strata=. Keep one.")
+        extras["strata"] = combined(list(dict.fromkeys(strata)))
+        terms, fixed = ([term for term in own if not strata_in(term)] for own in (terms, fixed))
+    return ModelSpec(formula, family, tables, parsed.response, parsed.exposure, terms, fixed, extras, set(spare))
+
+
+def _parsed(role: str, value: Any, table: Table) -> Any:
+    """Text as an expression. Strata may be several columns: in a list, or joined by + or commas."""
+    is_names = isinstance(value, list | tuple) and 0 < len(value) != len(table.frame) and isinstance(value[0], str)
+    if role in ("strata", "survey_strata") and (is_names or isinstance(value, str)):
+        texts = value if is_names else [value]
+        if not is_names and value not in table.names:
+            texts = [own for text in re.split(r"[+,]", value) if (own := text.strip())] if "(" not in value else texts
+        found = [parse_expression(text, table.names) for text in texts or [value]]
+        return combined([own for expression in found for own in strata_in((expression,)) or [expression]])
+    return parse_expression(value, table.names) if isinstance(value, str) else value
 
 
 def _is_a_column(value: Any, table: Table) -> bool:
@@ -103,37 +112,36 @@ def learn_design(spec: ModelSpec, scope: Mapping[str, Any], missing: str) -> tup
 
 def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     roles = _roles(spec)
+    family = spec.family.stratified() if "strata" in roles else spec.family
     products = [spec.exposure, *spec.adjusters, *spec.terms]
-    variables = _columns(products)
     _check_roles_apart(spec)
-    complete = CompleteRows(spec.tables, variables, _sources(roles, names, spec.extras), missing)
-    written = spec.tables[0].series(spec.outcome.label) if spec.outcome.is_column else pd.Series([0])
-    is_declared = isinstance(written.dtype, pd.CategoricalDtype)
-    levels = event_levels(spec.family, complete.column("outcome"), spec.outcome.label, is_declared)
-    if levels == [0, 1] and pd.api.types.infer_dtype(written) == "boolean":
-        levels = [False, True]
-    rows = complete.rows(spec.family, levels)
-    if rows.n_records < _FEWEST_ROWS:
-        raise SailError(f"Only {rows.n_records} complete rows are too few to fit. At least {_FEWEST_ROWS} are needed.")
-    spec.family.check_varies(rows.outcome.y, spec.outcome.label)
+    complete = CompleteRows(spec.tables, _columns(products), _sources(roles, names, spec.extras), missing)
+    levels = None if "non_events" in roles else _event_levels(spec, complete)
+    rows = arrange(complete, family, levels)
+    if rows.sampling.n_people < _FEWEST_ROWS:
+        raise SailError(f"Only {rows.nobs} complete rows are too few to fit. At least {_FEWEST_ROWS} are needed.")
+    family.check_varies(rows.outcome.y, roles["outcome"].label)
     _screen(spec, products, rows)
 
     in_model = {frozenset(product) for product in products}
-    exposure, *others = (learn_term(product, rows.values, names, in_model) for product in products)
+    people = rows.values if rows.outcome.count is None else Repeated(rows.values, rows.outcome.count)
+    exposure, *others = (learn_term(product, people, names, in_model) for product in products)
     terms = others[len(spec.adjusters) :]
     adjusters, adjusted = match_adjusters(others[: len(spec.adjusters)], terms, rows.values, names)
+    stratum_terms = constant_within_strata(terms, rows, names)
     design = Design(
         formula=spec.formula,
-        family=spec.family,
+        family=family,
         roles=roles,
         event_levels=levels,
         adjusters=adjusters,
         exposure=exposure,
         terms=terms,
-        adjusted=adjusted,
+        adjusted=[index for index in adjusted if index not in stratum_terms],
         factor_columns=_factor_columns([exposure, *others], rows.values),
         exog_names=None,
         names=names,
+        stratum_terms=stratum_terms,
     )
     design.check_labels_differ()
     n_columns = design.index.n_columns
@@ -143,7 +151,20 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     return design, rows
 
 
-def read_rows(design: Design, data: Any, role: str, arrays: Mapping[str, Any], skip: Iterable[str] = ()) -> Rows:
+def _event_levels(spec: ModelSpec, complete: CompleteRows) -> list[Any] | None:
+    outcome = spec.response["outcome"]
+    written = spec.tables[0].series(outcome.label) if outcome.is_column else pd.Series([0])
+    times = ", ".join(
+        quoted(own.label) if own.is_column else own.label for own in spec.response.values() if own is not outcome
+    )
+    is_declared = isinstance(written.dtype, pd.CategoricalDtype)
+    levels = event_levels(spec.family, complete.column("outcome"), outcome.label, is_declared, times)
+    return [False, True] if levels == [0, 1] and pd.api.types.infer_dtype(written) == "boolean" else levels
+
+
+def read_rows(
+    design: Design, data: Any, role: str, arrays: Mapping[str, Any], skip: Iterable[str] = (), is_literal: bool = False
+) -> Rows:
     """Other rows for a learned design. What was first given as an array must be in `arrays`, or in `skip`."""
     roles = {name: source for name, source in design.roles.items() if name not in skip}
     lacking = [name for name, source in roles.items() if source.expression is None and arrays.get(name) is None]
@@ -153,8 +174,10 @@ def read_rows(design: Design, data: Any, role: str, arrays: Mapping[str, Any], s
             f"make the model{f', or pass {lacking[0]}= as well' if role == 'data' else ''}."
         )
     missing = "quietly" if role == "data" else "drop"  # The fit has warned of its own rows already.
-    complete = CompleteRows(as_tables(data, role), design.variables, _sources(roles, design.names, arrays), missing)
-    rows = complete.rows(design.family, design.event_levels)
+    complete = CompleteRows(
+        as_tables(data, role, is_literal), design.variables, _sources(roles, design.names, arrays), missing
+    )
+    rows = arrange(complete, design.family, design.event_levels)
     if design.family.has_time and not rows.outcome.y.any():
         raise SailError(f"The outcome {design.roles['outcome'].label!r} has no events in {role}. Give it more rows.")
     return rows
@@ -175,14 +198,21 @@ def _sources(roles: Mapping[str, RoleSpec], names: Names, arrays: Mapping[str, A
 
 
 def _roles(spec: ModelSpec) -> dict[str, RoleSpec]:
-    if spec.family.has_time != (spec.time is not None):
+    if spec.family.has_time != ("time" in spec.response):
         raise SailError("An outcome Surv(time, event) and family='cox' go together. Give both, or neither.")
-    sources = {"outcome": spec.outcome, "time": spec.time, **spec.extras}
+    if "non_events" in spec.response and not spec.family.has_event_flag:
+        raise SailError("An outcome cbind(cases, controls) needs family='binomial'.")
+    sources = {role: {**spec.response, **spec.extras}.get(role) for role in ROLES}
     return {
-        role: RoleSpec(source.label, source, {}) if isinstance(source, Expression) else RoleSpec(role, None, {})
+        role: RoleSpec(_label_of(source), source, {}) if isinstance(source, Expression) else RoleSpec(role, None, {})
         for role, source in sources.items()
         if source is not None
     }
+
+
+def _label_of(expression: Expression) -> str:
+    label = expression.label
+    return label[len(COMBINED) + 1 : -1] if label.startswith(f"{COMBINED}(") else label
 
 
 def _columns(products: Iterable[Product]) -> list[str]:
@@ -196,7 +226,7 @@ def _check_roles_apart(spec: ModelSpec) -> None:
             f"The exposure {name!r} is also among the terms or adjusters. Remove it there: its main effect and "
             "interactions are added for you. To leave it unpenalised, use penalty_factor."
         )
-    for outcome in filter(None, (spec.outcome, spec.time)):
+    for outcome in (own for role, own in spec.response.items() if role != "entry"):
         # A change score such as I(after - before) may be adjusted for one of its parts.
         if outcome.columns and set(outcome.columns) <= {*covariates, *exposure}:
             raise SailError(
@@ -212,7 +242,7 @@ def _screen(spec: ModelSpec, products: list[Product], rows: Rows) -> None:
             if name in bare:
                 screen_factor(name, first_copy, isinstance(spec.tables[0].series(name).dtype, pd.CategoricalDtype))
             warn_of_twin_levels(name, column)
-        elif name in spec.through_wildcard:
+        elif name in spec.through_wildcard and rows.outcome.count is None:
             screen_wildcard_column(name, first_copy)
 
 

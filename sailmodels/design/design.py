@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.data.roles import Source
+from sailmodels.data.roles import RESPONSE, Source
 from sailmodels.data.table import Values
 from sailmodels.errors import SailError, listing, suggestion
 from sailmodels.families.family import Family
@@ -53,6 +53,7 @@ class Design:
     factor_columns: list[str]  # The columns that are used as factors.
     exog_names: list[str] | None  # The order of a ready-made design's columns.
     names: Names
+    stratum_terms: list[int] = field(default_factory=list)  # Constant within strata, so they can only be modifiers.
     labels: dict[str, str] = field(default_factory=dict)  # What readers are shown for the user's columns.
 
     @cached_property
@@ -148,6 +149,15 @@ class Design:
         if name in self.exposure.variables:
             raise SailError(f"{name!r} is the exposure. Name a covariate.")
         return name
+
+    @property
+    def response_labels(self) -> list[str]:
+        """Of the outcome's columns, in the order that they are written."""
+        return [self.roles[role].label for role in RESPONSE if role in self.roles]
+
+    def is_constant_in_strata(self, name: str) -> bool:
+        blocks = self.blocks_of_variable.get(name, ())
+        return any(b - FIRST_TERM in self.stratum_terms and len(self.variables_of([b])) == 1 for b in blocks)
 
     def check_is_candidate(self, name: str) -> None:
         if max(self.blocks_of_variable[name]) < FIRST_TERM:

@@ -50,8 +50,18 @@ def orthonormalise(columns: Array, transform: Array, weight: Array) -> tuple[Arr
     return transform, is_alive.sum(axis=1)
 
 
-def independent_columns(values: Array) -> Array:
+def within_strata(values: Array, stratum: Array | None) -> Array:
+    """Columns, (n, k), less their value in the first row of each stratum. A stratum's constant becomes exactly 0."""
+    if stratum is None:
+        return values
+    _, first, member = np.unique(stratum, return_index=True, return_inverse=True)
+    return np.asarray(values - values[first[member]])
+
+
+def independent_columns(values: Array, stratum: Array | None = None) -> Array:
     """A mask of the columns of `values`, (n, k), that the earlier ones do not span. The first is the intercept."""
+    if stratum is not None:
+        values = np.column_stack([values[:, 0], within_strata(values[:, 1:], stratum)])
     columns, weight = np.array(values.T[None], float, order="C"), np.full(len(values), 1 / len(values))
     centre(columns, weight, has_intercept=True, center=True)
     return np.asarray(orthonormalise(columns, np.eye(values.shape[1])[None], weight)[0][0].any(axis=1))

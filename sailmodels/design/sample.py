@@ -7,8 +7,10 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.data.rows import Rows
+from sailmodels.data.sampling import Resample
 from sailmodels.data.variables import Variable
 from sailmodels.errors import DataWarning, listing, warn
+from sailmodels.families.family import Family
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .coordinates import Coordinates, build_coordinates
@@ -34,7 +36,9 @@ class Sample:
 
     def variable(self, name: str) -> Variable:
         if name not in self._variables:
-            self._variables[name] = Variable.describe(name, self.rows.values[name], name in self.design.factor_columns)
+            self._variables[name] = Variable.describe(
+                name, self.rows.values[name], name in self.design.factor_columns, self.rows.outcome.count
+            )
         return self._variables[name]
 
     def centred_block(self, block: int) -> Array:
@@ -46,10 +50,14 @@ class Sample:
             centred[:, 0] = 1.0
         return centred
 
-    def take(self, rows: Array, times: Array | float = 1.0) -> "Sample":
-        """Some rows, each counted a number of times. Knots and levels stay those of all rows."""
-        taken = self.rows.take(rows)
-        return Sample(self.design, replace(taken, outcome=taken.outcome.weighted(times)))
+    def resampled(self, resample: Resample) -> "Sample":
+        """Knots and levels stay those of all rows."""
+        return Sample(self.design, self.rows.resampled(resample))
+
+    def with_family(self, family: Family) -> "Sample":
+        other = Sample(replace(self.design, family=family), self.rows)
+        other._coordinates, other._variables = self._coordinates, self._variables
+        return other
 
     def warn_of_idle_columns(self, coordinates: Coordinates) -> None:
         design = self.design
@@ -61,9 +69,10 @@ class Sample:
                 f"The term {listing(constant)} is constant in the rows used, so it stays zero. Remove it.", DataWarning
             )
         aliased = [design.column_names[column] for column in np.flatnonzero(coordinates.is_aliased)]
+        strata = " or the strata" * ("strata" in design.roles)
         if aliased:
             warn(
-                f"The adjuster {listing(aliased)} is aliased: it is constant, or collinear with other adjusters. "
-                "Its coefficient is held at zero. Remove it.",
+                f"The adjuster {listing(aliased)} is aliased: it is constant, or collinear with other "
+                f"adjusters{strata}. Its coefficient is held at zero. Remove it.",
                 DataWarning,
             )

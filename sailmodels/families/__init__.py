@@ -1,5 +1,6 @@
 """All that differs between kinds of outcome. Other code asks a `Family`, and never tests its name."""
 
+import warnings
 from typing import Any
 
 from sailmodels.errors import SailError, check_choice
@@ -8,9 +9,10 @@ from .binomial import Binomial
 from .cox import Cox
 from .family import Family
 from .gaussian import Gaussian
+from .negbin import NegativeBinomial
 from .poisson import Poisson
 
-_FAMILIES = {family.name: family for family in (Gaussian(), Binomial(), Poisson(), Cox())}
+_FAMILIES = {family.name: family for family in (Gaussian(), Binomial(), Poisson(), NegativeBinomial(), Cox())}
 
 
 def exposure_family(has_levels: bool) -> Family:
@@ -21,7 +23,8 @@ def exposure_family(has_levels: bool) -> Family:
 def find_family(given: Any) -> Family:
     """The family that is given by its name, or as statsmodels'."""
     if isinstance(given, type):
-        given = given()
+        with warnings.catch_warnings(action="ignore"):  # Of a default that is not used here.
+            given = given()
     if hasattr(given, "link"):
         name, link = type(given).__name__, type(given.link).__name__.lower()
         given = next((family.name for family in _FAMILIES.values() if family.statsmodels_name == name), name)

@@ -9,6 +9,7 @@ from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point
 
 from .family import Family
+from .matched import Matched
 from .outcome import Outcome
 from .response import SMALLEST_CURVATURE, Response
 
@@ -47,6 +48,9 @@ class Binomial(Family):
 
     def link_units(self, outcome_label: str) -> str:
         return f"log odds of {outcome_label}"
+
+    def stratified(self) -> Family:
+        return Matched()
 
     def mean(self, linear: Array) -> Array:
         return expit(linear)

@@ -6,6 +6,7 @@ from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point, kernel
 
 from .outcome import Outcome
+from .risk_index import index_risk_sets
 
 
 @kernel
@@ -18,41 +19,41 @@ def _weight_below(tree: Array, rank: int) -> float:
 
 
 @entry_point
-def concordance(rank: Array, time: Array, event: Array, weight: Array, tree: Array) -> tuple[float, float]:
+def concordance(rank: Array, weight: Array, is_event: Array, tree: Array) -> tuple[float, float]:
     """Return the weight of the concordant pairs, with ties in risk as half, and of all comparable pairs.
 
-    Rows are sorted by time, with events first. `rank` numbers the risks from 1. `tree` is a zeroed Fenwick
-    tree of n + 1 cells, which comes to hold the rows that outlast the current one.
+    Each step compares an event with the rows in `tree`, a zeroed Fenwick tree, or adds a weight to it. `rank`
+    numbers the risks from 1.
     """
-    agreeing = comparable = outlasting = 0.0
-    end = len(rank)
-    while end > 0:
-        first = end - 1
-        while first > 0 and time[first - 1] == time[end - 1] and event[first - 1] == event[end - 1]:
-            first -= 1
-        for i in range(first, end):
-            lower = (_weight_below(tree, rank[i] - 1) + _weight_below(tree, rank[i])) / 2
-            agreeing += event[i] * weight[i] * lower
-            comparable += event[i] * weight[i] * outlasting
-        for i in range(first, end):
-            outlasting += weight[i]
+    agreeing = comparable = present = 0.0
+    for i in range(len(rank)):
+        if is_event[i]:
+            agreeing += weight[i] * (_weight_below(tree, rank[i] - 1) + _weight_below(tree, rank[i])) / 2
+            comparable += weight[i] * present
+        else:
+            present += weight[i]
             cell = rank[i]
             while cell < len(tree):
                 tree[cell] += weight[i]
                 cell += cell & -cell
-        end = first
     return agreeing, comparable
 
 
 def discrimination(outcome: Outcome, etas: Array) -> Array:
     """The concordance of each row of `etas`, which without times is the AUC; NaN if no pair can be compared."""
     time = np.zeros(len(outcome)) if outcome.time is None else outcome.time
-    order = np.lexsort((-outcome.y, time))
-    time, event, weight = time[order], outcome.y[order], outcome.weight[order]
-    values = np.full(len(etas), np.nan)
+    first, last = index_risk_sets(outcome.y, time, outcome.entry, outcome.stratum)[:2]
+    # Going back in time, a slot takes in its censored rows, compares its events, takes those in, and lets rows go.
+    at_risk, events = np.flatnonzero(first < last), np.flatnonzero(outcome.y)
+    leaving = at_risk[first[at_risk] > 0]
+    rows = np.concatenate([at_risk, events, leaving])
+    kinds = np.concatenate([2 * outcome.y[at_risk], np.ones(len(events)), np.full(len(leaving), 3)])
+    order = np.lexsort((kinds, -np.concatenate([last[at_risk] - 1, last[events] - 1, first[leaving]])))
+    rows, kinds = rows[order], kinds[order]
+    weight, values = outcome.weight[rows] * np.where(kinds == 3, -1, 1), np.full(len(etas), np.nan)
     for index, eta in enumerate(etas):
-        rank = np.unique((eta + outcome.offset)[order], return_inverse=True)[1] + 1
-        agreeing, comparable = concordance(rank, time, event, weight, np.zeros(len(rank) + 1))
-        if comparable > 0:
+        rank = np.unique(eta + outcome.offset, return_inverse=True)[1] + 1
+        agreeing, comparable = concordance(rank[rows], weight, kinds == 1, np.zeros(len(rank) + 1))
+        if comparable > 1e-9 * outcome.weight.max(initial=0) ** 2:
             values[index] = agreeing / comparable
     return values

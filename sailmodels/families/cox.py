@@ -1,6 +1,7 @@
 """A survival time, by Cox's proportional hazards."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,12 @@ class Cox(Family):
     def derivatives(self, outcome: Outcome, eta: Array) -> RiskSets:
         return RiskSets(outcome, self.response(outcome), eta)
 
-    def baseline_hazard(self, outcome: Outcome, eta: Array) -> tuple[Array, Array]:
-        return outcome.risk_index.times, np.cumsum(self.derivatives(outcome, eta).hazard)
+    def stratified(self) -> Family:
+        return self
+
+    def baseline_hazard(self, outcome: Outcome, eta: Array) -> tuple[Array, Array, Array]:
+        index = outcome.risk_index
+        return index.times, index.strata, index.cumulated(self.derivatives(outcome, eta).hazard)
 
     @property
     def description(self) -> str:
@@ -50,12 +55,25 @@ class Cox(Family):
         return "These are hazard ratios, so RERI, AP and S concern hazards, not risks."
 
     def statsmodels_fit(self, outcome: Outcome, labels: Mapping[str, str], exog: Any, groups: Any, start: Any) -> Any:
-        """PHReg takes whole Newton steps, and from zero it often diverges."""
-        import statsmodels.api as sm
+        """PHReg takes whole Newton steps, and from zero it often diverges. Its sandwich ignores Efron's rule."""
+        from statsmodels.duration.hazard_regression import PHReg, PHRegResults
 
-        if np.ptp(outcome.weight) or exog.shape[1] == 1:
-            cause = "takes no weights" if np.ptp(outcome.weight) else "needs a column, and nothing was selected"
+        counts = np.ones(len(outcome), int) if outcome.count is None else outcome.count.astype(int)
+        if np.ptp(outcome.weight / counts) or exog.shape[1] == 1:
+            cause = "needs a column, and nothing was selected" if exog.shape[1] == 1 else "takes no weights"
             raise SailError(f"statsmodels' PHReg {cause}. Use infer() instead.")
-        time = pd.Series(outcome.time, exog.index, name=labels["time"])
-        model = sm.PHReg(time, exog.iloc[:, 1:], outcome.y, offset=outcome.offset, ties="efron")
-        return model.fit(groups=groups, start_params=start[1:])
+        rows = np.repeat(np.arange(len(outcome)), counts)
+        outcome, exog = replace(outcome.take(rows), weight=np.ones(len(rows)), count=None), exog.iloc[rows, 1:]
+        assert outcome.time is not None
+        # PHReg counts a row as at risk at the very time of its entry, and takes no negative time.
+        origin = 0.0 if outcome.entry is None else min(outcome.entry.min(), 0.0)
+        entry = None if outcome.entry is None else np.nextafter(outcome.entry - origin, np.inf)
+        time = pd.Series(outcome.time - origin, exog.index, name=labels["time"])
+        model = PHReg(time, exog, outcome.y, entry, outcome.stratum, outcome.offset, ties="efron")
+        results = model.fit(start_params=start[1:])
+        if groups is None:
+            return results
+        x, model.groups = exog.to_numpy(), groups[rows]
+        scores = pd.DataFrame(self.derivatives(outcome, x @ results.params).scores(x)).groupby(model.groups).sum()
+        influence = scores.to_numpy() @ np.asarray(results.cov_params())
+        return PHRegResults(model, results.params, influence.T @ influence, covariance_type="robust")

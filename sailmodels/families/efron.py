@@ -36,7 +36,7 @@ def efron_loss(response: Response, eta: Array, losses: Array, residual: Array, e
         if last[i] > 0:
             s, dies = last[i] - 1, 1.0 if event[i] * weight[i] > 0 else 0.0
             room[AT_RISK, s] += expected[i]
-            room[DEATHS, s] += dies
+            room[DEATHS, s] += dies * (response.people[i] if len(response.people) else 1.0)
             room[DEATH_WEIGHT, s] += dies * weight[i]
             room[DEATH_RISK, s] += dies * expected[i]
             if not restarts[first[i]]:

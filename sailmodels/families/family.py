@@ -1,7 +1,7 @@
 """What every family provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.errors import SailError
+from sailmodels.errors import SailError, check_choice
 
 from .outcome import Outcome
 from .response import Response
@@ -39,20 +39,28 @@ class Derivatives:
         return x * self.residual[:, None]
 
     @property
+    def pearson(self) -> float:
+        return float(np.sum(self.residual**2 / np.maximum(self.curvature, 1e-300)))
+
+    @property
     def pull(self) -> Array:
         """The residual over the total curvature. Its product with an orthonormal column is about that column's step."""
         return self.residual / max(self.curvature.sum(), 1e-300)
 
-    def standard_error(self, n_copies: int) -> float:
+    def standard_error(self, outcome: Outcome) -> float:
         """About that of one orthonormal coefficient. Imputed copies add rows, but no information."""
-        return float(np.linalg.norm(self.pull) * np.sqrt(n_copies))
+        people = 1.0 if outcome.count is None else np.maximum(outcome.count, 1)
+        return float(np.linalg.norm(self.pull / np.sqrt(people)) * np.sqrt(outcome.n_copies))
 
 
 @dataclass(frozen=True)
 class Family(ABC):
     """A kind of outcome. η never includes the offset, except in `mean`."""
 
+    parameter: float | None = None  # One beside the coefficients, where `parameter_name` says that there is one.
+
     name: ClassVar[str]
+    parameter_name: ClassVar[str | None] = None
     code: ClassVar[int]  # For the solver's kernels.
     loss_kernel: ClassVar[Any]  # See `Response`.
     link: ClassVar[str] = "log"
@@ -61,6 +69,7 @@ class Family(ABC):
     is_linear: ClassVar[bool] = False  # Least squares: effects are differences, and the loss is quadratic.
     has_intercept: ClassVar[bool] = True  # Without one, predictions have no absolute level.
     has_event_flag: ClassVar[bool] = False  # y marks one of two levels.
+    has_matched_sets: ClassVar[bool] = False
     has_time: ClassVar[bool] = False
     has_independent_rows: ClassVar[bool] = True  # The loss is a sum over rows.
 
@@ -85,6 +94,24 @@ class Family(ABC):
     @abstractmethod
     def link_units(self, outcome_label: str) -> str:
         """What η measures."""
+
+    def stratified(self) -> "Family":
+        """The family that compares rows only within their strata."""
+        raise SailError(
+            f"strata= has no meaning under family={self.name!r}: it is for Cox's baseline hazards, and for matched "
+            f"sets under 'binomial'. Put a factor in adjust=, or give a survey's strata as survey_strata=."
+        )
+
+    def estimated(self, outcome: Outcome, eta: Array) -> "Family":
+        """With the likeliest `parameter` for a linear predictor."""
+        return self
+
+    def is_near(self, other: "Family") -> bool:
+        """Whether another estimate of `parameter` is as good as this one."""
+        return bool(np.isclose(1 / (self.parameter or np.inf), 1 / (other.parameter or np.inf), rtol=1e-7, atol=1e-9))
+
+    def check_scale(self, scale: str) -> None:
+        check_choice("scale", scale, Family.scales)
 
     def mean(self, linear: Array) -> Array:
         """The inverse of the link."""
@@ -126,7 +153,7 @@ class Family(ABC):
         """How many observations a fit learns from."""
         return n_events
 
-    def check_values(self, y: Array, label: str) -> None:  # noqa: B027  Most families take any.
+    def check_values(self, y: Array, label: str, name_rows: Callable[[Array], str]) -> None:  # noqa: B027
         """Refuse numbers that cannot be this family's outcome."""
 
     def check_varies(self, y: Array, label: str) -> None:
@@ -135,8 +162,8 @@ class Family(ABC):
         if not self.has_time and y.min() == y.max():
             raise SailError(f"The outcome {label!r} is constant, always {y[0]:g}, so there is nothing to fit.")
 
-    def baseline_hazard(self, outcome: Outcome, eta: Array) -> tuple[Array, Array] | None:
-        """The event times and the cumulative hazard at η = 0, where there is one."""
+    def baseline_hazard(self, outcome: Outcome, eta: Array) -> tuple[Array, Array, Array] | None:
+        """The event times, their strata, and the cumulative hazard at η = 0, where there is one."""
         return None
 
     @property
@@ -158,14 +185,21 @@ class Family(ABC):
         """What a reader of RERI, AP and S should know."""
         return None
 
+    @property
+    def statsmodels_options(self) -> dict[str, float]:
+        return {}
+
     def statsmodels_fit(self, outcome: Outcome, labels: Mapping[str, str], exog: Any, groups: Any, start: Any) -> Any:
         """statsmodels' results for a table of columns. `labels` names the roles in use; `start` is the solution."""
         import statsmodels.api as sm
 
         endog = pd.Series(outcome.y, exog.index, name=labels["outcome"])
-        weights = outcome.weight / outcome.weight.mean() if "weights" in labels else None
-        distribution = getattr(sm.families, str(self.statsmodels_name))()
-        model = sm.GLM(endog, exog, distribution, offset=outcome.offset, var_weights=weights)
+        each = outcome.weight / (1 if outcome.count is None else outcome.count)
+        weights = each * outcome.n_people / outcome.weight.sum() if "weights" in labels else None
+        distribution = getattr(sm.families, str(self.statsmodels_name))(**self.statsmodels_options)
+        model = sm.GLM(
+            endog, exog, distribution, offset=outcome.offset, var_weights=weights, freq_weights=outcome.count
+        )
         return model.fit(start, maxiter=25, **clustered_by(groups))
 
 

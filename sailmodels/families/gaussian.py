@@ -51,6 +51,8 @@ class Gaussian(Family):
     def statsmodels_fit(self, outcome: Outcome, labels: Mapping[str, str], exog: Any, groups: Any, start: Any) -> Any:
         import statsmodels.api as sm
 
+        if outcome.count is not None:
+            return super().statsmodels_fit(outcome, labels, exog, groups, start)
         name = " - ".join(labels[role] for role in ("outcome", "offset") if role in labels)
         endog, weights = pd.Series(outcome.y - outcome.offset, exog.index, name=name), outcome.weight
         model = sm.WLS(endog, exog, weights / weights.mean()) if "weights" in labels else sm.OLS(endog, exog)

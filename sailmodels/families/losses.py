@@ -7,6 +7,8 @@ from sailmodels.compiled.references import by_value
 from .binomial import BINOMIAL, binomial_loss
 from .efron import efron_loss
 from .gaussian import GAUSSIAN, gaussian_loss
+from .matched import MATCHED, matched_loss
+from .negbin import NEGBIN, negbin_loss
 from .poisson import POISSON, poisson_loss
 from .response import Response
 
@@ -21,6 +23,10 @@ def evaluate_loss(reference: Response, eta: Array, losses: Array, residual: Arra
         binomial_loss(response, eta, losses, residual, curvature)
     elif response.family == POISSON:
         poisson_loss(response, eta, losses, residual, curvature)
+    elif response.family == NEGBIN:
+        negbin_loss(response, eta, losses, residual, curvature)
+    elif response.family == MATCHED:
+        matched_loss(response, eta, losses, residual, curvature)
     else:
         efron_loss(response, eta, losses, residual, curvature)
     total = 0.0

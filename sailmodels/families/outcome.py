@@ -22,6 +22,7 @@ class Outcome:
     entry: Array | None = None
     stratum: Array | None = None
     n_copies: int = 1  # Of each subject, where imputed tables are stacked.
+    count: Array | None = None  # How many people each row stands for. The weight includes it.
 
     def __len__(self) -> int:
         return len(self.y)
@@ -32,11 +33,37 @@ class Outcome:
         return replace(self, **taken)
 
     def weighted(self, factor: Array | float) -> "Outcome":
-        """The same rows with their weights multiplied, by a mask for a fold. They share one index of risk sets."""
+        """The same rows with their weights multiplied. They share one index of risk sets."""
         outcome = replace(self, weight=self.weight * factor)
         if self.time is not None:
             vars(outcome)["risk_index"] = self.risk_index
+        elif self.stratum is not None:
+            vars(outcome)["strata_in_order"] = self.strata_in_order
         return outcome
+
+    def thinned(self, shares: Array) -> "Outcome":
+        """A share of each row's people, as a fold keeps them."""
+        outcome = self.weighted(shares)
+        if self.count is not None:
+            vars(outcome)["count"] = np.round(self.count * shares)
+        return outcome
+
+    @property
+    def n_people(self) -> float:
+        """In all copies together."""
+        return len(self) if self.count is None else float(self.count.sum())
+
+    @property
+    def n_events(self) -> float:
+        """In one copy, and without weights."""
+        return float(self.y.sum() if self.count is None else self.y @ self.count) / self.n_copies
+
+    @cached_property
+    def strata_in_order(self) -> tuple[Array, Array]:
+        """The rows sorted by stratum, and where each stratum begins among them, with the end."""
+        assert self.stratum is not None
+        sizes = np.bincount(self.stratum)
+        return np.argsort(self.stratum, kind="stable"), np.append(0, np.cumsum(sizes[sizes > 0]))
 
     @property
     def shares(self) -> Array:

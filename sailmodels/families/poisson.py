@@ -1,6 +1,7 @@
 """Counts, by Poisson regression."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -40,11 +41,16 @@ class Poisson(Family):
     def link_units(self, outcome_label: str) -> str:
         return f"log rate of {outcome_label}"
 
-    def check_values(self, y: Array, label: str) -> None:
+    def check_values(self, y: Array, label: str, name_rows: Callable[[Array], str]) -> None:
         if (y < 0).any():
-            raise SailError(f"The outcome {label!r} has negative counts, such as {y.min():g}. Mend or drop those rows.")
-        if (np.abs(y - np.round(y)) > 1e-8 * (1 + y)).any():
+            raise SailError(
+                f"The outcome {label!r} has negative counts in {name_rows(y < 0)}, such as {y.min():g}. Mend or drop "
+                f"them."
+            )
+        is_fractional = np.abs(y - np.round(y)) > 1e-8 * (1 + y)
+        if is_fractional.any():
             raise SailError(
                 f"The outcome {label!r} must hold whole counts under family={self.name!r}, not "
-                f"{y[(y % 1).argmax()]:g}. For rates, give the counts, with offset='log(time)'."
+                f"{y[is_fractional][0]:g}, as in {name_rows(is_fractional)}. For rates, give the counts, with "
+                f"offset='log(time)'."
             )

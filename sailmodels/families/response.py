@@ -25,7 +25,8 @@ class Response(NamedTuple):
     weight: Array
     offset: Array
     n_copies: int
-    first: Array  # These three are those of a `RiskIndex`, and empty where rows are independent.
+    people: Array  # In each row. Empty for one.
+    first: Array  # These three say which rows are compared, as a `RiskIndex` does. Empty where rows are independent.
     last: Array
     restarts: Array
     room: Array
@@ -34,4 +35,7 @@ class Response(NamedTuple):
     def of(code: int, outcome: Outcome) -> "Response":
         y, weight, offset = (np.require(a, float, ["C", "W"]) for a in (outcome.y, outcome.weight, outcome.offset))
         none = np.empty(0, np.int64)
-        return Response(code, y, weight, offset, int(outcome.n_copies), none, none, np.empty(0, bool), np.empty((0, 0)))
+        count = np.empty(0) if outcome.count is None else np.require(outcome.count, float, ["C", "W"])
+        return Response(
+            code, y, weight, offset, int(outcome.n_copies), count, none, none, np.empty(0, bool), np.empty((0, 0))
+        )

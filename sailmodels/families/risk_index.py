@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sailmodels._types import Array
 
@@ -15,6 +16,10 @@ class RiskIndex(NamedTuple):
     restarts: Array  # (S + 1,) whether no row is at risk in both slot s − 1 and slot s
     times: Array  # (S,)
     strata: Array  # (S,)
+
+    def cumulated(self, steps: Array) -> Array:
+        """The running sums of a value for each slot, from the start of its stratum."""
+        return np.asarray(pd.DataFrame(steps).groupby(self.strata).cumsum()).reshape(steps.shape)
 
 
 def index_risk_sets(event: Array, time: Array, entry: Array | None, stratum: Array | None) -> RiskIndex:

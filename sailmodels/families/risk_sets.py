@@ -1,5 +1,6 @@
 """Sums of whole columns over Cox risk sets: information, score residuals and the baseline hazard."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -73,6 +74,23 @@ class RiskSets(Derivatives):
 
     def scores(self, x: Array) -> Array:
         return self.schoenfeld(x) - self.hessian_times(x)
+
+    def weighted_in_time(self, factors: Array) -> "RiskSets":
+        """With each slot's part in every sum multiplied by a positive factor."""
+        other = copy.copy(self)
+        other._sums, other._weight = self._sums * factors[:, None], self._weight.copy()
+        other._weight[self._events] *= factors[self._slot]
+        other.curvature = self._while_at_risk(other._sums[HAZARD], other._sums[SPARED])[:, 0]
+        return other
+
+    @property
+    def event_weight(self) -> Array:
+        """In each slot."""
+        return np.asarray(self._sums[DEATH_WEIGHT, :, 0])
+
+    def hazard_gradient(self, x: Array) -> Array:
+        """Of each step of `hazard`, in the coefficients of x."""
+        return np.asarray(-self._weighted_means(*self._slot_sums(x))[0] * np.exp(-self._shift))
 
     @property
     def hazard(self) -> Array:

@@ -5,6 +5,8 @@ import pandas as pd
 from scipy import sparse
 
 from sailmodels._parallel import one_blas_thread
+from sailmodels._types import Array
+from sailmodels.design.sample import Sample
 from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Layout
 from sailmodels.solver.path import Path
@@ -78,16 +80,16 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
     sample = run.sample
     rows, outcome, design = sample.rows, sample.rows.outcome, sample.design
     eta, sizes = run.sizes(solution)
-    event_times, hazard = design.family.baseline_hazard(outcome, eta) or (None, None)
+    event_times, event_strata, hazard = design.family.baseline_hazard(outcome, eta) or (None, None, None)
     layout = Layout(run.cv.matrix, run.tuned.penalties[0])
     is_in = coefficients.is_nonzero[0, np.minimum(layout.level, 1), layout.block] | (layout.block == 0)
     return Statistics(
-        nobs=rows.n_records,
-        n_dropped=len(rows.index) - rows.n_records,
+        nobs=rows.nobs,
+        n_dropped=len(rows.index) - rows.nobs,
         fingerprint=rows.fingerprint,
         n_copies=rows.n_copies,
         n_clusters=rows.sampling.n_units if rows.sampling.is_clustered else None,
-        n_events=None if design.family.is_linear else float(outcome.y.sum() / rows.n_copies),
+        n_events=None if design.family.is_linear else outcome.n_events,
         deviance=design.family.deviance(outcome, eta),
         null_deviance=design.family.null_deviance(outcome),
         df_model=int(is_in.sum()) - 1,
@@ -98,7 +100,21 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
         follow_up=0.0 if outcome.time is None else float(outcome.time.max()),
         event_times=event_times,
         cumulative_hazard=hazard,
+        event_strata=event_strata,
+        strata=rows.strata,
+        n_people=rows.sampling.n_people if "entry" not in design.roles or outcome.count is not None else rows.nobs,
+        n_strata=None if outcome.stratum is None else len(np.unique(outcome.stratum[: rows.n_records])),
+        survey_df=rows.sampling.degrees_of_freedom(0) if rows.sampling.survey else None,
+        dispersion=_dispersion(sample, eta, int(is_in.sum())),
+        dropped=rows.dropped,
     )
+
+
+def _dispersion(sample: Sample, eta: Array, n_columns: int) -> float | None:
+    family, outcome, people = sample.design.family, sample.rows.outcome, sample.rows.sampling.n_people
+    if not family.can_be_overdispersed or people <= n_columns:
+        return None
+    return family.derivatives(outcome, eta).pearson / outcome.weight.sum() * people / (people - n_columns)
 
 
 def _validation(run: ProcedureResult, path: Solutions) -> Validation | None:
@@ -116,5 +132,5 @@ def _validation(run: ProcedureResult, path: Solutions) -> Validation | None:
         lambda_min=float(path.lambdas[scores.best("min")]),
         lambda_1se=float(path.lambdas[scores.best("1se")]),
         n_folds=len(cv.folds),
-        n_rows=0 if held_out is None else held_out.n_records,
+        n_rows=0 if held_out is None else held_out.nobs,
     )

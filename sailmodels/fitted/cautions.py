@@ -26,7 +26,7 @@ def warn_of_solution(run: ProcedureResult, solution: Path, is_new: bool) -> None
 def warn_of_paths(run: ProcedureResult) -> None:
     whole, *folds = run.tuned.paths
     # With more columns than rows every path separates in the end. That is no news if tuning stops well short of it.
-    is_wide = len(run.sample.rows) < run.cv.matrix.n_expanded
+    is_wide = run.sample.rows.outcome.n_people < run.cv.matrix.n_expanded
     is_harmless = (
         is_wide and run.tuned.scores is not None and run.tuned.lam > 2 * whole.lambdas[whole.separated.argmax()]
     )

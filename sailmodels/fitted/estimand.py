@@ -11,7 +11,7 @@ from sailmodels._types import Array
 from sailmodels.data.table import Column
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
-from sailmodels.errors import SailError, check_choice
+from sailmodels.errors import SailError
 from sailmodels.families.family import Family
 
 from .comparisons import usual_pairs
@@ -107,9 +107,10 @@ class Estimand:
 
 
 def ask(
-    design: Design, variable: Callable[[str], Variable], by: str | None, at: Any, contrast: Any, scale: str
+    design: Design, variable: Callable[[str], Variable], by: str | None, at: Any, contrast: Any, scale: str | None
 ) -> Estimand:
-    check_choice("scale", scale, SCALES)
+    scale = design.family.scales[0] if scale is None else scale
+    design.family.check_scale(scale)
     if by is None and at is not None:
         raise SailError("at= gives values of a modifier, so name one with by=. For the exposure's own, use contrast=.")
     exposures = [variable(name) for name in design.exposure.variables]

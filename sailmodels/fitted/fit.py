@@ -11,13 +11,13 @@ from sailmodels._types import Array
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError, check_choice
+from sailmodels.errors import SailError
 from sailmodels.families.family import Family
 from sailmodels.tuning.procedure import Procedure
 
 from .coefficients import Coefficients
 from .effects import check_estimand, covariate_effects, exposure_effects, term_curves
-from .estimand import SCALES, Estimand, ask, own_column
+from .estimand import Estimand, ask, own_column
 from .solutions import Solutions
 from .statistics import Statistics, Validation
 
@@ -101,7 +101,7 @@ class Fit(FittedPath):
         return block, sorted(variables, key=lambda variable: variable.levels is not None)
 
     def main_effect(self, term: str, at: Any, scale: str) -> pd.DataFrame:
-        check_choice("scale", scale, SCALES)
+        self.family.check_scale(scale)
         block, variables = self.term(term)
         points = variables[0].points(at)
         estimate = term_curves(self.coefficients, block, variables, points)[:, 0]
@@ -111,7 +111,7 @@ class Fit(FittedPath):
             estimate = covariate_effects(self.coefficients, self.sample.rows, variables[0], points, scale)
         return pd.DataFrame({own_column(variables[0].name, ["estimate"]): points, "estimate": estimate})
 
-    def estimand(self, by: str | None, at: Any, contrast: Any, scale: str) -> Estimand:
+    def estimand(self, by: str | None, at: Any, contrast: Any, scale: str | None) -> Estimand:
         estimand = ask(self.design, self.variable, by, at, contrast, scale)
         check_estimand(self.coefficients, estimand, is_usual=contrast is None)
         return estimand
@@ -125,6 +125,6 @@ class Fit(FittedPath):
                 return np.broadcast_to(self.stored_effects[key], (len(estimand.pairs), len(estimand.at)))
         return exposure_effects(self.coefficients, self.sample.rows, estimand)
 
-    def exposure_effect(self, by: str | None, at: Any, contrast: Any, scale: str) -> pd.DataFrame:
+    def exposure_effect(self, by: str | None, at: Any, contrast: Any, scale: str | None) -> pd.DataFrame:
         estimand = self.estimand(by, at, contrast, scale)
         return estimand.table({"estimate": self.answer(estimand, is_usual=at is None and contrast is None)})

@@ -20,17 +20,19 @@ def predict(
     record: FittedPath,
     coefficients: Coefficients,
     newdata: Any,
-    which: str,
+    which: str | None,
     exposure: Any = None,
     adjust: Any = None,
     offset: Any = None,
 ) -> pd.DataFrame:
     """A column for each row of the coefficients."""
-    check_choice("which", which, ("mean", "linear"))
+    check_choice("which", which or "mean", ("mean", "linear"))
+    if which == "mean":
+        record.family.check_scale("difference")
     if newdata is None:
         if exposure is not None or adjust is not None:
             raise SailError("exposure= and adjust= describe new rows, so give their exog too.")
-        rows = record.sample.rows
+        rows = record.sample.rows.as_given
         index = rows.subjects
         offsets = rows.outcome.offset if offset is None else np.tile(_read_offset(offset, index), rows.n_copies)
         eta = coefficients.linear(rows.values, len(rows)) + offsets[:, None]
@@ -44,10 +46,12 @@ def predict(
 
 
 def residuals(fit: Fit) -> pd.Series:
-    rows = fit.sample.rows
+    """Intervals that were joined get their own residuals, and a row that was parted gets the mean of its parts'."""
+    rows = fit.sample.rows.as_given if fit.family.has_time else fit.sample.rows
     eta = fit.coefficients.linear(rows.values, len(rows))[:, 0]
-    values = fit.family.derivatives(rows.outcome, eta).residual / rows.outcome.weight
-    return pd.Series(values.reshape(rows.n_copies, -1).mean(axis=0), rows.subjects)
+    member = np.unique(rows.source, return_inverse=True)[1]
+    totals = np.bincount(member, fit.family.derivatives(rows.outcome, eta).residual)
+    return pd.Series(totals / np.bincount(member, rows.outcome.weight), fit.sample.rows.subjects)
 
 
 class NewRows(NamedTuple):

@@ -25,6 +25,13 @@ class Statistics:
     follow_up: float  # The longest time; 0 outside Cox.
     event_times: Array | None
     cumulative_hazard: Array | None  # At those times, for η = 0.
+    event_strata: Array | None  # Of those times, as positions in `strata`.
+    strata: list[str]
+    n_people: float  # Those that the rows stand for.
+    n_strata: int | None  # Strata or matched sets.
+    survey_df: float | None
+    dispersion: float | None  # Pearson's, where counts may be overdispersed.
+    dropped: dict[str, int]  # By reason.
 
 
 @dataclass(frozen=True)

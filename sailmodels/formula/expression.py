@@ -73,6 +73,10 @@ class Expression:
     def tree(self) -> ast.expr:
         return parse(self.template)
 
+    def shifted(self, start: int) -> str:
+        """The template, with its slots numbered from `start`."""
+        return _SLOTS.sub(lambda slot: f"{SLOT}{int(slot[1]) + start}", self.template)
+
     def part(self, node: ast.expr) -> "Expression":
         """A subexpression, with its slots numbered afresh."""
         slots: dict[str, int] = {}

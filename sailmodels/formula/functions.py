@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sailmodels.data.table import plain
 from sailmodels.errors import SailError, suggestion
 
 from .splines import SPLINES
@@ -18,6 +19,16 @@ from .splines import SPLINES
 SUMMARIES = ("mean", "median", "std", "var", "min", "max", "sum", "quantile", "percentile")
 ROW_METHODS = ("abs", "astype", "between", "clip", "isin", "map", "replace", "round")
 FACTORS = ("C", "factor")
+COMBINED = "_combined"
+
+
+def _combined(*columns: Any) -> pd.Categorical:
+    """Labels such as "north, 2"."""
+    codes, labels = zip(*(pd.factorize(column) for column in columns))
+    patterns, member = np.unique(codes, axis=1, return_inverse=True)
+    texts = [", ".join(str(plain(own[code])) for own, code in zip(labels, pattern)) for pattern in patterns.T]
+    return pd.Categorical(np.array(texts, object)[member.ravel()])
+
 
 _BARE = ("log", "log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "abs", "sin", "cos", "tan", "floor")
 _ELEMENTWISE: dict[str, Any] = {
@@ -28,6 +39,7 @@ _ELEMENTWISE: dict[str, Any] = {
     "I": lambda value: value,
     "c": lambda *values: list(values),
     "cbind": lambda *values: np.column_stack(values),
+    COMBINED: _combined,
     "TRUE": True,
     "FALSE": False,
     "float": float,
@@ -39,7 +51,7 @@ _LIBRARIES = {"formulaic", "patsy", "numpy", "scipy", "sklearn", "pandas", "sail
 _ARGUMENTS = {
     "offset": "Pass offset= when you make the model.",
     "cluster": "Pass cluster= when you make the model.",
-    "strata": "Stratified models are not supported. Put the factor in adjust=.",
+    "strata": "It stands alone among the terms, or as strata= when you make the model.",
 }
 _KNOWN = {*_ELEMENTWISE, *_FORMULAIC, *SPLINES, *FACTORS, *(f"contr.{name}" for name in _CONTRASTS)}
 
@@ -97,7 +109,7 @@ class Names:
         if name in _formulaic_names():
             return _formulaic_names()[name]
         if is_called and name in _ARGUMENTS:
-            raise SailError(f"{name}() is not part of a formula. {_ARGUMENTS[name]}")
+            raise SailError(f"{name}() cannot be used here. {_ARGUMENTS[name]}")
         choices = [*SPLINES, "C", "I", *_BARE, *_FORMULAIC] if is_called else self._columns
         own = " If it is a function of yours, pass it in context=." if is_called else ""
         raise SailError(f"{name!r} is neither a column nor a known function. {suggestion(name, choices)}{own}")

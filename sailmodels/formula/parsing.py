@@ -5,6 +5,7 @@ sum, and it cannot read a name such as `num.co` inside a call, so sums and names
 """
 
 import ast
+import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from sailmodels.data.table import unknown_column
 from sailmodels.errors import SailError
 
 from .expression import SLOT, Expression, parse
+from .functions import COMBINED
 
 Product = tuple[Expression, ...]
 WILDCARD = "\0"
@@ -29,8 +31,7 @@ _ALGEBRA = {"+", "-", "*", "/", ":", "**", "^", "(", ")"}
 
 @dataclass(frozen=True)
 class Formula:
-    outcome: Expression
-    time: Expression | None  # In Surv(time, event), the outcome is the event.
+    response: dict[str, Expression]  # By role. In Surv(time, event), the outcome is the event.
     terms: "Sum"
     exposure: Product
 
@@ -53,14 +54,41 @@ def parse_formula(text: str, columns: Collection[str]) -> Formula:
             "The exposure must be one term: a number, a factor or a spline. Put other variables before the bar, "
             "or in adjust=."
         )
-    outcome, time = outcomes[0][0], None
+    return Formula(_response(outcomes[0][0]), Sum(parts[0], columns), exposures[0])
+
+
+def _response(outcome: Expression) -> dict[str, Expression]:
     match outcome.tree:
         case ast.Call(ast.Name("Surv"), arguments, keywords):
-            named = dict(zip(("time", "event", "third"), arguments)) | {word.arg: word.value for word in keywords}
-            if set(named) != {"time", "event"}:
-                raise SailError("Write a Cox outcome as Surv(time, event). Delayed entry is not supported.")
-            outcome, time = outcome.part(named["event"]), outcome.part(named["time"])
-    return Formula(outcome, time, Sum(parts[0], columns), exposures[0])
+            named = {word.arg: word.value for word in keywords}
+            order = ("time", "time2", "event") if len(arguments) + len(named) == 3 else ("time", "event")
+            named |= dict(zip((name for name in order if name not in named), arguments))
+            if set(named) != set(order) or len(arguments) + len(keywords) != len(order):
+                raise SailError("Write a Cox outcome as Surv(time, event), or as Surv(entry, exit, event).")
+            roles = ("entry", "time", "outcome")[-len(order) :]
+            return {role: outcome.part(named[name]) for role, name in zip(roles, order)}
+        case ast.Call(ast.Name("cbind"), [events, others], []):
+            return {"outcome": outcome.part(events), "non_events": outcome.part(others)}
+    return {"outcome": outcome}
+
+
+def strata_in(product: Product) -> list[Expression]:
+    """The arguments of a term `strata(a, b)`; none for any other term."""
+    expression = product[0]
+    if len(product) > 1 or not expression.template.startswith("strata("):
+        return []
+    tree = expression.tree
+    return [expression.part(argument) for argument in tree.args] if isinstance(tree, ast.Call) else []
+
+
+def combined(expressions: list[Expression]) -> Expression:
+    """One expression whose labels are the combinations of theirs."""
+    if len(expressions) == 1:
+        return expressions[0]
+    columns = tuple(name for expression in expressions for name in expression.columns)
+    starts = itertools.accumulate((len(expression.columns) for expression in expressions), initial=0)
+    parts = [expression.shifted(start) for expression, start in zip(expressions, starts)]
+    return Expression(f"{COMBINED}({', '.join(parts)})", columns)
 
 
 def split_sides(text: str) -> tuple[str, str, bool]:

@@ -36,16 +36,16 @@ def estimate(
         )
         shape = (len(exposures), len(estimand.at))
         means, gradients = np.empty(shape), np.empty((*shape, len(positions)))
-        influences = np.empty((*shape, rows.sampling.unit.max() + 1))
+        influences = np.empty((*shape, rows.sampling.n_units))
         for column, point in enumerate(estimand.at):
             model.set_modifier(point)
             for row, exposure in enumerate(exposures.values()):
                 average = model.average(exposure, estimand.scale)
                 means[row, column], gradients[row, column] = average.value, average.gradient[positions]
-                influences[row, column] = np.bincount(rows.sampling.unit, average.influence)
+                influences[row, column] = np.bincount(rows.sampling.owner, average.influence)
         value, jacobian = transform(means)
         gradient = jacobian @ gradients.reshape(means.size, -1)
-        influence = sparse.csr_array(jacobian) @ influences.reshape(means.size, -1)
+        influence = rows.sampling.deviations((sparse.csr_array(jacobian) @ influences.reshape(means.size, -1)).T).T
         values.append(np.where(refit.null_space.is_inestimable(gradient), np.nan, value))
         gradient = gradient[:, np.isin(positions, fit.positions)]
         variances.append(np.abs(np.einsum("ij,ij->i", gradient @ fit.cov, gradient)) + (influence**2).sum(axis=1))

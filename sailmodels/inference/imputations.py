@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sailmodels._parallel import Runner
+from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.fitted.fit import Fit
 from sailmodels.tuning.procedure import ProcedureResult
@@ -16,8 +17,8 @@ def fit_each(fit: Fit, runner: Runner) -> Iterator[ProcedureResult]:
     if n_copies == 1:
         raise SailError("per_imputation() needs imputed data. Give sail() a list of copies of the table.")
     with runner.bar(n_copies, "Imputations") as advance:
-        for copy in sample.rows.sampling.by_copy:
-            yield ProcedureResult(sample.take(copy, n_copies), procedure, Runner(runner.n_jobs))
+        for copy in sample.rows.copies():
+            yield ProcedureResult(Sample(sample.design, copy), procedure, Runner(runner.n_jobs))
             advance(1)
 
 

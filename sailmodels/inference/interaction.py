@@ -106,13 +106,16 @@ def table_transform(estimand: Estimand) -> Transform:
 
 
 def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alpha: float, others: str) -> pd.DataFrame:
-    """Estimates come from the cells, so that the table agrees with itself. `others` were also adjusted for."""
+    """All estimates follow from the strata's effects and their reference cells, so the table agrees with itself."""
     assert estimand.modifier is not None
     median, lower, upper = bounds
     shape = (len(estimand.exposure_values), len(estimand.at))
-    cells = median[: shape[0] * shape[1]].reshape(shape[::-1]).T
-    lines = table_lines(estimand, cells)
-    value = np.array([line.value for line in lines])
+    n_cells, is_matched = shape[0] * shape[1], design.is_constant_in_strata(estimand.modifier.name)
+    effects = np.append(np.zeros(shape[1]), median[n_cells : 2 * n_cells - shape[1]]).reshape(shape)
+    cells = effects + (0.0 if is_matched else median[: n_cells : shape[0]])
+    lines = table_lines(estimand, np.nan_to_num(cells))
+    value = np.array([np.nan if (line.gradient != 0) @ np.isnan(cells).ravel() else line.value for line in lines])
+    value[n_cells : 2 * n_cells - shape[1]] = effects[1:].ravel()
     numbers: Any = np.array([value, np.minimum(lower, value), np.maximum(upper, value)])
     is_log = np.array([line.is_log for line in lines])
     with np.errstate(over="ignore"):
@@ -126,9 +129,12 @@ def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alp
         f"and {modifier} = {show(estimand.at[0])}.",
         f"Adjusted for {', '.join([*design.adjuster_labels, 'and '] if design.adjuster_labels else [])}{others}.",
     ]
-    if note := estimand.family.interaction_note(estimand.scale):
+    if is_matched:
+        table = table[table["section"].isin(["stratum", "multiplicative"])].reset_index(drop=True)
+        notes[0] = f"{modifier} is constant within strata, so its own effect, and additive interaction, are not known."
+    elif note := estimand.family.interaction_note(estimand.scale):
         notes.append(note)
-    if not estimand.family.is_linear and min(cells[1:, 0].min(), cells[0, 1:].min()) < cells[0, 0]:
+    if not (estimand.family.is_linear or is_matched) and min(cells[1:, 0].min(), cells[0, 1:].min()) < cells[0, 0]:
         lowest = np.unravel_index(np.nan_to_num(cells, nan=np.inf).argmin(), shape)
         protective = exposure if cells[1:, 0].min() < cells[0, 0] else modifier
         notes.append(

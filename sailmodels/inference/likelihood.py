@@ -61,9 +61,7 @@ class Maximum:
     @cached_property
     def pearson(self) -> tuple[float, float]:
         """Pearson's statistic for independent rows, and its degrees of freedom."""
-        here = self.derivatives
-        squares = here.residual**2 / np.maximum(here.curvature, 1e-300)
-        return float(squares.sum()), self.sampling.n_people - self.n_columns
+        return self.derivatives.pearson, self.sampling.n_people - self.n_columns
 
     @property
     def scale(self) -> float:
@@ -75,7 +73,15 @@ class Maximum:
 def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Maximum:
     """Minimise the deviance plus Σ ridge·β², with the weights scaled to add up to the number of people."""
     outcome = outcome.weighted(sampling.n_people / outcome.weight.sum())
+    for _ in range(_MOST_NEWTON_STEPS):
+        fit = _newton(x, family, outcome, sampling, ridge, start)
+        family, start = family.estimated(outcome, fit.eta), fit.params
+        if family.is_near(fit.family):
+            break
+    return fit
 
+
+def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Maximum:
     def objective(derivatives: Derivatives, params: Array) -> float:
         return float(derivatives.deviance + ridge @ params**2)
 

@@ -33,8 +33,8 @@ def plain_refit(fit: Fit) -> Any:
     names = dict(zip(*design.parameters)) | {0: "Intercept"}
     if fit.solution.options.smoothing == np.inf and not fit.statistics.refinement:
         columns = _straight_lines(columns, coefficients, names)
-    columns = columns.keeping(independent_columns(columns.values))
-    if columns.values.shape[1] >= len(rows):
+    columns = columns.keeping(independent_columns(columns.values, outcome.stratum))
+    if columns.values.shape[1] >= outcome.n_people:
         raise SailError(
             f"The selected columns are too many for {len(rows)} rows. Refit a sparser fit, such as at('1se')."
         )
@@ -42,13 +42,14 @@ def plain_refit(fit: Fit) -> Any:
     if start and start.is_separated:
         warn("Separation in the refit: some coefficients are infinite, and only shown as large.", SeparationWarning)
 
-    exog = pd.DataFrame(columns.values, rows.subjects, [names[position] for position in columns.positions])
+    exog = pd.DataFrame(columns.values, rows.index[rows.source], [names[position] for position in columns.positions])
     labels = {name: role.label for name, role in design.roles.items()}
     groups = rows.sampling.unit if rows.sampling.is_clustered else None
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         if start and start.is_separated:
             warnings.simplefilter("ignore")  # That was said above.
-        results = design.family.statsmodels_fit(outcome, labels, exog, groups, start.params if start else None)
+        family = start.family if start else design.family
+        results = family.statsmodels_fit(outcome, labels, exog, groups, start.params if start else None)
     inner = getattr(results, "_results", results)
     inner.summary = partial(_summary_with_caution, inner)
     return results

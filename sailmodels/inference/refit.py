@@ -53,6 +53,7 @@ class Refit:
     cov: Array
     df: float  # Of the t and F distributions that tests use.
     is_separated: bool
+    family: Family  # With its own parameter estimated afresh.
 
     def coefficients(self, frame: Coefficients) -> Coefficients:
         values = sparse.csr_array(
@@ -72,4 +73,4 @@ def robust_refit(columns: Regressors, family: Family, outcome: Outcome, sampling
         back[0] = 0.0
     fit = maximise(basis, family, outcome, sampling, np.zeros(len(start)), start)
     cov, df = back @ robust_covariance(fit) @ back.T, fit.sampling.degrees_of_freedom(len(start))
-    return Refit(columns.positions, columns.effects, back @ fit.params, cov, df, fit.is_separated)
+    return Refit(columns.positions, columns.effects, back @ fit.params, cov, df, fit.is_separated, fit.family)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sailmodels._checks import count
 from sailmodels._parallel import Runner
-from sailmodels._types import Array
+from sailmodels.data.sampling import Resample
 from sailmodels.design.sample import Sample
 from sailmodels.errors import ConvergenceWarning, warn
 from sailmodels.solver.path import Path
@@ -38,10 +38,10 @@ class Resampler:
         """Each repeat has a stream of its own, so it does not matter who runs it, or when."""
         return np.random.default_rng([int(self.seed), repeat])
 
-    def fit(self, rows: Array, times: Array | float, random: np.random.Generator) -> Repeat:
-        """Do the whole procedure on some rows, each counted a number of times."""
-        part = self.sample.take(rows, times)
-        procedure = self.procedure.for_resample(int(random.integers(2**31)), part.rows.sampling.n_units)
+    def fit(self, resample: Resample, random: np.random.Generator) -> Repeat:
+        """Do the whole procedure on part of the sample."""
+        part = self.sample.resampled(resample)
+        procedure = self.procedure.for_resample(int(random.integers(2**31)), part.rows.sampling.n_independent)
         run = ProcedureResult(part, procedure, Runner())
         return Repeat(run, run.solution())
 

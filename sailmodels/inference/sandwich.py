@@ -27,11 +27,11 @@ def overdispersion(fit: Maximum) -> float | None:
 
 
 def usual_sandwich(fit: Maximum) -> Array:
-    """With the small-sample factors of R's `vcovCL`; with none for risk sets, as in `coxph`."""
+    """With the small-sample factors of R's `vcovCL`, or for weights of `svyglm`; with none in `coxph`'s risk sets."""
     sampling, factor = fit.sampling, 1.0
-    if fit.family.has_independent_rows and not sampling.is_simple:
+    if fit.family.has_independent_rows and not sampling.is_simple and not sampling.survey:
         factor = sampling.n_independent / max(sampling.n_independent - 1, 1)
-        if fit.family.is_linear:
+        if fit.family.is_linear and not sampling.is_weighted:
             factor *= (sampling.n_people - 1) / max(sampling.n_people - fit.n_columns, 1)
     return np.asarray(factor * sampling.covariance(fit.derivatives.scores(fit.x) @ fit.bread))
 
@@ -43,9 +43,11 @@ def robust_covariance(fit: Maximum, is_unbiased: bool = False) -> Array:
     variance is its floor. `is_unbiased` asks for HC2 for single rows: as wide as is needed, and no wider.
     """
     sampling, bread = fit.sampling, fit.bread
+    if sampling.survey:  # Its design gives the variance.
+        return np.asarray(usual_sandwich(fit) + bread * fit.is_separated)
     totals, is_grouped = sampling.totals(fit.derivatives.scores(fit.x)), sampling.n_units < len(fit.x)
     directions, owner = _directions(fit.roots, bread, sampling.owner) if is_grouped else (fit.roots, sampling.owner)
-    people = np.ones(len(owner)) if is_grouped or sampling.is_clustered else sampling.counts
+    people = np.ones(len(owner)) if is_grouped or sampling.is_grouped else sampling.counts
     pulled = directions @ bread
     leverage = np.einsum("ij,ij->i", pulled, directions) / people
     fitted = np.einsum("ij,ij->i", pulled, totals[owner]) / people**1.5

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sailmodels._checks import count, number
+from sailmodels._checks import count, level_alpha
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, SeparationWarning, warn
@@ -24,7 +24,7 @@ _FEWEST_UNITS = 12
 
 def infer(fit: Fit, n_splits: int, seed: int, runner: Runner) -> "SplitInference":
     resampler = Resampler(fit.sample, fit.repeatable(on_other_rows=True), seed)
-    n_units = resampler.sample.rows.sampling.n_units
+    n_units = resampler.sample.rows.sampling.n_independent
     if n_units < _FEWEST_UNITS:
         raise SailError(f"{n_units} rows or clusters are too few to split. infer() needs at least {_FEWEST_UNITS}.")
     repeats = range(count("n_splits", n_splits, 1))
@@ -76,7 +76,7 @@ class SplitInference:
         return estimand.intervals(bounds)
 
     def bounds(self, estimand: Estimand, transform: Transform, alpha: float) -> tuple[Array, Array, Array]:
-        alpha = number("alpha", alpha, lambda value: 0 < value < 1, "between 0 and 1")
+        alpha = level_alpha(alpha)
         sample, frame = self.fit.sample, self.fit.coefficients
         modifier, rows = estimand.modifier.name if estimand.modifier else None, sample.rows
         if modifier is not None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.data.sampling import Resample
 from sailmodels.design.design import Design
-from sailmodels.design.orthonormal import independent_columns
+from sailmodels.design.orthonormal import independent_columns, within_strata
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.fitted.coefficients import Coefficients
@@ -28,7 +29,7 @@ _LARGEST_UNKNOWN_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Split:
-    held_out: Array  # A mask of the rows that the selection never saw.
+    held_out: Array  # Each row's share that the selection never saw.
     selected: list[int]  # Positions in `Design.effects`.
     ranked: list[int]  # Those that are not negligible, largest first.
     converged: bool
@@ -63,8 +64,8 @@ class SplitRefit:
 
 def select(resampler: Resampler, repeat: int) -> Split:
     random = resampler.random(repeat)
-    held_out = deal(resampler.sample, 2, random) == 0
-    fit = resampler.fit(np.flatnonzero(~held_out), 1.0, random)
+    held_out, selecting = deal(resampler.sample, 2, random)
+    fit = resampler.fit(Resample.of_shares(selecting), random)
     sizes = fit.run.standardised_sizes(fit.solution)
     kept = np.flatnonzero(sizes > _NEGLIGIBLE)
     ranked = kept[np.argsort(-sizes[kept], kind="stable")]
@@ -73,16 +74,16 @@ def select(resampler: Resampler, repeat: int) -> Split:
 
 def refit_split(sample: Sample, frame: Coefficients, split: Split, modifier: str | None) -> SplitRefit:
     """Refit the exposure, the adjusters, any modifier's effects, and as many selected effects as the half can bear."""
-    half, design = sample.take(np.flatnonzero(split.held_out)), sample.design
+    half, design = sample.resampled(Resample.of_shares(split.held_out)), sample.design
     index = design.index
     required = [0, *(index.main_of(FIRST_TERM + term) for term in design.adjusted)]
     for block in design.blocks_of_variable[modifier] if modifier else ():
         required += [index.main_of(block), index.interaction_of(block)] if block >= FIRST_TERM else []
     effects, room, is_trimmed = set(required), _room(half), False
-    if _n_columns(design, effects) >= half.rows.n_records - 1:
+    if _n_columns(design, effects) >= half.rows.sampling.n_people - 1:
         raise SailError(
-            f"Half of the rows, {half.rows.n_records}, are too few for the {_n_columns(design, effects)} columns that "
-            "every refit needs. Use fewer adjusters or df."
+            f"Half of the rows, {half.rows.sampling.n_people:.0f}, are too few for the {_n_columns(design, effects)} "
+            f"columns that every refit needs. Use fewer adjusters or df."
         )
     for effect in split.ranked:
         wider = effects | {effect, index.main_of(index.block_of(effect))}
@@ -92,35 +93,35 @@ def refit_split(sample: Sample, frame: Coefficients, split: Split, modifier: str
             is_trimmed = True
 
     whole = effect_columns(sample, frame, sorted(effects))
-    columns = whole.of_rows(split.held_out)
+    columns = whole.of_rows(split.held_out > 0)
     copies = half.rows.sampling.by_copy
-    kept = np.all([independent_columns(columns.values[rows]) for rows in copies], axis=0)
-    columns, null_space = columns.keeping(kept), _null_space(whole, columns, kept)
+    outcomes = [half.rows.outcome.take(rows) for rows in copies]
+    kept = np.all([independent_columns(columns.values[r], own.stratum) for r, own in zip(copies, outcomes)], axis=0)
+    null_space = _null_space(whole, within_strata(columns.values, half.rows.outcome.stratum), kept)
+    columns = columns.keeping(kept)
     if 0 not in columns.effects or (not design.family.is_linear and not half.rows.outcome.y.any()):
         return SplitRefit([], [], is_trimmed, null_space)
     refits = [
-        robust_refit(columns.of_rows(rows), design.family, half.rows.outcome.take(rows), half.rows.sampling.take(rows))
-        for rows in copies
+        robust_refit(columns.of_rows(rows), design.family, outcome, half.rows.sampling.take(rows))
+        for rows, outcome in zip(copies, outcomes)
     ]
     return SplitRefit(refits, sorted(effects), is_trimmed, null_space)
 
 
-def _null_space(whole: Regressors, half: Regressors, kept: Array) -> NullSpace:
+def _null_space(whole: Regressors, half: Array, kept: Array) -> NullSpace:
     ranges = np.ptp(whole.values, axis=0)
     ranges[ranges == 0] = 1.0
     combinations = np.eye(len(kept))[~kept]
     if len(combinations):
-        scaled = half.values / ranges
+        scaled = half / ranges
         combinations[:, kept] = -np.linalg.lstsq(scaled[:, kept], scaled[:, ~kept], rcond=None)[0].T
     return NullSpace(whole.positions, ranges, combinations)
 
 
 def _room(half: Sample) -> float:
-    rows = half.rows
-    events = half.design.family.effective_size(rows.n_records, rows.outcome.y.sum() / rows.n_copies)
-    return min(
-        rows.n_records / ROWS_PER_COLUMN, events / EVENTS_PER_COLUMN, rows.sampling.n_units / CLUSTERS_PER_COLUMN
-    )
+    people, n_units = half.rows.sampling.n_people, half.rows.sampling.n_independent
+    events = half.design.family.effective_size(people, half.rows.outcome.n_events)
+    return min(people / ROWS_PER_COLUMN, events / EVENTS_PER_COLUMN, n_units / CLUSTERS_PER_COLUMN)
 
 
 def _n_columns(design: Design, effects: set[int]) -> int:

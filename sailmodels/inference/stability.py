@@ -11,6 +11,7 @@ from scipy import sparse
 from sailmodels._checks import count
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
+from sailmodels.data.sampling import Resample
 from sailmodels.errors import check_choice
 from sailmodels.fitted.assemble import coefficients_of
 from sailmodels.fitted.coefficients import Coefficients
@@ -58,14 +59,12 @@ def resample(fit: Fit, n_resamples: int, method: str, seed: int, runner: Runner)
 
 
 def _fit_resample(shared: tuple[Resampler, str], repeat: int) -> tuple[Array, sparse.csr_array, bool]:
-    """A row that is drawn twice becomes one row of twice the weight, so its copies cannot fall in different folds."""
     resampler, method = shared
     random = resampler.random(repeat)
     if method == "bootstrap":
-        times = resampler.sample.rows.sampling.bootstrap(random)
+        drawn = resampler.sample.rows.sampling.bootstrap(random)
     else:
-        times = (deal(resampler.sample, 2, random) == 0).astype(int)
-    rows = np.flatnonzero(times)
-    fit = resampler.fit(rows, times[rows], random)
+        drawn = Resample.of_shares(deal(resampler.sample, 2, random)[0])
+    fit = resampler.fit(drawn, random)
     coefficients = coefficients_of(fit.run, fit.solution)
     return coefficients.centres, coefficients.values, fit.converged

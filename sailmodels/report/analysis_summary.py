@@ -1,6 +1,7 @@
 """The summary of an analysis, and the tables that it shares with the report."""
 
 from sailmodels.analysis.record import Analysis
+from sailmodels.report.findings import cautions
 
 from . import wording
 from .document import Document, Table
@@ -17,8 +18,12 @@ ASSUMPTIONS = (
 
 def summarise_analysis(analysis: Analysis) -> Document:
     tables = [effects_table(analysis), *modifiers_table(analysis), Table("Settings", None, settings(analysis), "ll")]
-    lead = [*answer(analysis), *(f"Warning: {caution}" for caution in analysis.cautions)]
-    return Document(tables, [estimators_note(analysis), ASSUMPTIONS], lead)
+    lead = [*answer(analysis), *(f"Warning: {caution}" for caution in cautions(analysis))]
+    return Document(
+        tables,
+        [estimators_note(analysis), *wording.dispersion_advice(analysis.fit.statistics.dispersion), ASSUMPTIONS],
+        lead,
+    )
 
 
 def effects_table(analysis: Analysis) -> Table:

@@ -70,3 +70,14 @@ def variation(analysis: Analysis) -> str:
         return f"There is evidence that the {effect} varies ({test}). {which}, after Holm's correction."
     alone = f" By itself, {in_words(found, 6)} passed Holm's correction." if found else ""
     return f"There is no clear evidence that the {effect} varies ({test}); that does not show it to be constant.{alone}"
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    test, found = analysis.proportional_hazards, list(analysis.cautions)
+    if test and test["pvalue"] < 0.05:
+        found.append(
+            f"The hazard ratio is not constant over time (Schoenfeld's test, {p_equals(test['pvalue'])}), so it is an "
+            f"average over this study's follow-up. Risks at set times, and restricted mean survival, do not assume it "
+            f"is."
+        )
+    return found

@@ -10,6 +10,7 @@ from sailmodels.solver.path_solver import COMPLETE
 
 from . import wording
 from .document import Document, Table, digits
+from .naming import named
 from .tidy import tidy
 
 _MOST_ROWS_PER_EFFECT = 8
@@ -66,6 +67,7 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
         *facts,
         ("Selected:", f"{mains} main effects{forced}, {interactions} interactions"),
         ("Fit:", quality),
+        *[("Dispersion:", f"{fit.statistics.dispersion or 0:.2f}")] * (fit.statistics.dispersion is not None),
         ("Converged:", "yes" if fit.solution.converged[0] else f"NO (optimality violation {fit.solution.kkt[0]:.2g})"),
     ]
 
@@ -118,4 +120,10 @@ def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
         reason = fit.path.stop_reason
         remedy = "lower lambda_min_ratio to go further" if reason == COMPLETE else f"it ended because {reason}"
         notes.append(f"Lambda is the last of the path; {remedy}.")
-    return [*notes, "Penalised estimates are shrunk and have no valid standard errors. For intervals, use infer()."]
+    if design.stratum_terms:
+        constant = wording.short_list([named(design, design.terms[index].label) for index in design.stratum_terms])
+        notes.append(f"Constant within strata, and so only a candidate modifier: {constant}.")
+    caution = (
+        "Penalised estimates are shrunk and have no valid standard errors. For intervals, use analyze() or infer()."
+    )
+    return [*notes, *wording.dispersion_advice(statistics.dispersion), caution]

@@ -46,7 +46,7 @@ def summarise_inference(inference: SplitInference) -> Document:
         "Effects that are not listed have p-values of "
         f"{'1' if is_shown.sum() <= _MOST_ROWS else 'at least the last shown'}. "
         "P-values are adjusted for the number of tests. A main effect is tested at the average exposure.",
-        f"This assumes that {'clusters' if statistics.n_clusters else 'rows'} are independent, that each half finds "
+        f"This assumes that {fit.sample.rows.sampling.unit_name}s are independent, that each half finds "
         "the terms that matter, that their bases can follow their true shapes, and that a half is large enough for "
         "Wald tests.",
         "Selection looks at the outcome alone, so known confounders belong in adjust. Nothing here allows for "
@@ -100,7 +100,7 @@ def summarise_interaction(table: pd.DataFrame) -> Document:
 def summarise_stability(stability: Stability) -> Document:
     frequencies, chosen, sets = stability.frequencies, set(stability.fit.selected), stability.sets
     kind = "bootstrap samples" if stability.method == "bootstrap" else "subsamples of half"
-    unit = "cluster" if stability.fit.statistics.n_clusters else "row"
+    unit = stability.fit.sample.rows.sampling.unit_name
     facts = [
         ("Resamples:", f"{stability.n_resamples} {kind}, by {unit} (seed {stability.seed})"),
         ("Effects selected:", f"{stability.selections.sum(axis=1).mean():.1f} on average"),

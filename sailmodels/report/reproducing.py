@@ -33,7 +33,7 @@ def _model_call(design: Design) -> str:
     if design.adjuster_labels:
         arguments.append(f"adjust={design.adjuster_labels!r}" if design.formula else "adjust=adjust")
     for name, role in design.roles.items():
-        if name in ARGUMENTS:
+        if name in ARGUMENTS and f"{name}(" not in (design.formula or ""):
             arguments.append(f"{name}={role.label!r}" if role.expression else f"{name}={name}")
     return f"{'sail' if design.formula else 'Sail'}({', '.join(arguments)})"
 

@@ -9,10 +9,12 @@ from sailmodels.fitted.fit import Fit
 
 from .naming import named
 
+_HIGH_DISPERSION = 1.5
+
 
 def outcome_label(design: Design) -> str:
-    label = design.roles["outcome"].label
-    return f"Surv({design.roles['time'].label}, {label})" if design.family.has_time else label
+    labels = [named(design, label) for label in design.response_labels]
+    return labels[0] if len(labels) == 1 else f"{'Surv' if design.family.has_time else 'cbind'}({', '.join(labels)})"
 
 
 def describe_outcome(fit: Fit) -> str:
@@ -20,15 +22,21 @@ def describe_outcome(fit: Fit) -> str:
     text = outcome_label(design)
     if design.event_levels is not None:
         event = design.event_levels[1]
-        text += f"; the event is {design.roles['outcome'].label} = {show(event)}"
+        text += f"; the event is {named(design, design.roles['outcome'].label)} = {show(event)}"
     return text if events is None else f"{text} ({events:,.0f} events)"
 
 
 def describe_rows(fit: Fit) -> str:
     statistics = fit.statistics
     text = f"{statistics.nobs:,} used, {statistics.n_dropped:,} dropped"
+    if statistics.n_people != statistics.nobs:
+        text += f"; {statistics.n_people:,.0f} people"
+    if statistics.n_strata:
+        text += f"; {statistics.n_strata:,} {'matched sets' if fit.family.has_matched_sets else 'strata'}"
     if statistics.n_clusters:
         text += f"; {statistics.n_clusters:,} clusters"
+    if statistics.survey_df:
+        text += f"; {statistics.survey_df:,.0f} design degrees of freedom"
     return text if statistics.n_copies == 1 else f"{text}; {statistics.n_copies} imputed copies, stacked"
 
 
@@ -93,3 +101,9 @@ def describe_roles(design: Design) -> list[tuple[str, str]]:
     return [
         (f"{ROLES[role].title}:", named(design, design.roles[role].label)) for role in ARGUMENTS if role in design.roles
     ]
+
+
+def dispersion_advice(dispersion: float | None) -> list[str]:
+    if dispersion is None or dispersion < _HIGH_DISPERSION:
+        return []
+    return [f"The counts vary {dispersion:.1f} times as much as Poisson counts would. Consider family='negbin'."]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.solver.kernels.structures import NONE
 
 from .columns import Columns
 from .kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM, HEREDITIES, PENALTIES, Blocks
@@ -26,6 +27,7 @@ class Penalty:
     interaction: Array
     scale: Array
     anchor: Array
+    is_exempt: Array  # From heredity, for each block.
 
 
 class Layout:
@@ -38,9 +40,9 @@ class Layout:
         has_interaction = np.isfinite(penalty.interaction) & (width > 0) & (n_exposure > 0)
         has_interaction[:FIRST_TERM] = False
         if penalty.heredity == "strong":
-            has_interaction &= has_main & has_main[EXPOSURE]
+            has_interaction &= penalty.is_exempt | (has_main & has_main[EXPOSURE])
         elif penalty.heredity == "weak":
-            has_interaction &= has_main | has_main[EXPOSURE]
+            has_interaction &= penalty.is_exempt | has_main | has_main[EXPOSURE]
         width[FIRST_TERM:] *= (has_main | has_interaction)[FIRST_TERM:]
         levels = 1 + n_exposure * has_interaction
         span = width * levels
@@ -55,16 +57,14 @@ class Layout:
 
         self.gamma_size = {"strong": 1, "weak": n_exposure, "none": 0}[penalty.heredity]
         self.size = self.n_linear + self.gamma_size * n_blocks
-        if self.gamma_size:
-            second_start = self.n_linear + self.gamma_size * np.arange(n_blocks)
-            second_size = self.gamma_size * has_interaction
-        else:
-            second_start, second_size = start + width, span - width
+        heredity = np.where(penalty.is_exempt, NONE, HEREDITIES.index(penalty.heredity))
+        second_start = np.where(heredity == NONE, start + width, self.n_linear + self.gamma_size * np.arange(n_blocks))
+        second_size = np.where(heredity == NONE, span - width, self.gamma_size * has_interaction)
         size = np.concatenate([width * has_main, second_size])
         weight = np.concatenate([(1 - penalty.alpha) * penalty.main, penalty.alpha * penalty.interaction])
         weight[size == 0] = weight[ADJUSTERS] = 0.0
         self.blocks = Blocks(
-            heredity=HEREDITIES.index(penalty.heredity),
+            heredity=heredity,
             penalty=PENALTIES.index(penalty.kind),
             concavity=float(penalty.concavity),
             column=np.array(matrix.start, np.int64),

@@ -21,7 +21,8 @@ def newton_direction(loss: Loss, data: Data, layout: Layout, state: State) -> Ar
     is_free = (norms > 0) | (lam * blocks.weight[groups] == 0)
     groups, norms = groups[is_free], norms[is_free]
     # An unpenalised γ with as many values as its τ leaves τ free, so the step is taken in τ itself.
-    block, has_gamma = groups % len(blocks.width), (groups >= len(blocks.width)) & (blocks.heredity != NONE)
+    block = groups % len(blocks.width)
+    has_gamma = (groups >= len(blocks.width)) & (blocks.heredity[block] != NONE)
     is_loose = has_gamma & (lam * blocks.weight[groups] == 0)
     is_loose &= blocks.size[groups] == blocks.width[block] * (blocks.levels[block] - 1)
     starts = np.where(is_loose, blocks.start[block] + blocks.width[block], blocks.start[groups])
@@ -87,12 +88,12 @@ def _through_heredity(
     blocks, size, n_direct = layout.blocks, len(positions), len(pulled) - len(taus)
     block, k = layout.block[taus], layout.level[taus] - 1
     at_theta, at_beta = blocks.start[block] + layout.within[taus], blocks.start[EXPOSURE] + k
-    at_gamma = blocks.start[len(blocks.width) + block] + (0 if blocks.heredity == STRONG else k)
+    at_gamma = blocks.start[len(blocks.width) + block] + (0 if blocks.heredity[EXPOSURE] == STRONG else k)
     theta, beta, gamma, anchor = point[at_theta], point[at_beta], point[at_gamma], blocks.anchor[at_theta]
     slot = np.full(len(point), size)  # Variables held at zero go to a spare slot.
     slot[positions] = np.arange(size)
     t, b, g = slot[at_theta], slot[at_beta], slot[at_gamma]
-    if blocks.heredity == STRONG:
+    if blocks.heredity[EXPOSURE] == STRONG:
         first = [(t, gamma * beta), (b, gamma * theta), (g, beta * theta)]
         second = [(t, b, gamma), (t, g, beta), (b, g, theta)]
     else:
@@ -120,7 +121,9 @@ def _penalty_derivatives(layout: Layout, groups: Array, norms: Array, lam: float
     threshold, flat = lam * blocks.weight[groups], np.zeros(len(groups))
     if blocks.penalty == LASSO:
         return threshold, flat
-    is_concave = (groups >= FIRST_TERM) & ((groups < len(blocks.width)) | (blocks.heredity == NONE))
+    is_concave = (groups >= FIRST_TERM) & (
+        (groups < len(blocks.width)) | (blocks.heredity[groups % len(blocks.width)] == NONE)
+    )
     run = blocks.concavity if blocks.penalty == MCP else blocks.concavity - 1
     slope = np.where(is_concave, np.clip((blocks.concavity * threshold - norms) / run, 0, threshold), threshold)
     return slope, np.where((slope > 0) & (slope < threshold), -1 / run, flat)

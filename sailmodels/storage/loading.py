@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sailmodels.analysis.record import Analysis
+from sailmodels.analysis.selection import LAMBDAS_PER_ROUND
 from sailmodels.data.rows import Rows
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.build import read_rows
@@ -31,7 +32,9 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
             f"context={{{lacking[0]!r}: ...}} to load()."
         )
     names = Names(saved["constants"] | {name: context[name] for name in saved["functions"]})
-    design = Design(**saved["design"] | {"family": find_family(saved["design"]["family"]), "names": names})
+    keys = dict(saved["design"])
+    family = replace(find_family(keys.pop("family")), parameter=keys.pop("family_parameter"))
+    design = Design(**keys, family=family.stratified() if "strata" in keys["roles"] else family, names=names)
 
     def solutions(stored: Mapping[str, Any]) -> Solutions:
         expected = (len(stored["lambdas"]), design.index.n_positions)
@@ -41,6 +44,8 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
 
     done = saved["procedure"]
     tuning = LambdaChoice(lam=done["lam"], cv=done["n_folds"], rule=done["rule"], seed=done["seed"])
+    if saved["analysis"]:
+        tuning = replace(tuning, lambdas_per_round=LAMBDAS_PER_ROUND)
     return Fit(
         path=solutions(saved["path"]),
         procedure=Procedure(done["start"], tuning, done["steps"]),
@@ -69,23 +74,21 @@ def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
     if design.exog_names is not None and isinstance(data, tuple):
         data = table_from_arrays(design, *data)
     rows = read_rows(design, data, "data", arrays)
-    _check_same_rows(rows, fit)
+    if cause := _difference(rows, fit):  # A fit from a version 1 file took every number exactly as it was stored.
+        rows = read_rows(design, data, "data", arrays, is_literal=True)
+        if _difference(rows, fit):
+            raise SailError(
+                f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
+            )
     return replace(fit, data=Sample(design, rows))
 
 
-def _check_same_rows(rows: Rows, fit: Fit) -> None:
-    if rows.n_records != fit.statistics.nobs:
-        cause = f"it has {rows.n_records} complete rows, and the fit had {fit.statistics.nobs}"
-    elif not np.isclose(
-        fit.family.deviance(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0]),
-        fit.statistics.deviance,
-        1e-6,
-    ):
-        cause = "the fit leaves another deviance on it"
-    elif not np.isclose(rows.fingerprint, fit.statistics.fingerprint, rtol=0, atol=1e-6):
-        cause = "its rows are in another order or in other clusters, so they would get other folds"
-    else:
-        return
-    raise SailError(
-        f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
-    )
+def _difference(rows: Rows, fit: Fit) -> str | None:
+    if rows.nobs != fit.statistics.nobs:
+        return f"it has {rows.nobs} complete rows, and the fit had {fit.statistics.nobs}"
+    deviance = fit.family.deviance(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0])
+    if not np.isclose(deviance, fit.statistics.deviance, 1e-6):
+        return "the fit leaves another deviance on it"
+    if not np.isclose(rows.fingerprint, fit.statistics.fingerprint, rtol=0, atol=1e-6):
+        return "its rows are in another order or in other clusters, so they would get other folds"
+    return None

@@ -9,6 +9,7 @@ from sailmodels.analysis.controls import Control, Plan
 from sailmodels.analysis.individual import IndividualEffects
 from sailmodels.analysis.propensity import Propensity
 from sailmodels.analysis.record import Answers
+from sailmodels.analysis.survival_curves import SurvivalCurves
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import RoleSpec
 from sailmodels.fitted.statistics import Statistics, Validation
@@ -40,6 +41,7 @@ _CLASSES: dict[type[Record], Any] = {
     schema.Plan: Plan,
     schema.Cells: Cells,
     schema.Individual: IndividualEffects,
+    schema.Survival: SurvivalCurves,
     schema.Answers: Answers,
 }
 _RECORDS = {own: record for record, own in _CLASSES.items()}
@@ -51,9 +53,9 @@ def record_of(value: Any) -> Record | None:
     return None if kind is None else kind(keys_of(kind, value))
 
 
-def keys_of(kind: type[Record], value: Any) -> dict[str, Any]:
+def keys_of(kind: type[Record], value: Any, **given: Any) -> dict[str, Any]:
     """The schema says what is written. If an attribute is renamed, map the file's key to it here and in `built`."""
-    return {key: getattr(value, key) for key in kind.keys_and_types()}
+    return {key: given[key] if key in given else getattr(value, key) for key in kind.keys_and_types()}
 
 
 def built(value: Any) -> Any:

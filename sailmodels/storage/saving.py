@@ -7,7 +7,7 @@ from typing import Any
 from sailmodels._files import check_writable
 from sailmodels.analysis.record import Analysis
 from sailmodels.errors import SailError
-from sailmodels.fitted.estimand import SCALES, ask
+from sailmodels.fitted.estimand import ask
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
@@ -27,14 +27,14 @@ def save_analysis(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     check_writable(path)
     analysis.answer_everything()
     indexed = {name: getattr(analysis, name).reset_index() for name in ("heterogeneity", "balance")}
-    write_archive(path, fit_content(analysis.fit) | {"analysis": keys_of(schema.Analysis, analysis) | indexed})
+    write_archive(path, fit_content(analysis.fit) | {"analysis": keys_of(schema.Analysis, analysis, **indexed)})
 
 
 def fit_content(fit: Fit) -> dict[str, Any]:
     design = fit.design
     constants, functions = _own_names(design.names)
     return {
-        "design": keys_of(schema.Design, design) | {"family": design.family.name},
+        "design": keys_of(schema.Design, design, family=design.family.name, family_parameter=design.family.parameter),
         "constants": constants,
         "functions": functions,
         "variables": [fit.variable(name) for name in design.variables],
@@ -82,7 +82,7 @@ def _usual_effects(fit: Fit) -> dict[tuple[str | None, str], Any]:
     design, stored = fit.design, {}
     used = design.variables_of(fit.coefficients.used_blocks)
     for by in [None, *(name for name in used if name not in design.exposure.variables)]:
-        for scale in SCALES:
+        for scale in design.family.scales:
             with suppress(SailError):  # A Gaussian mean may not be positive, and then has no ratio.
                 estimand = ask(design, fit.variable, by, None, None, scale)
                 stored[by, scale] = fit.answer(estimand, is_usual=True)

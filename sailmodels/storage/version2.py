@@ -11,10 +11,18 @@ from .version1 import Coding, Expression, Factor, Options, Role, Search, Spline,
 
 
 class Statistics(version1.Statistics):
-    pass
+    event_strata: ndarray | None
+    strata: list[str]
+    n_people: float
+    n_strata: int | None
+    survey_df: float | None
+    dispersion: float | None
+    dropped: dict[str, int]
 
 
 class Design(version1.Design):
+    family_parameter: float | None
+    stratum_terms: list[int]
     labels: dict[str, str]
 
 
@@ -58,11 +66,23 @@ class Individual(Record):
     outcome: Additive
 
 
+class Survival(Record):
+    times: ndarray
+    is_thinned: bool
+    risks: ndarray
+    covariances: ndarray
+    df: float
+    ends: ndarray
+    ticks: ndarray
+    at_risk: ndarray
+
+
 class Answers(Record):
     cells: dict[Any, Cells]  # By (modifier, scale).
     subgroups: DataFrame | None
     baseline: Variable | None
     individual: Individual | None
+    survival: Survival | str | None
 
 
 class Analysis(Section):
@@ -75,6 +95,7 @@ class Analysis(Section):
     heterogeneity_pvalue: float
     balance: DataFrame
     cautions: list[str]
+    proportional_hazards: dict[str, float] | None
     answers: Answers
 
 
@@ -86,11 +107,15 @@ class File(version1.File):
 
 RECORDS = (
     *(Expression, Spline, Coding, Factor, Term, Role, Variable, Statistics, Validation, Options, Search),
-    *(Additive, Propensity, Control, Plan, Cells, Individual, Answers),
+    *(Additive, Propensity, Control, Plan, Cells, Individual, Survival, Answers),
 )
 
 
 def migrate(old: dict[str, Any]) -> dict[str, Any]:
     """From the content of version 1."""
-    statistics = Statistics(old["statistics"])
-    return old | {"design": old["design"] | {"labels": {}}, "statistics": statistics, "analysis": None}
+    counts = old["statistics"]
+    dropped = {"missing values, or a weight of 0": counts["n_dropped"]} if counts["n_dropped"] else {}
+    unknown = dict.fromkeys(("event_strata", "n_strata", "survey_df", "dispersion"))
+    statistics = Statistics(counts | unknown | {"strata": [], "n_people": counts["nobs"], "dropped": dropped})
+    design = old["design"] | {"family_parameter": None, "stratum_terms": [], "labels": {}}
+    return old | {"design": design, "statistics": statistics, "analysis": None}

@@ -21,7 +21,7 @@ from sailmodels.solver.loss import Loss
 from sailmodels.solver.moments import Moments, moments_of
 from sailmodels.solver.path import Path
 
-from .folds import count_folds, make_folds
+from .folds import Fold, count_folds, make_folds
 from .options import PathOptions
 from .penalty import build_penalty, in_fold
 from .scores import Scores
@@ -41,6 +41,7 @@ class LambdaChoice:
     validation: Rows | None = None
     rule: str = "min"
     seed: int = 0
+    lambdas_per_round: int = 10  # How often a search looks whether the held-out error is rising.
 
     @property
     def choice(self) -> float | str:
@@ -64,7 +65,7 @@ class CrossValidation:
         self.coordinates = sample.coordinates(options.standardize, options.center)
         self.matrix, self.outcome = self.coordinates.matrix, sample.rows.outcome
         self.folds = [] if tuning.cv is None else make_folds(sample, tuning.cv, tuning.seed)
-        outcomes = [self.outcome, *(self.outcome.weighted(fold.train) for fold in self.folds)]
+        outcomes = [self.outcome, *(self.outcome.thinned(fold.train) for fold in self.folds)]
         moments = self._moments(runner)
         self.losses = [
             Loss(self.matrix, self.family, *fit) for fit in zip(outcomes, repeat(options.standardize), moments)
@@ -90,7 +91,7 @@ class CrossValidation:
             return [None] * (1 + len(folds))
         centre = self.family.null_intercept(self.outcome)
         everything, shared = np.arange(n_rows), (matrix, self.outcome, centre)
-        if not folds or len(folds) * matrix.n_expanded**2 > _MOST_GRAM_VALUES:
+        if not folds or len(folds) * matrix.n_expanded**2 > _MOST_GRAM_VALUES or folds[0].train.dtype != bool:
             return [_moments(shared, everything), *[None] * len(folds)]
         if n_rows * matrix.n_expanded**2 < 1e8:
             runner = Runner()
@@ -112,7 +113,7 @@ class CrossValidation:
                 rows.outcome, self._validation.predict(path.coefficients, np.arange(len(rows)))
             )
             return (by_row @ self._slices()).T
-        train, test = self.folds[fit - 1]
+        train, test = fold = self.folds[fit - 1]
         if not len(test):
             return np.zeros((1, len(path)))
         whole, training = self.losses[0].moments, self.losses[fit].moments
@@ -120,7 +121,7 @@ class CrossValidation:
             held_out = Moments(whole.products - training.products, whole.centre)
             return np.maximum(held_out.squared_error(path.coefficients), 0.0)[None]
         if not self.family.has_time:
-            return self.family.row_deviances(self.outcome.take(test), self.matrix.predict(path.coefficients, test)).sum(
+            return self.family.row_deviances(self._held_out(fold), self.matrix.predict(path.coefficients, test)).sum(
                 axis=1
             )[None]
         # A small fold has few risk sets of its own, so take what it adds to those of the training rows
@@ -128,9 +129,12 @@ class CrossValidation:
         both = train.copy()
         both[test] = True
         etas = self.matrix.predict(path.coefficients, np.arange(len(train)))
-        with_test, without = self.outcome.weighted(both), self.losses[fit].outcome
+        with_test, without = self.outcome.thinned(both), self.losses[fit].outcome
         more, less = (self.family.row_deviances(outcome, etas).sum(axis=1) for outcome in (with_test, without))
         return (more - less)[None]
+
+    def _held_out(self, fold: Fold) -> Outcome:
+        return self.outcome.take(fold.test).thinned(fold.tested)
 
     def scores(self, deviances: list[Array]) -> Scores | None:
         """Join the held-out deviances of all fits."""
@@ -139,7 +143,7 @@ class CrossValidation:
         if not len(deviance):
             return None
         if self.tuning.validation is None:
-            weight = np.array([self.outcome.weight[fold.test].sum() for fold in self.folds])
+            weight = np.array([self.outcome.weight[fold.test] @ fold.tested for fold in self.folds])
         else:
             weight = self.tuning.validation.outcome.weight @ self._slices()
         return Scores(np.nan_to_num(deviance / np.maximum(weight, 1e-300)[:, None], nan=1e300, posinf=1e300), weight)
@@ -150,11 +154,11 @@ class CrossValidation:
             rows = self.tuning.validation
             return discrimination(rows.outcome, self._validation.predict(paths[0].coefficients, np.arange(len(rows))))
         by_fold = [
-            discrimination(self.outcome.take(fold.test), self.matrix.predict(path.coefficients, fold.test))
+            discrimination(self._held_out(fold), self.matrix.predict(path.coefficients, fold.test))
             for fold, path in zip(self.folds, paths[1:])
         ]
         values = np.vstack([to_length(row, len(paths[0])) for row in by_fold])
-        weights = np.array([[self.outcome.weight[fold.test].sum()] for fold in self.folds]) * ~np.isnan(values)
+        weights = np.array([[self.outcome.weight[fold.test] @ fold.tested] for fold in self.folds]) * ~np.isnan(values)
         with np.errstate(invalid="ignore"):
             return np.nansum(weights * values, axis=0) / weights.sum(axis=0)
 

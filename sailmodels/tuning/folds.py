@@ -13,23 +13,28 @@ from sailmodels.errors import SailError
 
 
 class Fold(NamedTuple):
-    train: Array  # a mask
+    train: Array  # a mask, or each row's share of its people
     test: Array  # positions
 
     @property
+    def tested(self) -> Array:
+        """The share of its people that each test row has."""
+        return np.asarray(1.0 - self.train[self.test])
+
+    @property
     def tests_all_other_rows(self) -> bool:
-        return bool(np.count_nonzero(self.train) + len(self.test) == len(self.train))
+        return bool(np.count_nonzero(self.train == 1) + len(self.test) == len(self.train))
 
 
 def make_folds(sample: Sample, cv: Any, seed: int) -> list[Fold]:
     """`cv` is a count, a label for each row, a scikit-learn splitter, or a list of (train, test) positions."""
     rows = sample.rows
     if isinstance(cv, numbers.Integral):
-        n_units = rows.sampling.n_units
+        n_units, units = rows.sampling.n_independent, f"{rows.sampling.unit_name}s"
         if not 2 <= int(cv) <= n_units:
-            units = "rows" if n_units == rows.n_records else "clusters"
             raise SailError(f"cv={cv} must be at least 2 and at most the number of {units}, {n_units}. Or give lam=.")
-        folds = _from_labels(deal(sample, int(cv), np.random.default_rng(seed)))
+        parts = deal(sample, int(cv), np.random.default_rng(seed))
+        folds = [Fold(~part if part.dtype == bool else 1 - part, np.flatnonzero(part)) for part in parts]
     elif hasattr(cv, "test_fold"):  # A predefined split counts the rows of the whole table.
         folds = _from_pairs(sample, list(cv.split()))
     elif hasattr(cv, "split") and not isinstance(cv, str | type):
@@ -43,7 +48,8 @@ def make_folds(sample: Sample, cv: Any, seed: int) -> list[Fold]:
     if not isinstance(cv, numbers.Integral) and any(
         np.isin(rows.sampling.unit[f.test], rows.sampling.unit[f.train]).any() for f in folds
     ):
-        raise SailError("cv puts rows of one cluster on both sides of a fold. Give cv as a count, or split by cluster.")
+        unit = rows.sampling.unit_name
+        raise SailError(f"cv puts rows of one {unit} on both sides of a fold. Give cv as a count, or split by {unit}.")
     return folds
 
 
@@ -56,21 +62,21 @@ def count_folds(cv: Any) -> int:
 
 
 def deal(sample: Sample, n_parts: int, random: np.random.Generator) -> Array:
-    """A part for each row, with a categorical exposure's levels and the events spread evenly."""
+    """Each part's share of each row, with a categorical exposure's levels and the events spread evenly."""
     rows, keys = sample.rows, []
-    first = np.unique(rows.sampling.unit, return_index=True)[1]
+    first, people = rows.sampling.first_rows, rows.sampling.counts
     for name in sample.design.exposure.variables[:1]:
         if sample.variable(name).levels is not None:
             keys.append(pd.factorize(rows.values[name][first])[0])
     if sample.design.family.has_event_flag:
-        events, sizes = rows.sampling.totals(np.column_stack([rows.outcome.y, np.ones(len(rows))])).T
+        events, sizes = rows.sampling.totals(np.column_stack([rows.outcome.y * people, people])).T
         keys.append(events / sizes)
     return rows.sampling.deal(n_parts, keys, random)
 
 
 def _given_labels(sample: Sample, cv: Any) -> Array:
     rows = sample.rows
-    if np.ndim(cv) != 1 or len(cv) not in (len(rows.index), rows.n_records):
+    if np.ndim(cv) != 1 or len(cv) not in (len(rows.index), rows.nobs):
         raise SailError(
             "cv must be a number of folds, a scikit-learn splitter, or a fold label for each of the "
             f"{len(rows.index)} rows."
@@ -78,7 +84,10 @@ def _given_labels(sample: Sample, cv: Any) -> Array:
     if isinstance(cv, pd.Series) and cv.index.is_unique and rows.index.isin(cv.index).all():
         cv = aligned(cv, rows.index, "cv")
     cv = np.asarray(cv)
-    labels = pd.factorize(cv[rows.source] if len(cv) == len(rows.index) else np.tile(cv, rows.n_copies), sort=True)[0]
+    places = (
+        rows.source if len(cv) == len(rows.index) else np.searchsorted(rows.as_given.source[: rows.nobs], rows.source)
+    )
+    labels = pd.factorize(cv[places], sort=True)[0]
     if (labels < 0).any():
         raise SailError("Some fold labels in cv are missing. Give every row one.")
     return labels
@@ -89,8 +98,8 @@ def _from_labels(labels: Array) -> list[Fold]:
 
 
 def _from_splitter(sample: Sample, splitter: Any) -> list[Fold]:
-    rows, n = sample.rows, sample.rows.n_records
-    groups = rows.sampling.unit[:n] if rows.sampling.is_clustered else None
+    rows, n = sample.rows.as_given, sample.rows.nobs
+    groups = rows.sampling.unit[:n] if rows.sampling.is_grouped else None
     try:
         splits = list(splitter.split(np.zeros((n, 1)), rows.outcome.y[:n], groups))
     except ValueError as error:

@@ -33,6 +33,8 @@ def build_penalty(
     if options.heredity != "none" and (interaction == 0).any():  # Otherwise Q has no minimiser.
         parents = (interaction == 0) | (np.arange(len(main)) == EXPOSURE)
         main[parents & np.isfinite(main)] = 0.0
+    is_exempt = np.isin(np.arange(len(main)), FIRST_TERM + np.array(design.stratum_terms, int))
+    main[is_exempt] = np.inf
 
     block = design.index.block_of_column
     within = np.arange(len(block)) - matrix.start[block]
@@ -45,10 +47,19 @@ def build_penalty(
         anchor[coordinates.is_spline[block] & (within > 0)] = 0.0
         root_df = np.sqrt(np.maximum(np.add.reduceat(scale**2, matrix.start), 1))
         main *= root_df
-        interaction *= root_df if options.heredity == "none" else KAPPA[options.heredity]
-        interaction *= 1.0 if options.heredity == "strong" else root_df[EXPOSURE]
+        is_free = is_exempt | (options.heredity == "none")
+        interaction *= np.where(is_free, root_df, KAPPA.get(options.heredity, 1.0))
+        interaction *= np.where(is_free | (options.heredity == "weak"), root_df[EXPOSURE], 1.0)
     return Penalty(
-        options.heredity, options.alpha, options.penalty, options.concavity_in_use, main, interaction, scale, anchor
+        options.heredity,
+        options.alpha,
+        options.penalty,
+        options.concavity_in_use,
+        main,
+        interaction,
+        scale,
+        anchor,
+        is_exempt,
     )
 
 

@@ -13,6 +13,7 @@ from sailmodels.solver.path import Path
 
 from .cross_validation import CrossValidation, LambdaChoice
 from .options import PathOptions
+from .pilot import with_parameter
 from .search import Search, run_search
 from .tuned_path import TunedPath, adaptive_path, first_path
 
@@ -37,12 +38,14 @@ class ProcedureResult:
     """A procedure carried out on a sample."""
 
     def __init__(self, sample: Sample, procedure: Procedure, runner: Runner) -> None:
-        self.sample, self.runner = sample, runner
+        self.runner = runner
         self.procedure = replace(procedure, steps=())
         self.leaderboard: pd.DataFrame | None = None
         self._cvs: dict[tuple[bool, bool], CrossValidation] = {}
         start = procedure.start
         with one_blas_thread:
+            first = start.candidates[0] if isinstance(start, Search) else start
+            self.sample = with_parameter(sample, first, procedure.tuning, runner)
             if isinstance(start, Search):
                 for options in start.candidates:
                     self._cv_for(options)
@@ -96,7 +99,7 @@ class ProcedureResult:
         design, outcome, penalty = self.sample.design, self.sample.rows.outcome, self.tuned.penalties[0]
         weights = design.index.by_effect(penalty.main, penalty.interaction)
         sizes[(sizes > 0) & ((weights == 0) | (solution.lambdas[0] == 0))] = np.inf
-        return sizes / max(design.family.derivatives(outcome, eta).standard_error(outcome.n_copies), 1e-100)
+        return sizes / max(design.family.derivatives(outcome, eta).standard_error(outcome), 1e-100)
 
     def solution(self) -> Path:
         with one_blas_thread:

@@ -30,7 +30,7 @@ def refined(cv: CrossValidation, fit: int, options: PathOptions, solution: Path,
     eta = matrix.predict(solution.coefficients, np.arange(len(loss.outcome.y)))[0]
     derivatives = loss.family.derivatives(loss.outcome, eta)
     pull = derivatives.pull
-    standard_error = max(np.sqrt(_OPTIMISM) * derivatives.standard_error(loss.outcome.n_copies), 1e-8 * loss.unit)
+    standard_error = max(np.sqrt(_OPTIMISM) * derivatives.standard_error(loss.outcome), 1e-8 * loss.unit)
     squares = np.add.reduceat(coefficients**2, matrix.start, axis=1)
     theta, tau = np.sqrt(squares[0]), np.sqrt(squares[1:].sum(axis=0))
     is_in = theta + tau > 0

@@ -17,7 +17,6 @@ from .refinement import refined
 from .scores import Scores
 
 POLISHED_TOL = 1e-6
-_LAMBDAS_PER_ROUND = 10
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ def _fit(
     whole = PathSolver(cv.losses[0], penalties[0], options.max_iter)
     if n_adaptive and not whole.layout.blocks.weight.any():
         penalties = [penalties[0]] * len(penalties)  # Nothing was selected, so it is that model which is scored.
-    is_wide = len(cv.outcome.y) < whole.layout.n_linear
+    is_wide = cv.outcome.n_people < whole.layout.n_linear
     plan = _Plan(cv, options, penalties, _grid(whole, options, cv.tuning.lam, is_wide and not n_adaptive))
     if stops_when_worse and (is_wide or not cv.family.is_linear):  # Other paths have cheap tails.
         traced = _trace_in_rounds(plan, whole)
@@ -139,7 +138,7 @@ def _trace_in_rounds(plan: _Plan, whole: PathSolver) -> list[tuple[Path, Array]]
     solvers = [whole, *(plan.solver(fit) for fit in range(1, len(plan.penalties)))]
     pieces: list[list[tuple[Path, Array]]] = [[] for _ in solvers]
     reason = COMPLETE
-    step = min(_LAMBDAS_PER_ROUND, max(len(plan.lambdas) // 10, 1))
+    step = plan.cv.tuning.lambdas_per_round
     for first in range(0, len(plan.lambdas), step):
         for fit, (solver, done) in enumerate(zip(solvers, pieces)):
             if not done or done[-1][0].stop_reason == COMPLETE:

@@ -18,7 +18,7 @@ def without_unpredictable(folds: list[Fold], matrix: Columns, is_free: Array) ->
     free /= np.maximum(np.linalg.norm(free, axis=1, keepdims=True), 1e-300)
     total, scored = free @ free.T, []
     for train, test in folds:
-        unseen = free[:, ~train]
+        unseen = free[:, train == 0]
         strengths, directions = np.linalg.eigh(total - unseen @ unseen.T)
         is_outside = (np.abs(directions[:, strengths < 1e-11].T @ free[:, test]) > 1e-4).any(axis=0)
         scored.append(Fold(train, test[~is_outside]))

@@ -9,7 +9,7 @@ from support import ROOT
 SCRIPT = """
 import numpy as np
 from sailmodels.families.concordance import concordance
-concordance(np.array([1, 2]), np.zeros(2), np.array([1.0, 0.0]), np.ones(2), np.zeros(3))
+concordance(np.array([1, 2]), np.ones(2), np.array([False, True]), np.zeros(3))
 print(sum(concordance.stats.cache_hits.values()), concordance.stats.cache_path)
 """
 

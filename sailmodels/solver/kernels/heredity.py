@@ -10,30 +10,30 @@ from .structures import EXPOSURE, NONE, STRONG, Blocks, Scratch
 @kernel
 def has_gamma(blocks: Blocks, j: int, point: Array) -> bool:
     group = len(blocks.width) + j
-    return blocks.heredity != NONE and norm(point, blocks.start[group], blocks.size[group]) > 0
+    return blocks.heredity[j] != NONE and norm(point, blocks.start[group], blocks.size[group]) > 0
 
 
 @kernel
 def tau_per_gamma(blocks: Blocks, j: int, k: int, a: int, point: Array) -> float:
     """∂τ/∂γ for exposure column k and column a of term j: βE·θ if strong, βE·anchor + θ if weak."""
     beta, at = point[blocks.start[EXPOSURE] + k], blocks.start[j] + a
-    return beta * point[at] if blocks.heredity == STRONG else beta * blocks.anchor[at] + point[at]
+    return beta * point[at] if blocks.heredity[j] == STRONG else beta * blocks.anchor[at] + point[at]
 
 
 @kernel
 def tau_per_beta(blocks: Blocks, j: int, k: int, a: int, point: Array) -> float:
     """∂τ/∂βE for exposure column k and column a of term j."""
     gamma, at = blocks.start[len(blocks.width) + j], blocks.start[j] + a
-    return point[gamma] * point[at] if blocks.heredity == STRONG else point[gamma + k] * blocks.anchor[at]
+    return point[gamma] * point[at] if blocks.heredity[j] == STRONG else point[gamma + k] * blocks.anchor[at]
 
 
 @kernel
 def derive_tau(blocks: Blocks, j: int, point: Array) -> None:
-    if blocks.heredity == NONE:
+    if blocks.heredity[j] == NONE:
         return
     width, gamma = blocks.width[j], blocks.start[len(blocks.width) + j]
     for k in range(blocks.levels[j] - 1):
-        multiple = point[gamma if blocks.heredity == STRONG else gamma + k]
+        multiple = point[gamma if blocks.heredity[j] == STRONG else gamma + k]
         for a in range(width):
             point[blocks.start[j] + (k + 1) * width + a] = multiple * tau_per_gamma(blocks, j, k, a, point)
 
@@ -48,8 +48,8 @@ def follow_valley(blocks: Blocks, j: int, point: Array, saved: Array, direction:
     for a in range(width):
         miss, weight = 0.0, 1.0
         for k in range(blocks.levels[j] - 1):
-            multiple = point[gamma if blocks.heredity == STRONG else gamma + k]
-            slope = multiple * point[blocks.start[EXPOSURE] + k] if blocks.heredity == STRONG else multiple
+            multiple = point[gamma if blocks.heredity[j] == STRONG else gamma + k]
+            slope = multiple * point[blocks.start[EXPOSURE] + k] if blocks.heredity[j] == STRONG else multiple
             tau = at + (k + 1) * width + a
             miss += slope * (saved[tau] + length * direction[tau] - multiple * tau_per_gamma(blocks, j, k, a, point))
             weight += slope * slope
@@ -65,14 +65,14 @@ def follow_tau(blocks: Blocks, j: int, point: Array, saved: Array, direction: Ar
     width, gamma = blocks.width[j], blocks.start[len(blocks.width) + j]
     along = size = 0.0
     for k in range(blocks.levels[j] - 1):
-        if blocks.heredity != STRONG:
+        if blocks.heredity[j] != STRONG:
             along = size = 0.0
         for a in range(width):
             tau, slope = blocks.start[j] + (k + 1) * width + a, tau_per_gamma(blocks, j, k, a, point)
             along += slope * (saved[tau] + length * direction[tau])
             size += slope * slope
         if size > 0:
-            point[gamma if blocks.heredity == STRONG else gamma + k] = along / size
+            point[gamma if blocks.heredity[j] == STRONG else gamma + k] = along / size
 
 
 @kernel
@@ -82,7 +82,7 @@ def pull_back(blocks: Blocks, j: int, group: int, point: Array, scratch: Scratch
     Each coefficient a in the returned range depends on just one of the group's variables, variable[a], with
     derivative slope[a]. scratch.pulled gets −∇L in the group, from scratch.gradient.
     """
-    width, strong = blocks.width[j], blocks.heredity == STRONG
+    width, strong = blocks.width[j], blocks.heredity[j] == STRONG
     variable, slope, pulled = scratch.variable, scratch.slope, scratch.pulled
     low = 0 if group == j else 1
     high = 1 if group == j and not has_gamma(blocks, j, point) else blocks.levels[j]
@@ -93,7 +93,7 @@ def pull_back(blocks: Blocks, j: int, group: int, point: Array, scratch: Scratch
         for a in range(width):
             if k == 0:
                 index, derivative = a, 1.0
-            elif blocks.heredity == NONE:
+            elif blocks.heredity[j] == NONE:
                 index, derivative = (k - 1) * width + a, 1.0
             elif group != j:
                 index, derivative = 0 if strong else k - 1, tau_per_gamma(blocks, j, k - 1, a, point)

@@ -10,7 +10,9 @@ from .structures import FIRST_TERM, LASSO, MCP, NONE, SCAD, Blocks
 @kernel
 def penalty_of(blocks: Blocks, group: int) -> int:
     """MCP and SCAD apply to θ and to a free τ. βE and γ keep the lasso."""
-    is_concave = group >= FIRST_TERM and (group < len(blocks.width) or blocks.heredity == NONE)
+    is_concave = group >= FIRST_TERM and (
+        group < len(blocks.width) or blocks.heredity[group - len(blocks.width)] == NONE
+    )
     return blocks.penalty if is_concave else LASSO
 
 

@@ -39,7 +39,7 @@ class Data(NamedTuple):
 class Blocks(NamedTuple):
     """Where each block and group lies, and how it is penalised."""
 
-    heredity: int
+    heredity: Array  # (B,) NONE for a block whose τ is free
     penalty: int
     concavity: float
     column: Array  # (B,) first row in Data.columns

@@ -22,7 +22,7 @@ def sweep(data: Data, blocks: Blocks, state: State) -> float:
         is_coupled_exposure = coupled and j == EXPOSURE and blocks.size[EXPOSURE] > 0
         if is_coupled_exposure:
             worst = max(worst, _step_exposure(data, blocks, state))
-        if not is_coupled_exposure or blocks.heredity == STRONG:
+        if not is_coupled_exposure or blocks.heredity[j] == STRONG:
             worst = max(worst, _step_block(data, blocks, state, j, is_coupled_exposure))
         coupled = coupled or has_gamma(blocks, j, state.fit.point)
     return worst
@@ -70,7 +70,7 @@ def _step_block(data: Data, blocks: Blocks, state: State, j: int, only_rescale: 
                 for b in range(low * width, high * width):
                     gradient[b] -= hessians[base + a * stride + b] * change
 
-    if only_rescale or (blocks.heredity == STRONG and has_gamma(blocks, j, point)):
+    if only_rescale or (blocks.heredity[j] == STRONG and has_gamma(blocks, j, point)):
         moved = True
         prepare_hessian(data, blocks, j, high, state.curvature, scratch)
         _rescale(blocks, state, j)
@@ -96,14 +96,15 @@ def _rescale(blocks: Blocks, state: State, j: int) -> None:
     count = state.control.n_blocks if j == EXPOSURE else 1
     for position in range(count):
         group = n + (state.working.blocks[position] if j == EXPOSURE else j)
-        inverse += lam * blocks.weight[group] * norm(point, blocks.start[group], blocks.size[group])
+        if blocks.heredity[group - n] == STRONG:
+            inverse += lam * blocks.weight[group] * norm(point, blocks.start[group], blocks.size[group])
     direct = local_threshold(blocks, j, point, lam) * norm(point, at, width)
     c = best_rescaling(curvature, pull, direct, inverse)
     for a in range(width):
         point[at + a] *= c
     for position in range(count):
         group = n + (state.working.blocks[position] if j == EXPOSURE else j)
-        if blocks.size[group]:
+        if blocks.size[group] and blocks.heredity[group - n] == STRONG:
             point[blocks.start[group]] /= c
 
 

@@ -162,7 +162,7 @@ def _record(response: Response, blocks: Blocks, state: State, records: Records) 
             if blocks.size[group] and blocks.weight[group] > 0:
                 if state.working.member[group] and norm(point, blocks.start[group], blocks.size[group]) > 0:
                     is_selected = j >= FIRST_TERM
-                elif part == 0 or blocks.heredity == NONE:
+                elif part == 0 or blocks.heredity[j] == NONE:
                     some_wait = True
         n_terms += is_selected
     if n_terms > control.max_terms and control.last_lam > 0:

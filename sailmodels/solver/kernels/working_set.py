@@ -22,7 +22,7 @@ def check_optimality(data: Data, blocks: Blocks, state: State) -> bool:
         if width == 0:
             continue
         coupled = has_gamma(blocks, j, point)
-        if blocks.heredity == STRONG and not coupled and norm(point, blocks.start[j], width) == 0:
+        if blocks.heredity[j] == STRONG and not coupled and norm(point, blocks.start[j], width) == 0:
             high = 1
             working.score[n + j] = 0.0
         correlate(data, blocks, j, 0, high, state.fit.residual, scratch)
@@ -73,9 +73,9 @@ def list_members(blocks: Blocks, state: State) -> None:
                 working.positions[n_positions] = blocks.start[j] + a
                 n_positions += 1
     control.n_blocks, control.n_linear = n_blocks, n_positions
-    for position in range(0 if blocks.heredity == NONE else n_blocks):
+    for position in range(n_blocks):
         group = n + working.blocks[position]
-        for a in range(blocks.size[group] if working.member[group] else 0):
+        for a in range(blocks.size[group] if working.member[group] and blocks.heredity[group - n] != NONE else 0):
             working.positions[n_positions] = blocks.start[group] + a
             n_positions += 1
     control.n_positions, control.n_remembered = n_positions, 0

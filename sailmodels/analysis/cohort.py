@@ -1,0 +1,64 @@
+"""The people of a survival study, as their curves need them: covariates at entry, and follow-up to a first event."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from sailmodels._types import Array
+from sailmodels.analysis.workbench import Workbench
+from sailmodels.data.follow_up import in_sequence, overlapping
+from sailmodels.data.rows import Rows
+from sailmodels.errors import SailError
+
+_LEAST_COMPARABLE = 0.9
+
+
+class Cohort(NamedTuple):
+    """A value for each row of one copy."""
+
+    at_entry: Array  # The position of its person's first row.
+    is_followed: Array  # It comes before any event of its person.
+    is_target: Array  # It is a first row, in a stratum that has every level of the exposure.
+
+
+def cohort_of(bench: Workbench, rows: Rows, arm: Array | None, exposure: Array) -> Cohort:
+    at_entry, is_followed = np.arange(len(rows)), np.ones(len(rows), bool)
+    outcome, label = rows.outcome, bench.design.exposure.label
+    if outcome.entry is not None:
+        has_people = rows.sampling.is_clustered and not rows.sampling.survey and overlapping(rows).mean() < 0.1
+        if has_people:
+            order, continues = in_sequence(rows)
+            heads = np.flatnonzero(~continues)[np.cumsum(~continues) - 1]
+            earlier = np.cumsum(outcome.y[order]) - outcome.y[order]
+            at_entry[order], is_followed[order] = order[heads], earlier == earlier[heads]
+        elif _are_chained(outcome.entry, np.asarray(outcome.time)):
+            raise SailError(
+                "The rows look like people's consecutive intervals. A survival curve needs to know whose they are, and "
+                f"an exposure {label!r} that does not change over time. Give the person as cluster=."
+            )
+        if (np.abs(exposure - exposure[at_entry]) > 1e-9).any():
+            raise SailError(
+                f"The exposure {label!r} changes over time within {bench.design.roles['cluster'].label!r}, so no one "
+                "curve belongs to each level. Report the hazard ratio, or analyse the exposure at entry."
+            )
+    is_target = at_entry == np.arange(len(rows))
+    if outcome.stratum is not None:
+        stratum = outcome.stratum
+        has_all = np.ones(stratum.max() + 1, bool)
+        if arm is not None:
+            has_all = sparse.coo_array((np.ones(len(arm)), (stratum, arm))).toarray().all(axis=1)
+        if rows.sampling.has_sets or np.average(has_all[stratum], weights=outcome.weight) < _LEAST_COMPARABLE:
+            raise SailError(
+                f"The strata {bench.design.roles['strata'].label!r} are too small for a baseline hazard at each level "
+                f"of {label!r}, so they give no survival curves. Merge strata, or give them as cluster=."
+            )
+        is_target &= has_all[stratum]
+    return Cohort(at_entry, is_followed, is_target)
+
+
+def _are_chained(entry: Array, exit: Array) -> bool:
+    """Whether each entry after the first takes over from an exit at that very time."""
+    late = pd.Series(entry[entry > entry.min()]).value_counts()
+    return bool(len(late)) and bool((late <= pd.Series(exit).value_counts().reindex(late.index, fill_value=0)).all())

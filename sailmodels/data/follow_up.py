@@ -1,0 +1,115 @@
+"""Survival times, and follow-up that comes in intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.errors import DataWarning, SailError, warn
+
+from .complete import CompleteRows
+from .rows import Given, Rows
+
+# Times that differ by less than this share are one time, worked out in two ways. R's `aeqSurv` has the same figure.
+_SAME_TIME = 1.5e-8
+_LARGEST_PERSON = 10  # Rows. Larger clusters whose intervals nearly all overlap are sites.
+
+
+def read_follow_up(complete: CompleteRows) -> tuple[Array, Array | None]:
+    """Each row's exit, and any entry."""
+    time, label = complete.numbers("time"), complete.roles["time"].label
+    tidy = (lambda times: times) if complete.is_literal else _with_ties
+    if "entry" in complete.roles:
+        time, entry = np.split(tidy(np.concatenate([time, complete.numbers("entry")])), 2)
+        return time, entry
+    time = np.abs(time) if not complete.is_literal and time.min() > -1e-12 * time.max() else time
+    if (time < 0).any():
+        raise SailError(
+            f"The time {label!r} has negative values in {complete.name_rows(time < 0)}, such as {time.min():g}. Mend "
+            "or drop those rows."
+        )
+    return tidy(time), None
+
+
+def _with_ties(times: Array) -> Array:
+    """Each run of nearly equal times becomes the shortest number among them, so that 0.3 stays 0.3."""
+    distinct, member = np.unique(times, return_inverse=True)
+    reach = _SAME_TIME * np.maximum(np.abs(distinct), 1e-3 * np.median(np.abs(times)))
+    is_new = np.diff(distinct, prepend=-np.inf) > reach
+    if is_new.all():
+        return times
+    run = np.cumsum(is_new) - 1
+    lengths = np.zeros(len(run))
+    shared = np.flatnonzero(np.bincount(run)[run] > 1)
+    lengths[shared] = [len(repr(time)) for time in distinct[shared].tolist()]
+    return np.asarray(distinct[np.lexsort((lengths, run))][is_new][run[member]])
+
+
+def drop_empty_intervals(complete: CompleteRows) -> None:
+    """As R's `Surv` does."""
+    time, entry = read_follow_up(complete)
+    is_empty = time <= entry
+    if not is_empty.any():
+        return
+    cause = (
+        f"The exit {complete.roles['time'].label!r} is not after the entry {complete.roles['entry'].label!r} in "
+        f"{complete.name_rows(is_empty)}."
+    )
+    if complete.missing == "raise" or is_empty.all():
+        raise SailError(f"{cause} Write Surv(entry, exit, event), with both times on one scale, and mend those rows.")
+    if complete.missing == "drop":
+        warn(f"{cause} They are never at risk, and were left out. Mend their times to keep them.", DataWarning)
+    complete.drop(is_empty, "an exit that is not after the entry")
+
+
+def in_sequence(rows: Rows) -> tuple[Array, Array]:
+    """The rows sorted by copy, cluster and entry; and whether each is of the same cluster as the one before."""
+    assert rows.outcome.entry is not None
+    order = np.lexsort((rows.outcome.entry, rows.sampling.unit, rows.sampling.copy))
+    is_same = (np.diff(rows.sampling.unit[order], prepend=-1) == 0) & (
+        np.diff(rows.sampling.copy[order], prepend=-1) == 0
+    )
+    return order, is_same
+
+
+def overlapping(rows: Rows) -> Array:
+    """Whether each row begins before the one before it in its cluster ends."""
+    (order, is_same), outcome, flags = in_sequence(rows), rows.outcome, np.zeros(len(rows), bool)
+    assert outcome.entry is not None and outcome.time is not None
+    flags[order] = is_same & (outcome.entry[order] < np.roll(outcome.time[order], 1))
+    return flags
+
+
+def warn_of_overlapping_intervals(complete: CompleteRows, rows: Rows) -> None:
+    flags = overlapping(rows)
+    are_sites = rows.n_records > _LARGEST_PERSON * rows.sampling.n_units and flags.mean() > 0.5
+    if flags.any() and not are_sites and complete.missing != "quietly":
+        warn(
+            f"Intervals overlap within {complete.roles['cluster'].label!r}, at {complete.name_rows(flags)}. If a "
+            f"cluster is one person, they are at risk twice at once: mend those times. If it is a group of people, "
+            f"all is well.",
+            DataWarning,
+        )
+
+
+def joined_intervals(rows: Rows) -> Rows:
+    """Join a person's intervals where nothing changes between them, so that cuts alter no knot, mean or fold."""
+    (order, continues), outcome = in_sequence(rows), rows.outcome
+    assert outcome.entry is not None and outcome.time is not None
+    before = np.roll(order, 1)
+    continues &= (outcome.entry[order] == outcome.time[before]) & (outcome.y[before] == 0)
+    for column in (*rows.values.values(), outcome.weight, outcome.offset, outcome.stratum, outcome.count):
+        if column is not None and continues.any():
+            codes = column.codes if isinstance(column, pd.Categorical) else column
+            continues &= codes[order] == codes[before]
+    by_copy = order.reshape(rows.n_copies, -1) % rows.n_records
+    continues = np.tile(continues.reshape(rows.n_copies, -1).all(axis=0), rows.n_copies)
+    if not continues.any() or (by_copy != by_copy[0]).any():
+        return rows
+    heads, tails = order[~continues], order[~np.append(continues[1:], False)]
+    as_first_given, fitted_as = np.argsort(heads), np.empty(len(rows), int)
+    fitted_as[order] = np.argsort(as_first_given)[np.cumsum(~continues) - 1]
+    taken, tails = rows.take(heads[as_first_given]), tails[as_first_given]
+    joined = replace(taken.outcome, y=outcome.y[tails], time=outcome.time[tails])
+    return replace(taken, outcome=joined, given=Given(fitted_as, outcome, rows.source), dropped=rows.dropped)

@@ -1,0 +1,79 @@
+"""Each design goes through every call."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import DESIGNS, cut_in_two, designed, effect_row
+
+from sailmodels import SailError, load, sail
+
+
+@pytest.fixture(scope="module", params=DESIGNS)
+def study(request):
+    (outcome, options), data = DESIGNS[request.param], designed()
+    data = cut_in_two(data).sample(frac=1, random_state=0) if request.param == "intervals" else data
+    return sail(f"{outcome} ~ bs(x1, df=4) + x2 + g + m | E", data, **options), data
+
+
+def test_a_fit_predicts_reports_and_is_saved(study, tmp_path):
+    model, data = study
+    results = model.fit(cv=4, n_lambdas=30)
+    assert {"E", "x2"} <= set(results.selected) and results.converged and len(results.resid) == model.nobs
+    pd.testing.assert_series_equal(results.predict(data)[results.fittedvalues.index], results.fittedvalues)
+    results.report(tmp_path / "report.html")
+    assert "Selected terms" in (tmp_path / "report.html").read_text("utf-8")
+    results.save(tmp_path / "fit.sail")
+    loaded = load(tmp_path / "fit.sail")
+    assert str(loaded.summary()) == str(results.summary())
+    pd.testing.assert_series_equal(loaded.predict(data), results.predict(data))
+    np.testing.assert_allclose(load(tmp_path / "fit.sail", data=data).at("1se").params, results.at("1se").params)
+
+
+def test_a_search_is_split_and_resampled(study):
+    results = study[0].fit_auto(cv=3, n_lambdas=15, heredity=["strong", "none"], smoothing=1.0)
+    inference, stability = results.infer(n_splits=3, n_jobs=1), results.stability(n_resamples=3, n_jobs=1)
+    effect = inference.exposure_effect(scale="link").iloc[0]
+    assert -np.inf < effect["ci_lower"] < effect["estimate"] < effect["ci_upper"] < np.inf
+    assert stability.frequencies["E"] > 0.5 and "Selection frequencies" in str(stability.summary())
+    assert "Average effect" in str(inference.summary()) and results.refit().params.notna().all()
+
+
+def test_an_analysis_answers_and_is_saved(study, tmp_path):
+    model, data = study
+    analysis = model.analyze(cv=3)
+    assert effect_row(analysis, "adjusted")[1] > (model.family != "gaussian")
+    analysis.save(tmp_path / "analysis.sail")
+    for loaded in (load(tmp_path / "analysis.sail"), load(tmp_path / "analysis.sail", data=data)):
+        assert str(loaded.summary()) == str(analysis.summary())
+        pd.testing.assert_frame_equal(loaded.subgroups(), analysis.subgroups())
+        pd.testing.assert_frame_equal(loaded.exposure_effect(by="m"), analysis.exposure_effect(by="m"))
+        pd.testing.assert_series_equal(loaded.predict_effect(data), analysis.predict_effect(data))
+    assert analysis.interaction_table("g")["estimate"].notna().any() and len(analysis.propensity) == model.nobs
+
+
+@pytest.mark.parametrize(
+    ("outcome", "options", "message"),
+    [
+        ("y", {"strata": "set"}, "no meaning under family='gaussian'"),
+        ("cbind(count, controls)", {"family": "poisson"}, "needs family='binomial'"),
+        ("case", {"family": "binomial", "strata": "set", "weights": "w"}, "varies within the sets"),
+        ("case", {"family": "binomial", "strata": "set", "cluster": "centre"}, "span several clusters"),
+        ("case", {"family": "binomial", "strata": "set", "survey_strata": "region"}, "units are not known"),
+        ("Surv(time, event)", {"family": "cox", "strata": "E"}, "constant within the strata"),
+        ("Surv(time, w)", {"family": "cox"}, r"Surv\(time, w == 1\).*cause-specific"),
+        ("y", {"freq_weights": "x4"}, r"negative or fractional in \d+ rows \(index 0, 1"),
+        ("cbind(count, x4)", {"family": "binomial"}, "negative or fractional"),
+        ("y", {"cluster": "centre", "survey_strata": "centre"}, r"only one sampling unit, in \d+ rows \(index 0"),
+        ("y", {"subset": "x4"}, "true or false"),
+    ],
+)
+def test_what_has_no_meaning_is_refused(outcome, options, message):
+    with pytest.raises(SailError, match=message):
+        sail(f"{outcome} ~ x1 + x2 | E", designed(), **options)
+
+
+def test_a_matched_study_has_no_risks():
+    model = sail("case ~ x1 + x2 | E", designed(), family="binomial", strata="set")
+    for answer in (model.fit(lam=0.01), model.analyze()):
+        with pytest.raises(SailError, match="no risks, since its design"):
+            answer.exposure_effect(scale="difference")
