@@ -1,4 +1,4 @@
-"""Coverage and width of analyze() in the study designs, and the time of their fits. Monte Carlo errors are in brackets."""
+"""Coverage and width of analyze() in the study designs, and their times. Monte Carlo errors are in brackets."""
 
 from functools import cache
 

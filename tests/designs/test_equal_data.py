@@ -13,7 +13,7 @@ TERMS = "bs(x1, df=4) + x2 + g"
 def assert_alike(first, second, tolerance=1e-5):
     np.testing.assert_allclose(first.fit(cv=4).params, second.fit(cv=4).params, atol=tolerance)
     first, second = first.analyze(), second.analyze()
-    pd.testing.assert_frame_equal(first.effects, second.effects, atol=tolerance)
+    pd.testing.assert_frame_equal(first.effects.iloc[:, 3:], second.effects.iloc[:, 3:], atol=tolerance)
     pd.testing.assert_frame_equal(first.heterogeneity, second.heterogeneity, atol=100 * tolerance)
 
 

@@ -19,13 +19,14 @@ def test_a_fit_predicts_reports_and_is_saved(study, tmp_path):
     model, data = study
     results = model.fit(cv=4, n_lambdas=30)
     assert {"E", "x2"} <= set(results.selected) and results.converged and len(results.resid) == model.nobs
-    pd.testing.assert_series_equal(results.predict(data)[results.fittedvalues.index], results.fittedvalues)
+    new = data.loc[results.fittedvalues.index]
+    pd.testing.assert_series_equal(results.predict(new), results.fittedvalues)
     results.report(tmp_path / "report.html")
     assert "Selected terms" in (tmp_path / "report.html").read_text("utf-8")
     results.save(tmp_path / "fit.sail")
     loaded = load(tmp_path / "fit.sail")
     assert str(loaded.summary()) == str(results.summary())
-    pd.testing.assert_series_equal(loaded.predict(data), results.predict(data))
+    pd.testing.assert_series_equal(loaded.predict(new), results.predict(new))
     np.testing.assert_allclose(load(tmp_path / "fit.sail", data=data).at("1se").params, results.at("1se").params)
 
 
@@ -35,19 +36,20 @@ def test_a_search_is_split_and_resampled(study):
     effect = inference.exposure_effect(scale="link").iloc[0]
     assert -np.inf < effect["ci_lower"] < effect["estimate"] < effect["ci_upper"] < np.inf
     assert stability.frequencies["E"] > 0.5 and "Selection frequencies" in str(stability.summary())
-    assert "Average effect" in str(inference.summary()) and results.refit().params.notna().all()
+    assert "Average effect" in str(inference.summary()) and np.isfinite(results.refit().bse).all()
 
 
 def test_an_analysis_answers_and_is_saved(study, tmp_path):
     model, data = study
     analysis = model.analyze(cv=3)
     assert effect_row(analysis, "adjusted")[1] > (model.family != "gaussian")
+    effects = analysis.predict_effect()
     analysis.save(tmp_path / "analysis.sail")
     for loaded in (load(tmp_path / "analysis.sail"), load(tmp_path / "analysis.sail", data=data)):
         assert str(loaded.summary()) == str(analysis.summary())
         pd.testing.assert_frame_equal(loaded.subgroups(), analysis.subgroups())
         pd.testing.assert_frame_equal(loaded.exposure_effect(by="m"), analysis.exposure_effect(by="m"))
-        pd.testing.assert_series_equal(loaded.predict_effect(data), analysis.predict_effect(data))
+        pd.testing.assert_series_equal(loaded.predict_effect(data.loc[effects.index]), effects)
     assert analysis.interaction_table("g")["estimate"].notna().any() and len(analysis.propensity) == model.nobs
 
 
