@@ -9,10 +9,10 @@ import warnings
 from functools import cache
 from pathlib import Path
 
-import joblib
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from sailmodels import datasets
 
@@ -89,7 +89,8 @@ def print_row(*cells, is_header=False):
 
 def repeated(study, count, *arguments):
     """A table of study(seed, *arguments) for each seed, on every core. The studies' own warnings are not shown."""
-    return pd.DataFrame(joblib.Parallel(-1)(joblib.delayed(_quietly)(study, seed, *arguments) for seed in range(count)))
+    with multiprocessing.Pool(initializer=threadpool_limits, initargs=(1,)) as pool:
+        return pd.DataFrame(pool.starmap(_quietly, [(study, seed, *arguments) for seed in range(count)], chunksize=2))
 
 
 def _quietly(study, *arguments):

@@ -1,6 +1,6 @@
 """Does quitting smoking change body weight, and for whom? NHEFS, from the `causaldata` package.
 
-Prints the summary and the inference, and writes output/nhefs.html.
+Prints the analysis's answer, and writes output/nhefs.html and output/nhefs.docx.
 """
 
 from pathlib import Path
@@ -10,21 +10,42 @@ from causaldata import nhefs_complete
 from sailmodels import sail
 
 data = nhefs_complete.load_pandas().data
-data["sex"] = data["sex"].astype(int).map({0: "male", 1: "female"})
+codes = {
+    "qsmk": ["no", "yes"],
+    "sex": ["male", "female"],
+    "race": ["white", "black or other"],
+    "education": [None, "8th grade or less", "some high school", "high school", "some college", "college or more"],
+    "exercise": ["much", "moderate", "little or none"],
+    "active": ["very", "moderately", "inactive"],
+}
+for name, levels in codes.items():
+    data[name] = data[name].astype(int).astype("category").cat.rename_categories(dict(enumerate(levels)))
+labels = {
+    "wt82_71": "Weight change (kg)",
+    "qsmk": "Quit smoking",
+    "sex": "Sex",
+    "race": "Race",
+    "age": "Age (years)",
+    "education": "Education",
+    "smokeintensity": "Cigarettes a day",
+    "smokeyrs": "Years of smoking",
+    "exercise": "Exercise",
+    "active": "Daily activity",
+    "wt71": "Weight in 1971 (kg)",
+    "ht": "Height (cm)",
+}
 
 # The confounders that Hernán and Robins adjust for in "Causal Inference: What If".
 confounders = (
     "sex + race + poly(age, 2) + education + poly(smokeintensity, 2) + poly(smokeyrs, 2)"
     " + exercise + active + poly(wt71, 2)"
 )
-# Each confounder may also change the effect of quitting, and three more covariates may matter.
-model = sail(f"wt82_71 ~ {confounders} + bs(ht, df=5) + asthma + bronch | qsmk", data, adjust=confounders)
-results = model.fit(penalty_factor={"qsmk": 0})
-print(results.summary(), end="\n\n")
-
-inference = results.infer()
-print(inference.summary())
+# Each confounder may also change the effect of quitting, and height may matter too.
+model = sail(f"wt82_71 ~ {confounders} + bs(ht, df=5) | qsmk", data, adjust=confounders, labels=labels)
+analysis = model.analyze()
+print(analysis.summary())
 
 Path("output").mkdir(exist_ok=True)
-results.report("output/nhefs.html", inference=inference, title="Quitting smoking and weight change in NHEFS")
-print("\nThe report is in output/nhefs.html.")
+for name in ("output/nhefs.html", "output/nhefs.docx"):
+    analysis.report(name, title="Quitting smoking and weight change in NHEFS")
+print("\nThe reports are output/nhefs.html and output/nhefs.docx.")

@@ -26,7 +26,7 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("name", "pattern", "file"),
     [
-        ("nhefs", r"1 vs 0 +difference in means +3\.[456]\d\n", "nhefs.html"),
+        ("nhefs", r"Weight change \(kg\) was 3\.[2-6]\d \(95% CI", "nhefs.docx"),
         ("toy", r"bs\(X2, df=5\):E", "toy.png"),
         ("own_design", r"clinic:treated", "own_design.png"),
     ],

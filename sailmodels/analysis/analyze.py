@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from sailmodels._parallel import Runner, one_blas_thread
-from sailmodels.analysis.hazards import proportional_hazards
 from sailmodels.design.sample import Sample
 from sailmodels.errors import DataWarning, SailError, check_choice, counted, warn
 from sailmodels.tuning.cross_validation import LambdaChoice
 
 from .average import average_effects, overall_cells
 from .controls import choose_controls
+from .hazards import proportional_hazards
 from .heterogeneity import heterogeneity_tests
 from .overlap import balance, check_not_determined, overlap_caution
 from .record import Analysis, Answers
@@ -53,6 +53,8 @@ def analyze(sample: Sample, target: str, seeks_pairs: bool, tuning: LambdaChoice
         fit,
         target,
         bool(seeks_pairs),
+        bench.arm is None,
+        bench.is_table,
         study.plan,
         averages.effects,
         averages.usual_errors,

@@ -20,9 +20,8 @@ MODEL_BASED, ROBUST = "model-based", "robust"
 
 
 class Averages(NamedTuple):
-    effects: pd.DataFrame
+    effects: pd.DataFrame  # With `se`, which for a ratio is that of its log.
     usual_errors: str  # Of the prespecified estimate: MODEL_BASED or ROBUST.
-    dispersion: float | None  # Of counts, in the adjusted fit, where it is clearly above 1.
 
 
 def overall_cells(study: Study, estimand: Estimand) -> dict[str, Cells]:
@@ -49,8 +48,7 @@ def average_effects(study: Study, overall: dict[str, Cells]) -> Averages:
     for scale in family.standardized_scales:
         estimates = overall[scale].estimates(differences(estimand))[0]
         tables.append(_rows("standardized", replace(estimand, scale=scale), estimates))
-    dispersion = overdispersion(next(regression.fits(study.start))) if family.can_be_overdispersed else None
-    return Averages(pd.concat(tables, ignore_index=True), kind, dispersion)
+    return Averages(pd.concat(tables, ignore_index=True), kind)
 
 
 def _usual_solutions(regression: Regression) -> tuple[list[Solution], str]:
@@ -75,4 +73,6 @@ def _rows(estimator: str, estimand: Estimand, estimates: Estimates) -> pd.DataFr
         "contrast": estimand.contrasts,
         "measure": estimand.family.effect_name(estimand.scale),
     }
-    return pd.DataFrame({**names, **readable(estimand, estimates.bounds(0.05)), "pvalue": estimates.pvalues})
+    return pd.DataFrame(
+        {**names, **readable(estimand, estimates.bounds(0.05)), "pvalue": estimates.pvalues, "se": estimates.se}
+    )

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy import sparse
 
 from sailmodels._types import Array
-from sailmodels.analysis.workbench import Workbench
-from sailmodels.data.follow_up import in_sequence, overlapping
+from sailmodels.data.follow_up import clusters_are_people, in_sequence
 from sailmodels.data.rows import Rows
 from sailmodels.errors import SailError
+
+from .workbench import Workbench
 
 _LEAST_COMPARABLE = 0.9
 
@@ -27,8 +28,7 @@ def cohort_of(bench: Workbench, rows: Rows, arm: Array | None, exposure: Array) 
     at_entry, is_followed = np.arange(len(rows)), np.ones(len(rows), bool)
     outcome, label = rows.outcome, bench.design.exposure.label
     if outcome.entry is not None:
-        has_people = rows.sampling.is_clustered and not rows.sampling.survey and overlapping(rows).mean() < 0.1
-        if has_people:
+        if clusters_are_people(rows):
             order, continues = in_sequence(rows)
             heads = np.flatnonzero(~continues)[np.cumsum(~continues) - 1]
             earlier = np.cumsum(outcome.y[order]) - outcome.y[order]

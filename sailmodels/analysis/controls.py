@@ -65,7 +65,7 @@ def choose_controls(bench: Workbench, selection: Selection, seeks_pairs: bool) -
             design.terms[index].label,
             forms[index],
             _reason(design, selection, index),
-            index in design.adjusted or selection.strength[index] > 0,
+            index in design.adjusted or bool(selection.strength[index] > 0),
             float(selection.interaction[index]) if index in interacting else 0.0,
         )
         for index in sorted(forms)

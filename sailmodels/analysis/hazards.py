@@ -4,11 +4,12 @@ import numpy as np
 from scipy import special
 
 from sailmodels._types import Array
-from sailmodels.analysis.study import Study
 from sailmodels.families.outcome import Outcome
 from sailmodels.families.risk_sets import RiskSets
 from sailmodels.inference.likelihood import Maximum, inverse
 from sailmodels.inference.pooling import joint_test
+
+from .study import Study
 
 
 def proportional_hazards(study: Study) -> dict[str, float]:

@@ -89,7 +89,7 @@ def overlap_caution(study: Study, selection: Selection) -> str | None:
     )
 
 
-def propensities(study: Study) -> pd.Series:
+def propensity_of_rows(study: Study) -> Array:
     """The chance of the second of two levels, or of the row's own among more, or the expected dose."""
     bench = study.bench
     if study.chances is None or bench.arm is None:
@@ -105,7 +105,7 @@ def propensities(study: Study) -> pd.Series:
         values = (
             study.chances[:, 1] if study.chances.shape[1] == 2 else study.chances[np.arange(len(bench.arm)), bench.arm]
         )
-    return bench.sample.rows.by_subject(values, "propensity")
+    return np.asarray(values)
 
 
 def balance(study: Study) -> pd.DataFrame:

@@ -11,8 +11,6 @@ import pandas as pd
 from sailmodels._checks import level_alpha
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels._types import Array
-from sailmodels.analysis.survival import survival_curves
-from sailmodels.analysis.survival_curves import SurvivalCurves
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.table import Table, as_numbers
 from sailmodels.data.variables import Variable
@@ -32,10 +30,14 @@ from .baseline import BASELINE, add_baseline
 from .cells import Cells
 from .controls import Plan
 from .curves import curve_cells, simultaneous_alpha
+from .description import Description, describe
+from .evalue import conversion, evalues
 from .individual import IndividualEffects, fit_individual_effects
 from .overlap import covariates
 from .study import Study
 from .subgroups import Shrinkage, subgroup_table, subgroups_of
+from .survival import survival_curves
+from .survival_curves import SurvivalCurves
 from .workbench import Workbench
 
 _MOST_SAVED_CURVES = 50
@@ -50,6 +52,7 @@ class Answers:
     baseline: Variable | None = None
     individual: IndividualEffects | None = None
     survival: SurvivalCurves | str | None = None  # Or why there are none.
+    description: Description | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class Analysis:
     fit: Fit  # The sparse fit of the outcome, which has the rows if there are any.
     target: str
     seeks_pairs: bool
+    is_dose: bool
+    is_table: bool  # Of counts and person-time.
     plan: Plan
     effects: pd.DataFrame
     usual_errors: str
@@ -181,11 +186,30 @@ class Analysis:
         if self.fit.data is None:
             return
         self.subgroups()
-        self.individual  # noqa: B018
-        self.survival  # noqa: B018
+        _ = self.individual, self.survival, self.description
         for name in [*self.leading_variables[:_MOST_SAVED_CURVES], BASELINE]:
             with suppress(SailError):  # Then the live analysis has no such curve either.
                 self.cells(self.estimand(name, None, None, "link"))
+
+    @property
+    def description(self) -> Description:
+        if self.answers.description is None:
+            self.answers.description = describe(self.study)
+        return self.answers.description
+
+    @property
+    def evalues(self) -> pd.DataFrame:
+        return evalues(self.headline, conversion(self.family, self.description))
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """The rows of `effects` that are on the subgroups' scale."""
+        return self.headline if self.family.is_linear else self.effects[self.effects["estimator"] == "adjusted"]
+
+    def pvalue_of(self, name: str) -> float:
+        """That of a covariate's term; with several terms, the least by Bonferroni. NaN where it has none."""
+        own = [block - FIRST_TERM for block in self.design.blocks_of_variable.get(name, ()) if block >= FIRST_TERM]
+        return float(min(self.heterogeneity["pvalue"].iloc[own].min() * len(own), 1.0)) if own else np.nan
 
     @property
     def survival(self) -> SurvivalCurves | str:

@@ -13,16 +13,17 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
-from sailmodels.analysis.cohort import cohort_of
-from sailmodels.analysis.hazards import at_risk
-from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.study import Study
-from sailmodels.analysis.survival_curves import SurvivalCurves
-from sailmodels.analysis.workbench import Copy
 from sailmodels.data.rows import Rows
 from sailmodels.families.risk_sets import RiskSets
 from sailmodels.inference.likelihood import maximise
 from sailmodels.solver.columns import row_chunks
+
+from .cohort import cohort_of
+from .hazards import at_risk
+from .regression import Regression
+from .study import Study
+from .survival_curves import SurvivalCurves
+from .workbench import Copy
 
 _MOST_TIMES = 1000
 
@@ -126,7 +127,7 @@ class _Model:
         fit, outcome, x = self.fit, self.fit.outcome, self._x_at[value]
         index, (hazard, gradient, squares, per_event) = outcome.risk_index, self._sums
         used, member = np.unique(self._hazard_at[value], return_inverse=True)
-        starts, stops = (np.searchsorted(index.strata, used, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        starts, stops = (np.searchsorted(index.strata, used, side) for side in ("left", "right"))
         reached = np.array([a + np.searchsorted(index.times[a:b], times, side="right") for a, b in zip(starts, stops)])
         relative = np.exp(x @ fit.params + outcome.offset)[:, None]
         cumulative = relative * (hazard[reached] - hazard[starts, None])[member]

@@ -89,7 +89,8 @@ class Workbench:
     def room(self, people_per_column: float, events_per_column: float) -> float:
         """How many columns a refit can afford."""
         events = self.family.effective_size(self.n_people, self.events.sum())
-        return float(min(self.n_people / people_per_column, events / events_per_column))
+        by_rows = self.n_people - 2 if self.is_table else self.n_people / people_per_column
+        return float(min(by_rows, events / events_per_column))
 
     def part(self, term: Term) -> Part:
         key = (term.label, len(term.column_names))

@@ -7,11 +7,13 @@ import pandas as pd
 
 from sailmodels._checks import level_alpha
 from sailmodels._types import Truth
-from sailmodels.analysis.overlap import propensities
+from sailmodels.analysis.overlap import propensity_of_rows
 from sailmodels.analysis.record import Analysis
 from sailmodels.errors import SailError
 from sailmodels.fitted.survival import checked_times
 from sailmodels.inference.interaction import build_table, table_estimand, table_transform
+from sailmodels.report import side_by_side
+from sailmodels.report.naming import outcome_name
 from sailmodels.storage.saving import save_analysis
 
 from .interaction_table import InteractionTable
@@ -54,7 +56,11 @@ class SailAnalysis:
 
     def __init__(self, record: Analysis, results: SailResults) -> None:
         self._record, self.results, self.target = record, results, record.target
-        self.effects, self.controls, self.balance = record.effects.copy(), record.plan.table, record.balance.copy()
+        self.effects, self.controls, self.balance = (
+            record.effects.drop(columns="se"),
+            record.plan.table,
+            record.balance.copy(),
+        )
         self.heterogeneity, self.heterogeneity_pvalue = record.heterogeneity.copy(), record.heterogeneity_pvalue
 
     def __repr__(self) -> str:
@@ -65,7 +71,7 @@ class SailAnalysis:
     @property
     def propensity(self) -> pd.Series:
         """Each row's chance of being exposed; of its own level, among three or more; or its expected dose."""
-        return propensities(self._record.study)
+        return self._record.fit.sample.rows.by_subject(propensity_of_rows(self._record.study), "propensity")
 
     def exposure_effect(
         self,
@@ -177,6 +183,84 @@ class SailAnalysis:
 
         return summarise_analysis(self._record)
 
+    def table_one(self) -> pd.DataFrame:
+        """The covariates, overall and by exposure (a dose in thirds), as text for a paper.
+
+        A factor has n (%), a skewed number its median (quartiles), and any other its mean (SD). All but the counts use
+        the weights. `Missing` counts the rows supplied that lacked a value, and `SMD` is the standardised difference.
+        """
+        from sailmodels.report.study_tables import table_one
+
+        return table_one(self._record)
+
+    @property
+    def flow(self) -> pd.DataFrame:
+        """The `rows` supplied, dropped for each reason, and analysed; with any `people`, `events` and `person_time`."""
+        from sailmodels.report.study_tables import flow
+
+        return flow(self._record)
+
+    @property
+    def evalue(self) -> pd.Series:
+        """The E-values of the first contrast's headline `estimate`, and of its `limit` nearer the null."""
+        return self._record.evalues.iloc[0]
+
+    def plot_forest(self, by: str | list[str] | None = None) -> "Figure":
+        """The overall effect and `subgroups(by)`. By default, as many of the likeliest modifiers as fit a page."""
+        from sailmodels.report.forest import plot_forest
+
+        return plot_forest(self._record, by)
+
+    def plot_overlap(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The spread of `propensity` in each level of the exposure, or each third of a dose."""
+        from sailmodels.report.overlap_plots import plot_overlap
+
+        return plot_overlap(self._record, ax)
+
+    def plot_balance(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The largest standardised differences in `balance`, before and after weighting."""
+        from sailmodels.report.overlap_plots import plot_balance
+
+        return plot_balance(self._record, ax)
+
+    def methods(self) -> str:
+        """A paragraph for a manuscript on what this analysis did, followed by its references."""
+        from sailmodels.report.methods import methods, references
+
+        text = methods(self._record)
+        return "\n".join([text, "", "References", *references(text)])
+
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+        """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML."""
+        from sailmodels.report.analysis_report import analysis_report
+        from sailmodels.report.writing import write_report
+
+        write_report(path, lambda: analysis_report(self._record, title))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the analysis, without any participant's row, for `sailmodels.load`."""
         save_analysis(self._record, path)
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return side_by_side.coefficient_table(self._record)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return outcome_name(self._record.design)
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return dict(side_by_side.STATISTICS)
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return [key for key in side_by_side.STATISTICS if self.__maketables_stat__(key) is not None]
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, Any]:
+        cluster = self._record.design.roles.get("cluster")
+        return {"vcov_type": "robust", "clustervar": cluster.label if cluster else None}
+
+    def __maketables_stat__(self, key: str) -> Any:
+        return side_by_side.statistic(self._record, key)

@@ -41,10 +41,10 @@ class SailImputations(Sequence["SailResults"]):
     def summary(self) -> "Summary":
         from sailmodels.report.inference_summary import summarise_imputations
 
-        return summarise_imputations(self.table, [fit.lam for fit in self.fits])
+        return summarise_imputations(self.fits[0]._fit.design, self.table, [fit.lam for fit in self.fits])
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """A heat map of `table`."""
         from sailmodels.report.resampling_plots import plot_imputations
 
-        return plot_imputations(self.table, ax)
+        return plot_imputations(self.fits[0]._fit.design, self.table, ax)

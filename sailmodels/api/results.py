@@ -277,15 +277,16 @@ class SailResults:
         stability: SailStability | None = None,
         title: str | None = None,
     ) -> None:
-        """Write one self-contained HTML page: the summary, the figures, and a methods paragraph."""
-        from sailmodels.report.page import write_report
+        """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML."""
+        from sailmodels.report.fit_report import fit_report
+        from sailmodels.report.writing import write_report
 
         for name, extra in (("inference", inference), ("stability", stability)):
             other = getattr(extra, "results", None)
             if extra is not None and (other is None or (other.lam, other.deviance) != (self.lam, self.deviance)):
                 raise SailError(f"{name}= must come from these same results, or the page would mix two analyses.")
         splits, resamples = inference._record if inference else None, stability._record if stability else None
-        write_report(self._fit, path, splits, resamples, title)
+        write_report(path, lambda: fit_report(self._fit, splits, resamples, title))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, without any participant's row, for `sailmodels.load`."""

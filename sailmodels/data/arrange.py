@@ -36,7 +36,9 @@ def arrange(complete: CompleteRows, family: Family, event_levels: list[Any] | No
     values = {name: complete.values[name] for name in complete.variables}
     strata = label_texts(complete.column("strata")) if "strata" in roles and family.has_time else []
     sampling = _sampling(complete, family, outcome)
-    rows = Rows(values, outcome, sampling, complete.source, complete.index, None, strata, complete.dropped)
+    rows = Rows(
+        values, outcome, sampling, complete.source, complete.index, None, strata, complete.dropped, complete.n_missing
+    )
     if "non_events" in roles or (family.has_matched_sets and outcome.count is not None):
         return _one_outcome_in_a_row(rows, family.has_matched_sets)
     if "entry" in roles and "cluster" in roles and "survey_strata" not in roles:
@@ -178,4 +180,4 @@ def _one_outcome_in_a_row(rows: Rows, has_sets: bool) -> Rows:
     own_units = np.tile(np.arange(len(parts) // rows.n_copies), rows.n_copies)
     sampling = replace(taken.sampling, unit=taken.sampling.unit if sampling.is_grouped else own_units, count=count)
     user_rows = Given(np.unique(origin, return_index=True)[1], given, rows.source)
-    return replace(taken, outcome=outcome, sampling=sampling, given=user_rows, dropped=rows.dropped)
+    return replace(taken, outcome=outcome, sampling=sampling, given=user_rows)

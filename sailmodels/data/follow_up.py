@@ -112,4 +112,11 @@ def joined_intervals(rows: Rows) -> Rows:
     fitted_as[order] = np.argsort(as_first_given)[np.cumsum(~continues) - 1]
     taken, tails = rows.take(heads[as_first_given]), tails[as_first_given]
     joined = replace(taken.outcome, y=outcome.y[tails], time=outcome.time[tails])
-    return replace(taken, outcome=joined, given=Given(fitted_as, outcome, rows.source), dropped=rows.dropped)
+    return replace(taken, outcome=joined, given=Given(fitted_as, outcome, rows.source))
+
+
+def clusters_are_people(rows: Rows) -> bool:
+    """Whether each cluster's rows are one person's intervals."""
+    if rows.outcome.entry is None or not rows.sampling.is_clustered or rows.sampling.survey:
+        return False
+    return bool(overlapping(rows).sum() <= 0.25 * (len(rows) - rows.sampling.n_units * rows.n_copies))

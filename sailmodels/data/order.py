@@ -26,6 +26,13 @@ def quantiles(values: Array, shares: ArrayLike, counts: Array | None = None) -> 
     return np.asarray(low + (places - below) * (high - low))
 
 
+def weighted_quantiles(values: Array, shares: ArrayLike, weights: Array) -> Array:
+    """The least values with at least those shares of the weight at or below them."""
+    order = np.argsort(values, kind="stable")
+    reached = np.cumsum(weights[order]) / weights.sum()
+    return np.asarray(values[order][np.minimum(np.searchsorted(reached, np.asarray(shares) - 1e-12), len(order) - 1)])
+
+
 def ranks(values: Array, counts: Array) -> Array:
     """Between 0 and 1. Ties share the middle of their run."""
     member = np.unique(values, return_inverse=True)[1]

@@ -34,6 +34,7 @@ class Rows:
     given: Given | None = None
     strata: list[str] = field(default_factory=list)  # The labels of a survival model's.
     dropped: dict[str, int] = field(default_factory=dict)  # How many of the user's rows, for each reason.
+    n_missing: dict[str, int] = field(default_factory=dict)  # In each column, before those rows were dropped.
 
     def __len__(self) -> int:
         return len(self.source)
@@ -80,7 +81,7 @@ class Rows:
         values = {name: column[rows] for name, column in self.values.items()}
         sampling = self.sampling.take(rows)
         outcome = replace(self.outcome.take(rows), n_copies=sampling.n_copies)
-        return Rows(values, outcome, sampling, self.source[rows], self.index, strata=self.strata)
+        return replace(self, values=values, outcome=outcome, sampling=sampling, source=self.source[rows], given=None)
 
     def resampled(self, resample: Resample) -> "Rows":
         taken = self.take(resample.rows)
@@ -98,5 +99,5 @@ class Rows:
                 part = np.arange(self.nobs) + number * self.nobs
                 outcome = replace(given.outcome.take(part), n_copies=1).weighted(self.n_copies)
                 given = Given(given.fitted_as[part] - rows[0], outcome, given.source[part])
-            copies.append(replace(own, outcome=own.outcome.weighted(self.n_copies), given=given, dropped=self.dropped))
+            copies.append(replace(own, outcome=own.outcome.weighted(self.n_copies), given=given))
         return copies

@@ -1,13 +1,18 @@
 """The names that a user gives to columns, for tables and plots."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from sailmodels.data.table import Table
 from sailmodels.errors import DataWarning, SailError, suggestion, warn
+from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from .design import Design
+
+_WORDS = re.compile(r"`([^`]*)`|\"[^\"]*\"|'[^']*'|([\w.]+)(?![\w.(]|=[^=])")
+_SMOOTH_OR_CODED = re.compile(r"(?:bs|ns|cr|poly|C|factor)\((`[^`]*`|[\w.]+)(?:, [^()]*)?\)")
 
 
 def labelled(design: Design, labels: Any, table: Table) -> Design:
@@ -24,3 +29,22 @@ def labelled(design: Design, labels: Any, table: Table) -> Design:
     for name in given.keys() - used - table.names.keys():
         warn(f"labels has {name!r}, which is no column. {suggestion(name, design.variables)}", DataWarning)
     return replace(design, labels={name: text for name, text in given.items() if name in used})
+
+
+def named(design: Design, label: str) -> str:
+    """A variable, a term or an effect. A spline or a factor of one labelled column goes by that label alone."""
+    labels = design.labels
+    if not labels or label in labels:
+        return labels.get(label, label)
+    bare = _SMOOTH_OR_CODED.sub(lambda call: call[1] if call[1].strip("`") in labels else call[0], label)
+    if bare != label and any(label == other for other in _crowded(design)):
+        bare = label
+    return _WORDS.sub(lambda word: labels.get(word[1] or word[2], word[0]), bare)
+
+
+def _crowded(design: Design) -> Iterator[str]:
+    """The terms that share their one variable with another term, and so must keep their form."""
+    for blocks in design.blocks_of_variable.values():
+        alone = [b for b in blocks if b >= FIRST_TERM and len(design.blocks[b][0].variables) == 1]
+        if len(alone) > 1:
+            yield from (design.blocks[block][0].label for block in alone)

@@ -30,6 +30,7 @@ def binomial_loss(response: Response, eta: Array, losses: Array, residual: Array
 class Binomial(Family):
     name, code, loss_kernel, link, statsmodels_name = "binomial", BINOMIAL, binomial_loss, "logit", "Binomial"
     has_event_flag = has_known_variance = True
+    regression_name = "logistic regression"
     standardized_name, standardized_scales = "risk", ("difference", "ratio")
     ratio_name, means_name, summary_scales = "odds ratio", "risks", ("difference", "ratio", "link")
     largest_difference, discrimination_name = 1.0, "AUC"

@@ -23,6 +23,7 @@ class Cox(Family):
     name, code, loss_kernel = "cox", COX, efron_loss
     has_intercept, has_event_flag, has_time, has_independent_rows = False, True, True, False
     has_known_variance = True
+    regression_name = "Cox regression (Efron's method for ties)"
     ratio_name, means_name, summary_scales = "hazard ratio", "mean relative hazards", ("link",)
     discrimination_name = "concordance"
 

@@ -60,6 +60,7 @@ class Family(ABC):
     parameter: float | None = None  # One beside the coefficients, where `parameter_name` says that there is one.
 
     name: ClassVar[str]
+    regression_name: ClassVar[str]  # For a manuscript.
     parameter_name: ClassVar[str | None] = None
     code: ClassVar[int]  # For the solver's kernels.
     loss_kernel: ClassVar[Any]  # See `Response`.

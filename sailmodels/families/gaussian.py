@@ -27,6 +27,7 @@ def gaussian_loss(response: Response, eta: Array, losses: Array, residual: Array
 class Gaussian(Family):
     name, code, loss_kernel, link, statsmodels_name = "gaussian", GAUSSIAN, gaussian_loss, "identity", "Gaussian"
     is_linear = True
+    regression_name = "linear regression"
     standardized_name, standardized_scales = "mean", ("difference",)
     means_name, summary_scales, deviance_name = "means", ("difference",), "mean squared error"
 

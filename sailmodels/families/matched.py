@@ -133,6 +133,7 @@ class Matched(Family):
     name, code, loss_kernel, link = "binomial", MATCHED, matched_loss, "logit"
     has_intercept = has_independent_rows = False
     has_event_flag = has_known_variance = has_matched_sets = True
+    regression_name = "conditional logistic regression"
     ratio_name, means_name, summary_scales, scales = "odds ratio", "relative odds", ("link",), ("link",)
     discrimination_name = "concordance"
 

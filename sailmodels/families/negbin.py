@@ -34,6 +34,7 @@ def negbin_loss(response: Response, eta: Array, losses: Array, residual: Array, 
 class NegativeBinomial(Poisson):
     name, code, loss_kernel, statsmodels_name = "negbin", NEGBIN, negbin_loss, "NegativeBinomial"
     parameter_name, can_be_overdispersed = "theta", False
+    regression_name = "negative binomial regression"
 
     @property
     def _theta(self) -> float:

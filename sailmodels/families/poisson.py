@@ -30,6 +30,7 @@ def poisson_loss(response: Response, eta: Array, losses: Array, residual: Array,
 class Poisson(Family):
     name, code, loss_kernel, statsmodels_name = "poisson", POISSON, poisson_loss, "Poisson"
     can_be_overdispersed = has_rates = True
+    regression_name = "Poisson regression"
     standardized_name, standardized_scales = "rate", ("difference", "ratio")
     ratio_name, means_name, summary_scales = "rate ratio", "expected counts", ("difference", "link")
 

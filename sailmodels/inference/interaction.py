@@ -9,6 +9,7 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.design.design import Design
+from sailmodels.design.labels import named
 from sailmodels.errors import SailError, check_choice
 from sailmodels.fitted.comparisons import usual_comparisons
 from sailmodels.fitted.estimand import Estimand, show, show_apart
@@ -123,11 +124,12 @@ def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alp
     table = pd.DataFrame([line[:4] for line in lines], columns=["section", "exposure", "modifier", "measure"])
     table["estimate"], table["ci_lower"], table["ci_upper"] = numbers
 
-    exposure, modifier = design.exposure.label, estimand.modifier.name
+    exposure, modifier = named(design, design.exposure.label), named(design, estimand.modifier.name)
+    adjusters = ", ".join(named(design, label) for label in design.adjuster_labels)
     notes = [
         f"The reference cell has {exposure} = {show(estimand.exposure_values[0])} "
         f"and {modifier} = {show(estimand.at[0])}.",
-        f"Adjusted for {', '.join([*design.adjuster_labels, 'and '] if design.adjuster_labels else [])}{others}.",
+        f"Adjusted for {adjusters}{', and ' * bool(adjusters)}{others}.",
     ]
     if is_matched:
         table = table[table["section"].isin(["stratum", "multiplicative"])].reset_index(drop=True)

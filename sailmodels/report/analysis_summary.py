@@ -1,12 +1,13 @@
 """The summary of an analysis, and the tables that it shares with the report."""
 
+from sailmodels.analysis.average import MODEL_BASED
 from sailmodels.analysis.record import Analysis
-from sailmodels.report.findings import cautions
+from sailmodels.design.labels import named
 
 from . import wording
 from .document import Document, Table
-from .findings import TARGET_WORDS, answer, shown_effect
-from .naming import exposure_name, in_words, named, outcome_name
+from .findings import TARGET_WORDS, answer, cautions, shown_effect
+from .naming import contrast_names, exposure_name, in_words, outcome_name
 from .rounding import pvalue
 
 _MOST_TERMS = 15
@@ -27,12 +28,14 @@ def summarise_analysis(analysis: Analysis) -> Document:
 
 
 def effects_table(analysis: Analysis) -> Table:
-    rows = []
+    rows, contrasts = [], contrast_names(analysis)
     for _, row in analysis.effects.iterrows():
         measure, shown, unit = shown_effect(analysis, row)
         label = ", ".join(filter(None, [measure, unit.replace(" of person-time", "")]))
-        rows.append([row["estimator"].replace("ized", "ised"), row["contrast"], label, *shown, pvalue(row["pvalue"])])
-    title = f"Effect of {exposure_name(analysis.design)} on {outcome_name(analysis.design)}"
+        rows.append(
+            [row["estimator"].replace("ized", "ised"), contrasts[row["contrast"]], label, *shown, pvalue(row["pvalue"])]
+        )
+    title = f"Effect of {exposure_name(analysis)} on {outcome_name(analysis.design)}"
     return Table(title, ["Estimator", "Contrast", "Measure", "Estimate", "95% CI", "P"], rows, "lllrrr")
 
 
@@ -44,7 +47,9 @@ def estimators_note(analysis: Analysis) -> str:
     if not design.family.standardized_scales:
         return note
     target = TARGET_WORDS[analysis.target]
-    return f"{note} Standardised: predictions at each exposure, with interactions, averaged over {target}."
+    note += f" Standardised: predictions at each exposure, with any selected interactions, averaged over {target}."
+    has_risks = design.family.largest_difference == 1
+    return note + " In a case-control study, risks reflect the sampling, and only the odds ratios hold." * has_risks
 
 
 def modifiers_table(analysis: Analysis) -> list[Table]:
@@ -72,9 +77,13 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
             "Selection:",
             f"adaptive group lasso of the outcome and of the exposure; {tuning.n_folds} folds, seed {tuning.seed}",
         ),
-        (
-            "Errors:",
-            f"{analysis.usual_errors} for the prespecified estimate"
-            + ", pooled by Rubin's rules" * (fit.statistics.n_copies > 1),
-        ),
+        ("Errors:", _errors(analysis) + "; pooled by Rubin's rules" * (fit.statistics.n_copies > 1)),
     ]
+
+
+def _errors(analysis: Analysis) -> str:
+    if analysis.fit.statistics.survey_df:
+        return "from the survey's design"
+    if analysis.is_table:
+        return "model-based, and scaled for any overdispersion"
+    return "robust" + ", but model-based for the prespecified estimate" * (analysis.usual_errors == MODEL_BASED)

@@ -13,7 +13,11 @@ from matplotlib.figure import Figure
 
 from sailmodels._types import Array
 from sailmodels.data.variables import Variable
-from sailmodels.fitted.estimand import show
+from sailmodels.design.design import Design
+from sailmodels.design.labels import named
+from sailmodels.fitted.estimand import show, show_apart
+
+from .plain_text import one_line, shortened_apart
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -49,10 +53,16 @@ def figure_of(ax: Axes) -> Any:
 
 def text(value: Any, width: int = 48, lines: int = 2) -> str:
     """Users' text, wrapped to fit, with its dollar signs kept from starting mathematics."""
-    wrapped = textwrap.wrap(show(value), width, break_on_hyphens=False)
+    wrapped = textwrap.wrap(one_line(show(value)), width, break_on_hyphens=False)
     if len(wrapped) > lines:
         wrapped[lines - 1 :] = [wrapped[lines - 1][: width - 1] + "…"]
     return "\n".join(wrapped).replace("$", r"\$")
+
+
+def texts_apart(values: Sequence[Any], width: int) -> list[str]:
+    """On one line each, and no two alike."""
+    whole = [one_line(shown) for shown in show_apart(values)]
+    return [short.replace("$", r"\$") for short in shortened_apart(whole, width)]
 
 
 def style(number: int) -> dict[str, Any]:
@@ -64,7 +74,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str | None = Non
     """A key beside or above the panel, where it can cover no data."""
     if not entries:
         return
-    handles, labels = [handle for handle, _ in entries], [text(label, 30, 1) for _, label in entries]
+    handles, labels = [handle for handle, _ in entries], texts_apart([label for _, label in entries], 30)
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
     if not beside:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "ncols": len(entries)}
@@ -88,9 +98,9 @@ def positions(variable: Variable, at: list[Any]) -> Array:
     return np.array(at, float) if variable.levels is None else np.arange(len(at), dtype=float)
 
 
-def finish_x_axis(ax: Axes, variable: Variable, at: list[Any]) -> None:
+def finish_x_axis(ax: Axes, design: Design, variable: Variable, at: list[Any]) -> None:
     """Name the axis, and show the data's spread in a strip of its own below the curves. Call this last."""
-    ax.set_xlabel(text(variable.name))
+    ax.set_xlabel(text(named(design, variable.name)))
     to_scale, back = ax.yaxis.get_transform().transform, ax.yaxis.get_transform().inverted().transform
     low, high = to_scale(np.array(ax.get_ylim()))
     ax.set_ylim(*back(np.array([low - 1.2 * _HISTOGRAM_HEIGHT * (high - low), high])))
@@ -106,7 +116,7 @@ def finish_x_axis(ax: Axes, variable: Variable, at: list[Any]) -> None:
 
 
 def label_levels(ax: Axes, levels: list[Any]) -> None:
-    labels = [text(level, 18, 1) for level in levels]
+    labels = texts_apart(levels, 18)
     room = ax.get_position().width * figure_of(ax).get_figwidth() * 9 / len(levels)
     slant: dict[str, Any] = {"rotation": 40 if room > 2.5 else 90, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(levels)), labels, **(slant if max(map(len, labels)) > room else {}))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sailmodels.design.labels import named
 from sailmodels.fitted.fit import Fit
 
 from . import wording
@@ -35,7 +36,10 @@ def compare_fits(fits: Mapping[str, Fit]) -> Document:
     ]
     sizes = [dict(zip(fit.design.effects, fit.statistics.sizes)) for fit in fits.values()]
     labels = dict.fromkeys(label for size in sizes for label in size if any(other.get(label) for other in sizes))
-    rows = [[label, *(digits(size.get(label) or np.nan) for size in sizes)] for label in labels]
+    shown = {
+        label: named(fit.design, label) for fit in fits.values() for label in labels if label in fit.design.effects
+    }
+    rows = [[shown[label], *(digits(size.get(label) or np.nan) for size in sizes)] for label in labels]
     if rows:
         tables.append(Table("Size of each selected effect", ["Term", *names], rows, aligns))
     notes = ["Size is the SD of an effect's contribution to the linear predictor."]

@@ -11,16 +11,11 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from .latex import as_latex_text
+from .plain_text import one_line, visible
+
 _WIDTH = 88
 _NO_MATH = "tex2jax_ignore mathjax_ignore"  # Or a notebook would typeset a name such as $x$.
-_GREEK = ("alpha", "beta", "gamma", "delta", "kappa", "lambda", "mu", "sigma", "tau")
-_LATEX = {
-    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-    **{mark: f"{{{mark}}}" for mark in "[]*`"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "≤": r"$\leq$", "≥": r"$\geq$", "−": "-"},
-    **{letter: f"$\\{name}$" for letter, name in zip("αβγδκλμστ", _GREEK)},
-}
 _NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*(e[-+]?\d+)?%?|inf|∞)( to -?[\d,.∞]+)?")
 
 
@@ -31,10 +26,6 @@ def digits(value: float) -> str:
     if value == 0 or abs(value) == float("inf"):
         return f"{value:g}"
     return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text).replace("--", "-{}-")
 
 
 def _csv(rows: Sequence[Sequence[str]]) -> str:
@@ -51,11 +42,9 @@ class Table(SimpleTable):
     """`aligns` has "l" or "r" for each column. Without a header, it is a list of facts whose values may wrap."""
 
     def __init__(self, title: str, header: Sequence[str] | None, rows: Sequence[Sequence[str]], aligns: str) -> None:
-        self.lines = [
-            [" ".join(cell.splitlines()) for cell in row] for row in ([header] if header else []) + list(rows)
-        ]
+        self.lines = [[one_line(cell) for cell in row] for row in ([header] if header else []) + list(rows)]
         self.has_header, self.aligns = header is not None, aligns
-        super().__init__(self.lines[self.has_header :], self.lines[0] if header else None, title=title)
+        super().__init__(self.lines[self.has_header :], self.lines[0] if header else None, title=one_line(title))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (
@@ -84,7 +73,7 @@ class Table(SimpleTable):
             ]
         return "\n".join([self.title, "=" * max(_WIDTH, len(lines[0]) * self.has_header), *map(str.rstrip, lines)])
 
-    def as_html(self, **_: Any) -> str:
+    def as_html(self, prefix: str = "", **_: Any) -> str:
         def cell(text: str, is_heading: bool, align: str) -> str:
             tag = "th" if is_heading else "td"
             return f'<{tag} style="text-align: {"left" if align == "l" else "right"}">{html.escape(text)}</{tag}>'
@@ -94,14 +83,15 @@ class Table(SimpleTable):
             for r, row in enumerate(self.lines)
         )
         body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-        return f'<table class="simpletable {_NO_MATH}">\n<caption>{html.escape(self.title)}</caption>\n{body}\n</table>'
+        title = html.escape(prefix + self.title)
+        return f'<table class="simpletable {_NO_MATH}">\n<caption>{title}</caption>\n{body}\n</table>'
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        rows = [" & ".join(map(_latex, row)) + r" \\" for row in self.lines]
+        rows = [" & ".join(map(as_latex_text, row)) + r" \\" for row in self.lines]
         if self.has_header:
             rows.insert(1, r"\hline")
         columns = self.aligns if self.has_header else r"lp{0.68\linewidth}"
-        title = rf"\multicolumn{{{len(self.aligns)}}}{{l}}{{\textbf{{{_latex(self.title)}}}}} \\"
+        title = rf"\multicolumn{{{len(self.aligns)}}}{{l}}{{\textbf{{{as_latex_text(self.title)}}}}} \\"
         tabular = "\n".join([rf"\begin{{tabular}}{{{columns}}}", title, r"\hline", *rows, r"\hline", r"\end{tabular}"])
         return f"\\begin{{center}}\\footnotesize\n{tabular}\n\\end{{center}}" if center else tabular
 
@@ -117,8 +107,8 @@ class Document(Summary):
 
     def __init__(self, tables: list[Table], notes: Sequence[str], lead: Sequence[str] = ()) -> None:
         super().__init__()
-        self.lead = [" ".join(paragraph.split()) for paragraph in lead]
-        self.tables, self.extra_txt = tables, "\n".join(" ".join(note.split()) for note in notes)
+        self.lead = [" ".join(visible(paragraph).split()) for paragraph in lead]
+        self.tables, self.extra_txt = tables, "\n".join(" ".join(visible(note).split()) for note in notes)
 
     @property
     def notes(self) -> list[str]:
@@ -135,8 +125,8 @@ class Document(Summary):
         return "\n".join([*lead, *(table.as_html() for table in self.tables), *notes])
 
     def as_latex(self) -> str:
-        notes = (rf"\noindent{{\footnotesize {_latex(note)}\par}}" for note in self.notes)
-        lead = (rf"\noindent {_latex(paragraph)}\par\medskip" for paragraph in self.lead)
+        notes = (rf"\noindent{{\footnotesize {as_latex_text(note)}\par}}" for note in self.notes)
+        lead = (rf"\noindent {as_latex_text(paragraph)}\par\medskip" for paragraph in self.lead)
         return "\n".join([*lead, *(table.as_latex_tabular() for table in self.tables), *notes])
 
     def as_csv(self) -> str:

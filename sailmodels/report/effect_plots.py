@@ -11,6 +11,8 @@ from sailmodels._checks import count
 from sailmodels._types import Array, Truth
 from sailmodels.analysis.record import Analysis
 from sailmodels.data.variables import Variable
+from sailmodels.design.design import Design
+from sailmodels.design.labels import named
 from sailmodels.errors import SailError
 from sailmodels.fitted.effects import term_curves
 from sailmodels.fitted.estimand import Estimand, show, versus
@@ -19,6 +21,7 @@ from sailmodels.inference.split_inference import SplitInference
 
 from . import canvas
 from .canvas import GREY, TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, remark, style, text
+from .naming import outcome_name
 
 
 def plot_main(fit: Fit, term: str, ax: Axes | None, truth: Truth) -> Figure:
@@ -32,9 +35,9 @@ def plot_main(fit: Fit, term: str, ax: Axes | None, truth: Truth) -> Figure:
         legend(ax, [(fitted, "Fitted"), (draw_curve(ax, along, at, for_readers(fit, true), **TRUTH), "Truth")])
     if not fit.coefficients.is_nonzero[0, 0, block]:
         remark(ax, "Not selected")
-    ax.set_title(title_of(fit.design.blocks[block][0].label, variables), loc="left")
+    ax.set_title(title_of(fit.design, named(fit.design, fit.design.blocks[block][0].label), variables), loc="left")
     link_axis(ax, fit)
-    finish_x_axis(ax, along, at)
+    finish_x_axis(ax, fit.design, along, at)
     return figure_of(ax)
 
 
@@ -46,7 +49,7 @@ def for_readers(fit: Fit, eta: Any) -> Array:
 def link_label(fit: Fit, is_centred: bool = True) -> str:
     """A centred curve has no reference level: its ratios are against the average row."""
     if fit.family.is_linear:
-        return text(f"Difference in {fit.design.roles['outcome'].label}", 34)
+        return text(f"Difference in {outcome_name(fit.design)}", 34)
     return fit.family.ratio_name.capitalize() + " vs average" * is_centred
 
 
@@ -62,8 +65,8 @@ def _effect_axis(ax: Axes, is_ratio: bool) -> None:
         ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
 
 
-def title_of(label: str, variables: list[Variable]) -> str:
-    held = ", ".join(f"{other.name} = {show(other.typical)}" for other in variables[1:])
+def title_of(design: Design, label: str, variables: list[Variable]) -> str:
+    held = ", ".join(f"{named(design, other.name)} = {show(other.typical)}" for other in variables[1:])
     return text(f"{label}, at {held}" if held else label, 36)
 
 
@@ -146,7 +149,7 @@ def _draw_exposure_effect(
                 ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
             else:
                 ax.vlines(x + place, lower, upper, color=look["color"])
-    exposure = fit.design.exposure.label
+    exposure = named(fit.design, fit.design.exposure.label)
     contrast = f" ({entries[0][1]})" if len(entries) == 1 else ""
     if truth is not None:
         true = true_values(truth, at)
@@ -160,7 +163,7 @@ def _draw_exposure_effect(
     ax.set_title(text(f"Effect of {exposure}{contrast}{suffix}", 56 if suffix else 36), loc="left")
     measure = fit.family.measure_name(estimand.scale).removeprefix("log ").capitalize()
     ax.set_ylabel(link_label(fit) if fit.family.is_linear and not is_ratio else measure)
-    finish_x_axis(ax, along, at)
+    finish_x_axis(ax, fit.design, along, at)
     return ax
 
 

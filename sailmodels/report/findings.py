@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sailmodels.analysis.record import Analysis
+from sailmodels.design.labels import named
 from sailmodels.errors import counted
 
-from .naming import exposure_name, in_words, named, outcome_name
-from .rounding import Interval, interval, p_equals
+from .naming import contrast_names, exposure_name, in_words, outcome_name
+from .rounding import Interval, interval, p_equals, ratio
 
 TARGET_WORDS = {
     "all": "the whole study population",
@@ -51,11 +52,17 @@ def answer(analysis: Analysis) -> list[str]:
             subject = f" {'in' if design.family.is_linear else 'for'} {outcome_name(design)} was" * (not phrases)
             tested = f"; {p_equals(row['pvalue'])}" * (not phrases)
             phrases.append(f"the {measure}{subject} {f'{estimate} {unit}'.strip()} (95% CI {limits}{tested})")
-        sentences.append(f"For {exposure_name(design)}, {contrast}, {' and '.join(phrases)}.")
+        compared = contrast_names(analysis)[contrast] + " (its quartiles)" * _is_between_quartiles(analysis)
+        sentences.append(f"For {exposure_name(analysis)}, {compared}, {' and '.join(phrases)}.")
     n_controls, these = len(analysis.plan.controls), "This is" if len(headline) == 1 else "These are"
     adjusted = f"adjusted for {counted(n_controls, 'term')}" if n_controls else "not adjusted for any covariate"
     standardised = f", and standardised to {TARGET_WORDS[analysis.target]}" if design.family.standardized_scales else ""
     return [" ".join([*sentences, f"{these} {adjusted}{standardised}."]), variation(analysis)]
+
+
+def _is_between_quartiles(analysis: Analysis) -> bool:
+    dose, pairs = analysis.usual.exposures[0], analysis.usual.pairs
+    return analysis.is_dose and dose.levels is None and pairs == [(dose.quartiles[3], dose.quartiles[1])]
 
 
 def variation(analysis: Analysis) -> str:
@@ -81,3 +88,20 @@ def cautions(analysis: Analysis) -> list[str]:
             f"is."
         )
     return found
+
+
+def sensitivity(analysis: Analysis) -> list[str]:
+    """What each E-value means."""
+    sentences, names = [], contrast_names(analysis)
+    for contrast, estimate, limit in analysis.evalues.itertuples():
+        reach = (
+            "The interval already includes no effect"
+            if limit == 1
+            else f"For its limit nearer the null it is {ratio(limit)}"
+        )
+        sentences.append(f"The E-value{f' for {names[contrast]}' * (len(names) > 1)} is {ratio(estimate)}. {reach}.")
+    meaning = (
+        "To explain an estimate away, an unmeasured confounder would need a risk ratio of at least its E-value with "
+        "the exposure or with the outcome, beyond the controls. That ratio with both could be enough."
+    )
+    return [" ".join([*sentences, meaning])]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sailmodels.design.labels import named
 from sailmodels.families.family import Family
 from sailmodels.fitted.fit import Fit
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
@@ -10,7 +11,6 @@ from sailmodels.solver.path_solver import COMPLETE
 
 from . import wording
 from .document import Document, Table, digits
-from .naming import named
 from .tidy import tidy
 
 _MOST_ROWS_PER_EFFECT = 8
@@ -22,7 +22,14 @@ def summarise(fit: Fit) -> Document:
     tables = [Table("SAIL results", None, _facts(fit), "ll")]
     effects = [fit.exposure_effect(None, None, None, scale) for scale in design.family.summary_scales]
     rows = [[row["contrast"], *effect_cells(row, design.family)] for table in effects for _, row in table.iterrows()]
-    tables.append(Table(f"Average effect of {design.exposure.label}", ["Contrast", "Measure", "Estimate"], rows, "llr"))
+    tables.append(
+        Table(
+            f"Average effect of {named(design, design.exposure.label)}",
+            ["Contrast", "Measure", "Estimate"],
+            rows,
+            "llr",
+        )
+    )
     selected = tidy(fit).query("kind != 'exposure'")
     if len(selected):
         tables.append(_selected_table(fit, selected))
@@ -43,9 +50,9 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
     facts = [
         ("Outcome:", wording.describe_outcome(fit)),
         ("Family:", design.family.description),
-        ("Exposure:", design.exposure.label),
+        ("Exposure:", named(design, design.exposure.label)),
         ("Rows:", wording.describe_rows(fit)),
-        ("Adjusters:", wording.short_list(design.adjuster_labels)),
+        ("Adjusters:", wording.describe_adjusters(design)),
         *wording.describe_roles(design),
         ("Heredity:", fit.solution.options.heredity),
         ("Penalty:", wording.describe_penalty(fit)),
@@ -79,7 +86,9 @@ def _selected_table(fit: Fit, selected: pd.DataFrame) -> Table:
         for number, row in enumerate(effect.head(_MOST_ROWS_PER_EFFECT).itertuples()):
             comparison = f"{row.comparison}; {row.contrast}" if has_contrasts and row.contrast else row.comparison
             estimate = digits(np.exp(row.estimate) if has_ratios else row.estimate)
-            rows.append([*([label, digits(row.size)] if number == 0 else ["", ""]), comparison, estimate])
+            rows.append(
+                [*([named(fit.design, label), digits(row.size)] if number == 0 else ["", ""]), comparison, estimate]
+            )
         if len(effect) > _MOST_ROWS_PER_EFFECT:
             rows.append(["", "", f"{len(effect) - _MOST_ROWS_PER_EFFECT} more in tidy()", ""])
     measure = fit.family.ratio_name.capitalize() if has_ratios else "Difference"
@@ -91,13 +100,13 @@ def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
     if not len(selected):
         notes.append("No term was selected: at this lambda, no covariate improves the fit enough.")
     else:
-        units = design.family.link_units(design.roles["outcome"].label)
+        units = design.family.link_units(named(design, design.roles["outcome"].label))
         notes.append(
             f"Size is the SD of a term's contribution to {units}. Comparisons are between "
             "levels or outer quartiles; a curve may bend between them, so see plot_effects()."
         )
     in_terms = design.variables_of(block for block in fit.coefficients.used_blocks if block >= FIRST_TERM)
-    if shared := [name for name in design.variables_of([ADJUSTERS]) if name in in_terms]:
+    if shared := [named(design, name) for name in design.variables_of([ADJUSTERS]) if name in in_terms]:
         notes.append(
             f"An adjuster also carries part of the effect of {wording.short_list(shared)}. A term's row and curve "
             "show its own part alone. To see all in one, write the same term in adjust and in the formula."

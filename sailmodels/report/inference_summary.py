@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels.design.design import Design
+from sailmodels.design.labels import named
 from sailmodels.inference.split_inference import SplitInference
 from sailmodels.inference.stability import Stability
 
@@ -25,7 +26,7 @@ def summarise_inference(inference: SplitInference) -> Document:
     facts = [
         ("Outcome:", wording.describe_outcome(fit)),
         ("Rows:", wording.describe_rows(fit)),
-        ("Adjusters:", wording.short_list(design.adjuster_labels)),
+        ("Adjusters:", wording.describe_adjusters(design)),
         (
             "Splits:",
             f"{len(inference.splits)} (seed {inference.seed}); each selects on one half and refits on the other",
@@ -39,7 +40,7 @@ def summarise_inference(inference: SplitInference) -> Document:
     is_shown = (pvalues < 1) | (frequencies >= 0.5) | (np.arange(len(pvalues)) == 0)
     shown = pvalues[is_shown].sort_values(kind="stable").head(_MOST_ROWS)
     tests = [
-        [label, _share(design, label, frequencies[label]), "<0.001" if p < 0.001 else f"{p:.3f}"]
+        [named(design, label), _share(design, label, frequencies[label]), "<0.001" if p < 0.001 else f"{p:.3f}"]
         for label, p in shown.items()
     ]
     notes = [
@@ -59,7 +60,7 @@ def summarise_inference(inference: SplitInference) -> Document:
     tables = [
         Table("SAIL inference by sample splitting", None, facts, "ll"),
         Table(
-            f"Average effect of {design.exposure.label}",
+            f"Average effect of {named(design, design.exposure.label)}",
             ["Contrast", "Measure", "Estimate", "95% from", "to"],
             rows,
             "llrrr",
@@ -108,7 +109,11 @@ def summarise_stability(stability: Stability) -> Document:
     ]
     shown = frequencies[frequencies > 0].sort_values(ascending=False, kind="stable")
     rows = [
-        [label, _share(stability.fit.design, label, share), "yes" if label in chosen else "no"]
+        [
+            named(stability.fit.design, label),
+            _share(stability.fit.design, label, share),
+            "yes" if label in chosen else "no",
+        ]
         for label, share in shown.head(_MOST_ROWS).items()
     ]
     tables = [Table("SAIL selection stability", None, facts, "ll")]
@@ -118,9 +123,9 @@ def summarise_stability(stability: Stability) -> Document:
     return Document(tables, [*more, "A frequency is not a p-value. Correlated terms share their selections."])
 
 
-def summarise_imputations(by_copy: pd.DataFrame, lambdas: list[float]) -> Document:
+def summarise_imputations(design: Design, by_copy: pd.DataFrame, lambdas: list[float]) -> Document:
     header = ["Term", *map(str, by_copy.columns)]
-    rows = [[label, *(digits(size or np.nan) for size in sizes)] for label, sizes in by_copy.iterrows()]
+    rows = [[named(design, label), *(digits(size or np.nan) for size in sizes)] for label, sizes in by_copy.iterrows()]
     rows.append(["Lambda", *map(digits, lambdas)])
     table = Table("Size of each selected effect, by imputed copy", header, rows, "l" + "r" * len(lambdas))
     return Document([table], ["Size is the SD of an effect's contribution to the linear predictor."])

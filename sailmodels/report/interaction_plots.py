@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from sailmodels._types import Array, Truth
 from sailmodels.data.variables import Variable
+from sailmodels.design.design import Design
+from sailmodels.design.labels import named
 from sailmodels.errors import SailError, check_choice
 from sailmodels.fitted.comparisons import usual_comparisons
 from sailmodels.fitted.effects import term_curves
@@ -17,7 +19,7 @@ from sailmodels.fitted.fit import Fit
 from sailmodels.solver.kernels.structures import EXPOSURE
 
 from . import canvas
-from .canvas import TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, positions, style, text
+from .canvas import TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, positions, style, text, texts_apart
 from .effect_plots import aligned, density, for_readers, link_axis, link_label, title_of, true_values
 
 
@@ -41,7 +43,7 @@ def plot_interaction(fit: Fit, term: str, kind: str, ax: Axes | None, truth: Tru
         raise SailError(f"{term!r} is the exposure. Name the term that it interacts with.")
     joint = _joint(fit, block, variables, kind, truth)
     ax = {"lines": _lines, "contour": _contour, "surface": _surface}[kind](fit, joint, ax)
-    title = title_of(f"{design.blocks[block][0].label}:{design.exposure.label}", variables)
+    title = title_of(design, named(design, design.effects[design.index.interaction_of(block)]), variables)
     ax.set_title(
         title if fit.coefficients.is_nonzero[0, 1, block] else f"{title}\nInteraction not selected", loc="left"
     )
@@ -82,9 +84,9 @@ def _lines(fit: Fit, joint: _Joint, ax: Axes | None) -> Axes:
             draw_curve(ax, joint.along, joint.x, for_readers(fit, joint.true[number]), place, **look)
     if joint.true is not None:
         entries.append((ax.plot([], [], **TRUTH)[0], "Truth"))
-    legend(ax, entries, joint.exposure.name)
+    legend(ax, entries, named(fit.design, joint.exposure.name))
     link_axis(ax, fit)
-    finish_x_axis(ax, joint.along, joint.x)
+    finish_x_axis(ax, fit.design, joint.along, joint.x)
     return ax
 
 
@@ -105,7 +107,7 @@ def _contour(fit: Fit, joint: _Joint, ax: Axes | None) -> Axes:
         shading = ax.pcolormesh(x, e, joint.fitted, shading="nearest", **look)
     bar = ax.figure.colorbar(shading, ax=ax, label=link_label(fit))
     _mark_heights(fit, bar.ax.yaxis)
-    _label_both(ax, joint)
+    _label_both(ax, fit.design, joint)
     return ax
 
 
@@ -126,7 +128,7 @@ def _surface(fit: Fit, joint: _Joint, ax: Any) -> Axes:
             ax.plot(*curve, "-" if has_curves else "o", color=style(number)["color"], linewidth=2)
     if joint.true is not None:
         ax.plot_wireframe(x, e, joint.true, color="black", linewidth=0.5, rcount=10, ccount=10)
-    _label_both(ax, joint)
+    _label_both(ax, fit.design, joint)
     ax.set_zlabel(link_label(fit), labelpad=8)
     _mark_heights(fit, ax.zaxis)
     ax.set_box_aspect(None, zoom=0.88)
@@ -146,16 +148,16 @@ def _mark_heights(fit: Fit, axis: Any) -> None:
         axis.set_major_locator(ticker.FixedLocator(np.log(ratios[(low <= ratios) & (ratios <= high)]).tolist()))
 
 
-def _label_both(ax: Axes, joint: _Joint) -> None:
+def _label_both(ax: Axes, design: Design, joint: _Joint) -> None:
     is_3d = ax.name == "3d"
     for axis, variable, points in ((ax.xaxis, joint.along, joint.x), (ax.yaxis, joint.exposure, joint.e)):
-        axis.set_label_text(text(variable.name, 30))
+        axis.set_label_text(text(named(design, variable.name), 30))
         if variable.levels is None:
             if is_3d:
                 axis.set_major_locator(ticker.MaxNLocator(5))
                 axis.labelpad = 8
             continue
-        labels = [text(level, 14 if is_3d else 22, 1) for level in points]
+        labels = texts_apart(points, 14 if is_3d else 22)
         outward: dict[str, Any] = {"ha": "left" if axis is ax.yaxis else "right"} if is_3d else {}
         axis.set_ticks(range(len(points)), labels, size="small", **outward)
         if is_3d:

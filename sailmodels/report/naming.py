@@ -1,33 +1,15 @@
 """The names that readers see: the user's labels, where there are any."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
+import numpy as np
+
+from sailmodels.analysis.record import Analysis
 from sailmodels.design.design import Design
-from sailmodels.fitted.estimand import show
-from sailmodels.solver.kernels.structures import FIRST_TERM
-
-_WORDS = re.compile(r"`([^`]*)`|\"[^\"]*\"|'[^']*'|([\w.]+)(?![\w.(]|=[^=])")
-_SMOOTH_OR_CODED = re.compile(r"(?:bs|ns|cr|poly|C|factor)\((`[^`]*`|[\w.]+)(?:, [^()]*)?\)")
-
-
-def named(design: Design, label: str) -> str:
-    """A variable, a term or an effect. A spline or a factor of one labelled column goes by that label alone."""
-    labels = design.labels
-    if not labels or label in labels:
-        return labels.get(label, label)
-    bare = _SMOOTH_OR_CODED.sub(lambda call: call[1] if call[1].strip("`") in labels else call[0], label)
-    if bare != label and any(label == other for other in _crowded(design)):
-        bare = label
-    return _WORDS.sub(lambda word: labels.get(word[1] or word[2], word[0]), bare)
-
-
-def _crowded(design: Design) -> Iterator[str]:
-    """The terms that share their one variable with another term, and so must keep their form."""
-    for blocks in design.blocks_of_variable.values():
-        alone = [b for b in blocks if b >= FIRST_TERM and len(design.blocks[b][0].variables) == 1]
-        if len(alone) > 1:
-            yield from (design.blocks[block][0].label for block in alone)
+from sailmodels.design.labels import named
+from sailmodels.fitted.estimand import show, show_apart
+from sailmodels.formula.factors import Coding
 
 
 def outcome_name(design: Design) -> str:
@@ -36,9 +18,47 @@ def outcome_name(design: Design) -> str:
     return name if levels is None or levels[1] == 1 else f"{name} = {show(levels[1])}"
 
 
-def exposure_name(design: Design) -> str:
-    """Contrasts are between values of its column, so that is what is named."""
+def exposure_name(analysis: Analysis) -> str:
+    """A dose is compared at values of its column, so that is what is named."""
+    design = analysis.design
+    if _is_recoded(analysis):
+        return re.sub(r"^I\((.*)\)$", r"\1", named(design, design.exposure.label))
     return ", ".join(named(design, name) for name in design.exposure.variables)
+
+
+def _is_recoded(analysis: Analysis) -> bool:
+    """Whether the exposure sorts its column's values into fewer classes, as I(age >= 65) does."""
+    usual = analysis.usual
+    if analysis.is_dose or len(analysis.design.exposure.factors) > 1:
+        return False
+    return len(usual.exposures) > 1 or len(usual.exposures[0].levels or ()) != len(usual.exposure_values)
+
+
+def level_names(analysis: Analysis) -> list[str]:
+    """Of the exposure's values that are compared."""
+    usual, design = analysis.usual, analysis.design
+    if not _is_recoded(analysis):
+        return show_apart(usual.exposure_values)
+    basis = design.exposure.basis
+    rows = [design.exposure.evaluate(usual.exposure_at(value), design.names)[0] for value in usual.exposure_values]
+    if isinstance(basis, Coding):
+        return show_apart([basis.levels[np.abs(basis.matrix - row).sum(axis=1).argmin()] for row in rows])
+    values = [float(row[0]) if len(row) == 1 else tuple(row.tolist()) for row in rows]
+    return ["no", "yes"] if values == [0, 1] else show_apart(values)
+
+
+def contrast_names(analysis: Analysis) -> dict[str, str]:
+    """For each `contrast` of the tables."""
+    usual = analysis.usual
+    if not _is_recoded(analysis):
+        return {contrast: contrast for contrast in usual.contrasts}
+    names = dict(zip(usual.exposure_values, level_names(analysis)))
+    return {contrast: f"{names[a]} vs {names[b]}" for contrast, (a, b) in zip(usual.contrasts, usual.pairs)}
+
+
+def group_names(analysis: Analysis) -> list[str]:
+    """The levels of the exposure, or the thirds of a dose."""
+    return analysis.description.thirds or level_names(analysis)
 
 
 def in_words(items: Sequence[str], limit: int = 12) -> str:

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from sailmodels._types import Array
+from sailmodels.design.labels import named
 from sailmodels.errors import SailError
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
@@ -19,7 +20,7 @@ _MOST_LABELS = 12
 
 def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
     """Label what the chosen fit selects, or without one, the first effects to enter."""
-    labels, index = path.coefficients.design.effects, path.coefficients.design.index
+    design, index = path.coefficients.design, path.coefficients.design.index
     figure = new_figure(8, 6.4)
     entered = np.unique(path.sizes.indices)
     sizes = path.sizes[:, entered].toarray()
@@ -33,15 +34,18 @@ def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
         panel(ax).set_title(title, loc="left")
         ax.set_ylabel("Size of effect" if path.options.standardize else "Norm of coefficients")
         wanted = np.flatnonzero(belongs & (priority > 0))
-        named = wanted[np.argsort(-priority[wanted], kind="stable")[:_MOST_LABELS]]
-        others = [np.column_stack([path.lambdas, sizes[:, i]]) for i in np.setdiff1d(np.flatnonzero(belongs), named)]
+        shown = wanted[np.argsort(-priority[wanted], kind="stable")[:_MOST_LABELS]]
+        others = [np.column_stack([path.lambdas, sizes[:, i]]) for i in np.setdiff1d(np.flatnonzero(belongs), shown)]
         ax.add_collection(LineCollection(others, colors=PALE, linewidths=0.7))
         marker = "o" if len(path.lambdas) == 1 else None
         entries = [
-            (ax.plot(path.lambdas, sizes[:, i], marker=marker, **style(n))[0], labels[entered[i]])
-            for n, i in enumerate(named)
+            (
+                ax.plot(path.lambdas, sizes[:, i], marker=marker, **style(n))[0],
+                named(design, design.effects[entered[i]]),
+            )
+            for n, i in enumerate(shown)
         ]
-        some = "" if len(named) == len(wanted) else f"{len(named)} of {len(wanted)} "
+        some = "" if len(shown) == len(wanted) else f"{len(shown)} of {len(wanted)} "
         legend(
             ax,
             entries,

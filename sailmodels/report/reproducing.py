@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
+from sailmodels.analysis.record import Analysis
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.design import Design
 from sailmodels.fitted.fit import Fit
@@ -59,3 +60,10 @@ def _literal(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
     return "float('inf')" if value == float("inf") else repr(value)
+
+
+def reproducing_analysis(analysis: Analysis) -> str:
+    fit, tuning = analysis.fit, analysis.fit.procedure.tuning
+    cv = "cv" if fit.withheld or tuning.unsaved else tuning.cv
+    arguments = f"target={analysis.target!r}, pairs={analysis.seeks_pairs}, cv={cv}, seed={tuning.seed}"
+    return f"model = {_model_call(fit.design)}\nanalysis = model.analyze({arguments})"

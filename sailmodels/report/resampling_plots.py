@@ -8,20 +8,34 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from sailmodels._types import Array
+from sailmodels.design.design import Design
+from sailmodels.design.labels import named
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.effects import exposure_columns, term_curves
 from sailmodels.fitted.estimand import versus
 from sailmodels.inference.stability import Stability
 from sailmodels.solver.kernels.structures import EXPOSURE
 
-from .canvas import COLOURS, GREY, PALE, draw_curve, figure_of, finish_x_axis, legend, new_figure, panel, remark, text
+from .canvas import (
+    COLOURS,
+    GREY,
+    PALE,
+    draw_curve,
+    figure_of,
+    finish_x_axis,
+    legend,
+    new_figure,
+    panel,
+    remark,
+    texts_apart,
+)
 from .effect_plots import for_readers, link_axis, title_of
 
 _MOST_EFFECTS = 30
 
 
-def _name_rows(ax: Axes, labels: list[str]) -> None:
-    ax.set_yticks(range(len(labels)), [text(label, 44, 1) for label in labels])
+def _name_rows(ax: Axes, design: Design, labels: list[str]) -> None:
+    ax.set_yticks(range(len(labels)), texts_apart([named(design, label) for label in labels], 44))
     ax.set_ylim(max(len(labels), 1) - 0.5, -0.5)
     if not labels:
         remark(ax, "No effect was selected")
@@ -32,7 +46,7 @@ def plot_frequencies(stability: Stability, max_effects: int, ax: Axes | None) ->
     shown = frequencies[frequencies > 0].sort_values(ascending=False, kind="stable").head(max_effects)
     ax = panel(ax, 7, 1.5 + 0.26 * len(shown))
     ax.barh(range(len(shown)), shown, color=[COLOURS[0] if label in chosen else PALE for label in shown.index])
-    _name_rows(ax, list(shown.index))
+    _name_rows(ax, stability.fit.design, list(shown.index))
     ax.set(xlim=(0, 1), xlabel=f"Share of {stability.n_resamples} resamples that selected it")
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     legend(ax, [(Patch(color=COLOURS[0]), "In the fit"), (Patch(color=PALE), "Not in the fit")], beside=False)
@@ -57,7 +71,7 @@ def plot_sets(stability: Stability, max_sets: int) -> Figure:
             range(len(labels)),
             color=["black" if label in selected else "#E6E6E6" for label in labels],
         )
-    _name_rows(panel(grid), labels)
+    _name_rows(panel(grid), stability.fit.design, labels)
     grid.set_xticks(range(len(sets)), [str(len(selected)) for selected in sets["selected"]])
     grid.set_xlabel(
         "Effects in the set" + f" (the {_MOST_EFFECTS} most stable are shown)" * (len(members) > _MOST_EFFECTS)
@@ -86,14 +100,17 @@ def plot_curves(stability: Stability, term: str, ax: Axes | None) -> Figure:
         draw_curve(ax, along, at, curve(resample), place, color=GREY, alpha=faint, linewidth=0.7, markersize=3)
     whole = draw_curve(ax, along, at, curve(fit.coefficients), color=COLOURS[1], linewidth=2.5)
     legend(ax, [(whole, "All rows"), (ax.plot([], [], color=GREY, linewidth=0.7)[0], "Resamples")])
-    title = f"Effect of {design.exposure.label} ({versus(a, b)})" if is_interaction else design.effects[position]
-    ax.set_title(f"{title_of(title, variables)}\nSelected in {stability.frequencies.iloc[position]:.0%}", loc="left")
+    name = named(design, design.effects[0 if is_interaction else position])
+    title = f"Effect of {name} ({versus(a, b)})" if is_interaction else name
+    ax.set_title(
+        f"{title_of(design, title, variables)}\nSelected in {stability.frequencies.iloc[position]:.0%}", loc="left"
+    )
     link_axis(ax, fit, is_centred=not is_interaction)
-    finish_x_axis(ax, along, at)
+    finish_x_axis(ax, design, along, at)
     return figure_of(ax)
 
 
-def plot_imputations(by_copy: pd.DataFrame, ax: Axes | None) -> Figure:
+def plot_imputations(design: Design, by_copy: pd.DataFrame, ax: Axes | None) -> Figure:
     table = by_copy[by_copy.index.isin(by_copy.mean(axis=1).nlargest(_MOST_EFFECTS).index)]
     ax = panel(ax, 7, 2 + 0.26 * len(table))
     if len(table):
@@ -102,7 +119,7 @@ def plot_imputations(by_copy: pd.DataFrame, ax: Axes | None) -> Figure:
             table.columns, range(len(table)), sizes, shading="nearest", cmap="viridis", vmin=0, edgecolors="white"
         )
         ax.figure.colorbar(tiles, ax=ax, label="Size (blank: not selected)")
-    _name_rows(ax, list(table.index))
+    _name_rows(ax, design, list(table.index))
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
     ax.set_xlabel("Imputed copy")
     if len(table) < len(by_copy):

@@ -33,15 +33,18 @@ def ratio(value: float, more: int = 0) -> str:
     return fixed(value, more + (3 if value < 0.0995 else 2 if value < 9.995 else 1 if value < 99.95 else 0))
 
 
-def interval(estimate: float, lower: float, upper: float, is_ratio: bool) -> Interval:
-    """A difference has two digits of its margin. A ratio has two decimals, or more to tell its limits apart."""
+def interval(estimate: float, lower: float, upper: float, is_ratio: bool, margin: float | None = None) -> Interval:
+    """A difference has two digits of its margin, or of one that is given.
+
+    A ratio has two decimals, or more to tell its limits apart.
+    """
     if np.isnan(estimate):
         return Interval("not estimable", "")
     if is_ratio:
         more = min(max(decimals_for(upper - lower) - 3, 0), 4) if estimate > 0.0995 else 0
         texts = [ratio(value, more) for value in (estimate, lower, upper)]
     else:
-        texts = [fixed(value, decimals_for((upper - lower) / 2)) for value in (estimate, lower, upper)]
+        texts = [fixed(value, decimals_for(margin or (upper - lower) / 2)) for value in (estimate, lower, upper)]
     return Interval(texts[0], f"{texts[1]} to {texts[2]}")
 
 

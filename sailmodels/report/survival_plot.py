@@ -9,22 +9,26 @@ from matplotlib.figure import Figure
 
 from sailmodels.analysis.record import Analysis
 from sailmodels.analysis.survival_curves import SurvivalCurves
+from sailmodels.design.labels import named
 from sailmodels.fitted.estimand import show_apart
-from sailmodels.report.canvas import figure_of, legend, panel, style, text
-from sailmodels.report.naming import exposure_name, named, outcome_name
+
+from .canvas import figure_of, legend, panel, style, text, texts_apart
+from .naming import exposure_name, level_names, outcome_name
 
 
 def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
     curves, design, usual = analysis.curves_until(np.empty(0)), analysis.design, analysis.usual
-    levels, times = show_apart(usual.exposure_values), np.unique([*curves.times, *curves.ends])
+    levels, times = level_names(analysis), np.unique([*curves.times, *curves.ends])
     table = curves.risk(usual, times, alpha).query("measure == 'risk'")
     ax, entries = panel(ax, 6.8, 4.3 + 0.2 * len(curves.at_risk)), []
-    for number, (level, end) in enumerate(zip(levels, curves.ends)):
+    for number, (level, end) in enumerate(zip(show_apart(usual.exposure_values), curves.ends)):
         own, look = table[(table["contrast"] == level) & (table["time"] <= end)], style(number)
         lower, upper = 1 - own["ci_upper"], 1 - own["ci_lower"]
         ax.fill_between(own["time"], lower, upper, step="post", color=look["color"], alpha=0.15, linewidth=0)
-        entries.append((ax.step(own["time"], 1 - own["estimate"], where="post", linewidth=1.8, **look)[0], level))
-    legend(ax, entries, exposure_name(design))
+        entries.append(
+            (ax.step(own["time"], 1 - own["estimate"], where="post", linewidth=1.8, **look)[0], levels[number])
+        )
+    legend(ax, entries, exposure_name(analysis))
     ax.set_title(text(f"Standardised survival, {100 * (1 - alpha):g}% intervals"), loc="left")
     ax.set_ylabel(text(f"Free of {outcome_name(design)}", 36))
     ax.set_xlabel(text(named(design, design.roles["time"].label)))
@@ -42,8 +46,8 @@ def _numbers_at_risk(ax: Axes, curves: SurvivalCurves, names: list[str]) -> None
         ax.annotate(words, (x, 0), offset, system, "offset points", size="small", annotation_clip=False, **look)
 
     write("Number at risk", 0, "axes fraction", -12, 0, weight="bold")
-    for line, (name, numbers) in enumerate(zip(names, curves.at_risk), start=1):
+    for line, (name, numbers) in enumerate(zip(texts_apart(names, 16), curves.at_risk), start=1):
         colour = style(line - 1)["color"] if len(names) > 1 else "black"
-        write(text(name, 16, 1), 0, "axes fraction", -12, line, ha="right", color=colour)
+        write(name, 0, "axes fraction", -12, line, ha="right", color=colour)
         for tick, number in zip(curves.ticks, numbers):
             write(f"{number:,.0f}", tick, ax.get_xaxis_transform(), 0, line, ha="center")

@@ -4,10 +4,9 @@ import numpy as np
 
 from sailmodels.data.roles import ARGUMENTS, ROLES
 from sailmodels.design.design import Design
+from sailmodels.design.labels import named
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
-
-from .naming import named
 
 _HIGH_DISPERSION = 1.5
 
@@ -107,3 +106,7 @@ def dispersion_advice(dispersion: float | None) -> list[str]:
     if dispersion is None or dispersion < _HIGH_DISPERSION:
         return []
     return [f"The counts vary {dispersion:.1f} times as much as Poisson counts would. Consider family='negbin'."]
+
+
+def describe_adjusters(design: Design) -> str:
+    return short_list([named(design, label) for label in design.adjuster_labels])

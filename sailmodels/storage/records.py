@@ -6,6 +6,7 @@ from sailmodels._types import Array
 from sailmodels.analysis.additive import Additive
 from sailmodels.analysis.cells import Cells
 from sailmodels.analysis.controls import Control, Plan
+from sailmodels.analysis.description import Description
 from sailmodels.analysis.individual import IndividualEffects
 from sailmodels.analysis.propensity import Propensity
 from sailmodels.analysis.record import Answers
@@ -42,6 +43,7 @@ _CLASSES: dict[type[Record], Any] = {
     schema.Cells: Cells,
     schema.Individual: IndividualEffects,
     schema.Survival: SurvivalCurves,
+    schema.Description: Description,
     schema.Answers: Answers,
 }
 _RECORDS = {own: record for record, own in _CLASSES.items()}

@@ -77,17 +77,31 @@ class Survival(Record):
     at_risk: ndarray
 
 
+class Description(Record):
+    thirds: list[str]
+    counts_intervals: bool
+    totals: DataFrame
+    covariates: DataFrame
+    numbers: ndarray
+    outcome_sd: float
+    propensity_edges: ndarray
+    propensity_shares: ndarray
+
+
 class Answers(Record):
     cells: dict[Any, Cells]  # By (modifier, scale).
     subgroups: DataFrame | None
     baseline: Variable | None
     individual: Individual | None
     survival: Survival | str | None
+    description: Description | None
 
 
 class Analysis(Section):
     target: str
     seeks_pairs: bool
+    is_dose: bool
+    is_table: bool
     plan: Plan
     effects: DataFrame
     usual_errors: str
@@ -107,7 +121,7 @@ class File(version1.File):
 
 RECORDS = (
     *(Expression, Spline, Coding, Factor, Term, Role, Variable, Statistics, Validation, Options, Search),
-    *(Additive, Propensity, Control, Plan, Cells, Individual, Survival, Answers),
+    *(Additive, Propensity, Control, Plan, Cells, Individual, Survival, Description, Answers),
 )
 
 
