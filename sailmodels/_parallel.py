@@ -73,11 +73,15 @@ class Runner:
                 return self._gather((function(shared, item) for item in items), len(items), title)
             import joblib
 
-            backend, configured = joblib.parallel.get_active_backend(prefer=prefer)
+            try:
+                backend, configured = joblib.parallel.get_active_backend(prefer=prefer)
+            except ValueError:  # The caller requires shared memory.
+                backend, configured = joblib.parallel.get_active_backend(prefer=(prefer := "threads"))
             has_threads = getattr(backend, "uses_threads", False)
             if self.n_jobs is None and configured in (None, 1) and not _is_configured(joblib):
                 configured = -1
-            parallel = joblib.Parallel(self.n_jobs or configured, prefer=prefer, return_as="generator", batch_size=1)
+            return_as = "generator" if getattr(backend, "supports_return_generator", False) else "list"
+            parallel = joblib.Parallel(self.n_jobs or configured, prefer=prefer, return_as=return_as, batch_size=1)
             abandoned = threading.Event() if has_threads else None
             try:
                 with _sent_once(shared, backend) as parcel:
@@ -110,7 +114,7 @@ class Runner:
 
 def _is_configured(joblib: Any) -> bool:
     """Whether the caller chose a backend or a number of jobs, or is itself a joblib task."""
-    return joblib.parallel.get_active_backend(prefer="processes")[1] is not None
+    return joblib.parallel.get_active_backend(prefer="processes", require=None)[1] is not None
 
 
 @dataclass(frozen=True)

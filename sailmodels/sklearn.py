@@ -6,6 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from sailmodels.data.table import Table
+from sailmodels.errors import counted
+from sailmodels.formula.parsing import parse_formula, parse_terms
+
 from ._types import Array
 from .api.model import sail
 from .data.table import as_frame, quoted
@@ -70,7 +74,7 @@ class _SailEstimator(BaseEstimator):
         names = getattr(self, "feature_names_in_", [f"x{number}" for number in range(self.n_features_in_)])
         return (as_frame(x, "X") if is_table else pd.DataFrame(checked)).set_axis(names, axis=1)
 
-    def _fit(self, table: pd.DataFrame, y: Array, sample_weight: Any) -> Self:
+    def _fit(self, table: pd.DataFrame, y: Array, given: Any, sample_weight: Any) -> Self:
         check_consistent_length(table, y, sample_weight)
         (outcome, terms, has_bar), exposure = split_sides(self.formula), self.exposure
         if outcome and not outcome.replace(".", "_").isidentifier():
@@ -81,6 +85,8 @@ class _SailEstimator(BaseEstimator):
             exposure = table.columns[exposure]
         if not has_bar:
             terms += f" | {quoted(str(exposure)) if exposure in table.columns else exposure}"
+        copies = {outcome, *Table(table).columns_that_are(given)} & set(table.columns)
+        table = table.drop(columns=list(copies - self._named_columns(terms, table) if copies else ()))
         weights = None if sample_weight is None else np.asarray(sample_weight)
         model = sail(
             f"{_OUTCOME} ~ {terms}",
@@ -105,12 +111,21 @@ class _SailEstimator(BaseEstimator):
         self.lam_, self.selected_ = self.results_.lam, self.results_.selected
         return self
 
+    def _named_columns(self, terms: str, table: pd.DataFrame) -> set[str]:
+        """Those that the user asked for by name. An outcome that is still in X is not for '.' to reach."""
+        parsed = parse_formula(f"{_OUTCOME} ~ {terms}", [*table.columns, _OUTCOME])
+        adjusters = [self.adjust] if isinstance(self.adjust, str) else self.adjust or []
+        named = [{text} if text in table.columns else parse_terms(text, table.columns).columns for text in adjusters]
+        return parsed.terms.columns.union(*named, *(part.columns for part in parsed.exposure))
+
     def _predict(self, x: Any, which: str) -> Array:
         check_is_fitted(self)
         table = self._table(x, reset=False)
         predicted = self.results_.predict(table, which=which).to_numpy(copy=True)
         if np.isnan(predicted).any():
-            raise SailError(f"X has missing values (NaN) in {np.isnan(predicted).sum()} rows. Impute them first.")
+            raise SailError(
+                f"X has missing values (NaN) in {counted(np.isnan(predicted).sum(), 'row')}. Impute them first."
+            )
         return predicted
 
 
@@ -149,7 +164,7 @@ class SailRegressor(RegressorMixin, _SailEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         table = self._table(X, reset=True)
-        return self._fit(table, check_array(_target(y), ensure_2d=False, dtype=float, input_name="y"), sample_weight)
+        return self._fit(table, check_array(_target(y), ensure_2d=False, dtype=float, input_name="y"), y, sample_weight)
 
     def predict(self, X: Any) -> Array:
         return self._predict(X, "mean")
@@ -166,7 +181,8 @@ class SailClassifier(ClassifierMixin, _SailEstimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        table, y = self._table(X, reset=True), check_array(_target(y), ensure_2d=False, dtype=None, input_name="y")
+        table, given = self._table(X, reset=True), y
+        y = check_array(_target(y), ensure_2d=False, dtype=None, input_name="y")
         check_classification_targets(y)
         self.classes_, events = np.unique(y, return_inverse=True)
         weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight)
@@ -175,7 +191,7 @@ class SailClassifier(ClassifierMixin, _SailEstimator):
             raise SailError(
                 f"Only binary classification is supported. y has {len(np.unique(counted))} class(es) with weight."
             )
-        return self._fit(table, events, sample_weight)
+        return self._fit(table, events, given, sample_weight)
 
     def decision_function(self, X: Any) -> Array:
         return self._predict(X, "linear")

@@ -5,6 +5,7 @@ import threading
 import time
 
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -99,3 +100,24 @@ except KeyboardInterrupt:
             assert process.communicate(timeout=60)[0] == "stopped\n"  # The fit itself would take hours.
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"backend": name} for name in ("multiprocessing", "loky", "threading", "sequential")]
+    + [{"require": "sharedmem"}, {"prefer": "processes", "max_nbytes": 1}],
+    ids=str,
+)
+def test_each_of_joblibs_settings_gives_the_usual_result(data, settings):
+    def numbers(**options):
+        model = sail("case ~ bs(x1) + x2 | E", data, family="binomial")
+        results = model.fit(cv=3, n_lambdas=10, **options)
+        return [
+            *results.params,
+            *results.infer(n_splits=2, **options).pvalues,
+            *model.analyze(**options).effects["pvalue"],
+        ]
+
+    with joblib.parallel_config(n_jobs=2, **settings):
+        found = numbers()
+    np.testing.assert_allclose(found, numbers(n_jobs=1), rtol=1e-9)

@@ -91,7 +91,8 @@ def _check(bench: Workbench, target: str) -> None:
                 "events" if bench.events[arm == bench.usual.exposure_values.index(level)].sum() == 0 else "non-events"
             )
             raise SailError(
-                f"The outcome {bench.design.roles['outcome'].label!r} has no {lacking} in the {people:,.0f} rows where "
+                f"The outcome {bench.design.roles['outcome'].label!r} has no {lacking} in the "
+                f"{counted(people, 'row')} where "
                 f"{exposure!r} is {level!r}. That is separation: the ratio is 0 or infinite, and has no interval here. "
                 "Merge levels, or use an exact method."
             )

@@ -86,7 +86,7 @@ def _totals(bench: Workbench, group: Array, is_counted: Array) -> pd.DataFrame:
 def _covariates(bench: Workbench, members: list[Array], group: Array) -> tuple[pd.DataFrame, Array]:
     rows, lines, numbers = bench.sample.rows, [], []
     people, weight = bench.sampling.counts / rows.n_copies, bench.shares * members[0]
-    for name in covariates(bench.design):
+    for name in covariates(bench.sample):
         variable, column = bench.sample.variable(name), bench.values[name]
         x = as_numbers(column, name) if variable.levels is None else level_numbers(column, variable.levels)
         missing = rows.n_missing.get(name, 0) + int((np.ptp(x.reshape(rows.n_copies, -1), axis=0) > 0).sum())

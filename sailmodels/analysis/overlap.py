@@ -8,7 +8,7 @@ from sailmodels.data.levels import level_numbers
 from sailmodels.data.order import thirds
 from sailmodels.data.table import Column, as_numbers
 from sailmodels.data.variables import Variable
-from sailmodels.design.design import Design
+from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, listing
 from sailmodels.fitted.estimand import show
 from sailmodels.inference.likelihood import inverse
@@ -116,7 +116,7 @@ def balance(study: Study) -> pd.DataFrame:
         left = exposure_outcomes(bench)[0] - study.scores[:, 0]
         weights, after = np.ones(len(left)), thirds(left, bench.sampling.count)[0]
     rows = {}
-    for name in covariates(bench.design):
+    for name in covariates(bench.sample):
         for label, column in _indicators(bench.sample.variable(name), bench.values[name]).items():
             means, variances = group_moments(column, before, bench.shares)
             later = group_moments(column, after, bench.shares * weights)[0]
@@ -124,9 +124,10 @@ def balance(study: Study) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="covariate"), ["before", "after"], float)
 
 
-def covariates(design: Design) -> list[str]:
-    """Those of the terms, and then those that are only adjusters."""
-    return design.variables_of([*range(FIRST_TERM, len(design.blocks)), ADJUSTERS])
+def covariates(sample: Sample) -> list[str]:
+    """Those of the terms, and then those that are only adjusters. Identifiers describe no one."""
+    names = sample.design.variables_of([*range(FIRST_TERM, len(sample.design.blocks)), ADJUSTERS])
+    return [name for name in names if name not in sample.identifiers]
 
 
 def _indicators(variable: Variable, column: Column) -> dict[str, Array]:

@@ -167,7 +167,7 @@ class Analysis:
         return table.loc[order.sort_values(kind="stable").index].reset_index(drop=True)
 
     def _all_subgroups(self) -> pd.DataFrame:
-        study, variables = self.study, [self.variable(name) for name in covariates(self.design)]
+        study, variables = self.study, [self.variable(name) for name in covariates(self.fit.sample)]
         n_covariates = len(variables)
         if study.plan.controls and BASELINE not in self.design.blocks_of_variable:
             variables.append(self.variable(BASELINE))
@@ -179,7 +179,8 @@ class Analysis:
     def leading_variables(self) -> list[str]:
         """The covariates, with those of the terms that are likeliest to modify the effect first."""
         order = np.argsort(self.heterogeneity["pvalue"].to_numpy(), kind="stable")
-        return self.design.variables_of([*(FIRST_TERM + order), ADJUSTERS])
+        names, hidden = self.design.variables_of([*(FIRST_TERM + order), ADJUSTERS]), self.fit.identifiers
+        return [name for name in names if name not in hidden]
 
     def answer_everything(self) -> None:
         """Work out all that a record without rows is to give."""

@@ -1,6 +1,6 @@
 """The model: data and options in, results out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from sailmodels.design.arrays import design_from_arrays, table_from_arrays
 from sailmodels.design.build import learn_design, read_validation, spec_from_formula
 from sailmodels.design.labels import labelled
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError, check_choice
+from sailmodels.errors import SailError, check_choice, counted
 from sailmodels.families import find_family
 from sailmodels.fitted.assemble import fit_of, path_of
 from sailmodels.fitted.solutions import Solutions
@@ -145,7 +145,7 @@ class Sail:
         extras = dict(
             zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset), strict=True)
         )
-        scope = {**caller_scope(), **(context or {})}
+        scope = caller_scope(context)
         spec = spec_from_formula(formula, data, find_family(family), adjust, extras, scope)
         design, rows = learn_design(spec, scope, missing)
         return cls._of(Sample(labelled(design, labels, spec.tables[0]), rows))
@@ -157,7 +157,7 @@ class Sail:
         return model
 
     def __repr__(self) -> str:
-        return f"<Sail: {self.family}, {self.nobs} rows, {len(self._sample.design.terms)} terms>"
+        return f"<Sail: {self.family}, {self.nobs} rows, {counted(len(self._sample.design.terms), 'term')}>"
 
     @property
     def formula(self) -> str | None:
@@ -335,7 +335,7 @@ class Sail:
         if validation is None:
             if cv is None:
                 raise SailError("Nothing chooses lambda. Give cv=, validation= or lam=.")
-            return LambdaChoice(cv=cv, rule=rule, seed=seed)
+            return LambdaChoice(cv=list(cv) if isinstance(cv, Iterator) else cv, rule=rule, seed=seed)
         if design.exog_names is not None and isinstance(validation, tuple):
             validation = table_from_arrays(design, *validation)
         return LambdaChoice(validation=read_validation(design, validation), rule=rule, seed=seed)

@@ -177,7 +177,9 @@ class SailResults:
 
     def refit(self) -> Any:
         """statsmodels' results for the selected columns, without penalty. Its errors ignore the selection."""
-        return plain_refit(self._fit)
+        from sailmodels.report.refit_summary import with_careful_summary
+
+        return with_careful_summary(plain_refit(self._fit))
 
     def main_effect(self, term: str, *, at: Any = None, scale: str = "link") -> pd.DataFrame:
         """A term's fitted curve: its variable, and `estimate`.

@@ -2,15 +2,16 @@
 
 import hashlib
 import os
+import pickle
 import sys
 import tempfile
-import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,12 +45,42 @@ def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, as kernels also may, and cache it on disk."""
     # numba watches only this function's own file, so the cache's name must stand for the kernels it calls.
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # No folder can be written, so each process compiles for itself.
+        dispatcher._cache = _cache_for(function)
+    return cast(Function, dispatcher)
+
+
+class _Cache(FunctionCache):
+    """A cache that is damaged, or cannot be written, only costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._is_slow = function.__name__ == "trace"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        found = None
+        try:
+            found = super().load_overload(signature, context)
+        except Exception:  # Unpickling a file that was cut short can raise anything.
+            with suppress(OSError):
+                self.flush()
+        if found is None and self._is_slow:
+            print("sailmodels: compiling the solver. This happens once, and is then cached.", file=sys.stderr)
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
+
+
+def _cache_for(function: Callable[..., Any]) -> _Cache:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return _Cache(function)
     except RuntimeError:  # Neither the install folder nor the user's cache folder can be written.
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _private_folder()
         try:
-            return cast(Function, numba.njit(cache=bool(numba.config.CACHE_DIR), **_OPTIONS)(function))
+            return _Cache(function)
         finally:
             numba.config.CACHE_DIR = usual
 
@@ -63,22 +94,3 @@ def _private_folder() -> str:
     except (OSError, AttributeError):
         return ""
     return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else ""
-
-
-class _FirstCompileNotice(event.Listener):
-    """Says why the first fit is slow."""
-
-    def __init__(self) -> None:
-        self._once = threading.Lock()
-
-    def on_start(self, started: Any) -> None:
-        function = started.data["dispatcher"].py_func
-        is_solver = function.__module__.startswith("sailmodels.solver.")
-        if is_solver and self._once.acquire(blocking=False):
-            print("sailmodels: compiling the solver. This happens once, and is then cached.", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _FirstCompileNotice())

@@ -111,7 +111,7 @@ def _drop_idle_sets(complete: CompleteRows, outcome: Outcome) -> None:
     if is_idle.any() and complete.missing != "quietly":
         warn(
             f"The set {named[1]} of {label!r} has no case, or no control, and so says nothing of the odds ratios. "
-            f"{named[0]} were left out.",
+            f"That leaves out {named[0]}.",
             DataWarning,
         )
 

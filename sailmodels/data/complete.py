@@ -10,7 +10,18 @@ from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 
 from .roles import ROLES, Source
-from .table import Column, Table, aligned, as_numbers, is_missing, read_column, read_labels, stack, with_true_zeros
+from .table import (
+    Column,
+    Table,
+    aligned,
+    as_numbers,
+    as_pandas,
+    is_missing,
+    read_column,
+    read_labels,
+    stack,
+    with_true_zeros,
+)
 
 
 def as_tables(data: Any, role: str = "data", is_literal: bool = False) -> list[Table]:
@@ -83,6 +94,7 @@ class CompleteRows:
         return len(self.source)
 
     def _read_array(self, role: str, values: Any) -> Column:
+        values = as_pandas(values)
         if np.ndim(values) != 1 or len(values) != len(self.index):
             raise SailError(f"{role} must be a column's name, or have a value for each of the {len(self.index)} rows.")
         values = aligned(values, self.index, role)
@@ -140,7 +152,8 @@ class CompleteRows:
             raise SailError(f"Values are missing in {worst}. Impute them, or pass missing='drop'.")
         if counts and self.missing == "drop" and incomplete.mean() > 0.1:
             warn(
-                f"{incomplete.sum() // self.n_copies} of {len(self) // self.n_copies} rows were dropped from "
+                f"{(count := incomplete.sum() // self.n_copies)} of {len(self) // self.n_copies} rows "
+                f"{'was' if count == 1 else 'were'} dropped from "
                 f"{self._role} for missing values, most of them in {worst}. Consider leaving out or imputing those "
                 "columns.",
                 DataWarning,

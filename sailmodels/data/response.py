@@ -1,6 +1,5 @@
 """Reads the outcome, and says why if it does not suit its family."""
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -10,21 +9,13 @@ from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, listing, warn
 from sailmodels.families.family import Family
 
+from .events import guess_event
 from .levels import level_numbers
 from .table import Column, as_numbers, observed_levels, quoted
 
-_NON_EVENT = re.compile(
-    r"(\d+[.:)=-] *)?(non|(no|not|never|without|false|alive|living|surviv\w+|censored|controls?|negative|absent"
-    r"|healthy|normal|unaffected)\b|[nf0]$)",
-    re.IGNORECASE,
-)
 
-
-def event_levels(family: Family, column: Column, label: str, is_declared: bool, times: str = "") -> list[Any] | None:
-    """The non-event and the event of a binomial outcome or an event flag. The event is the later level.
-
-    Words such as "no" and "alive" mark the non-event wherever they sort. `is_declared`: the user set the order.
-    """
+def event_levels(family: Family, column: Column, label: str, is_ordered: bool, times: str = "") -> list[Any] | None:
+    """The non-event and the event of a binomial outcome or an event flag. `is_ordered`: the user set the order."""
     if not family.has_event_flag:
         return None
     levels = observed_levels(column)
@@ -43,16 +34,16 @@ def event_levels(family: Family, column: Column, label: str, is_declared: bool, 
             f"{label!r} must have two values to mark an event under family={family.name!r}, but it has {len(levels)}: "
             f"{listing(levels, 5)}. {remedy}"
         )
-    if not isinstance(levels[1], str):
-        return levels
-    first, second = (bool(_NON_EVENT.match(str(level).strip())) for level in levels)
-    if first == second and not is_declared:
+    (other, event), is_sure = guess_event(levels, is_ordered, family.has_time)
+    if not is_sure:
+        ways = [f"{quoted(label)} == {level!r}" for level in (other, event)]
+        ways = [f"Surv({times}, {way})" if family.has_time else f"I({way})" for way in ways]
         warn(
-            f"The event in {label!r} is taken to be {levels[1]!r}, which sorts last. To choose it yourself, write the "
-            f"outcome as I({quoted(label)} == {levels[0]!r}) or I({quoted(label)} == {levels[1]!r}).",
+            f"The event in {label!r} is taken to be {event!r}, not {other!r}. That is a guess, and a wrong one "
+            f"reverses every effect. To say which it is, write the outcome as {ways[0]} or {ways[1]}.",
             DataWarning,
         )
-    return levels[::-1] if second and not first else levels
+    return [other, event]
 
 
 def read_outcome(

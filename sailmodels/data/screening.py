@@ -9,7 +9,7 @@ import pandas as pd
 
 from sailmodels.errors import DataWarning, SailError, listing, warn
 
-from .table import Column, observed_levels, quoted
+from .table import Column, observed_levels, quoted, text_among_numbers
 
 _NUMBER_LIKE = re.compile(r"[\s<>≤≥=~$€£(+\-−'\"]*[.,]?\d[\d\s.,'’_]*([eE][+-]?\d+)?[\s%$€£)\-\"]*")
 _WHOLE_NUMBER = re.compile(r"[<>≤≥=-]*\d+")
@@ -31,16 +31,15 @@ def screen_factor(name: str, column: pd.Categorical, is_declared: bool) -> None:
 
     numbers = [str(level) for level in levels if not isinstance(level, str) or _NUMBER_LIKE.fullmatch(level)]
     marks = [word for word in words if word.strip().casefold() in _MISSING_MARKS]
+    cause = f"Column {name!r} looks numeric, but was read as text because of values such as"
     if words and numbers and len(numbers) + len(marks) > len(levels) / 2:
         are_codes = not marks and all(_WHOLE_NUMBER.fullmatch(number) for number in numbers)
         if len(levels) > (_MOST_LEVELS if is_declared else _MOST_CODED_LEVELS if are_codes else 0):
-            odd = [word for word in words if np.isnan(pd.to_numeric(word, errors="coerce"))]
-            raise SailError(
-                f"Column {name!r} looks numeric, but was read as text because of values such as "
-                f"{listing(odd or words, 5)}. Read the file with decimal=, thousands= or na_values=, or mend "
-                f"them and convert with pandas.to_numeric. {remedy}"
-            )
-    if len(levels) > max(_MOST_LEVELS, len(column) / 2) or len(levels) == len(column) > 5:
+            raise SailError(f"{cause} {text_among_numbers(column)} {remedy}")
+    is_partly_labelled = is_declared and 0 < len(words) <= len(levels) - 2
+    if is_partly_labelled or _MOST_CODED_LEVELS < len(numbers) < len(levels) <= _MOST_LEVELS:
+        warn(f"{cause} {text_among_numbers(column)} It is fitted as a factor. {remedy}", DataWarning)
+    elif len(levels) > max(_MOST_LEVELS, len(column) / 2) or len(levels) == len(column) > 5:
         raise SailError(
             f"Column {name!r} has {len(levels)} different values in {len(column)} rows, such as "
             f"{listing(levels[:3])}, so it looks like an identifier or free text. {leave_out}"
@@ -76,8 +75,23 @@ def screen_wildcard_column(name: str, column: Column) -> None:
         return
     distinct = np.unique(column)
     is_numbering = len(distinct) == len(column) and distinct[-1] - distinct[0] < 1.25 * len(column)
-    if is_numbering or (len(distinct) > max(_MOST_LEVELS, len(column) / 20) and _IDENTIFIER_NAME.search(name)):
+    if is_numbering or (len(distinct) > max(_MOST_LEVELS, len(column) / 20) and is_identifier_name(name)):
         raise SailError(
             f"Column {name!r}, which '.' reached, looks like an identifier. Leave it out: write "
             f"'- {quoted(name)}' after '.'. If it is a covariate, name it in the formula."
         )
+
+
+def looks_like_identifier(name: str, column: Column) -> bool:
+    """Whole numbers or text that belong to one person each, or to few."""
+    is_text = isinstance(column, pd.Categorical)
+    if not is_text and (column % 1).any():
+        return False
+    n_values = len(pd.unique(column))
+    if is_identifier_name(name):
+        return n_values >= max(len(column) / 100, 10)
+    return n_values > max(_MOST_LEVELS, len(column) * (0.2 if is_text else 0.9))
+
+
+def is_identifier_name(name: str) -> bool:
+    return bool(_IDENTIFIER_NAME.search(name))

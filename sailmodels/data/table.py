@@ -1,6 +1,8 @@
 """Reads the user's table into plain arrays, whatever its library and dtypes. The table is never changed."""
 
 import numbers
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -14,6 +16,8 @@ from sailmodels.errors import SailError, listing, suggestion
 Column: TypeAlias = Array | pd.Categorical
 Values: TypeAlias = Mapping[str, Column]
 
+# Python's \w lacks the combining marks that Thai, Hindi and many other scripts are written with.
+NAME_CHARACTER = r"(?:[\w.]|[^\x00-\x7f\s])"
 _READ_AHEAD_VALUES = 1_000_000
 _XPORT_ZERO = 16.0**-65
 
@@ -38,17 +42,44 @@ def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
             f"{role} must be a pandas, Polars or Arrow table, not {type(data).__name__}. "
             "Read a file with pandas first; for arrays, use Sail(endog, exog, exposure)."
         )
-    columns = {}
-    for series in table.iter_columns():  # By column, since to_pandas() would need pyarrow.
-        if isinstance(series.dtype, narwhals.Enum):
-            columns[series.name] = pd.Categorical(series.to_list(), series.dtype.categories)
-        elif series.dtype.is_integer() and series.null_count():  # As floats, long identifiers would merge.
-            columns[series.name] = pd.array(series.to_list())
-        elif series.dtype.is_integer() or series.dtype.is_float():
-            columns[series.name] = series.to_numpy()
-        else:
-            columns[series.name] = pd.Series(series.to_list())
-    return pd.DataFrame(columns)
+    return pd.DataFrame({series.name: _converted(series) for series in table.iter_columns()})
+
+
+def _converted(series: Any) -> Any:
+    """A narwhals Series for pandas. Its own to_pandas() would need pyarrow."""
+    import narwhals
+
+    if isinstance(series.dtype, narwhals.Enum):
+        return pd.Categorical(series.to_list(), series.dtype.categories, ordered=True)
+    if series.dtype.is_integer() and series.null_count():  # As floats, long identifiers would merge.
+        return pd.array(series.to_list())
+    if series.dtype.is_float() or (series.dtype.is_integer() and series.dtype != narwhals.Int128):
+        return series.to_numpy()
+    values = pd.Series(series.to_list())
+    return _as_factor(values) if isinstance(series.dtype, narwhals.Categorical) else values
+
+
+def _as_factor(values: pd.Series) -> pd.Series:
+    """An Arrow dictionary's numbers are levels. Its order is only that of appearance, so they are sorted."""
+    return values.astype("category") if values.dtype.kind in "fiu" else values
+
+
+def as_pandas(values: Any) -> Any:
+    """A Polars or Arrow column as pandas', to be taken by position. Anything else is left as it is."""
+    if type(values).__module__.partition(".")[0] not in ("polars", "pyarrow") or hasattr(values, "columns"):
+        return values
+    import narwhals
+
+    series = narwhals.from_native(values, series_only=True, pass_through=True)
+    return pd.Series(_converted(series) if isinstance(series, narwhals.Series) else list(values.tolist())).array
+
+
+def has_chosen_order(series: pd.Series) -> bool:
+    """Whether someone set the order of its categories. `read_spss` and `astype("category")` only sort them."""
+    if not isinstance(series.dtype, pd.CategoricalDtype):
+        return False
+    levels = [plain(level) for level in series.dtype.categories]
+    return bool(series.dtype.ordered) or levels != sorted_levels(levels)
 
 
 class Table:
@@ -78,6 +109,15 @@ class Table:
             raise SailError(f"Several columns of {self.role} are named {name!r}. Rename or drop all but one.")
         return self.frame[self._labels[name]]
 
+    def columns_that_are(self, values: Any) -> list[str]:
+        """The column that a Series was taken from. `1 / data["age"]` is named age too, but is not that column."""
+        name, converted = getattr(values, "name", None), as_pandas(values)
+        if converted is values:
+            is_one = isinstance(values, pd.Series) and str(name) in self.names and values.equals(self.series(str(name)))
+            return [str(name)] if is_one else []
+        names = [name] if name in self.names else self.names if name is None else []  # Arrow's columns have no name.
+        return [own for own in names if self.series(own).array.equals(converted)][:1]
+
     def read_ahead(self, names: Iterable[str]) -> None:
         """Read the plain numeric ones among many columns together. pandas is slow to hand them over one by one."""
         wanted = set(names) - self._read.keys() - self._repeated
@@ -105,6 +145,10 @@ def unknown_column(name: str, names: Iterable[str], role: str = "data") -> SailE
     message = f"There is no column {name!r} in {role}. {suggestion(name, names)}"
     if any(name in other and name == other.strip(" \t\xa0\ufeff\"'") for other in names):
         message += " Trim the names: data.columns = data.columns.str.strip()."
+    elif any(unicodedata.normalize("NFC", other) == unicodedata.normalize("NFC", name) for other in names):
+        message += " Its accents are stored in another way: data.columns = data.columns.str.normalize('NFC')."
+    elif names and re.fullmatch(r"\ufeff?\"?sep=.?\"?", names[0]):
+        message += " The file's first line, 'sep=', only names its separator: pass skiprows=1, and that sep=."
     elif len(names) <= 2 and any(mark in other for other in names for mark in ";\t|"):
         message += " The file seems to use another separator: pass sep= to pandas.read_csv."
     elif sum(other.startswith("Unnamed: ") for other in names) > 1 or len(names) == 1:
@@ -115,7 +159,7 @@ def unknown_column(name: str, names: Iterable[str], role: str = "data") -> SailE
 def aligned(values: Any, index: pd.Index, role: str) -> Any:
     """A Series in the order of the table's rows. Anything else is taken by position."""
     if not isinstance(values, pd.Series) or values.index.equals(index):
-        return values
+        return as_pandas(values)
     if not (values.index.is_unique and index.isin(values.index).all()):
         raise SailError(f"The index of {role} is not that of the data. Align it, or pass {role}.to_numpy().")
     return values.reindex(index)
@@ -129,8 +173,12 @@ def read_column(values: Any, name: str) -> Column:
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
         return np.array(series.to_numpy(), float)
+    if hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type"):
+        return read_column(_as_factor(pd.Series(series.array.__arrow_array__().to_pylist())), name)
     if isinstance(dtype, pd.CategoricalDtype):
         levels = [plain(level) for level in dtype.categories]
+        if len(set(levels)) < len(levels):  # Such as b"a" and "a".
+            return read_column(series.astype(object), name)
         return _without_blanks(pd.Categorical.from_codes(series.cat.codes.to_numpy().copy(), _index(levels)))
     if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
         raise _dates(name)
@@ -173,7 +221,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, numbers.Number) and not isinstance(value, complex):
         number = float(value)  # type: ignore[arg-type]
         return int(value) if number.is_integer() else number  # type: ignore[call-overload]
-    return str(value)
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
 def sorted_levels(levels: Iterable[Any]) -> list[Any]:
@@ -197,11 +245,7 @@ def as_numbers(column: Column, name: str) -> Array:
         return column
     words = [level for level in observed_levels(column) if isinstance(level, str)]
     if words:
-        odd = [word for word in words if np.isnan(pd.to_numeric(word, errors="coerce"))]
-        raise SailError(
-            f"{name!r} must be numeric here, but it holds text: {listing(odd or words, 5)}. Convert it with "
-            "pandas.to_numeric, or read the file with decimal=, thousands= or na_values=."
-        )
+        raise SailError(f"{name!r} must be numeric here, but it holds text: {text_among_numbers(column)}")
     levels = [np.nan if isinstance(level, str) else level for level in column.categories]
     return np.array([*levels, np.nan], float)[column.codes]
 
@@ -238,3 +282,18 @@ def _dates(name: str) -> SailError:
 def quoted(name: str) -> str:
     """A column's name as a formula would have it."""
     return name if name.replace(".", "_").isidentifier() and not name.startswith(".") else f"`{name}`"
+
+
+def text_among_numbers(column: pd.Categorical) -> str:
+    """For a message: the values that keep a column from being numbers, and the remedy."""
+    levels = observed_levels(column)
+    words = [level for level in levels if isinstance(level, str)]
+    odd = [word for word in words if np.isnan(pd.to_numeric(word, errors="coerce"))]
+    remedy = "Read the file with decimal=, thousands= or na_values=, or mend them and convert with pandas.to_numeric."
+    if len(odd) == 1 and np.flatnonzero(np.asarray(column == odd[0])).tolist() == [0]:
+        remedy = f"If the first row holds units, read the file with skiprows=[1]. Otherwise: {remedy}"
+    elif len(words) < len(levels):
+        remedy = (
+            f"If they are a Stata or SPSS file's labels, read it with convert_categoricals=False. Otherwise: {remedy}"
+        )
+    return f"{listing(odd or words, 5)}. {remedy}"

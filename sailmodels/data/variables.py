@@ -42,6 +42,15 @@ class Variable:
         counts = np.histogram(values, _BINS, (grid[0], grid[-1]), weights=people)[0]
         return Variable(name, None, counts, quantiles(values, np.linspace(0, 1, 5), people), grid)
 
+    @staticmethod
+    def withheld(name: str) -> "Variable":
+        """An identifier, in a saved fit."""
+        return Variable(name, [], np.empty(0), np.empty(0), np.empty(0))
+
+    @property
+    def is_withheld(self) -> bool:
+        return self.levels == []
+
     @property
     def typical(self) -> Any:
         """The commonest level, or the median."""
@@ -64,6 +73,8 @@ class Variable:
 
     def points(self, at: Any = None) -> list[Any]:
         """The values to show the variable at: those asked for, or else its levels or grid."""
+        if at is None and self.is_withheld:
+            raise SailError(f"The values of {self.name!r} were not saved. Open the file with load(path, data=...).")
         if at is None:
             return self.grid.tolist() if self.levels is None else self.levels
         at = [at] if np.ndim(at) == 0 else list(at)

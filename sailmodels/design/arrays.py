@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels.data.rows import Rows
-from sailmodels.data.table import Table, as_frame, as_numbers
+from sailmodels.data.table import Table, as_frame, as_numbers, as_pandas
 from sailmodels.errors import SailError, listing
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import SLOT, Expression
@@ -116,7 +116,8 @@ def table_from_arrays(design: Design, endog: Any, exog: Any, exposure: Any, adju
 def _as_table(values: Any, role: str) -> pd.DataFrame:
     if hasattr(values, "columns"):
         return as_frame(values, role)
-    if isinstance(values, pd.Series | pd.Categorical):
+    values = as_pandas(values)
+    if isinstance(values, pd.Series | pd.api.extensions.ExtensionArray):
         return pd.DataFrame({getattr(values, "name", None) or 0: values})
     values = values.toarray() if hasattr(values, "toarray") else values
     try:

@@ -9,14 +9,15 @@ import pandas as pd
 
 from sailmodels.data.arrange import arrange
 from sailmodels.data.complete import CompleteRows, as_tables
+from sailmodels.data.counts import warn_if_weights_are_counts
 from sailmodels.data.memory import check_memory
 from sailmodels.data.order import Repeated
 from sailmodels.data.response import event_levels
 from sailmodels.data.roles import ROLES, Source
 from sailmodels.data.rows import Rows
 from sailmodels.data.screening import screen_factor, screen_wildcard_column, warn_of_twin_levels
-from sailmodels.data.table import Table, Values, quoted
-from sailmodels.errors import SailError, check_choice
+from sailmodels.data.table import Table, Values, has_chosen_order, quoted
+from sailmodels.errors import SailError, check_choice, counted
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
@@ -60,7 +61,7 @@ def spec_from_formula(
     singles = [*parsed.response.values(), *parsed.exposure, *(own for role, own in extras.items() if role != "subset")]
     used = parsed.terms.columns | adjusters.columns
     used |= {name for single in singles if isinstance(single, Expression) for name in single.columns}
-    used |= {str(value.name) for value in extras.values() if _is_a_column(value, table)}
+    used |= {name for value in extras.values() for name in table.columns_that_are(value)}
     spare = [name for name in table.names if name not in used] if parsed.terms.has_wildcard else []
     if adjusters.has_wildcard:
         raise SailError("'.' cannot be used in adjust. Name the adjusters.")
@@ -88,13 +89,6 @@ def _parsed(role: str, value: Any, table: Table) -> Any:
     return parse_expression(value, table.names) if isinstance(value, str) else value
 
 
-def _is_a_column(value: Any, table: Table) -> bool:
-    """`1 / data["age"]` is named age too, but is not that column."""
-    return (
-        isinstance(value, pd.Series) and str(value.name) in table.names and value.equals(table.series(str(value.name)))
-    )
-
-
 def _enters_plainly(column: Any) -> bool:
     """Whether `bs(.)` should leave a column as it is: a factor, or a number with at most two values."""
     if isinstance(column, pd.Categorical):
@@ -119,9 +113,13 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     levels = None if "non_events" in roles else _event_levels(spec, complete)
     rows = arrange(complete, family, levels)
     if rows.sampling.n_people < _FEWEST_ROWS:
-        raise SailError(f"Only {rows.nobs} complete rows are too few to fit. At least {_FEWEST_ROWS} are needed.")
+        raise SailError(
+            f"The data has {counted(rows.nobs, 'complete row')}, too few to fit. At least {_FEWEST_ROWS} are needed."
+        )
     family.check_varies(rows.outcome.y, roles["outcome"].label)
     _screen(spec, products, rows)
+    if "weights" in roles:
+        warn_if_weights_are_counts(roles["weights"].label, rows, spec.tables[0])
 
     in_model = {frozenset(product) for product in products}
     people = rows.values if rows.outcome.count is None else Repeated(rows.values, rows.outcome.count)
@@ -157,8 +155,7 @@ def _event_levels(spec: ModelSpec, complete: CompleteRows) -> list[Any] | None:
     times = ", ".join(
         quoted(own.label) if own.is_column else own.label for own in spec.response.values() if own is not outcome
     )
-    is_declared = isinstance(written.dtype, pd.CategoricalDtype)
-    levels = event_levels(spec.family, complete.column("outcome"), outcome.label, is_declared, times)
+    levels = event_levels(spec.family, complete.column("outcome"), outcome.label, has_chosen_order(written), times)
     return [False, True] if levels == [0, 1] and pd.api.types.infer_dtype(written) == "boolean" else levels
 
 

@@ -62,7 +62,7 @@ class Design:
 
     @cached_property
     def index(self) -> EffectIndex:
-        widths = np.array([sum(len(term.column_names) for term in block) for block in self.blocks])
+        widths = np.array([sum(term.width for term in block) for block in self.blocks])
         widths[ADJUSTERS] += 1
         return EffectIndex(widths)
 

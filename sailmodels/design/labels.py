@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sailmodels.data.table import Table
+from sailmodels.data.table import NAME_CHARACTER, Table
 from sailmodels.errors import DataWarning, SailError, suggestion, warn
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from .design import Design
 
-_WORDS = re.compile(r"`([^`]*)`|\"[^\"]*\"|'[^']*'|([\w.]+)(?![\w.(]|=[^=])")
-_SMOOTH_OR_CODED = re.compile(r"(?:bs|ns|cr|poly|C|factor)\((`[^`]*`|[\w.]+)(?:, [^()]*)?\)")
+_WORDS = re.compile(rf"`([^`]*)`|\"[^\"]*\"|'[^']*'|({NAME_CHARACTER}++)(?!\(|=[^=])")
+_SMOOTH_OR_CODED = re.compile(rf"(?:bs|ns|cr|poly|C|factor)\((`[^`]*`|{NAME_CHARACTER}+)(?:, [^()]*)?\)")
 
 
 def labelled(design: Design, labels: Any, table: Table) -> Design:

@@ -1,16 +1,20 @@
 """A design with its rows: what a fit starts from."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.data.rows import Rows
 from sailmodels.data.sampling import Resample
+from sailmodels.data.screening import is_identifier_name, looks_like_identifier
 from sailmodels.data.variables import Variable
 from sailmodels.errors import DataWarning, listing, warn
 from sailmodels.families.family import Family
+from sailmodels.formula.factors import Coding
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .coordinates import Coordinates, build_coordinates
@@ -40,6 +44,29 @@ class Sample:
                 name, self.rows.values[name], name in self.design.factor_columns, self.rows.outcome.count
             )
         return self._variables[name]
+
+    @cached_property
+    def identifiers(self) -> list[str]:
+        """The columns that name people or their clusters, and that the model does not take as plain numbers."""
+        design, n = self.design, self.rows.n_records
+        factors = [factor for block in design.blocks for term in block for factor in term.factors]
+        looked_up = [f.expression for f in factors if isinstance(f.basis, Coding) or f.expression.looks_up]
+        looked_up += [role.expression for role in design.roles.values() if role.expression and role.expression.looks_up]
+        cluster, values, found = design.roles.get("cluster"), self.rows.values, []
+        for name in dict.fromkeys(name for expression in looked_up for name in expression.columns):
+            is_cluster = cluster is not None and cluster.label == name and self.rows.sampling.n_units >= max(n / 20, 5)
+            if is_cluster or (
+                looks_like_identifier(name, values[name][:n]) if name in values else is_identifier_name(name)
+            ):
+                found.append(name)
+        strata = design.roles.get("strata")
+        if (
+            strata
+            and self.rows.strata
+            and looks_like_identifier(strata.label, pd.Categorical(self.rows.outcome.stratum))
+        ):
+            found.append(strata.label)
+        return found
 
     def centred_block(self, block: int) -> Array:
         """A block of the user's own columns, (n, m), less their weighted means."""

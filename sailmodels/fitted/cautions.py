@@ -1,7 +1,7 @@
 """The warnings that a finished run calls for."""
 
 from sailmodels.design.design import Design
-from sailmodels.errors import ConvergenceWarning, DataWarning, SailWarning, SeparationWarning, listing, warn
+from sailmodels.errors import ConvergenceWarning, DataWarning, SailWarning, SeparationWarning, counted, listing, warn
 from sailmodels.solver.path import Path
 from sailmodels.solver.path_solver import SEPARATION
 from sailmodels.tuning.procedure import ProcedureResult
@@ -35,9 +35,9 @@ def warn_of_paths(run: ProcedureResult) -> None:
     failed = whole.lambdas[~whole.converged & ~whole.separated]
     in_folds = sum(bool((~fold.converged & ~fold.separated).any()) for fold in folds)
     if len(failed) or in_folds:
-        where = [f"at {len(failed)} of {len(whole)} lambdas"] * bool(len(failed)) + [f"in {in_folds} folds"] * bool(
-            in_folds
-        )
+        where = [f"at {len(failed)} of {len(whole)} lambdas"] * bool(len(failed)) + [
+            f"in {counted(in_folds, 'fold')}"
+        ] * bool(in_folds)
         warn(
             f"The solver did not converge {' and '.join(where)}. Those fits are kept, and flagged in `converged`. "
             "Raise max_iter or tol.",

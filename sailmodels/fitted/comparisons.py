@@ -16,6 +16,8 @@ _MOST_CLASSES = 12
 
 def usual_comparisons(design: Design, variable: Variable, block: int | None = None) -> list[tuple[Any, Any]]:
     """Each level or class against the reference, or the upper quartile against the lower. `block` is the term meant."""
+    if variable.is_withheld:
+        return []
     blocks = design.blocks_of_variable[variable.name] if block is None else [block]
     terms = (term for block in blocks for term in design.blocks[block])
     factors = [factor for term in terms for factor in term.factors if variable.name in factor.expression.columns]

@@ -56,6 +56,12 @@ class FittedPath:
     def variable(self, name: str) -> Variable:
         return self.variables[name] if name in self.variables else self.sample.variable(name)
 
+    @property
+    def identifiers(self) -> set[str]:
+        if self.data is None:
+            return {name for name, variable in self.variables.items() if variable.is_withheld}
+        return set(self.data.identifiers)
+
     def repeatable(self, on_other_rows: bool) -> Procedure:
         """The procedure, if all that it needs is at hand. Other rows get folds of their own."""
         if self.withheld == "validation" or (self.withheld and not on_other_rows):

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from sailmodels.data.table import Column, as_numbers, quoted, read_column
-from sailmodels.errors import SailError
+from sailmodels.errors import SailError, counted
 
 from .factors import Coding, learn_coding
 from .functions import FACTORS, ROW_METHODS, SUMMARIES, Names, as_series
+from .limits import TOO_DEEP, check_arguments
 from .splines import SPLINES, Spline
 
 SLOT = "_column_"
@@ -62,6 +63,11 @@ class Expression:
     @property
     def is_column(self) -> bool:
         return self.template == f"{SLOT}0"
+
+    @property
+    def looks_up(self) -> bool:
+        """Whether it finds a column's values in a list or a table."""
+        return any(call in self.template for call in ("isin(", ".map(", ".replace("))
 
     @property
     def label(self) -> str:
@@ -113,14 +119,16 @@ class Evaluation:
                 return self._visit(self._expression.tree)
         except SailError as error:
             raise SailError(f"In {self._expression.label}: {error}") from None
+        except RecursionError:
+            raise SailError(TOO_DEEP) from None
         except Exception as error:
             message = f"{self._expression.label} could not be evaluated: {type(error).__name__}: {error}"
             raise SailError(message) from error
 
     def _visit(self, node: ast.expr) -> Any:
         match node:
-            case ast.Constant(value):
-                return value
+            case ast.Constant(value):  # A power of Python's long integers could take for ever.
+                return float(value) if isinstance(value, int) and value >= 2**63 else value
             case ast.Name(name) if name.startswith(SLOT):
                 return self._values[self._expression.columns[int(name[len(SLOT) :])]]
             case ast.Name() | ast.Attribute() if (dotted := _dotted(node)) is not None:
@@ -158,6 +166,8 @@ class Evaluation:
         if isinstance(value, pd.Categorical | pd.Series):
             label = self._expression.part(node).label
             return as_numbers(read_column(value, label), label)
+        if np.asarray(value).dtype.kind not in "fiub":
+            return np.asarray(value, float)
         return value.astype(float) if isinstance(value, np.ndarray) and value.dtype == bool else value
 
     def _constant(self, name: str) -> Any:
@@ -181,7 +191,10 @@ class Evaluation:
             method = node.func.attr if isinstance(node.func, ast.Attribute) else ""
             if not isinstance(node.func, ast.Attribute) or method not in (*SUMMARIES, *ROW_METHODS):
                 raise SailError(f"a formula cannot call {method or 'that'}. Put it in a function of your own.")
-            function, is_summary = getattr(pd.Series(self._value(node.func.value)), method), method in SUMMARIES
+            function, is_summary = (
+                getattr(pd.Series(self._value(node.func.value), copy=True), method),
+                method in SUMMARIES,
+            )
         else:
             function, is_summary = (
                 self._names.look_up(name, is_called=True),
@@ -200,6 +213,9 @@ class Evaluation:
         if is_own:
             self.calls_own_function = True
             arguments = [as_series(argument) for argument in arguments]
+        else:
+            check_arguments(name or "", [*arguments, *options.values()], options)
+            arguments = [own.copy() if isinstance(own, np.ndarray) else own for own in arguments]  # One may be `out`.
         result = function(*arguments, **options)
         if is_summary:
             result = self._state[key] = np.asarray(result, float)
@@ -218,8 +234,9 @@ class Evaluation:
 def check_finite(values: Any) -> None:
     is_bad = values.codes < 0 if isinstance(values, pd.Categorical) else ~np.isfinite(values)
     if is_bad.any():
+        n_bad = is_bad.reshape(len(is_bad), -1).any(axis=1).sum()
         raise SailError(
-            f"the value is infinite or undefined in {is_bad.reshape(len(is_bad), -1).any(axis=1).sum()} rows, as "
+            f"the value is infinite or undefined in {counted(n_bad, 'row')}, as "
             "after the log of 0 or of a negative number. Change the transform, or mend or drop those rows."
         )
 

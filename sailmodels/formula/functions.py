@@ -4,7 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ _ELEMENTWISE: dict[str, Any] = {
 }
 _FORMULAIC = ("cc", "center", "scale", "standardize", "Treatment", "Sum", "Poly", "Helmert", "Diff")
 _CONTRASTS = ("treatment", "sum", "poly", "helmert", "diff", "SAS")
-_LIBRARIES = {"formulaic", "patsy", "numpy", "scipy", "sklearn", "pandas", "sailmodels"}
+_LIBRARIES = {"formulaic", "patsy", "numpy", "scipy", "sklearn", "pandas", "sailmodels", "math", "cmath", "builtins"}
 _ARGUMENTS = {
     "offset": "Pass offset= when you make the model.",
     "cluster": "Pass cluster= when you make the model.",
@@ -56,12 +56,31 @@ _ARGUMENTS = {
 _KNOWN = {*_ELEMENTWISE, *_FORMULAIC, *SPLINES, *FACTORS, *(f"contr.{name}" for name in _CONTRASTS)}
 
 
-def caller_scope() -> Mapping[str, Any]:
-    """The names visible where the user called this package."""
+class Scope(dict[str, Any]):
+    """The caller's names. Those that are `given` were passed as `context`."""
+
+    given: Collection[str] = ()
+
+
+def _replaces(name: str, value: Any, is_given: bool) -> bool:
+    """Whether a value of the user's stands in for a known function. A variable `C`, or patsy's `bs`, does not."""
+    library = str(getattr(value, "__module__", None) or type(value).__module__).partition(".")[0]
+    is_namesake = library in _LIBRARIES and getattr(value, "__name__", "").lower() == name.rpartition(".")[2].lower()
+    if value is _ELEMENTWISE.get(name) or is_namesake or library in ("formulaic", "patsy"):
+        return False
+    return callable(value) and (is_given or inspect.isfunction(value) or isinstance(value, np.ufunc | partial))
+
+
+def caller_scope(context: Any) -> Scope:
+    """The names visible where the user called this package, and then those of `context`."""
+    if not isinstance(context, Mapping | None):
+        raise SailError("context must be a dict from names to your own functions and constants.")
     frame = sys._getframe()
     while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "sailmodels":
         frame = frame.f_back
-    return {**frame.f_globals, **frame.f_locals}
+    scope = Scope({**frame.f_globals, **frame.f_locals, **(context or {})})
+    scope.given = set(context or ())
+    return scope
 
 
 class Names:
@@ -92,12 +111,12 @@ class Names:
         if root not in self._scope:
             return False
         value = self._scope[root]
-        if name in _KNOWN and not (inspect.isfunction(value) and value.__module__.split(".")[0] not in _LIBRARIES):
-            return False  # Only a function that the user wrote replaces a known one; a variable `C` does not.
         for attribute in attributes:
             if not hasattr(value, attribute):
                 return False
             value = getattr(value, attribute)
+        if name in _KNOWN and not _replaces(name, value, root in getattr(self._scope, "given", ())):
+            return False
         self.own[name] = value
         return True
 

@@ -11,11 +11,12 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sailmodels.data.table import unknown_column
-from sailmodels.errors import SailError
+from sailmodels.data.table import NAME_CHARACTER, quoted, unknown_column
+from sailmodels.errors import DataWarning, SailError, warn
 
 from .expression import SLOT, Expression, parse
 from .functions import COMBINED
+from .limits import MOST_BRACKETS, MOST_CHARACTERS, MOST_TERMS, TOO_DEEP, check_expansion
 
 Product = tuple[Expression, ...]
 WILDCARD = "\0"
@@ -23,7 +24,8 @@ WILDCARD = "\0"
 _FORM = "Write it as 'outcome ~ terms | exposure', such as 'y ~ bs(age, df=5) + sex | E'."
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _TOKEN = re.compile(
-    r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|[\d.]+[eE][+-]\d+|[\w.\u0300-\u036f]+|\*\*|[<>=!]=|//|\S"""
+    r"""`[^`]*+`|"(?:\\.|[^"\\])*+"|'(?:\\.|[^'\\])*+'|[\d.]++[eE][+-]\d+|"""
+    rf"{NAME_CHARACTER}++|\*\*|[<>=!]=|//|\S"
 )
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _ALGEBRA = {"+", "-", "*", "/", ":", "**", "^", "(", ")"}
@@ -146,15 +148,21 @@ class Sum:
                     found.pop(frozenset(product), None)
                 else:
                     found.setdefault(frozenset(product), product)
+            if len(found) > MOST_TERMS:
+                raise SailError(f"The formula has more than {MOST_TERMS:,} terms. For so many, use Sail() on arrays.")
         return list(found.values())
 
 
 def _tokens(text: str) -> list[str]:
-    tokens = _TOKEN.findall(text)
-    open_brackets = []
-    for token in tokens:
+    if len(text) > MOST_CHARACTERS:
+        raise SailError(f"The formula is longer than {MOST_CHARACTERS:,} characters. Write '.' for many columns.")
+    tokens, open_brackets = [], []
+    for token in (match[0] for match in _TOKEN.finditer(text)):
+        tokens.append(token)
         if token in _CLOSERS:
             open_brackets.append(token)
+            if len(open_brackets) > MOST_BRACKETS:
+                raise SailError(f"The formula's brackets are more than {MOST_BRACKETS} deep. Simplify it.")
         elif token in "`'\"" or (token in ")]}" and (not open_brackets or _CLOSERS[open_brackets.pop()] != token)):
             raise SailError(f"The formula has an unmatched {token!r}.")
     if open_brackets:
@@ -212,6 +220,8 @@ def _expression(tokens: list[str], columns: Collection[str]) -> Expression:
     words: list[str] = []
     for token, following in zip(tokens, [*tokens[1:], ""]):
         name, rest = None, ""
+        if SLOT in token and token.strip("`") not in columns:
+            raise unknown_column(token, columns)
         if token[0] == "`" or (words[-2:] == ["Q", "("] and token[0] in "'\""):
             name = token[1:-1]
             if name not in columns:
@@ -231,6 +241,8 @@ def _expression(tokens: list[str], columns: Collection[str]) -> Expression:
         )
     try:
         return Expression(_normal_form(" ".join(words)), tuple(slots))
+    except (RecursionError, MemoryError):  # Python's parser gives either for too deep a tree.
+        raise SailError(TOO_DEEP) from None
     except (SyntaxError, ValueError):
         if len(tokens) == 1:
             raise unknown_column(tokens[0], columns) from None
@@ -241,7 +253,7 @@ def _expression(tokens: list[str], columns: Collection[str]) -> Expression:
 
 
 def _is_word(token: str) -> bool:
-    return token[0].isalnum() or token[0] in "._"
+    return bool(re.match(NAME_CHARACTER, token))
 
 
 @lru_cache(maxsize=4096)
@@ -264,6 +276,8 @@ def _spelt_out(expression: Expression, spare: list[str], plain: Collection[str])
 def _multiply_out(items: list[list[Expression] | str]) -> list[Product]:
     if items in ([], ["0"], ["1"]):
         return []
+    check_expansion([item if isinstance(item, str) else len(item) for item in items])
+    _warn_of_squares(items)
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
@@ -278,10 +292,29 @@ def _multiply_out(items: list[list[Expression] | str]) -> list[Product]:
     try:
         terms = DefaultFormulaParser(include_intercept=False).get_terms(text).root
         products = [tuple(expressions[f.expr] for f in term.factors if f.expr != "1") for term in terms]
-    except (FormulaicError, KeyError, TypeError, StopIteration):
-        shown = " ".join(item if isinstance(item, str) else item[0].label if len(item) == 1 else "." for item in items)
-        raise SailError(f"The term {shown!r} could not be read. Put arithmetic in I(), as in I(2 * x).") from None
+    except (FormulaicError, LookupError, TypeError, ValueError, AttributeError, StopIteration, RecursionError):
+        raise SailError(
+            f"The term {_shown(items)!r} could not be read. Put arithmetic in I(), as in I(2 * x)."
+        ) from None
     if len(products) == 1 and len(symbols) == 1 and {"**", "^"} & {item for item in items if isinstance(item, str)}:
         label = products[0][0].label
         raise SailError(f"In a formula, a power of {label} is just {label}. Write I({label}**2) or poly({label}, 2).")
     return [product for product in products if product]
+
+
+def _shown(items: list[list[Expression] | str]) -> str:
+    return " ".join(item if isinstance(item, str) else item[0].label if len(item) == 1 else "." for item in items)
+
+
+def _warn_of_squares(items: list[list[Expression] | str]) -> None:
+    """In x*x or (a + x:x), a square was surely meant. In (x + z)*x, or .*x, the repeat is only a convenience."""
+    factors: set[Expression] = set()
+    for item in items:
+        if isinstance(item, list) and len(item) == 1:
+            if item[0] in factors:
+                label = quoted(item[0].label) if item[0].is_column else item[0].label
+                message = f"In the term {_shown(items)!r}, {label} times itself is just {label}."
+                return warn(f"{message} For its square, write I({label}**2).", DataWarning)
+            factors.add(item[0])
+        elif item not in ("*", ":", "/"):
+            factors = set()

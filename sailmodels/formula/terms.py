@@ -1,5 +1,6 @@
 """Terms: expressions with their learned knots and levels, which turn rows into a block of columns."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,12 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.data.table import Column, Values, as_numbers, read_column
-from sailmodels.errors import SailError
+from sailmodels.errors import SailError, counted
 
 from .expression import Evaluation, Expansion, Expression, check_finite
 from .factors import Coding, learn_coding
 from .functions import Names
+from .limits import MOST_COLUMNS_OF_A_TERM
 from .parsing import Product
 from .splines import Spline
 
@@ -59,6 +61,10 @@ class Term:
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for factor in self.factors for name in factor.expression.columns))
 
+    @property
+    def width(self) -> int:
+        return math.prod(len(factor.names) for factor in self.factors) if self.factors else 0
+
     @cached_property
     def column_names(self) -> list[str]:
         names = self.factors[0].names if self.factors else []
@@ -87,7 +93,12 @@ def learn_term(product: Product, values: Values, names: Names, in_model: set[fro
         # R's rule: a factor keeps all its levels where the term without it is not in the model.
         rest = frozenset(product) - {expression}
         factors.append(_learn_factor(expression, values, names, bool(rest) and rest not in in_model))
-    return Term(":".join(expression.label for expression in product), factors)
+    term = Term(":".join(expression.label for expression in product), factors)
+    if len(factors) > 1 and term.width > MOST_COLUMNS_OF_A_TERM:
+        raise SailError(
+            f"The term {term.label} has more than {MOST_COLUMNS_OF_A_TERM:,} columns. Use fewer df or levels."
+        )
+    return term
 
 
 def evaluate_column(expression: Expression, values: Values, names: Names, state: dict[str, Any]) -> Column:
@@ -95,6 +106,8 @@ def evaluate_column(expression: Expression, values: Values, names: Names, state:
     column = _evaluate(expression, values, names, state)
     if column.ndim != 1:
         raise SailError(f"{expression.label} must give one column, not {column.shape[1]}.")
+    if not expression.columns or len(column) != len(values[expression.columns[0]]):
+        raise SailError(f"{expression.label} must give a value for each row, from columns of the data.")
     return column
 
 
@@ -122,10 +135,14 @@ def _learn_factor(expression: Expression, values: Values, names: Names, keeps_al
     suffixes: list[str] = []
     if isinstance(value, Expansion):
         basis = value.basis
+        if len(value.argument) != len(values[expression.columns[0]]):
+            raise SailError(f"In {label}, the first argument must have a value for each row of the data.")
     else:
         value, suffixes = _settled(value, label)
         if len(value) != len(values[expression.columns[0]]):
-            raise SailError(f"{label} gave {len(value)} rows. A function must give one row for each that it gets.")
+            raise SailError(
+                f"{label} gave {counted(len(value), 'row')}. A function must give one row for each that it gets."
+            )
         if isinstance(value, pd.Categorical):
             basis = learn_coding(value)
     if isinstance(basis, Coding):
@@ -155,7 +172,7 @@ def _settled(value: Any, label: str) -> tuple[Column, list[str]]:
         block = np.asarray(value.toarray() if hasattr(value, "toarray") else value, float)
     except (TypeError, ValueError):
         block = np.empty(())
-    if block.ndim != 2:
+    if block.ndim != 2 or not block.shape[1]:
         raise SailError(f"{label} must give a column, or a table of numbers, with a row for each row of the data.")
     keys = value.columns if isinstance(value, pd.DataFrame) else range(1, block.shape[1] + 1)
     return block, [f"[{key}]" for key in keys]

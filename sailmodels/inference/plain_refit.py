@@ -1,7 +1,6 @@
 """Hands the selected columns to statsmodels."""
 
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,6 @@ from sailmodels.formula.splines import Spline
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from .refit import Regressors, effect_columns, robust_refit
-
-_CAUTION = (
-    "These terms were selected on the same rows. The standard errors, p-values and intervals ignore "
-    "that selection, so they are too small. For valid ones, use infer()."
-)
 
 
 def plain_refit(fit: Fit) -> Any:
@@ -49,10 +43,7 @@ def plain_refit(fit: Fit) -> Any:
         if start and start.is_separated:
             warnings.simplefilter("ignore")  # That was said above.
         family = start.family if start else design.family
-        results = family.statsmodels_fit(outcome, labels, exog, groups, start.params if start else None)
-    inner = getattr(results, "_results", results)
-    inner.summary = partial(_summary_with_caution, inner)
-    return results
+        return family.statsmodels_fit(outcome, labels, exog, groups, start.params if start else None)
 
 
 def _straight_lines(columns: Regressors, coefficients: Coefficients, names: dict[int, str]) -> Regressors:
@@ -67,14 +58,3 @@ def _straight_lines(columns: Regressors, coefficients: Coefficients, names: dict
             position = columns.positions[start]
             names[position] = names[position].replace(term.column_names[0], f"{term.label}[line]", 1)
     return columns.keeping(kept)
-
-
-def _summary_with_caution(results: Any, *arguments: Any, **options: Any) -> Any:
-    summary = type(results).summary(results, *arguments, **options)
-    if hasattr(summary, "add_text"):
-        summary.add_text(_CAUTION)
-    else:
-        summary.add_extra_txt(
-            [*filter(None, [summary.extra_txt]), "", *_CAUTION.replace("ignore ", "ignore\n").split("\n")]
-        )
-    return summary

@@ -5,6 +5,7 @@ import pandas as pd
 
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
+from sailmodels.errors import counted
 from sailmodels.inference.split_inference import SplitInference
 from sailmodels.inference.stability import Stability
 
@@ -55,7 +56,8 @@ def summarise_inference(inference: SplitInference) -> Document:
     ]
     if trimmed := sum(refit.is_trimmed for refit in inference.refits[None]):
         notes.append(
-            f"In {trimmed} splits, the smallest selected effects were left out to keep the refit small beside its rows."
+            f"In {counted(trimmed, 'split')}, the smallest selected effects were left out to keep the refit small "
+            "beside its rows."
         )
     tables = [
         Table("SAIL inference by sample splitting", None, facts, "ll"),

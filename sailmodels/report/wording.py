@@ -5,6 +5,7 @@ import numpy as np
 from sailmodels.data.roles import ARGUMENTS, ROLES
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
+from sailmodels.errors import counted
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
 
@@ -22,7 +23,7 @@ def describe_outcome(fit: Fit) -> str:
     if design.event_levels is not None:
         event = design.event_levels[1]
         text += f"; the event is {named(design, design.roles['outcome'].label)} = {show(event)}"
-    return text if events is None else f"{text} ({events:,.0f} events)"
+    return text if events is None else f"{text} ({counted(events, 'event')})"
 
 
 def describe_rows(fit: Fit) -> str:

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -23,7 +22,7 @@ from .schema import check
 FORMAT, MEMBER = "sailmodels fit", "fit.json"
 _SCHEMAS = {1: version1, 2: version2}
 VERSION = max(_SCHEMAS)
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
+_MOST_BYTES = 500_000_000  # Unpacked.
 
 
 def write_archive(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
@@ -34,20 +33,22 @@ def write_archive(path: str | os.PathLike[str], content: dict[str, Any]) -> None
             f"A transform's learned state holds a {type(error.value).__name__}, which a saved fit cannot. Keep "
             "numbers, text, lists and arrays in it, or use pickle."
         ) from None
-    buffer = io.BytesIO()
+    buffer, text = io.BytesIO(), json.dumps(document, allow_nan=False)
+    if len(text) > _MOST_BYTES:
+        raise SailError(
+            f"This fit takes {len(text) / 1e6:,.0f} MB, and a saved one may take {_MOST_BYTES / 1e6:,.0f} MB. Refit "
+            "with only the selected terms and save that, or use pickle."
+        )
     with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(MEMBER), json.dumps(document, allow_nan=False), zipfile.ZIP_DEFLATED)
+        archive.writestr(zipfile.ZipInfo(MEMBER), text, zipfile.ZIP_DEFLATED)
     write_atomically(path, buffer.getvalue())
 
 
 def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The content, checked against its own version's schema and made into objects."""
     with open(Path(path).expanduser(), "rb") as file, reporting_damage(path):
-        try:
-            text = zipfile.ZipFile(file).read(MEMBER)
-        except OSError as error:  # An offset in a damaged archive.
-            raise ValueError(error) from None
-        header = json.loads(text)
+        text = _unpacked(zipfile.ZipFile(file))
+        header = {key: value for key, value in json.loads(text).items() if key in ("format", "version", "written_by")}
         if header["format"] != FORMAT or header["version"] < 1:
             raise ValueError("it is of another format")
         if header["version"] > VERSION:
@@ -63,13 +64,20 @@ def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
         return built(content)
 
 
+def _unpacked(archive: zipfile.ZipFile) -> bytes:
+    member = archive.getinfo(MEMBER)
+    if member.file_size > _MOST_BYTES or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"it unpacks to more than {_MOST_BYTES / 1e6:,.0f} MB, or is packed in another way")
+    return archive.open(member).read(member.file_size + 1)  # Without a bound, a false size would be unpacked whole.
+
+
 @contextmanager
 def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except SailError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # Arbitrary bytes can make zipfile, json and NumPy raise nearly anything.
         raise SailError(
             f"{os.fspath(path)!r} is damaged, or is not a fit written by save() ({type(error).__name__}: {error}). "
             "Copy it again, or refit and save."

@@ -12,6 +12,7 @@ from scipy import sparse
 from .records import record_of
 from .schema import Record, check
 
+_LONGEST_EMPTY_SIDE = 100_000
 _DTYPES = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 
 
@@ -62,11 +63,13 @@ def decode(records: Mapping[str, type[Record]], node: dict[str, Any]) -> Any:
         case "dict":
             return dict(zip(node["keys"], node["values"], strict=True))
         case "array":
+            if max(node["shape"], default=0) > max(len(node["items"]), _LONGEST_EMPTY_SIDE):
+                raise ValueError("an array is larger than its items")
             return np.array(node["items"], {"float": float, "int": np.int64, "bool": bool}[node["type"]]).reshape(
                 node["shape"]
             )
-        case "sparse":
-            return sparse.csr_array((node["values"], (node["rows"], node["columns"])), shape=tuple(node["shape"]))
+        case "sparse":  # This form takes no room for its shape, which has not been checked yet.
+            return sparse.coo_array((node["values"], (node["rows"], node["columns"])), shape=tuple(node["shape"]))
         case "table":
             return pd.DataFrame(node["columns"])
         case tag:

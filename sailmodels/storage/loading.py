@@ -13,7 +13,7 @@ from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.build import read_rows
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError, listing
+from sailmodels.errors import SailError, counted, listing
 from sailmodels.families import find_family
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.fit import Fit
@@ -22,25 +22,28 @@ from sailmodels.formula.functions import Names
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.procedure import Procedure
 
+from .consistency import check_analysis, check_fit, check_solutions
+
 
 def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
     """The record in a file's content, without rows."""
     lacking = [name for name in saved["functions"] if name not in context]
     if lacking:
         raise SailError(
-            f"This fit's formula uses your own {listing(lacking)}, and a saved fit holds no code. Pass "
+            f"This fit's formula uses your own {listing(lacking)}, and a saved fit holds no code or identifiers. Pass "
             f"context={{{lacking[0]!r}: ...}} to load()."
         )
     names = Names(saved["constants"] | {name: context[name] for name in saved["functions"]})
     keys = dict(saved["design"])
     family = replace(find_family(keys.pop("family")), parameter=keys.pop("family_parameter"))
     design = Design(**keys, family=family.stratified() if "strata" in keys["roles"] else family, names=names)
+    check_fit(saved, design)
 
     def solutions(stored: Mapping[str, Any]) -> Solutions:
-        expected = (len(stored["lambdas"]), design.index.n_positions)
-        if stored["coefficients"].shape != expected or saved["centres"].shape != (design.index.n_columns,):
-            raise ValueError("its coefficients do not match its design")
-        return Solutions(**{**stored, "coefficients": Coefficients(design, saved["centres"], stored["coefficients"])})
+        check_solutions(stored, design)
+        matrices = {key: stored[key].tocsr() for key in ("coefficients", "gamma", "sizes")}
+        matrices["coefficients"] = Coefficients(design, saved["centres"], matrices["coefficients"])
+        return Solutions(**{**stored, **matrices})
 
     done = saved["procedure"]
     tuning = LambdaChoice(lam=done["lam"], cv=done["n_folds"], rule=done["rule"], seed=done["seed"])
@@ -65,7 +68,9 @@ def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
         "heterogeneity": saved["heterogeneity"].set_index("term"),
         "balance": saved["balance"].set_index("covariate"),
     }
-    return Analysis(fit, **{**saved, **indexed})
+    analysis = Analysis(fit, **{**saved, **indexed})
+    check_analysis(analysis)
+    return analysis
 
 
 def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
@@ -80,12 +85,13 @@ def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
             raise SailError(
                 f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
             )
-    return replace(fit, data=Sample(design, rows))
+    known = {name: variable for name, variable in fit.variables.items() if not variable.is_withheld}
+    return replace(fit, data=Sample(design, rows), variables=known)
 
 
 def _difference(rows: Rows, fit: Fit) -> str | None:
     if rows.nobs != fit.statistics.nobs:
-        return f"it has {rows.nobs} complete rows, and the fit had {fit.statistics.nobs}"
+        return f"it has {counted(rows.nobs, 'complete row')}, and the fit had {fit.statistics.nobs}"
     deviance = fit.family.deviance(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0])
     if not np.isclose(deviance, fit.statistics.deviance, 1e-6):
         return "the fit leaves another deviance on it"

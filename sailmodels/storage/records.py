@@ -46,6 +46,7 @@ _CLASSES: dict[type[Record], Any] = {
     schema.Description: Description,
     schema.Answers: Answers,
 }
+_MOST_KNOTS = 5000
 _RECORDS = {own: record for record, own in _CLASSES.items()}
 
 
@@ -76,6 +77,8 @@ def _checked(spline: Spline) -> Spline:
     from scipy.interpolate import BSpline
 
     knots: Array = spline.knots
+    if len(knots) > _MOST_KNOTS or not 1 <= spline.degree <= 20:
+        raise ValueError("a spline has too many knots, or no degree")
     BSpline(knots, spline.coefficients, spline.degree)
     if knots.dtype != float or spline.coefficients.dtype != float or spline.coefficients.ndim != 2:
         raise ValueError("a spline has arrays of the wrong kind")

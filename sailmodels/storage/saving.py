@@ -16,7 +16,9 @@ from . import version1
 from . import version2 as schema
 from .archive import write_archive
 from .codec import NotPlainData, encode
+from .privacy import exposed, lists_of, warn_of_identifiers
 from .records import keys_of
+from .version1 import Variable
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -32,12 +34,15 @@ def save_analysis(analysis: Analysis, path: str | os.PathLike[str]) -> None:
 
 def fit_content(fit: Fit) -> dict[str, Any]:
     design = fit.design
-    constants, functions = _own_names(design.names)
+    warn_of_identifiers(fit)
+    identifying = fit.identifiers
+    withheld = identifying - {*exposed(identifying, fit), *design.exposure.variables}
+    constants, functions = _own_names(design.names, lists_of(identifying, design))
     return {
         "design": keys_of(schema.Design, design, family=design.family.name, family_parameter=design.family.parameter),
         "constants": constants,
         "functions": functions,
-        "variables": [fit.variable(name) for name in design.variables],
+        "variables": [Variable.withheld(name) if name in withheld else fit.variable(name) for name in design.variables],
         "centres": fit.coefficients.centres,
         "solution": _solutions(fit.solution),
         "path": _solutions(fit.path),
@@ -45,17 +50,18 @@ def fit_content(fit: Fit) -> dict[str, Any]:
         "validation": fit.validation,
         "leaderboard": fit.leaderboard,
         "procedure": _procedure(fit),
-        "effects": _usual_effects(fit),
+        "effects": _usual_effects(fit, withheld),
     }
 
 
-def _own_names(names: Names) -> tuple[dict[str, Any], list[str]]:
+def _own_names(names: Names, private: set[str]) -> tuple[dict[str, Any], list[str]]:
     """The user's constants, which are saved, and the names of all else, which `load` must be given."""
     constants = {}
     for name, value in names.own.items():
         with suppress(NotPlainData):
             encode(value)
-            constants[name] = value
+            if name not in private:
+                constants[name] = value
     return constants, [name for name in names.own if name not in constants]
 
 
@@ -77,11 +83,11 @@ def _procedure(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _usual_effects(fit: Fit) -> dict[tuple[str | None, str], Any]:
+def _usual_effects(fit: Fit, withheld: set[str]) -> dict[tuple[str | None, str], Any]:
     """Averages over the rows cannot be worked out later, so those that summaries and plots show are kept."""
     design, stored = fit.design, {}
     used = design.variables_of(fit.coefficients.used_blocks)
-    for by in [None, *(name for name in used if name not in design.exposure.variables)]:
+    for by in [None, *(name for name in used if name not in {*design.exposure.variables, *withheld})]:
         for scale in design.family.scales:
             with suppress(SailError):  # A Gaussian mean may not be positive, and then has no ratio.
                 estimand = ask(design, fit.variable, by, None, None, scale)

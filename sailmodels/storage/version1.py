@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy import ndarray
 from pandas import DataFrame
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array
 
 from .schema import Record, Section
 
@@ -120,9 +120,9 @@ class Design(Section):
 
 class Solutions(Section):
     options: Options
-    coefficients: csr_array  # A row for each lambda: the centred columns, then those times each exposure column.
-    gamma: csr_array
-    sizes: csr_array
+    coefficients: coo_array  # A row for each lambda: the centred columns, then those times each exposure column.
+    gamma: coo_array
+    sizes: coo_array
     lambdas: ndarray
     objective: ndarray
     kkt: ndarray

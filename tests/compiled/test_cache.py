@@ -29,3 +29,29 @@ def test_code_is_cached_though_the_install_folder_cannot_be_written(tmp_path, wr
         for _ in range(2)
     )
     assert first.startswith("0 ") and second.startswith(f"1 {tmp_path / writable}")
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_that_was_cut_short_is_made_again(tmp_path, suffix):
+    def run():
+        return subprocess.check_output(
+            [sys.executable, "-c", SCRIPT], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        )
+
+    run()
+    for path in tmp_path.rglob(f"*.{suffix}"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert run().startswith(b"0 ") and run().startswith(b"1 ")
+
+
+def test_other_numba_code_still_compiles():
+    from numba.experimental import jitclass
+
+    @jitclass
+    class Counter:
+        total: float
+
+        def __init__(self):
+            self.total = 1.5
+
+    assert Counter().total == 1.5

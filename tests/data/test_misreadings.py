@@ -19,7 +19,14 @@ def plain(formula, data, **options):
 
 @pytest.mark.parametrize(
     ("event", "other"),
-    [("cancer", "no cancer"), ("case", "non-case"), ("MI", "none"), ("Deceased", "Living"), ("1. Yes", "2. No")],
+    [
+        ("cancer", "no cancer"),
+        ("case", "non-case"),
+        ("MI", "none"),
+        ("Deceased", "Living"),
+        ("1. Yes", "2. No"),
+        ("Y", "N"),
+    ],
 )
 def test_words_that_mark_the_non_event(data, event, other):
     data["label"] = np.where(data["case"], event, other)

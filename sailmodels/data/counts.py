@@ -1,0 +1,42 @@
+"""Tells a table of counts that was given as sampling weights."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sailmodels.errors import DataWarning, warn
+
+from .rows import Rows
+from .table import Column, Table
+
+_COUNT_NAME = re.compile(r"(?i)counts?|freq\w*|n_?(people|persons|subjects|patients|obs)")
+_MOST_COLUMNS = 30
+
+
+def warn_if_weights_are_counts(label: str, rows: Rows, table: Table) -> None:
+    weight = rows.outcome.weight
+    if rows.outcome.count is not None or rows.n_copies > 1 or rows.sampling.is_grouped or rows.sampling.survey:
+        return
+    if (weight % 1).any() or weight.mean() < 1.5 or weight.min() == weight.max():
+        return
+    used = [rows.outcome.y, *rows.values.values(), *([] if rows.outcome.time is None else [rows.outcome.time])]
+    others = (
+        [column for name, column in table.frame.items() if name != label] if len(table.names) < _MOST_COLUMNS else []
+    )
+    if _COUNT_NAME.fullmatch(label) or _is_tabulated(used) or _is_tabulated([own.astype(str) for own in others]):
+        warn(
+            f"The weights {label!r} look like counts of people. weights= takes them as sampling weights, so intervals "
+            f"are those of {len(rows):,} people, not of {weight.sum():,.0f}. If they are counts, pass them as "
+            "freq_weights=.",
+            DataWarning,
+        )
+
+
+def _is_tabulated(columns: list[Column]) -> bool:
+    """Whether no two rows are alike, though among individuals many would be."""
+    if not 0 < len(columns) < _MOST_COLUMNS:
+        return False
+    codes, n = np.array([pd.factorize(column)[0] + 1 for column in columns]), len(columns[0])
+    chance = np.prod([np.sum((np.bincount(own) / n) ** 2) for own in codes])
+    return bool(chance * n * (n - 1) / 2 >= min(0.3 * n, 5) and np.unique(codes, axis=1).shape[1] == n)
