@@ -26,8 +26,10 @@ data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 42)), columns=["y
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 terms = [
-    "(" * 5000 + "x1" + ")" * 5000, "I(" + "-" * 50000 + "x1)", "I(" + "+".join(["x1"] * 50000) + ")", "x1 + " * 2000000,
-    "*".join(f"x{i}" for i in range(40)), ".^12", "(x1 + x2)^99999999999", ":".join(f"bs(x{i}, df=50)" for i in range(6)),
+    "(" * 5000 + "x1" + ")" * 5000, "I(" + "-" * 50000 + "x1)", "I(" + "+".join(["x1"] * 50000) + ")",
+    "x1 + " * 2000000,
+    "*".join(f"x{i}" for i in range(40)), ".^12", "(x1 + x2)^99999999999",
+    ":".join(f"bs(x{i}, df=50)" for i in range(6)),
     "bs(x1, df=10**12)", "cc(x1, df=10**9)", "I(x1.astype('U99999999'))", "I(x1 + np.power(10, 10**30))", "'" * 999999,
     "I(x1 + np.power(99999999999999999999, 99999999999999999999))",
 ]

@@ -38,5 +38,8 @@ def _is_tabulated(columns: list[Column]) -> bool:
     if not 0 < len(columns) < _MOST_COLUMNS:
         return False
     codes, n = np.array([pd.factorize(column)[0] + 1 for column in columns]), len(columns[0])
-    chance = np.prod([np.sum((np.bincount(own) / n) ** 2) for own in codes])
-    return bool(chance * n * (n - 1) / 2 >= min(0.3 * n, 5) and np.unique(codes, axis=1).shape[1] == n)
+    sizes = [np.bincount(own) for own in codes]
+    n_cells = np.prod([float(np.count_nonzero(own)) for own in sizes])
+    pairs_by_chance = np.prod([own @ (own - 1) / (n * (n - 1)) for own in sizes]) * n * (n - 1) / 2
+    is_crowded = pairs_by_chance >= 5 or (pairs_by_chance > 0 and n_cells <= 1.5 * n)
+    return bool(is_crowded and np.unique(codes, axis=1).shape[1] == n)

@@ -14,13 +14,13 @@ _NEGATED = re.compile(r"(?:no|not|never|without)[ _](?!show)(.+)")
 _INITIALS = {("n", "y"), ("f", "t"), ("0", "1")}
 
 
-def guess_event(levels: list[Any], is_ordered: bool, has_time: bool) -> tuple[list[Any], bool]:
+def guess_event(levels: list[Any], is_ordered: bool) -> tuple[list[Any], bool]:
     """The non-event and the event, and whether that is sure. `is_ordered`: the user chose the levels' order.
 
     The event is the later level, but words such as "no" and "alive" mark the non-event wherever they sort.
     """
     if not isinstance(levels[1], str):
-        return levels, levels[0] == 0 or levels == [-1, 1] or (levels == [1, 2] and has_time) or is_ordered
+        return levels, levels[0] == 0 or levels in ([-1, 1], [1, 2]) or is_ordered
     first, second = (_NUMBERING.sub("", str(level).strip().casefold()) for level in levels)
     if _BEGINS_AS_NON_EVENT.match(second) and not _BEGINS_AS_NON_EVENT.match(first):
         return levels[::-1], _is_plain(second, first)

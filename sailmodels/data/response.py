@@ -34,7 +34,7 @@ def event_levels(family: Family, column: Column, label: str, is_ordered: bool, t
             f"{label!r} must have two values to mark an event under family={family.name!r}, but it has {len(levels)}: "
             f"{listing(levels, 5)}. {remedy}"
         )
-    (other, event), is_sure = guess_event(levels, is_ordered, family.has_time)
+    (other, event), is_sure = guess_event(levels, is_ordered)
     if not is_sure:
         ways = [f"{quoted(label)} == {level!r}" for level in (other, event)]
         ways = [f"Surv({times}, {way})" if family.has_time else f"I({way})" for way in ways]

@@ -288,9 +288,10 @@ def text_among_numbers(column: pd.Categorical) -> str:
     """For a message: the values that keep a column from being numbers, and the remedy."""
     levels = observed_levels(column)
     words = [level for level in levels if isinstance(level, str)]
-    odd = [word for word in words if np.isnan(pd.to_numeric(word, errors="coerce"))]
+    # The row that has them may have been dropped, for a missing value in another column.
+    odd = [w for w in column.categories if isinstance(w, str) and np.isnan(pd.to_numeric(w, errors="coerce"))]
     remedy = "Read the file with decimal=, thousands= or na_values=, or mend them and convert with pandas.to_numeric."
-    if len(odd) == 1 and np.flatnonzero(np.asarray(column == odd[0])).tolist() == [0]:
+    if len(odd) == 1 and np.flatnonzero(np.asarray(column == odd[0])).tolist() in ([0], []):
         remedy = f"If the first row holds units, read the file with skiprows=[1]. Otherwise: {remedy}"
     elif len(words) < len(levels):
         remedy = (

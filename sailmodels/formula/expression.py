@@ -219,6 +219,8 @@ class Evaluation:
         result = function(*arguments, **options)
         if is_summary:
             result = self._state[key] = np.asarray(result, float)
+        if name is None and method == "map" and isinstance(result.dtype, pd.CategoricalDtype):
+            result = result.astype(object).infer_objects()  # Text is only held as categories; its scores are numbers.
         return getattr(result, "__wrapped__", result)
 
     def _expand(self, node: ast.Call, name: str, key: str, options: dict[str, Any]) -> Expansion:

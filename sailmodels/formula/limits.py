@@ -29,7 +29,8 @@ def check_expansion(items: list[int | str]) -> None:
         if item == "(":
             frames.append([0.0, 0.0, 1.0, 0.0])
         elif item == ")":
-            frames[-2][3] = closed(frames.pop())
+            frames.pop()
+            frames[-1][3] = closed(frame)
         elif item in ("+", "-"):
             frame[:] = closed(frame), 0.0, 1.0, 0.0
         elif item == "*":

@@ -184,11 +184,19 @@ def plot_effects(fit: Fit, max_panels: int) -> Figure:
     design, sizes = fit.design, fit.statistics.sizes
     selected = np.flatnonzero(fit.coefficients.is_selected[0])
     selected = selected[(selected > 0) | (len(design.exposure.variables) == 1)]
-    shown = np.sort(selected[np.argsort(-sizes[selected], kind="stable")[: count("max_panels", max_panels, 1)]])
+    drawn = np.array([own for own in selected if not fit.term(design.effects[own])[1][0].is_withheld], int)
+    shown = np.sort(drawn[np.argsort(-sizes[drawn], kind="stable")[: count("max_panels", max_panels, 1)]])
     if not len(shown):
         ax = panel(None, 6.4, 1.5)
         ax.set_axis_off()
-        ax.text(0.5, 0.5, "No effect was selected", ha="center", va="center", color=GREY)
+        ax.text(
+            0.5,
+            0.5,
+            "No effect can be drawn" if len(selected) else "No effect was selected",
+            ha="center",
+            va="center",
+            color=GREY,
+        )
         return figure_of(ax)
     n_columns = 2 if len(shown) == 4 else min(len(shown), 3)
     n_rows = -(-len(shown) // n_columns)

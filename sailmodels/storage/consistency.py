@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from sailmodels.analysis.record import Analysis
 from sailmodels.data.roles import ROLES
+from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
-
-from .version1 import Coding, Term, Variable
-from .version2 import Analysis
+from sailmodels.formula.factors import Coding
+from sailmodels.formula.terms import Term
 
 
 def _require(condition: Any, what: str) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from sailmodels.design.design import Design
 from sailmodels.errors import DataWarning, listing, warn
 from sailmodels.fitted.fit import Fit
-
-from .version1 import Coding, Expression
+from sailmodels.formula.expression import Expression
+from sailmodels.formula.factors import Coding
 
 _FEWEST_IDENTIFIERS = 5
 

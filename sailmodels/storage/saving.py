@@ -6,6 +6,7 @@ from typing import Any
 
 from sailmodels._files import check_writable
 from sailmodels.analysis.record import Analysis
+from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import ask
 from sailmodels.fitted.fit import Fit
@@ -18,7 +19,6 @@ from .archive import write_archive
 from .codec import NotPlainData, encode
 from .privacy import exposed, lists_of, warn_of_identifiers
 from .records import keys_of
-from .version1 import Variable
 
 
 def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:

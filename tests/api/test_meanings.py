@@ -141,3 +141,7 @@ def test_identifiers_that_the_model_needs_are_told_of(data, tmp_path, formula, o
     results = sail(formula, data.assign(person=data.index // 4), **options).fit(lam=0.05)
     with pytest.warns(DataWarning, match="holds the values of 'person'"):
         results.save(tmp_path / "a")
+
+
+def test_text_mapped_to_scores_is_a_number(data):
+    assert sail("y ~ I(g.map({'a': 0, 'b': 1, 'c': 5})) | E", data).exog.shape == (300, 1)

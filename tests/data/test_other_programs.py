@@ -50,13 +50,6 @@ def test_a_doubtful_event_is_told(data, pair, outcome):
         sail(f"{outcome} ~ x1 | E", data, family="cox" if "Surv" in outcome else "binomial")
 
 
-def test_ones_and_twos_are_plain_only_for_survival(data):
-    data["status"] = data["event"] + 1
-    assert sail("Surv(time, status) ~ x1 | E", data, family="cox").endog.tolist() == data["event"].tolist()
-    with pytest.warns(DataWarning, match="taken to be 2"):  # In NHANES, 1 is yes.
-        sail("status ~ x1 | E", data, family="binomial")
-
-
 def test_stata_keeps_the_order_of_its_codes(data, tmp_path):
     data.drop(columns="case").assign(ill=data["case"]).to_stata(
         tmp_path / "a.dta", value_labels={"ill": {0: "Well", 1: "Ill"}}

@@ -46,6 +46,7 @@ def test_the_dot_reaches_a_column_of_any_name(name):
         max_leaves=6,
     )
 )
+@pytest.mark.filterwarnings("ignore:.*times itself")
 def test_term_algebra_is_that_of_formulaic(terms):
     expected = {frozenset(map(str, term.factors)) for term in formulaic.Formula(f"0 + {terms}")}
     assert {frozenset(label.split(":")) for label in labels(f"y ~ {terms} | E", study(20))} == expected
