@@ -23,7 +23,9 @@ import resource, sys
 import numpy as np, pandas as pd
 from sailmodels import SailError, load, sail
 data = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 42)), columns=["y", "E", *(f"x{i}" for i in range(40))])
-resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+sail("y ~ bs(x1):x2 | E", data)
+cap = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + 2**29
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 terms = [
     "(" * 5000 + "x1" + ")" * 5000, "I(" + "-" * 50000 + "x1)", "I(" + "+".join(["x1"] * 50000) + ")",

@@ -9,6 +9,7 @@ import numpy as np
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.data.matrices import stored_values
 from sailmodels.data.table import Values
 from sailmodels.fitted.estimand import Estimand
 from sailmodels.inference.contrasts import Transform
@@ -62,10 +63,11 @@ def average_cells(
     exposures = np.column_stack([np.ones(len(estimand.exposure_values)), bench.exposure_columns(estimand)])
     averages = [_Averages(study, regression, *pair) for pair in zip(bench.copies, solutions)]
     set_to = study.with_variable_set(modifier) if modifier else None
+    stored = stored_values(bench.values)
     for point in estimand.at:
         checkpoint()
         values = bench.values if set_to is None else set_to(point)
-        changed = {name for name, column in values.items() if column is not bench.values[name]}
+        changed = {name for name, column in stored_values(values).items() if column is not stored.get(name)}
         moved = {
             number: _columns_at(part, values, is_constant=modifier is not None and part.variables == (modifier.name,))
             for number, part in enumerate(regression.parts)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
+from sailmodels.data.matrices import joined_values
 from sailmodels.data.table import Values
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
@@ -45,9 +46,9 @@ class IndividualEffects:
         self, design: Design, propensity: Propensity, values: Values, offset: Array, estimand: Estimand
     ) -> Array:
         """For the estimand's first pair."""
-        values, names, family = dict(values), design.names, design.family
+        values, names, family = joined_values(values), design.names, design.family
         if propensity.degree:
-            values |= propensity.ranks(propensity.score(values, names, len(offset)))
+            values.update(propensity.ranks(propensity.score(values, names, len(offset))))
         values[_SCORE] = self.baseline(values, names, len(offset))[:, 0]
         curves = self.outcome(values, names, len(offset))
         exposures = [design.exposure.evaluate(estimand.exposure_at(value), names)[0] for value in estimand.pairs[0]]
@@ -67,7 +68,7 @@ def fit_individual_effects(study: Study, tuning: LambdaChoice, runner: Runner) -
         adjusters=[*bench.design.adjusters, *plan.propensity.terms],
         terms=[*bench.design.terms, *plan.pairs],
     )
-    rows = replace(bench.sample.rows, values=dict(bench.values))
+    rows = replace(bench.sample.rows, values=joined_values(bench.values))
     reference = design.exposure.evaluate(bench.usual.exposure_at(bench.usual.exposure_values[0]), design.names)[0]
     first = _best_fit(Sample(design, rows), tuning, runner)
     baseline = first.mixed(np.append(1.0, reference)[:, None])
@@ -75,7 +76,7 @@ def fit_individual_effects(study: Study, tuning: LambdaChoice, runner: Runner) -
     if len(np.unique(score.round(9))) < 20:
         return IndividualEffects(baseline, first)
     design = replace(design, terms=[*design.terms, derived_term(_SCORE, ns(score, df=5))])
-    rows = replace(rows, values={**rows.values, _SCORE: score})
+    rows = replace(rows, values=joined_values(rows.values, {_SCORE: score}))
     return IndividualEffects(baseline, _best_fit(Sample(design, rows), tuning, runner))
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.data.table import Column, Values
+from sailmodels.data.matrices import joined_values
+from sailmodels.data.table import Values
 from sailmodels.data.variables import Variable
 from sailmodels.formula.functions import Names
 from sailmodels.formula.splines import Spline
@@ -106,17 +107,17 @@ class Study:
         """Those of a refit that is averaged over the target."""
         return self.inverse_weights() if self.bench.family.standardized_scales and not self.bench.is_table else None
 
-    def with_variable_set(self, variable: Variable) -> Callable[[Any], dict[str, Column]]:
+    def with_variable_set(self, variable: Variable) -> Callable[[Any], Values]:
         """A function that gives the values with one variable set in every row. The propensity follows it."""
         bench, names, n_rows = self.bench, self.bench.design.names, len(self.scores)
         moving = self.plan.propensity.score.through(variable.name)
         fixed = self.scores - moving(bench.values, names, n_rows)
 
-        def at(value: Any) -> dict[str, Column]:
-            values = {**bench.values, variable.name: variable.column([value])[np.zeros(n_rows, int)]}
+        def at(value: Any) -> Values:
+            values = joined_values(bench.values, {variable.name: variable.column([value])[np.zeros(n_rows, int)]})
             if not moving.terms or not self.plan.propensity.degree:
                 return values
-            return values | self.plan.propensity.ranks(fixed + moving(values, names, n_rows))
+            return joined_values(values, self.plan.propensity.ranks(fixed + moving(values, names, n_rows)))
 
         return at
 

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from sailmodels._types import Array
+from sailmodels.data.matrices import joined_values
 from sailmodels.data.sampling import Sampling
-from sailmodels.data.table import Column, Values
+from sailmodels.data.table import Values
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.design.sample import Sample
 from sailmodels.families.outcome import Outcome
@@ -63,7 +64,7 @@ class Workbench:
     def __init__(self, sample: Sample) -> None:
         self.sample, self.design, self.family = sample, sample.design, sample.design.family
         self.outcome, self.sampling = sample.rows.outcome, sample.rows.sampling
-        self.values: dict[str, Column] = dict(sample.rows.values)
+        self.values = joined_values(sample.rows.values)
         self.shares, self.n_people = self.outcome.shares, self.sampling.n_people
         self.no_ridge = _NEGLIGIBLE_RIDGE * self.n_people
         self.weak_ridge = max(self.no_ridge, 0.0 if self.family.is_linear else _WEAK_RIDGE)

@@ -43,9 +43,18 @@ def spliced(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls, as kernels also may, and cache it on disk."""
+    return _cached(function)
+
+
+def addressed(function: Function) -> Function:
+    """Compile a function that is only called by its address, and cache it on disk."""
+    return _cached(function, no_cpython_wrapper=True)
+
+
+def _cached(function: Function, **options: bool) -> Function:
     # numba watches only this function's own file, so the cache's name must stand for the kernels it calls.
     function.__qualname__ += f"_{_SOURCE_DIGEST}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**options, **_OPTIONS)(function)
     with suppress(RuntimeError):  # No folder can be written, so each process compiles for itself.
         dispatcher._cache = _cache_for(function)
     return cast(Function, dispatcher)

@@ -4,6 +4,8 @@ from sailmodels._types import Array
 
 from .compiling import kernel
 
+MISSING_CALL = -127  # In an int8 column, as PLINK's readers write it.
+
 
 @kernel
 def dot(left: Array, right: Array) -> float:
@@ -82,3 +84,11 @@ def add_rows(rows: Array, first: int, count: int, factors: Array, at: int, targe
         done += 4
     for i in range(done, count):
         add_multiple(target, factors[at + i], rows[first + i])
+
+
+@kernel
+def add_up(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total

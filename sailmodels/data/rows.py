@@ -10,8 +10,9 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.families.outcome import Outcome
 
+from .matrices import values_of_rows
 from .sampling import Resample, Sampling
-from .table import Column
+from .table import Values
 
 
 class Given(NamedTuple):
@@ -26,7 +27,7 @@ class Given(NamedTuple):
 class Rows:
     """Imputed copies are stacked, each with weight 1/m."""
 
-    values: dict[str, Column]
+    values: Values
     outcome: Outcome
     sampling: Sampling
     source: Array  # Each row's position in the user's table.
@@ -78,7 +79,7 @@ class Rows:
         return float(np.sum(scaled * np.cos(np.arange(parts.size).reshape(parts.shape))))
 
     def take(self, rows: Array) -> "Rows":
-        values = {name: column[rows] for name, column in self.values.items()}
+        values = values_of_rows(self.values, rows)
         sampling = self.sampling.take(rows)
         outcome = replace(self.outcome.take(rows), n_copies=sampling.n_copies)
         return replace(self, values=values, outcome=outcome, sampling=sampling, source=self.source[rows], given=None)

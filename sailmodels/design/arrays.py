@@ -1,23 +1,27 @@
 """A ready-made design: arrays are given names, and then take the same road as a formula's table."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sailmodels.data.matrices import MatrixValues, compact_array, is_large, read_matrix
 from sailmodels.data.rows import Rows
 from sailmodels.data.table import Table, as_frame, as_numbers, as_pandas
 from sailmodels.errors import SailError, listing
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import SLOT, Expression
-from sailmodels.formula.terms import Term
+from sailmodels.formula.terms import MEAN_CALLS, Factor, Term
 
+from .aliasing import constant_within_strata
 from .build import ModelSpec, learn_design
 from .design import Design
 from .labels import labelled
+
+_STAND_IN = "a column of exog"
 
 
 def design_from_arrays(
@@ -37,10 +41,56 @@ def design_from_arrays(
     given = {"endog": endog, "exog": exog, "exposure": exposure} | ({} if adjust is None else {"adjust": adjust})
     defaults = {"endog": list(response.values()), "exog": "x", "exposure": "E", "adjust": "z"}
     parts = {role: _as_table(values, role) for role, values in given.items()}
-    taken = {name for part in parts.values() for name in part.columns}
+    taken = {name for part in parts.values() for name in part.columns.tolist() if isinstance(name, str)}
     parts = {role: _named(part, defaults[role], taken) for role, part in parts.items()}
+    columns = parts["exog"].columns.tolist()
+    members, array, raw = _members(columns, groups), compact_array(exog), None
+    if array is not None:
+        raw, is_incomplete = read_matrix(array, columns)
+    # Intervals are joined where no column changes, so that design needs them all at hand.
+    stays_raw = array is not None and is_large(array) and not ("entry" in response and extras["cluster"] is not None)
+    if stays_raw:  # One column stands in for the matrix, so that its incomplete rows are dropped with the others.
+        _check_names_differ([name for part in parts.values() for name in part.columns.tolist()], parts)
+        parts["exog"] = pd.DataFrame({_STAND_IN: np.where(is_incomplete, np.nan, 0.0)})
+    elif raw is not None and len(raw.fill):
+        parts["exog"] = pd.DataFrame(raw.take(np.arange(len(columns))).T, columns=columns)
     table = Table(_side_by_side(parts, [endog, exog, exposure, adjust]))
-    columns = list(parts["exog"].columns)
+    for label, names in () if stays_raw else members.items():
+        for name in names if len(names) > 1 else ():
+            as_numbers(table[name], f"{name}, in the group {label}")
+    spec = ModelSpec(
+        formula=None,
+        family=family,
+        tables=[table],
+        response=dict(zip(response, map(Expression.of_column, parts["endog"].columns))),
+        exposure=(_bound(list(parts["exposure"].columns)),),
+        terms=[(_bound(names),) for names in ([[_STAND_IN]] if stays_raw else members.values())],
+        adjusters=[(Expression.of_column(name),) for name in parts.get("adjust", ())],
+        extras=extras,
+        through_wildcard=set(),
+    )
+    design, rows = learn_design(spec, {}, missing)
+    positions = {name: position for position, name in enumerate(columns)}
+    if raw is not None and stays_raw:
+        own = {name: column for name, column in rows.values.items() if name != _STAND_IN}
+        rows = replace(rows, values=MatrixValues(own, replace(raw, rows=rows.source), positions))
+        terms = [Term(label, [Factor(_bound(names), {}, None, names)]) for label, names in members.items()]
+        design = replace(design, stratum_terms=constant_within_strata(terms, rows, design.names))
+    else:
+        terms = [_relabelled(term, label) for term, label in zip(design.terms, members)]
+    if raw is not None and len(raw.fill) and raw.array.dtype == np.int8:
+        for factor in (term.factors[0] for term in terms):
+            fill = raw.fill[[positions[name] for name in factor.expression.columns]].tolist()
+            factor.state[MEAN_CALLS] = fill if len(fill) > 1 else fill[0]
+    one_exposure = _relabelled(design.exposure, "+".join(parts["exposure"].columns))
+    design = replace(design, terms=terms, exposure=one_exposure, exog_names=columns)
+    design = labelled(design, shown_as, table)
+    design.check_labels_differ()
+    return design, rows
+
+
+def _members(columns: list[str], groups: Any) -> dict[str, list[str]]:
+    """The columns of each term, by its label."""
     if isinstance(groups, Mapping) or (isinstance(groups, pd.Series) and groups.index.isin(columns).all()):
         groups = [groups.get(name) for name in columns]
     labels = columns if groups is None else list(groups)
@@ -51,29 +101,7 @@ def design_from_arrays(
     members: dict[str, list[str]] = {}
     for label, name in zip(labels, columns):
         members.setdefault(str(label), []).append(name)
-
-    for label, names in members.items():
-        for name in names if len(names) > 1 else ():
-            as_numbers(table[name], f"{name}, in the group {label}")
-
-    spec = ModelSpec(
-        formula=None,
-        family=family,
-        tables=[table],
-        response=dict(zip(response, map(Expression.of_column, parts["endog"].columns))),
-        exposure=(_bound(list(parts["exposure"].columns)),),
-        terms=[(_bound(names),) for names in members.values()],
-        adjusters=[(Expression.of_column(name),) for name in parts.get("adjust", ())],
-        extras=extras,
-        through_wildcard=set(),
-    )
-    design, rows = learn_design(spec, {}, missing)
-    terms = [_relabelled(term, label) for term, label in zip(design.terms, members)]
-    one_exposure = _relabelled(design.exposure, "+".join(parts["exposure"].columns))
-    design = replace(design, terms=terms, exposure=one_exposure, exog_names=columns)
-    design = labelled(design, shown_as, table)
-    design.check_labels_differ()
-    return design, rows
+    return members
 
 
 def _response_roles(family: Family, n_columns: int) -> dict[str, str]:
@@ -126,7 +154,7 @@ def _as_table(values: Any, role: str) -> pd.DataFrame:
         is_table = False
     if not is_table:
         raise SailError(f"{role} must be a rectangular array or a table. For a formula, use sail(formula, data).")
-    return pd.DataFrame(values)
+    return pd.DataFrame(values, copy=False)
 
 
 def _named(frame: pd.DataFrame, default: Sequence[str], taken: set[Any]) -> pd.DataFrame:
@@ -138,7 +166,9 @@ def _named(frame: pd.DataFrame, default: Sequence[str], taken: set[Any]) -> pd.D
         default = [default] if is_alone else [f"{default}{number + 1}" for number in range(frame.shape[1])]
     if len(default) != frame.shape[1]:
         return frame
-    return frame.set_axis([f"{name}_" if name in taken else name for name in default], axis=1)
+    frame = frame.copy(deep=False)  # Before pandas 3, set_axis would copy the values.
+    frame.columns = pd.Index([f"{name}_" if name in taken else name for name in default], dtype=object)
+    return frame
 
 
 def _side_by_side(parts: dict[str, pd.DataFrame], originals: list[Any]) -> pd.DataFrame:
@@ -149,10 +179,14 @@ def _side_by_side(parts: dict[str, pd.DataFrame], originals: list[Any]) -> pd.Da
     if any(not index.equals(indexes[0]) for index in indexes):
         raise SailError("The pandas inputs have different indexes. Align them, or pass plain arrays.")
     frame = pd.concat([part.reset_index(drop=True) for part in parts.values()], axis=1)
-    repeated = [name for name, count in Counter(frame.columns).items() if count > 1]
-    if repeated:
-        raise SailError(f"The name {listing(repeated)} is used more than once in {' and '.join(parts)}. Rename it.")
+    _check_names_differ(frame.columns.tolist(), parts)
     return frame.set_axis(indexes[0]) if indexes else frame
+
+
+def _check_names_differ(names: list[str], roles: Iterable[str]) -> None:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise SailError(f"The name {listing(repeated)} is used more than once in {' and '.join(roles)}. Rename it.")
 
 
 def _bound(names: list[str]) -> Expression:

@@ -12,10 +12,13 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.data.matrices import MatrixValues
 from sailmodels.data.rows import Rows
+from sailmodels.data.table import Values
 from sailmodels.formula.splines import Spline
 from sailmodels.solver.columns import Columns, DenseColumns
-from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
+from sailmodels.solver.compact import CompactColumns
+from sailmodels.solver.kernels.structures import ABSENT, ADJUSTERS, EXPOSURE, FIRST_TERM
 
 from .aliasing import aliased_columns
 from .design import Design
@@ -58,13 +61,23 @@ def build_coordinates(design: Design, rows: Rows, standardize: bool, center: boo
     """Evaluate the design. Blocks of one width are worked on together, in batches that stay in the cache."""
     n, starts, n_columns = len(rows), design.index.starts, design.index.n_columns
     weight = rows.outcome.shares
-    values, centres, roughness = np.empty((n_columns, n)), np.zeros(n_columns), np.zeros(n_columns)
+    source = _sources(design, rows.values)
+    is_stored, stored_row = source == ABSENT, np.cumsum(source == ABSENT) - 1
+    values, centres, roughness = np.empty((is_stored.sum(), n)), np.zeros(n_columns), np.zeros(n_columns)
     alive = design.index.widths.copy()
     is_spline = np.array([False, False, *(isinstance(term.basis, Spline) for term in design.terms)])
     is_aliased = aliased_columns(design, rows)
     is_spline[design.index.block_of_column[is_aliased]] = False  # Part of a basis may lack the straight line.
-    entries = []
-    for batch in _batches(design, is_spline, n):
+    entries, is_left, magnitude = [], np.ones(len(starts), bool), 1.0
+    if isinstance(rows.values, MatrixValues):  # Its single columns need only their means and variances.
+        alone = np.flatnonzero(~is_stored & (design.index.widths == 1)[design.index.block_of_column])
+        mean, variance = (own[source[alone]] for own in rows.values.raw.moments(weight))
+        centres[alone] = np.where(center | (variance == 0), mean, 0.0)
+        size, blocks = np.sqrt(variance + (mean - centres[alone]) ** 2), design.index.block_of_column[alone]
+        alive[blocks], is_left[blocks], varies = variance > 0, False, variance > 0
+        entries.append((1 / size[varies] if standardize else np.ones(varies.sum()), alone[varies], alone[varies]))
+        magnitude = 1.0 if standardize else size.max(initial=1.0)
+    for batch in _batches(design, is_spline, is_left, n):
         checkpoint()
         width, first = design.index.widths[batch[0]], batch[0]
         columns = np.empty((len(batch), width, n))
@@ -88,17 +101,38 @@ def build_coordinates(design: Design, rows: Rows, standardize: bool, center: boo
             alive[batch] -= is_aliased[positions].sum()
         else:
             alive[batch] *= columns.any(axis=(1, 2))
-        values[positions] = columns
+        if is_stored[positions].all():
+            values[stored_row[positions]] = columns
+        else:
+            values[stored_row[positions[is_stored[positions]]]] = columns[is_stored[positions]]
+            magnitude = max(magnitude, np.sqrt(np.mean(columns**2, axis=2).max()))
         member, row, column = np.nonzero(transform)
         entries.append((transform[member, row, column], positions[member, row], positions[member, column]))
     data, row, column = map(np.concatenate, zip(*entries))
     whole = sparse.csr_array((data, (row, column)), shape=(n_columns, n_columns))
-    return Coordinates(DenseColumns(values, starts, alive), centres, whole, roughness, is_spline, is_aliased)
+    matrix: Columns
+    if isinstance(rows.values, MatrixValues):
+        magnitude = max(magnitude, np.sqrt(np.mean(values**2, axis=1).max()))
+        matrix = CompactColumns(rows.values.raw, source, values, centres, whole, starts, alive, float(magnitude))
+    else:
+        matrix = DenseColumns(values, starts, alive)
+    return Coordinates(matrix, centres, whole, roughness, is_spline, is_aliased)
 
 
-def _batches(design: Design, is_spline: Array, n_rows: int) -> list[Array]:
+def _sources(design: Design, values: Values) -> Array:
+    """For each column, its position in a raw matrix; ABSENT if it has to be worked out and stored."""
+    source = np.full(design.index.n_columns, ABSENT)
+    if isinstance(values, MatrixValues):
+        for start, term in zip(design.index.starts[FIRST_TERM:].tolist(), design.terms):
+            factor = term.factors[0]
+            if len(term.factors) == 1 and factor.basis is None and factor.names[0] in values.positions:
+                source[start : start + len(factor.names)] = [values.positions[name] for name in factor.names]
+    return source
+
+
+def _batches(design: Design, is_spline: Array, is_left: Array, n_rows: int) -> list[Array]:
     alike = defaultdict(list)
-    for block in range(FIRST_TERM, len(is_spline)):
+    for block in (FIRST_TERM + np.flatnonzero(is_left[FIRST_TERM:])).tolist():
         alike[design.index.widths[block], is_spline[block]].append(block)
     batches = [np.array([block]) for block in (ADJUSTERS, EXPOSURE) if design.index.widths[block]]
     for (width, _), blocks in alike.items():

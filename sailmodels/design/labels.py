@@ -20,6 +20,8 @@ def labelled(design: Design, labels: Any, table: Table) -> Design:
     if not isinstance(labels, Mapping | None) or not all(isinstance(text, str) for text in (labels or {}).values()):
         raise SailError("labels must be a dict from columns to text, such as {'wt82_71': 'Weight change (kg)'}.")
     given = {str(name): text for name, text in (labels or {}).items()}
+    if not given:
+        return design
     roles = (
         name
         for role in design.roles.values()

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
-from sailmodels.data.table import Column
+from sailmodels.data.table import Values
 from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
 from sailmodels.solver.kernels.structures import EXPOSURE
@@ -47,7 +48,7 @@ class Counterfactuals:
                 self._fixed += self._curves(block, rows.values, len(rows))
         self._current = self._fixed
 
-    def _curves(self, block: int, values: dict[str, Column], n_rows: int) -> Array:
+    def _curves(self, block: int, values: Values, n_rows: int) -> Array:
         columns = self._coefficients.centred(block, values, n_rows)
         if self._with_gradient:
             self._columns[block] = columns
@@ -62,7 +63,9 @@ class Counterfactuals:
             if value is not None:
                 if self._design.variables_of([block]) == [self._modifier.name]:
                     n_rows = 1
-                values = {**values, self._modifier.name: self._modifier.column([value])[np.zeros(n_rows, int)]}
+                values = joined_values(
+                    values, {self._modifier.name: self._modifier.column([value])[np.zeros(n_rows, int)]}
+                )
             self._current = self._current + self._curves(block, values, n_rows)
 
     def average(self, exposure: Array, scale: str) -> Average:

@@ -23,6 +23,7 @@ from .limits import TOO_DEEP, check_arguments
 from .splines import SPLINES, Spline
 
 SLOT = "_column_"
+_ONE_COLUMN = f"{SLOT}0"
 _SLOTS = re.compile(rf"{SLOT}(\d+)")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -49,7 +50,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Expression:
     """Python text with numbered slots for its columns. Like terms share a template, which is parsed once."""
 
@@ -58,11 +59,11 @@ class Expression:
 
     @staticmethod
     def of_column(name: str) -> "Expression":
-        return Expression(f"{SLOT}0", (name,))
+        return Expression(_ONE_COLUMN, (name,))
 
     @property
     def is_column(self) -> bool:
-        return self.template == f"{SLOT}0"
+        return self.template == _ONE_COLUMN
 
     @property
     def looks_up(self) -> bool:

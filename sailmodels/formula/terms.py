@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
+from sailmodels.compiled.vectors import MISSING_CALL
 from sailmodels.data.table import Column, Values, as_numbers, read_column
 from sailmodels.errors import SailError, counted
 
@@ -19,8 +20,10 @@ from .limits import MOST_COLUMNS_OF_A_TERM
 from .parsing import Product
 from .splines import Spline
 
+MEAN_CALLS = "mean calls"  # In the state of a term of genotypes: what a missing call counts as.
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, slots=True)
 class Factor:
     """One expression of a term. `basis` expands its value; without one, the value is the columns."""
 
@@ -34,6 +37,8 @@ class Factor:
         value = _evaluate(self.expression, values, names, self.state)
         if not isinstance(self.basis, Coding):
             value = as_numbers(value, self.expression.columns[0])
+        if MEAN_CALLS in self.state:
+            value = np.where(value == MISSING_CALL, self.state[MEAN_CALLS], value)
         try:
             return value.reshape(len(value), -1) if self.basis is None else self.basis(value)
         except SailError as error:
@@ -166,6 +171,8 @@ def _settled(value: Any, label: str) -> tuple[Column, list[str]]:
         return value, [""]
     if isinstance(value, dict):
         value = pd.DataFrame({key: column for key, column in value.items() if not str(key).startswith("__")})
+    if isinstance(value, list | tuple) and not all(own is None or np.isscalar(own) for own in value):
+        value = None
     if np.ndim(value) == 1:
         return read_column(value, label), [""]
     try:

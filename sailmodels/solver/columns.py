@@ -8,11 +8,13 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.solver.kernels.structures import Blocks
 
 from .kernels.structures import EXPOSURE, Data
 
 _CHUNK_VALUES = 1_000_000
 _LARGEST_GRAM = 2500
+_FEWEST_ROWS_FOR_A_HESSIAN = 2000
 ALL = slice(None)
 
 
@@ -20,6 +22,12 @@ def row_chunks(n_rows: int, n_columns: int, at_least: int = 1) -> list[slice]:
     """Runs of rows small enough that a copy of one costs little memory."""
     step = max(_CHUNK_VALUES // max(n_columns, 1), at_least)
     return [slice(first, first + step) for first in range(0, n_rows, step)]
+
+
+def runs(start: Array, size: Array) -> tuple[Array, Array]:
+    """All positions in some runs, and the run of each."""
+    owner = np.repeat(np.arange(len(size)), size)
+    return np.arange(size.sum()) + (start - np.cumsum(size) + size)[owner], owner
 
 
 class Columns(ABC):
@@ -38,18 +46,26 @@ class Columns(ABC):
         """Some columns at some rows, as (columns, rows). Two slices may give a view, not to be written to."""
 
     @abstractmethod
-    def for_kernels(self, scale: Array) -> Data: ...
+    def for_kernels(self, blocks: Blocks, scale: Array) -> Data: ...
 
     @property
     @abstractmethod
     def magnitude(self) -> float:
         """The largest root mean square of a column."""
 
+    def with_blocks(self, data: Data, blocks: Blocks, wanted: Array) -> Data:
+        """`data` with some blocks at hand."""
+        return data
+
+    def products(self, vector: Array) -> Array:
+        """The expanded design's products with a vector, (K + 1, C)."""
+        return np.vstack([vector, self.exposure * vector]) @ self.take(ALL).T
+
     def block(self, block: int) -> Array:
         """A block's living columns."""
         return self.take(slice(self.start[block], self.start[block] + self.width[block]))
 
-    @property
+    @cached_property
     def exposure(self) -> Array:
         return self.block(EXPOSURE)
 
@@ -61,6 +77,11 @@ class Columns(ABC):
     def is_tall(self) -> bool:
         """Whether sweeps over cross-products repay building them."""
         return self.n_expanded <= min(_LARGEST_GRAM, 1.5 * self.n_rows)
+
+    @property
+    def repays_a_hessian(self) -> bool:
+        """Whether sweeps over an estimated Hessian beat sweeps over the rows."""
+        return False
 
     def expanded(self, positions: Array, rows: Array | slice) -> Array:
         """Some columns of the expanded design at some rows, as (columns, rows)."""
@@ -98,8 +119,12 @@ class DenseColumns(Columns):
             else self.values[np.ix_(columns, rows)]
         )
 
-    def for_kernels(self, scale: Array) -> Data:
+    def for_kernels(self, blocks: Blocks, scale: Array) -> Data:
         return Data(self.values, np.array(self.exposure), np.empty((0, 0)), scale)
+
+    @property
+    def repays_a_hessian(self) -> bool:
+        return self.is_tall and self.n_rows >= max(_FEWEST_ROWS_FOR_A_HESSIAN, 4 * self.n_expanded)
 
     @cached_property
     def magnitude(self) -> float:

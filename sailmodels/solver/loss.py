@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sailmodels._types import Array
 from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
 from sailmodels.families.response import Response
@@ -24,6 +25,7 @@ class Loss:
     outcome: Outcome
     standardize: bool
     moments: Moments | None = None  # Over the rows of positive weight.
+    hessian: Array | None = None  # Of the expanded design, as a first estimate. With it, sweeps seldom read the rows.
 
     @cached_property
     def null_intercept(self) -> float:
@@ -53,7 +55,7 @@ class Loss:
             if self.family.is_linear:
                 y = (outcome.y - outcome.offset - self.centre) / self.unit
                 response = response._replace(y=y, offset=np.zeros(len(y)))
-            return self.matrix.for_kernels(layout.scale), response
+            return self.matrix.for_kernels(layout.blocks, layout.scale), response
         share, nothing = layout.scale / outcome.weight.sum(), np.empty((0, 0))
         gram = self.moments.products.take(layout.expanded, axis=0).take(layout.expanded, axis=1)
         gram *= share[:, None]

@@ -1,12 +1,13 @@
 """Cross-products, which stand in for the rows of tall Gaussian data. Those of two sets of rows add up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
 
 from .columns import ALL, Columns, row_chunks
@@ -83,3 +84,9 @@ def _few_patterns(multipliers: Array) -> list[tuple[Array, Array]] | None:
         if not left.any():
             return patterns
     return None
+
+
+def hessian_of(matrix: Columns, family: Family, outcome: Outcome, eta: Array) -> Array:
+    """The mean loss's Hessian in the expanded design, from each row's own curvature."""
+    curvature = family.evaluate(family.response(outcome), eta)[2] / outcome.weight.sum()
+    return moments_of(matrix, replace(outcome, weight=curvature), 0.0, np.flatnonzero(curvature > 0)).products[:-1, :-1]

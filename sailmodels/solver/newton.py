@@ -6,17 +6,20 @@ from scipy.linalg import lapack
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
 
-from .columns import row_chunks
+from .columns import row_chunks, runs
 from .kernels.structures import EXPOSURE, FIRST_TERM, LASSO, MCP, NONE, STRONG, Data, State
 from .layout import Layout
 from .loss import Loss
+from .moments import hessian_of
+
+_MOST_JOINT_VALUES = 10_000_000
 
 
 def newton_direction(loss: Loss, data: Data, layout: Layout, state: State) -> Array:
     """The step, as long as the point, that minimises Q's second-order model with zero groups held at zero."""
     blocks, point, lam = layout.blocks, state.fit.point, state.control["lam"]
     groups = np.flatnonzero(state.working.member)
-    positions, owner = _positions(blocks.start[groups], blocks.size[groups])
+    positions, owner = runs(blocks.start[groups], blocks.size[groups])
     norms = np.sqrt(np.bincount(owner, point[positions] ** 2))
     is_free = (norms > 0) | (lam * blocks.weight[groups] == 0)
     groups, norms = groups[is_free], norms[is_free]
@@ -29,10 +32,10 @@ def newton_direction(loss: Loss, data: Data, layout: Layout, state: State) -> Ar
     # γ comes last. The τ that it drives follow the other linear coefficients.
     order, driven = np.argsort(has_gamma & ~is_loose, kind="stable"), block[has_gamma & ~is_loose]
     groups, norms = groups[order], norms[order]
-    positions, owner = _positions(starts[order], blocks.size[groups])
+    positions, owner = runs(starts[order], blocks.size[groups])
     n_direct = int((positions < layout.n_linear).sum())
     width = blocks.width[driven]
-    taus = _positions(blocks.start[driven] + width, width * (blocks.levels[driven] - 1))[0]
+    taus = runs(blocks.start[driven] + width, width * (blocks.levels[driven] - 1))[0]
     pulled, hessian = _linear_model(loss, data, layout, state, np.concatenate([positions[:n_direct], taus]))
     jacobian, bending = np.zeros((0, len(positions))), np.zeros(())
     if len(taus):
@@ -50,12 +53,6 @@ def newton_direction(loss: Loss, data: Data, layout: Layout, state: State) -> Ar
     return direction
 
 
-def _positions(start: Array, size: Array) -> tuple[Array, Array]:
-    """All positions in some runs, and the run of each."""
-    owner = np.repeat(np.arange(len(size)), size)
-    return np.arange(size.sum()) + (start - np.cumsum(size) + size)[owner], owner
-
-
 def _linear_model(loss: Loss, data: Data, layout: Layout, state: State, linear: Array) -> tuple[Array, Array]:
     """Minus the gradient, and the Hessian, of the loss in some linear coefficients."""
     if len(data.gram):
@@ -64,8 +61,7 @@ def _linear_model(loss: Loss, data: Data, layout: Layout, state: State, linear: 
     if not family.has_independent_rows:
         columns = loss.matrix.expanded(expanded, slice(None))
         pulled = columns @ state.fit.residual
-        hessian = family.derivatives(loss.outcome, state.fit.eta).information(columns.T) / loss.outcome.weight.sum()
-        hessian[0], hessian[:, 0], pulled[0] = 0.0, 0.0, 0.0  # The intercept cancels, but for rounding.
+        hessian, pulled[0] = _joint_hessian(loss, columns, state.fit.eta), 0.0
     else:
         roots = np.sqrt(state.curvature.weight if family.is_linear else state.curvature.latest)
         pulled, hessian = np.zeros(len(linear)), np.zeros((len(linear), len(linear)))
@@ -76,6 +72,28 @@ def _linear_model(loss: Loss, data: Data, layout: Layout, state: State, linear: 
             columns *= roots[chunk]
             hessian += columns @ columns.T
     return pulled * scale, hessian * np.outer(scale, scale)
+
+
+def _joint_hessian(loss: Loss, columns: Array, eta: Array) -> Array:
+    """Where rows are compared with each other. The intercept then cancels, but for rounding."""
+    hessian = loss.family.derivatives(loss.outcome, eta).information(columns.T) / loss.outcome.weight.sum()
+    hessian[0], hessian[:, 0] = 0.0, 0.0
+    return hessian
+
+
+def scaled_hessian(loss: Loss, layout: Layout, eta: Array | None) -> Array:
+    """In all the linear coefficients: at η, or else the loss's first estimate."""
+    if eta is not None and not loss.family.has_independent_rows and len(eta) * layout.n_linear < _MOST_JOINT_VALUES:
+        hessian = _joint_hessian(loss, loss.matrix.expanded(layout.expanded, slice(None)), eta)
+        hessian = (hessian + hessian.T) / 2
+        hessian[0, 0] = 1.0
+    else:
+        whole = loss.hessian if eta is None else hessian_of(loss.matrix, loss.family, loss.outcome, eta)
+        assert whole is not None
+        hessian = whole.take(layout.expanded, axis=0).take(layout.expanded, axis=1)
+    hessian *= layout.scale[:, None]
+    hessian *= layout.scale
+    return hessian
 
 
 def _through_heredity(

@@ -7,13 +7,15 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.compiled.addresses import address_of
+from sailmodels.solver.kernels.anchoring import move_anchor
 
 from .kernels import structures
-from .kernels.structures import PAUSED, WANTS_NEWTON, Problem, Records
+from .kernels.structures import PAUSED, Problem, Records
 from .kernels.trace import INFINITE_LAMBDA, trace
 from .layout import Layout, Penalty
 from .loss import Loss
-from .newton import newton_direction
+from .newton import newton_direction, scaled_hessian
 from .path import Path
 from .state import new_records, new_state
 
@@ -28,6 +30,10 @@ _STOP_REASONS = {
 }
 _NEWTON_STEP_LENGTHS = 12
 _NULL_TOL = 1e-6
+# A Hessian costs about as much as this many passes over the rows, and one more for each so many columns.
+_LEAST_HESSIAN_COST, _COLUMNS_PER_PASS = 12, 12
+_MOST_HESSIANS = 3  # For one λ.
+_NO_HESSIAN = np.empty((0, 0))
 _LONG_GAP, _WALKING_STEP = 0.6, 0.93
 
 
@@ -46,15 +52,25 @@ class PathSolver:
         control = self._state.control
         control["main_share"], control["null_loss"] = 1 - penalty.alpha, loss.null_loss
         control["fixed_unit"] = 1e-4 * np.sqrt(2 * loss.null_loss) * loss.matrix.magnitude
-        control["max_sweeps"] = max(max_sweeps, 1000)
+        control["max_sweeps"], control["anchor_loss"] = max(max_sweeps, 1000), loss.null_loss
+        control["hessian_cost"] = _LEAST_HESSIAN_COST + loss.matrix.n_expanded / _COLUMNS_PER_PASS
+        control["loss_kernel"] = address_of(type(loss.family).loss_kernel, self._response, *[np.empty(0)] * 4)
+        if loss.hessian is not None:
+            bundles = self._data, self._response, self.layout.blocks, self._state
+            control["anchor_kernel"] = address_of(move_anchor, *bundles, references=[*map(type, bundles)])
+        self._refreshed = (np.nan, 0)  # The λ that last wanted a new Hessian, and how many times.
         self.lambda_max, self._always_separated = np.inf, False
         if start is None:
             self._solve(np.array([INFINITE_LAMBDA]), _NULL_TOL, None, False)
             largest = float(self._state.working.score.max())
             self.lambda_max = largest if largest > _NULL_TOL * control["fixed_unit"] else 0.0
             self._always_separated = self._is_diverging()
-        else:
-            self._jump_to(start[1])
+        point = self._state.fit.point if start is None else start[1]
+        if loss.hessian is not None and not self._always_separated:
+            self._sweep_on(scaled_hessian(loss, self.layout, None), point)
+        elif start is not None:
+            self._jump_to(point)
+        control = self._state.control
         self._reached = self.lambda_max if start is None else start[0]
         control["max_sweeps"] = max_sweeps
         control["lam"] = control["last_lam"] = 0.0
@@ -64,13 +80,55 @@ class PathSolver:
         fit.point[:] = point
         self._state.working.member[:] = True  # Screening keeps those that are not zero.
         linear = point[: layout.n_linear]
-        if len(self._data.gram):
+        if len(self._state.anchor.eta):
+            fit.eta[:], self._state.control["is_anchored"] = linear, 0
+        elif len(self._data.gram):
             fit.eta[:], fit.residual[:] = linear, self._response.y - self._data.gram @ linear
         else:
-            used = np.flatnonzero(linear)
-            entries = ((linear * layout.scale)[used], layout.expanded[used], [0, len(used)])
-            row = sparse.csr_array(entries, shape=(1, self.loss.matrix.n_expanded))
-            fit.eta[:] = self.loss.matrix.predict(row, np.arange(len(fit.eta)))[0]
+            fit.eta[:] = self._eta_at(point)
+
+    def _eta_at(self, point: Array) -> Array:
+        layout, matrix = self.layout, self.loss.matrix
+        used = np.flatnonzero(point[: layout.n_linear])
+        entries = (point[used] * layout.scale[used], layout.expanded[used], [0, len(used)])
+        return matrix.predict(sparse.csr_array(entries, shape=(1, matrix.n_expanded)), np.arange(matrix.n_rows))[0]
+
+    def _sweep_on(self, hessian: Array, point: Array) -> None:
+        """Go on from a point with another estimate of the Hessian, or if that is empty, on the rows themselves."""
+        old, self._data = self._state, self._data._replace(gram=hessian)
+        self._state = new_state(self._data, self._response, self.layout, 0.0)._replace(control=old.control)
+        self._state.working.score[:], self._state.history.previous[:] = old.working.score, old.history.previous
+        self._jump_to(point)
+        control = old.control
+        if control["is_begun"]:  # The same λ is begun again.
+            control["lam"], control["last_lam"], control["is_begun"] = control["last_lam"], 0.0, 0
+        control["misses"] = 0
+
+    def _refresh_hessian(self) -> None:
+        """Go back to the anchor. Where even true Hessians keep failing, as near separation, sweep on the rows."""
+        point, lam = self._state.anchor.point, self._state.control["lam"]
+        self._refreshed = lam, 1 + self._refreshed[1] * (lam == self._refreshed[0])
+        is_hopeless = self._refreshed[1] > _MOST_HESSIANS
+        self._sweep_on(
+            _NO_HESSIAN if is_hopeless else scaled_hessian(self.loss, self.layout, self._eta_at(point)), point
+        )
+
+    def _supply(self, status: int) -> None:
+        """What the compiled loop stopped to ask for."""
+        state, matrix, layout = self._state, self.loss.matrix, self.layout
+        if status == structures.WANTS_NEWTON:
+            state.history.direction[:] = newton_direction(self.loss, self._data, layout, state)
+            state.control["tries"] = _NEWTON_STEP_LENGTHS
+        elif status == structures.WANTS_HESSIAN:
+            self._refresh_hessian()
+        elif status == structures.WANTS_COLUMNS:
+            self._data = matrix.with_blocks(
+                self._data, layout.blocks, state.working.blocks[: state.control["n_blocks"]]
+            )
+            state.control["n_absent"] = 0
+        elif status == structures.WANTS_PRODUCTS:
+            self._data.cache.products[:] = matrix.products(state.fit.residual).ravel()[layout.expanded]
+            state.control["has_products"] = 1
 
     def follow(self, lambdas: Array, tol: float, max_terms: int | None = None, ends_early: bool = False) -> Path:
         """Solve at each of some decreasing lambdas, until a rule ends the path."""
@@ -105,20 +163,18 @@ class PathSolver:
     def _solve(
         self, lambdas: Array, tol: float, max_terms: int | None, ends_early: bool
     ) -> tuple[int, Records, Array, Array]:
-        state, control = self._state, self._state.control
+        control = self._state.control
         control["index"], control["tol"], control["ends_early"] = 0, tol, ends_early
         control["max_terms"] = len(self.layout.blocks.width) if max_terms is None else max_terms
         records = new_records(len(lambdas), self.layout.size)
         positions, values = [], []
         status = PAUSED
-        while status in (PAUSED, WANTS_NEWTON):
+        while status not in _STOP_REASONS:
             checkpoint()
-            if status == WANTS_NEWTON:
-                state.history.direction[:] = newton_direction(self.loss, self._data, self.layout, state)
-                control["tries"] = _NEWTON_STEP_LENGTHS
+            self._supply(status)
             control["n_stored"] = control["work_since_pause"] = 0
             index = int(control["index"])
-            status = trace(Problem(self._data, self._response, self.layout.blocks, state), lambdas, records)
+            status = trace(Problem(self._data, self._response, self.layout.blocks, self._state), lambdas, records)
             self.on_progress(int(control["index"]) - index)
             positions.append(records.positions[: control["n_stored"]].copy())
             values.append(records.values[: control["n_stored"]].copy())
@@ -139,6 +195,11 @@ class PathSolver:
 
     def _is_diverging(self) -> bool:
         """Whether an unpenalised fit separates: its gradient vanishes, yet Newton's step still moves η by about 1."""
+        if len(self._state.anchor.eta):  # This needs the true curvature of each row.
+            self._sweep_on(_NO_HESSIAN, self._state.fit.point)
+            _, self._state.fit.residual[:], self._state.curvature.latest[:] = self.loss.family.evaluate(
+                self._response, self._state.fit.eta
+            )
         fit, layout, outcome = self._state.fit, self.layout, self.loss.outcome
         if self.loss.family.is_linear or np.abs(fit.eta - fit.point[0])[outcome.weight > 0].max() < 8:
             return False

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sailmodels.families.response import Response
+from sailmodels.solver.kernels.structures import Anchor
 
 from .kernels.extrapolation import DEPTH
 from .kernels.structures import (
@@ -22,16 +23,26 @@ from .layout import Layout
 
 def new_state(data: Data, response: Response, layout: Layout, intercept: float) -> State:
     """A state at the model with the intercept alone."""
-    blocks, size, n_rows = layout.blocks, layout.size, len(response.weight)
+    blocks, size, has_gram = layout.blocks, layout.size, len(data.gram) > 0
+    n_rows, n_anchored = (0, data.columns.shape[1]) if has_gram else (len(response.y), 0)
     n_blocks, n_exposure = len(blocks.width), blocks.width[EXPOSURE]
-    length = len(response.y)
-    fit = Iterate(np.zeros(size), np.full(length, intercept), np.array(response.y))
+    length = layout.n_linear if has_gram else n_rows
+    fit = Iterate(np.zeros(size), np.full(length, intercept), np.zeros(length))
     fit.point[0] = intercept
+    anchor = Anchor(
+        point=np.zeros(size * has_gram),
+        gradient=np.zeros(length * has_gram),
+        eta=np.zeros(n_anchored),
+        rows=np.empty((n_exposure + 3, n_anchored)),
+        vectors=np.empty((3, length * has_gram)),
+    )
+    if has_gram and not n_anchored:  # Least squares: `y` holds the columns' products with the outcome.
+        fit.residual[:] = anchor.gradient[:] = response.y
 
     span = blocks.width * blocks.levels
     room = max(int(span.max()), DEPTH)
     curvature = Curvature(
-        weight=np.array(response.weight),
+        weight=np.array(response.weight[:n_rows]),
         latest=np.empty(n_rows),
         hessians=np.empty((span**2).sum()),
         start=np.cumsum(span**2) - span**2,
@@ -62,7 +73,7 @@ def new_state(data: Data, response: Response, layout: Layout, intercept: float) 
         steps=np.empty((DEPTH, size)),
         products=np.empty((DEPTH, DEPTH)),
     )
-    return State(fit, curvature, working, scratch, history, np.zeros(1, CONTROL)[0])
+    return State(fit, curvature, anchor, working, scratch, history, np.zeros(1, CONTROL)[0])
 
 
 def new_records(n_lambdas: int, size: int) -> Records:

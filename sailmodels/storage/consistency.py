@@ -12,6 +12,8 @@ from sailmodels.design.design import Design
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.terms import Term
 
+_LEADERBOARD = {"heredity", "smoothing", "alpha", "penalty", "adaptive", "refinement", "mean", "se", "behind"}
+
 
 def _require(condition: Any, what: str) -> None:
     if not condition:
@@ -39,9 +41,15 @@ def check_fit(saved: Mapping[str, Any], design: Design) -> None:
     if design.family.has_time:
         hazard = statistics.cumulative_hazard
         _require(hazard is not None and _is_numbers(statistics.event_times, len(hazard)), "event times")
+    if saved["leaderboard"] is not None:
+        _require(set(saved["leaderboard"]) >= _LEADERBOARD and len(saved["leaderboard"]), "candidates")
     if saved["validation"]:
         table = saved["validation"].table
-        _require({"lam", "mean", "se"} <= set(table) and len(table) == len(saved["path"]["lambdas"]), "scores")
+        _require(
+            {"lam", "mean", "se"} <= set(table) and np.array_equal(table["lam"], saved["path"]["lambdas"]), "scores"
+        )
+        chosen = saved["solution"]["lambdas"][0]
+        _require(not isinstance(statistics.choice, str) or chosen in table["lam"].to_numpy(), "scores")
 
 
 def check_term(term: Term) -> None:

@@ -18,7 +18,7 @@ from sailmodels.solver.columns import Columns
 from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.solver.layout import Penalty
 from sailmodels.solver.loss import Loss
-from sailmodels.solver.moments import Moments, moments_of
+from sailmodels.solver.moments import Moments, hessian_of, moments_of
 from sailmodels.solver.path import Path
 
 from .folds import Fold, count_folds, make_folds
@@ -66,9 +66,9 @@ class CrossValidation:
         self.matrix, self.outcome = self.coordinates.matrix, sample.rows.outcome
         self.folds = [] if tuning.cv is None else make_folds(sample, tuning.cv, tuning.seed)
         outcomes = [self.outcome, *(self.outcome.thinned(fold.train) for fold in self.folds)]
-        moments = self._moments(runner)
+        moments, hessian = self._moments(runner), self._hessian()
         self.losses = [
-            Loss(self.matrix, self.family, *fit) for fit in zip(outcomes, repeat(options.standardize), moments)
+            Loss(self.matrix, self.family, *fit, hessian) for fit in zip(outcomes, repeat(options.standardize), moments)
         ]
         penalty = build_penalty(self.design, self.coordinates, options)
         self.folds = without_unpredictable(
@@ -83,6 +83,17 @@ class CrossValidation:
     def penalty_for(self, fit: int, penalty: Penalty) -> Penalty:
         """A penalty as losses[fit] can bear it."""
         return in_fold(penalty, self.constant_blocks[fit - 1], self._short_blocks[fit - 1]) if fit else penalty
+
+    def _hessian(self) -> Array | None:
+        """That of the null model, which every fold and candidate starts from."""
+        matrix, family = self.matrix, self.family
+        if (
+            family.is_linear
+            or not matrix.repays_a_hessian
+            or len(self.folds) * matrix.n_expanded**2 > _MOST_GRAM_VALUES
+        ):
+            return None
+        return hessian_of(matrix, family, self.outcome, np.full(matrix.n_rows, family.null_intercept(self.outcome)))
 
     def _moments(self, runner: Runner) -> list[Any]:
         """For each loss, cross-products in place of its rows, or None."""
@@ -129,9 +140,9 @@ class CrossValidation:
         both = train.copy()
         both[test] = True
         etas = self.matrix.predict(path.coefficients, np.arange(len(train)))
-        with_test, without = self.outcome.thinned(both), self.losses[fit].outcome
-        more, less = (self.family.row_deviances(outcome, etas).sum(axis=1) for outcome in (with_test, without))
-        return (more - less)[None]
+        loss = self.losses[fit]
+        without = (1 - path.deviance_ratio) * 2 * loss.null_loss * loss.outcome.weight.sum()
+        return (self.family.row_deviances(self.outcome.thinned(both), etas).sum(axis=1) - without)[None]
 
     def _held_out(self, fold: Fold) -> Outcome:
         return self.outcome.take(fold.test).thinned(fold.tested)

@@ -4,7 +4,7 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.design.orthonormal import independent_columns
-from sailmodels.solver.columns import Columns
+from sailmodels.solver.columns import Columns, row_chunks
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from .folds import Fold
@@ -27,12 +27,12 @@ def without_unpredictable(folds: list[Fold], matrix: Columns, is_free: Array) ->
 
 def constant_blocks(matrix: Columns, rows: Array) -> Array:
     """The terms that vary, but not within these rows."""
-    some = rows[:: max(len(rows) // 6, 1)]
-    suspects = (np.ptp(matrix.take(matrix.start, some), axis=1) == 0) & (matrix.width > 0)
-    suspects[:FIRST_TERM] = False
-    for block in np.flatnonzero(suspects).tolist():
-        suspects[block] = not any(np.ptp(column[rows]) for column in matrix.block(block))
-    return np.flatnonzero(suspects)
+    suspects = FIRST_TERM + np.flatnonzero(matrix.width[FIRST_TERM:])
+    for count in (6, 60, 600):  # A few rows clear most terms, though not a rare allele.
+        some = rows[:: max(len(rows) // count, 1)]
+        parts = (matrix.take(matrix.start[suspects[part]], some) for part in row_chunks(len(suspects), len(some)))
+        suspects = suspects[np.concatenate([np.empty(0, bool), *(np.ptp(part, axis=1) == 0 for part in parts)])]
+    return np.array([own for own in suspects if not np.ptp(matrix.block(own)[:, rows], axis=1).any()], int)
 
 
 def short_blocks(matrix: Columns, blocks: Array, fold: Fold) -> Array:

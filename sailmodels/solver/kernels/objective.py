@@ -1,9 +1,10 @@
 """The true objective Q, and steps that are kept only where it falls."""
 
 from sailmodels._types import Array
+from sailmodels.compiled.addresses import call_at
 from sailmodels.compiled.compiling import kernel
-from sailmodels.compiled.vectors import copy, dot, norm
-from sailmodels.families.losses import evaluate_loss
+from sailmodels.compiled.references import by_value
+from sailmodels.compiled.vectors import add_up, copy, norm
 from sailmodels.families.response import Response
 
 from .heredity import derive_tau, follow_tau, follow_valley, has_gamma
@@ -19,13 +20,27 @@ ROUNDING = 1e-14
 def evaluate(data: Data, response: Response, blocks: Blocks, state: State) -> None:
     """Set the loss and Q, and replace the quadratic model's residual by the true one."""
     fit, control = state.fit, state.control
-    if len(data.gram):  # Then response.y holds the columns' products with y.
-        control.loss = control.null_loss - 0.5 * (dot(fit.eta, response.y) + dot(fit.eta, fit.residual))
+    if len(data.gram):
+        fall = 0.0
+        for a in range(len(fit.eta)):
+            fall += (fit.eta[a] - state.anchor.point[a]) * (state.anchor.gradient[a] + fit.residual[a])
+        control.loss = control.anchor_loss - 0.5 * fall
     else:
-        control.loss = evaluate_loss(response, fit.eta, state.scratch.row[0], fit.residual, state.curvature.latest)
+        control.loss = evaluate_loss(
+            control.loss_kernel, response, fit.eta, state.scratch.row[0], fit.residual, state.curvature.latest
+        )
     control.objective = control.loss + total_penalty(
         blocks, fit.point, state.working.blocks, control.n_blocks, control.lam
     )
+
+
+@kernel
+def evaluate_loss(
+    address: int, response: Response, eta: Array, losses: Array, residual: Array, curvature: Array
+) -> float:
+    """Return the loss at offset + eta, and write its parts. See `Response`."""
+    call_at(address, (by_value(response), eta, losses, residual, curvature))
+    return add_up(losses)
 
 
 @kernel

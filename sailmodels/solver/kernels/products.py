@@ -1,10 +1,23 @@
 """The three products with a block's columns. Only they tell rows from cross-products; E∘Ψ is never stored."""
 
 from sailmodels._types import Array
+from sailmodels.compiled.addresses import call_at
 from sailmodels.compiled.compiling import kernel
-from sailmodels.compiled.vectors import add_rows, clear, dot_rows, multiply, take_step
+from sailmodels.compiled.vectors import (
+    add_rows,
+    clear,
+    dot_rows,
+    multiply,
+    take_step,
+)
 
-from .structures import Blocks, Curvature, Data, Scratch
+from .coded import CORRELATE, DECODE, MOVE
+from .structures import ABSENT, Blocks, Curvature, Data, Scratch
+
+
+@kernel
+def _is_coded(data: Data, j: int) -> bool:
+    return len(data.cache.slot) > 0 and data.cache.slot[j] != ABSENT
 
 
 @kernel
@@ -15,12 +28,18 @@ def correlate(data: Data, blocks: Blocks, j: int, low: int, high: int, residual:
         for a in range(low * width, high * width):
             out[a] = residual[at + a]
         return
-    for k in range(low, high):
-        vector = residual
-        if k:
-            vector = scratch.row[0]
-            multiply(residual, data.exposure[k - 1], vector)
-        dot_rows(data.columns, blocks.column[j], width, vector, out, k * width)
+    if blocks.column[j] == ABSENT:
+        for a in range(low * width, high * width):
+            out[a] = data.cache.products[at + a]
+    elif _is_coded(data, j):
+        call_at(data.cache.kernel, (CORRELATE, data, j, high, out, residual, residual, residual))
+    else:
+        for k in range(low, high):
+            vector = residual
+            if k:
+                vector = scratch.row[0]
+                multiply(residual, data.exposure[k - 1], vector)
+            dot_rows(data.columns, blocks.column[j], width, vector, out, k * width)
     for a in range(low * width, high * width):
         out[a] *= data.scale[at + a]
 
@@ -40,6 +59,9 @@ def move(
         return
     for a in range(width):
         change[a] *= data.scale[at + a]
+    if _is_coded(data, j):
+        call_at(data.cache.kernel, (MOVE, data, j, k, change, weight, eta, residual))
+        return
     step = scratch.row[0]
     clear(step)
     add_rows(data.columns, blocks.column[j], width, change, 0, step)
@@ -55,6 +77,8 @@ def prepare_hessian(data: Data, blocks: Blocks, j: int, high: int, curvature: Cu
     width, at = blocks.width[j], blocks.start[j]
     stride, base = width * blocks.levels[j], curvature.start[j]
     weighted, crossed, sums = scratch.row[0], scratch.row[1], scratch.change
+    if curvature.ready[j] < high and _is_coded(data, j):
+        call_at(data.cache.kernel, (DECODE, data, j, high, data.columns[blocks.column[j]], sums, sums, sums))
     for a in range(curvature.ready[j] * width, high * width):
         if len(data.gram):
             for b in range(a + 1):

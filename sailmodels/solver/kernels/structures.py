@@ -24,16 +24,35 @@ PENALTIES = ("lasso", "mcp", "scad")
 LASSO, MCP, SCAD = range(3)
 
 # Why the compiled loop handed control back.
-SOLVED, PAUSED, WANTS_NEWTON, SATURATED, NO_GAIN, TOO_MANY_TERMS, SEPARATED = range(7)
+SOLVED, SATURATED, NO_GAIN, TOO_MANY_TERMS, SEPARATED = range(5)
+PAUSED, WANTS_NEWTON, WANTS_HESSIAN, WANTS_COLUMNS, WANTS_PRODUCTS = range(5, 10)
+ABSENT = -1
+
+
+class Cache(NamedTuple):
+    """For a matrix of which only the working blocks are at hand. Otherwise its arrays are empty."""
+
+    codes: Array  # (slots, n) int8 columns
+    coding: Array  # (slots, 3) each one's centre, the value of a missing call, and the factor that standardises it
+    slot: Array  # (B,) of each block in `codes`, or ABSENT. Such a block's `column` is a spare row, to decode into.
+    products: Array  # (D,) of the absent blocks with the residual, before `scale`
+    kernel: int = 0  # The address of `use_codes`.
+
+
+NO_CACHE = Cache(np.empty((0, 0), np.int8), np.empty((0, 3)), np.empty(0, np.int64), np.empty(0))
 
 
 class Data(NamedTuple):
-    """The design, either by rows or, where `gram` is not empty, by its cross-products."""
+    """The design. Where `gram` is not empty, sweeps read that in place of the rows.
+
+    With `columns` too, `gram` is only an estimate of the Hessian, and the rows correct it now and then.
+    """
 
     columns: Array  # (C, n)
     exposure: Array  # (K, n)
     gram: Array  # (D, D)
     scale: Array  # (D,) multiplies each coefficient's column; `gram` has it already.
+    cache: Cache = NO_CACHE
 
 
 class Blocks(NamedTuple):
@@ -42,7 +61,7 @@ class Blocks(NamedTuple):
     heredity: Array  # (B,) NONE for a block whose τ is free
     penalty: int
     concavity: float
-    column: Array  # (B,) first row in Data.columns
+    column: Array  # (B,) first row in Data.columns, or ABSENT
     width: Array  # (B,)
     levels: Array  # (B,) 1 without an interaction, else K + 1
     start: Array  # (2B,) first position in the point
@@ -71,6 +90,16 @@ class Curvature(NamedTuple):
     hessians: Array  # flat
     start: Array  # (B,) first position in `hessians`
     ready: Array  # (B,) how many levels of the block's Hessian are computed
+
+
+class Anchor(NamedTuple):
+    """Where the quadratic model of `Data.gram` touches the loss. For least squares, that is at 0."""
+
+    point: Array
+    gradient: Array  # (D,) minus the loss's
+    eta: Array  # (n,)
+    rows: Array  # (K + 3, n) room
+    vectors: Array  # (3, D) room
 
 
 class WorkingSet(NamedTuple):
@@ -127,6 +156,7 @@ class State(NamedTuple):
 
     fit: Iterate
     curvature: Curvature
+    anchor: Anchor
     working: WorkingSet
     scratch: Scratch
     history: History
@@ -152,6 +182,9 @@ CONTROL = np.dtype(
         ("main_share", "f8"),  # 1 − α
         ("fixed_unit", "f8"),  # the scale of violations where λ gives none
         ("null_loss", "f8"),
+        ("hessian_cost", "f8"),  # in passes over the rows
+        ("loss_kernel", "i8"),  # The addresses of the family's kernel, and of `move_anchor`.
+        ("anchor_kernel", "i8"),
         # The λ being solved.
         ("index", "i8"),
         ("lam", "f8"),
@@ -164,6 +197,14 @@ CONTROL = np.dtype(
         ("violation", "f8"),
         ("damping", "f8"),
         ("tries", "i8"),  # step lengths to try along History.direction
+        ("is_begun", "i8"),
+        ("has_products", "i8"),  # Cache.products is that of the present residual
+        ("n_absent", "i8"),  # working blocks that are not at hand
+        # The anchor.
+        ("is_anchored", "i8"),
+        ("anchor_loss", "f8"),
+        ("anchor_penalty", "f8"),
+        ("misses", "i8"),  # passes over the rows that found the model's solution wanting, since the last Hessian
         # Sizes.
         ("n_blocks", "i8"),
         ("n_linear", "i8"),

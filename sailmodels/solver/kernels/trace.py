@@ -3,6 +3,7 @@
 import math
 
 from sailmodels._types import Array
+from sailmodels.compiled.addresses import call_at
 from sailmodels.compiled.compiling import entry_point, kernel, spliced
 from sailmodels.compiled.references import by_reference
 from sailmodels.compiled.vectors import norm
@@ -11,7 +12,7 @@ from sailmodels.families.gaussian import GAUSSIAN
 from sailmodels.families.response import Response
 
 from .extrapolation import anderson, continue_path
-from .objective import ROUNDING, copy_fit, evaluate, refresh_curvature, shift
+from .objective import ROUNDING, copy_fit, evaluate, refresh_curvature, shift, total_penalty
 from .structures import (
     FIRST_TERM,
     NO_GAIN,
@@ -21,7 +22,10 @@ from .structures import (
     SEPARATED,
     SOLVED,
     TOO_MANY_TERMS,
+    WANTS_COLUMNS,
+    WANTS_HESSIAN,
     WANTS_NEWTON,
+    WANTS_PRODUCTS,
     Blocks,
     Data,
     Problem,
@@ -38,6 +42,9 @@ _WORK_PER_PAUSE = 2e8
 _WORK_PER_BLOCK = 1500.0
 _WORK_PER_PYTHON_CALL = 2e6
 _LARGEST_NEWTON = 2500
+UNSOLVED, ADMITTED = -1, -2  # Beside the reasons to hand control back.
+# An estimated model is solved to this share of the tolerance, which leaves the rest for its own error.
+_MODEL_SHARE = 0.25
 
 
 @entry_point
@@ -49,7 +56,7 @@ def trace(problem: Problem, lambdas: Array, into: Records) -> int:
     while control.index < len(lambdas):
         if control.n_stored + len(state.fit.point) > len(records.values):
             return PAUSED
-        if control.sweeps == 0:
+        if not control.is_begun:
             _begin(blocks, state, lambdas[control.index])
         status = _descend(data, response, blocks, state)
         if status == SOLVED:
@@ -64,10 +71,11 @@ def _begin(blocks: Blocks, state: State, lam: float) -> None:
     control = state.control
     control.earlier_lam, control.last_lam, control.lam = control.last_lam, control.lam, lam
     control.unit = lam * control.main_share if 0 < lam < INFINITE_LAMBDA else control.fixed_unit
-    control.work_since_newton, control.damping = 0.0, 1.0
+    control.work_since_newton, control.damping, control.is_begun = 0.0, 1.0, 1
     screen(blocks, state, max(2 * lam - control.last_lam, 0.9 * lam))  # The sequential strong rule.
     list_members(blocks, state)
     control.tries = continue_path(state.history, state.fit.point, control)
+    control.anchor_penalty = total_penalty(blocks, state.fit.point, state.working.blocks, control.n_blocks, lam)
 
 
 @spliced
@@ -78,51 +86,82 @@ def _descend(data: Data, response: Response, blocks: Blocks, state: State) -> in
     true objective rises; a sweep is then repeated on a more cautious quadratic model.
     """
     control, fit, saved, positions = state.control, state.fit, state.history.saved, state.working.positions
-    is_quadratic, rows = response.family == GAUSSIAN, len(fit.eta)
-    length, estimate = 1.0, math.inf
+    is_estimate, rows = len(state.anchor.eta) > 0, len(fit.eta)
+    is_quadratic = response.family == GAUSSIAN or is_estimate
+    length, estimate, is_kept = 1.0, math.inf, False
     evaluate(data, response, blocks, state)
-    while True:
-        jumps, objective = control.tries > 0, control.objective
-        copy_fit(fit, saved, positions, control.n_positions)
-        if jumps:
-            shift(data, blocks, state, length)
-        else:
-            allowed_drift = 0.1 if control.sweeps % 16 < 15 else 1e-9
-            if not is_quadratic and refresh_curvature(state.curvature, control.damping, allowed_drift):
-                control.n_remembered = 0
-            estimate = sweep(data, blocks, state)
-        evaluate(data, response, blocks, state)
-        slack = ROUNDING * (control.null_loss + objective)
-        is_kept = control.objective <= objective + slack or (is_quadratic and not jumps)
-        if not is_kept:
-            copy_fit(saved, fit, positions, control.n_positions)
+    while not control.n_absent:
+        # A call that brings new products, or a new Hessian, goes straight to the check.
+        is_resumed = control.has_products or (is_estimate and not control.is_anchored)
+        if not is_resumed:
+            jumps, objective = control.tries > 0, control.objective
+            copy_fit(fit, saved, positions, control.n_positions)
+            if jumps:
+                shift(data, blocks, state, length)
+            else:
+                allowed_drift = 0.1 if control.sweeps % 16 < 15 else 1e-9
+                if not is_quadratic and refresh_curvature(state.curvature, control.damping, allowed_drift):
+                    control.n_remembered = 0
+                estimate = sweep(data, blocks, state)
             evaluate(data, response, blocks, state)
-        if jumps:
-            control.tries = 0 if is_kept else control.tries - 1
-            length = length / 2 if control.tries else 1.0
-            continue
+            slack = ROUNDING * (control.null_loss + objective)
+            is_kept = control.objective <= objective + slack or (is_quadratic and not jumps)
+            if not is_kept:
+                copy_fit(saved, fit, positions, control.n_positions)
+                evaluate(data, response, blocks, state)
+            if jumps:
+                control.tries = 0 if is_kept else control.tries - 1
+                length = length / 2 if control.tries else 1.0
+                continue
 
-        control.sweeps += 1
-        control.damping = max(control.damping / 2, 1.0) if is_kept else control.damping * 4
-        work = 2.0 * rows * control.n_linear + _WORK_PER_BLOCK * control.n_blocks
-        control.work_since_pause += work
-        control.work_since_newton += work
-        gives_up = control.sweeps >= control.max_sweeps or _runaway(response, state) > 2
+            control.sweeps += 1
+            control.damping = max(control.damping / 2, 1.0) if is_kept else control.damping * 4
+            work = 2.0 * rows * control.n_linear + _WORK_PER_BLOCK * control.n_blocks
+            control.work_since_pause += work
+            control.work_since_newton += work
+
+        gives_up = control.sweeps >= control.max_sweeps or (not is_estimate and _runaway(response, state) > 2)
+        is_near = estimate <= control.tol * (_MODEL_SHARE if is_estimate else 1.0)
         admitted = False
-        if estimate <= control.tol or gives_up or control.sweeps % 64 == 0:
-            admitted = check_optimality(data, blocks, state)
-            control.work_since_pause += len(fit.point) * len(state.curvature.weight)
-            if control.violation <= control.tol or gives_up:
-                return SOLVED
+        if is_near or gives_up or is_resumed or control.sweeps % 64 == 0:
+            status = _check(data, response, blocks, state, gives_up)
+            if status != UNSOLVED and status != ADMITTED:
+                return status
+            admitted = status == ADMITTED
         if admitted:
             list_members(blocks, state)
         elif _newton_is_due(state):
             control.work_since_newton, control.n_remembered = 0.0, 0
             return WANTS_NEWTON
-        elif is_kept:
+        elif is_kept and not is_resumed and control.n_remembered >= 0:
             control.tries = anderson(state.history, fit.point, positions, control, state.scratch)
+        control.n_remembered = max(control.n_remembered, 0)
         if control.work_since_pause > _WORK_PER_PAUSE:
             return PAUSED
+    return WANTS_COLUMNS
+
+
+@spliced
+def _check(data: Data, response: Response, blocks: Blocks, state: State, gives_up: bool) -> int:
+    """Check optimality: first with what is at hand, and only if that passes, with all the rows and columns."""
+    control, is_estimate = state.control, len(state.anchor.eta) > 0
+    is_blind = is_estimate and not control.is_anchored
+    admitted = False if is_blind else check_optimality(data, blocks, state)
+    control.work_since_pause += len(state.fit.point) * len(state.curvature.weight)
+    had_products, control.has_products = control.has_products, 0
+    passes = control.violation <= control.tol or gives_up
+    if passes and len(data.cache.products) and not had_products:
+        return WANTS_PRODUCTS
+    if is_estimate and (passes or is_blind):
+        if not call_at(control.anchor_kernel, (data, response, blocks, state)):
+            return WANTS_HESSIAN
+        admitted = check_optimality(data, blocks, state) or admitted
+        passes = control.violation <= control.tol or gives_up or _runaway(response, state) > 2
+        control.misses += not passes
+        control.n_remembered = -1  # The last sweep was of another model.
+        if not passes and control.misses > control.hessian_cost:
+            return WANTS_HESSIAN
+    return SOLVED if passes else ADMITTED if admitted else UNSOLVED
 
 
 @kernel
@@ -140,12 +179,13 @@ def _runaway(response: Response, state: State) -> float:
     Counts and hazards go by the events alone, since a group without any may sink for ever and harm no other.
     """
     rows, is_binomial = 0 if response.family == GAUSSIAN else len(response.y), response.family == BINOMIAL
+    eta = state.anchor.eta if len(state.anchor.eta) else state.fit.eta
     total, mean, spread = 1e-300, 0.0, 0.0
     for i in range(rows):
         weight = response.weight[i] * (is_binomial or response.y[i] > 0)
-        total, mean = total + weight, mean + weight * state.fit.eta[i]
+        total, mean = total + weight, mean + weight * eta[i]
     for i in range(rows):
-        spread += response.weight[i] * (is_binomial or response.y[i] > 0) * abs(state.fit.eta[i] - mean / total)
+        spread += response.weight[i] * (is_binomial or response.y[i] > 0) * abs(eta[i] - mean / total)
     return spread / total / (30.0 if is_binomial else 8.0)
 
 
@@ -153,7 +193,7 @@ def _runaway(response: Response, state: State) -> float:
 def _record(response: Response, blocks: Blocks, state: State, records: Records) -> int:
     """Store the solution, and say whether the path ends with it."""
     control, point, index, n = state.control, state.fit.point, state.control.index, len(blocks.width)
-    control.sweeps = 0
+    control.sweeps = control.is_begun = 0
     n_terms, some_wait = 0, False
     for j in range(1, n):
         is_selected = False

@@ -1,12 +1,14 @@
 """The optimality check over every group, and the working set that it feeds."""
 
+import numpy as np
+
 from sailmodels.compiled.compiling import kernel
 from sailmodels.compiled.vectors import norm
 
 from .heredity import has_gamma, pull_back, tau_per_beta
 from .penalties import violation
 from .products import correlate
-from .structures import EXPOSURE, NONE, STRONG, Blocks, Data, State
+from .structures import ABSENT, EXPOSURE, NONE, STRONG, Blocks, Data, State
 
 
 @kernel
@@ -19,13 +21,13 @@ def check_optimality(data: Data, blocks: Blocks, state: State) -> bool:
     worst, admitted = 0.0, False
     for j in range(n - 1, -1, -1):  # The exposure needs the terms' gradients first.
         width, high = blocks.width[j], blocks.levels[j]
-        if width == 0:
+        if width == 0 or (blocks.column[j] == ABSENT and not control.has_products):
             continue
         coupled = has_gamma(blocks, j, point)
         if blocks.heredity[j] == STRONG and not coupled and norm(point, blocks.start[j], width) == 0:
             high = 1
             working.score[n + j] = 0.0
-        correlate(data, blocks, j, 0, high, state.fit.residual, scratch)
+        correlate(data, blocks, j, np.int64(0), high, state.fit.residual, scratch)
         for k in range(1, high if coupled else 1):
             for a in range(width):
                 through_tau[k - 1] += scratch.gradient[k * width + a] * tau_per_beta(blocks, j, k - 1, a, point)
@@ -64,11 +66,12 @@ def screen(blocks: Blocks, state: State, cutoff: float) -> None:
 def list_members(blocks: Blocks, state: State) -> None:
     """List the working blocks and their positions. The adjusters come last, so that sweeps leave them exact."""
     working, control, n = state.working, state.control, len(blocks.width)
-    n_blocks = n_positions = 0
+    n_blocks = n_positions = control.n_absent = 0
     for j in range(n - 1, -1, -1):
         if working.member[j] or working.member[n + j]:
             working.blocks[n_blocks] = j
             n_blocks += 1
+            control.n_absent += blocks.column[j] == ABSENT
             for a in range(blocks.width[j] * (blocks.levels[j] if working.member[n + j] else 1)):
                 working.positions[n_positions] = blocks.start[j] + a
                 n_positions += 1

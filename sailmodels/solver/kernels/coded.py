@@ -1,0 +1,66 @@
+"""The three products of `products.py`, for a block that is one int8 column."""
+
+from sailmodels._types import Array
+from sailmodels.compiled.compiling import addressed, kernel
+from sailmodels.compiled.vectors import MISSING_CALL
+
+from .structures import Data
+
+CORRELATE, MOVE, DECODE = range(3)
+
+
+@addressed
+def use_codes(
+    task: int, data: Data, j: int, level: int, numbers: Array, weight: Array, eta: Array, residual: Array
+) -> None:
+    """CORRELATE writes into `numbers` the products for the levels below `level`. MOVE steps by numbers[0] at that
+    level. DECODE writes the standardised column into `numbers`.
+    """
+    slot = data.cache.slot[j]
+    codes, coding = data.cache.codes[slot], data.cache.coding[slot]
+    centre, fill, factor = coding[0], coding[1], coding[2]
+    if task == CORRELATE:
+        for k in range(1, max(level, 2)):
+            plain, multiplied = _dot(codes, centre, fill, residual, data.exposure[k - 1] if level > 1 else residual)
+            numbers[0], numbers[k] = plain * factor, multiplied * factor
+    elif task == MOVE:
+        size, multiplier = numbers[0] * factor, data.exposure[level - 1] if level else weight
+        _step(codes, centre, fill, size * (level == 0), size * (level > 0), multiplier, weight, eta, residual)
+    else:
+        _decode(codes, centre, fill, factor, numbers)
+
+
+@kernel
+def _decode(codes: Array, centre: float, fill: float, factor: float, out: Array) -> None:
+    for i in range(len(codes)):
+        out[i] = factor * ((fill if codes[i] == MISSING_CALL else codes[i]) - centre)
+
+
+@kernel
+def _dot(codes: Array, centre: float, fill: float, vector: Array, multiplier: Array) -> tuple[float, float]:
+    """A centred column's product with a vector, and with that vector times a multiplier."""
+    plain = multiplied = 0.0
+    for i in range(len(codes)):
+        product = ((fill if codes[i] == MISSING_CALL else codes[i]) - centre) * vector[i]
+        plain += product
+        multiplied += product * multiplier[i]
+    return plain, multiplied
+
+
+@kernel
+def _step(
+    codes: Array,
+    centre: float,
+    fill: float,
+    a: float,
+    b: float,
+    multiplier: Array,
+    weight: Array,
+    eta: Array,
+    residual: Array,
+) -> None:
+    """`take_step` for a centred column times (a + b·multiplier)."""
+    for i in range(len(codes)):
+        step = ((fill if codes[i] == MISSING_CALL else codes[i]) - centre) * (a + b * multiplier[i])
+        eta[i] += step
+        residual[i] -= weight[i] * step
