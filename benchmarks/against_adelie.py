@@ -1,9 +1,10 @@
-"""Our path against adelie's: the same columns, lambdas and single thread, with both objectives recomputed here."""
+"""Our path against adelie's: the same problem and lambdas, on one thread, with both objectives recomputed here."""
 
 import os
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,20 @@ def adelie_python():
         subprocess.run([sys.executable, "-m", "venv", python.parent.parent], check=True)
         subprocess.run([python, "-m", "pip", "install", "-q", "adelie", "numpy<2"], check=True)
     return python
+
+
+@contextmanager
+def adelie_worker(python, folder, threads=1):
+    """A function that has adelie solve the problem in a folder, and returns its seconds and peak memory."""
+    command = [python, Path(__file__).with_name("adelie_worker.py"), folder / "problem.npz", folder / "answer.npz"]
+    limits = os.environ | {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=limits) as worker:
+
+        def solve():
+            print(file=worker.stdin, flush=True)
+            return tuple(map(float, worker.stdout.readline().split()))
+
+        yield solve
 
 
 def objectives(problem, intercepts, slopes):
@@ -62,17 +77,15 @@ def compare(n, p, family, python, folder):
     np.savez(folder / "problem.npz", **problem)
 
     def path(heredity):
-        return model.fit_path(heredity=heredity, standardize=False, lambdas=lambdas)
+        """All that follows sail(): a fresh model has yet to build its columns."""
+        fresh = sail(model.formula, data, family=family)
+        return timed(lambda: fresh.fit_path(heredity=heredity, standardize=False, lambdas=lambdas))
 
-    command = [python, Path(__file__).with_name("adelie_worker.py"), folder / "problem.npz", folder / "answer.npz"]
-    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     times = []
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=one_thread) as worker:
+    with adelie_worker(python, folder) as adelie:
         for _ in range(9 if n < 1000 else 3 if family == "gaussian" else 1):  # In turns, so that noise falls on both.
-            print(file=worker.stdin, flush=True)
-            theirs, their_peak = map(float, worker.stdout.readline().split())
-            ours, fitted = timed(lambda: path("none"))
-            times.append((ours, theirs, timed(lambda: path("strong"))[0] if family == "gaussian" else np.nan))
+            (theirs, their_peak), (ours, fitted) = adelie(), path("none")
+            times.append((ours, theirs, path("strong")[0] if family == "gaussian" else np.nan))
     ours, theirs, strong = np.min(times, axis=0)
     params, answer = fitted.params, np.load(folder / "answer.npz")
     mine = objectives(

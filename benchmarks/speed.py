@@ -1,10 +1,6 @@
 """Times, ratios and peak memory. Give the parts to run, or none for all. Needs Linux and an idle machine."""
 
 import argparse
-import os
-import subprocess
-import sys
-import tempfile
 import tracemalloc
 import warnings
 from functools import partial
@@ -20,7 +16,8 @@ FORMULA = "y ~ bs(., df=5) | E"
 
 
 def warm_up():
-    sail(FORMULA, scenario_1a(50, 4)).fit()
+    for family, outcome in OUTCOMES.items():
+        sail(f"{outcome} ~ bs(.) | E", scenario_1a(5000, 4, family), family=family).fit(n_lambdas=3)
 
 
 def wide_path_peak():
@@ -110,19 +107,6 @@ def size():
         )
 
 
-def startup():
-    script = "from sailmodels import sail, datasets; sail('y ~ bs(.) | E', datasets.simulate('toy').data).fit()"
-    with tempfile.TemporaryDirectory() as cache:
-
-        def run(code=script):
-            subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
-
-        first = timed(run)[0]
-        later, bare = fastest([run, lambda: run("import numba, pandas, scipy.interpolate")], 5)
-    print(f"\nImport and a small fit: {first:.1f} s the first time ever, then {later:.1f} s.")
-    print(f"Importing numba, pandas and SciPy alone: {bare:.1f} s.")
-
-
 def r_paths():
     print_row("R's path", "Our Q over R's, mean", "Worst", "Converged", "Seconds", is_header=True)
     for name, heredity, basis in (
@@ -151,7 +135,6 @@ PARTS = {
     "design": design,
     "tuning": tuning,
     "size": size,
-    "startup": startup,
     "r": r_paths,
 }
 

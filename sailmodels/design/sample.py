@@ -68,10 +68,14 @@ class Sample:
             found.append(strata.label)
         return found
 
+    @cached_property
+    def _shares(self) -> Array:
+        return self.rows.outcome.shares
+
     def centred_block(self, block: int) -> Array:
         """A block of the user's own columns, (n, m), less their weighted means."""
         columns = self.design.evaluate(block, self.rows.values, len(self.rows))
-        centred = columns - np.average(columns, axis=0, weights=self.rows.outcome.weight)
+        centred = columns - self._shares @ columns
         centred[:, (columns == columns[0]).all(axis=0)] = 0.0
         if block == ADJUSTERS:
             centred[:, 0] = 1.0

@@ -24,6 +24,7 @@ from .splines import SPLINES, Spline
 
 SLOT = "_column_"
 _ONE_COLUMN = f"{SLOT}0"
+_CALL_ON_A_COLUMN = re.compile(rf"\w+\({SLOT}0[,)]")
 _SLOTS = re.compile(rf"{SLOT}(\d+)")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -64,6 +65,11 @@ class Expression:
     @property
     def is_column(self) -> bool:
         return self.template == _ONE_COLUMN
+
+    @property
+    def calls_on_a_column(self) -> bool:
+        """Whether it begins as `bs(x, …` does."""
+        return _CALL_ON_A_COLUMN.match(self.template) is not None
 
     @property
     def looks_up(self) -> bool:

@@ -1,5 +1,6 @@
 """Splines and polynomials in one variable. All are held as combinations of B-splines."""
 
+import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,10 @@ from scipy.interpolate import BSpline
 from sailmodels._types import Array
 from sailmodels.data.memory import check_memory
 from sailmodels.errors import SailError
+
+from .cubics import cubic_pieces
+
+_MANY_POINTS = 5000
 
 
 @dataclass(frozen=True)
@@ -33,10 +38,19 @@ class Spline:
     def __call__(self, x: Array, derivative: int = 0) -> Array:
         curve = BSpline.construct_fast(self.knots, self.coefficients, self.degree)
         low, high = self.knots[0], self.knots[-1]
-        if self.is_polynomial or derivative or not len(x) or low <= x.min() <= x.max() <= high:
+        if self.is_polynomial or derivative or not len(x):
             return curve(x, derivative)
+        if low <= x.min() <= x.max() <= high:
+            return self._by_pieces(curve, x) if self.degree <= 3 and len(x) >= _MANY_POINTS else curve(x)
         inside = np.clip(x, low, high)
         return curve(inside) + (x - inside)[:, None] * curve(inside, 1)
+
+    def _by_pieces(self, curve: BSpline, x: Array) -> Array:
+        breaks = np.unique(self.knots)[:-1]
+        powers = np.stack([curve(breaks, k) / math.factorial(k) for k in range(4)], axis=2)
+        columns = np.empty((powers.shape[1], len(x)))
+        cubic_pieces(np.require(x, float, ["C", "W"]), breaks, powers, columns)
+        return columns.T
 
     def line(self) -> Array:
         """The combination of the columns that is x plus a constant."""

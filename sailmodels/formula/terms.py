@@ -34,7 +34,13 @@ class Factor:
 
     def evaluate(self, values: Values, names: Names) -> Array:
         """The columns, (n, m)."""
-        value = _evaluate(self.expression, values, names, self.state)
+        value = (
+            values[self.expression.columns[0]]
+            if isinstance(self.basis, Spline) and self.expression.calls_on_a_column
+            else None
+        )
+        if not (isinstance(value, np.ndarray) and np.isfinite(value).all()):  # Else there is nothing to interpret.
+            value = _evaluate(self.expression, values, names, self.state)
         if not isinstance(self.basis, Coding):
             value = as_numbers(value, self.expression.columns[0])
         if MEAN_CALLS in self.state:

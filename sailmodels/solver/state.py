@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sailmodels._types import Array
 from sailmodels.families.response import Response
 from sailmodels.solver.kernels.structures import Anchor
 
@@ -27,7 +28,7 @@ def new_state(data: Data, response: Response, layout: Layout, intercept: float) 
     n_rows, n_anchored = (0, data.columns.shape[1]) if has_gram else (len(response.y), 0)
     n_blocks, n_exposure = len(blocks.width), blocks.width[EXPOSURE]
     length = layout.n_linear if has_gram else n_rows
-    fit = Iterate(np.zeros(size), np.full(length, intercept), np.zeros(length))
+    fit = Iterate(np.zeros(size), _aligned(np.full(length, intercept)), _aligned(np.zeros(length)))
     fit.point[0] = intercept
     anchor = Anchor(
         point=np.zeros(size * has_gram),
@@ -42,7 +43,7 @@ def new_state(data: Data, response: Response, layout: Layout, intercept: float) 
     span = blocks.width * blocks.levels
     room = max(int(span.max()), DEPTH)
     curvature = Curvature(
-        weight=np.array(response.weight[:n_rows]),
+        weight=_aligned(response.weight[:n_rows]),
         latest=np.empty(n_rows),
         hessians=np.empty((span**2).sum()),
         start=np.cumsum(span**2) - span**2,
@@ -81,3 +82,11 @@ def new_records(n_lambdas: int, size: int) -> Records:
     loss, objective, violation = np.empty((3, n_lambdas))
     counts, separated = np.zeros(n_lambdas, np.int64), np.zeros(n_lambdas, bool)
     return Records(np.empty(capacity, np.int64), np.empty(capacity), counts, loss, objective, violation, separated)
+
+
+def _aligned(values: Array) -> Array:
+    """A copy that begins at a cache line, so that no vector store spans two."""
+    room = np.empty(len(values) + 8)
+    first = -room.ctypes.data % 64 // 8
+    room[first : first + len(values)] = values
+    return room[first : first + len(values)]

@@ -3,6 +3,7 @@
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point, kernel
 from sailmodels.compiled.vectors import MISSING_CALL
+from sailmodels.compiled.widest import use_widest_vectors
 
 
 @kernel
@@ -14,6 +15,7 @@ def _value(stored: float, fill: float, has_gaps: bool, squares: bool) -> float:
 @entry_point
 def pass_by_columns(x: Array, first: int, last: int, fill: Array, squares: bool, vectors: Array, out: Array) -> None:
     """`x` is (p, n). Two columns share each load of the vectors. `fill` is empty if nothing is missing."""
+    use_widest_vectors()
     u, v, has_gaps = vectors[0], vectors[1], len(fill) > 0
     for c in range(first, last, 2):
         d = min(c + 1, last - 1)
@@ -30,6 +32,7 @@ def pass_by_columns(x: Array, first: int, last: int, fill: Array, squares: bool,
 @entry_point
 def pass_by_rows(x: Array, first: int, last: int, fill: Array, squares: bool, vectors: Array, out: Array) -> None:
     """`x` is (n, p), and `out` begins as zeros. Four rows share each store, and `vectors` is padded to suit."""
+    use_widest_vectors()
     n, has_gaps = len(x), len(fill) > 0
     on_u, on_v, fills = out[0][first:last], out[1][first:last], fill[first:last]
     for i in range(0, n, 4):

@@ -1,7 +1,5 @@
 """The optimality check over every group, and the working set that it feeds."""
 
-import numpy as np
-
 from sailmodels.compiled.compiling import kernel
 from sailmodels.compiled.vectors import norm
 
@@ -27,7 +25,7 @@ def check_optimality(data: Data, blocks: Blocks, state: State) -> bool:
         if blocks.heredity[j] == STRONG and not coupled and norm(point, blocks.start[j], width) == 0:
             high = 1
             working.score[n + j] = 0.0
-        correlate(data, blocks, j, np.int64(0), high, state.fit.residual, scratch)
+        correlate(data, blocks, j, 0, high, state.fit.residual, scratch)
         for k in range(1, high if coupled else 1):
             for a in range(width):
                 through_tau[k - 1] += scratch.gradient[k * width + a] * tau_per_beta(blocks, j, k - 1, a, point)

@@ -1,0 +1,64 @@
+"""Today's code beside the release ca37309, which is installed in .venv-release. Needs Linux and an idle machine."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from common import ROOT, chosen_parts, fastest, print_row, shared_path, timed
+
+RELEASE = "ca37309b665491ed635b43ba516712c90a7f3732"
+
+
+def pythons():
+    """Today's, and the release's, with the same versions of the libraries."""
+    python = ROOT / ".venv-release/bin/python"
+    if not python.exists() or subprocess.run([python, "-I", "-c", "import sailmodels"], capture_output=True).returncode:
+        same = [f"{name}=={version(name)}" for name in ("numpy", "scipy", "pandas", "numba", "scikit-learn")]
+        subprocess.run([sys.executable, "-m", "venv", python.parent.parent], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", f"git+{ROOT.as_uri()}@{RELEASE}", *same], check=True)
+    return sys.executable, python
+
+
+def run(python, *arguments):
+    return json.loads(subprocess.check_output([python, Path(__file__).with_name("studies.py"), *arguments]))
+
+
+def small_fit(python, cache):
+    script = "from sailmodels import sail, datasets; sail('y ~ bs(.) | E', datasets.simulate('toy').data).fit()"
+    subprocess.run([python, "-I", "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+
+
+def compare(cases):
+    shared_path("data/support2.csv")
+    print_row("Work", "Seconds", "Release", "Ratio", "Deviance or Q, over the release's", "Peak MB", is_header=True)
+    for case in cases:
+        new, old = (run(python, *case) for python in pythons())
+        times = f"{new['seconds']:.1f}", f"{old['seconds']:.1f}", f"{new['seconds'] / old['seconds']:.2f}"
+        peaks = f"{new['peak']:.0f} / {old['peak']:.0f}" if "peak" in new else ""
+        print_row(" ".join(case), *times, f"{new['check'] / old['check']:.4f}", peaks)
+
+
+def startup(_):
+    both, firsts = pythons(), []
+    with tempfile.TemporaryDirectory() as folder:
+        for attempt in range(2):
+            runs = [lambda p=p, at=f"{folder}/{attempt}": small_fit(p, at) for p in both]
+            firsts.append([timed(own)[0] for own in runs])
+        later = fastest(runs, 5)
+    print_row("Import and a small fit", "Seconds", "Release", "Ratio", is_header=True)
+    for name, (new, old) in {"The first ever": map(min, zip(*firsts)), "A new process": later}.items():
+        print_row(name, f"{new:.1f}", f"{old:.1f}", f"{new / old:.2f}")
+
+
+if __name__ == "__main__":
+    parts = {
+        "fit": lambda _: compare([("support", "fit", family) for family in ("binomial", "cox")]),
+        "auto": lambda _: compare([("support", "fit_auto", family) for family in ("binomial", "cox")]),
+        "genotypes": lambda _: compare([("path", "mice"), ("path", "simulated")]),
+        "startup": startup,
+    }
+    chosen_parts(parts, 1)

@@ -1,0 +1,58 @@
+"""The work that against_release.py times. It runs under either version, and prints its figures as JSON."""
+
+import json
+import sys
+import warnings
+
+import numpy as np
+from common import peak_megabytes, shared_path, shared_table, timed
+from support_study import TERMS, read
+
+from sailmodels import Sail, sail
+
+
+def genotypes(n, p, out=None):
+    """Twenty markers matter, and the first changes the effect of the exposure."""
+    random = np.random.default_rng(0)
+    calls = np.empty((n, p), np.int8) if out is None else out
+    frequency = (256 * random.uniform(0.05, 0.5, p)).astype(np.uint8)
+    for row in calls:
+        row[:] = (random.integers(0, 256, (2, p), np.uint8) < frequency).sum(axis=0, dtype=np.int8)
+    e = random.integers(0, 2, n)
+    return calls[:, :20] @ random.normal(0, 0.3, 20) + e * (0.5 + 0.5 * calls[:, 0]) + random.normal(size=n), calls, e
+
+
+def mice():
+    table = shared_table("data/mice/phenotypes.csv")
+    return table["bmi"].to_numpy(), np.load(shared_path("data/mice/genotypes.npz"))["g"], table["sex"].factorize()[0]
+
+
+def warm_up():
+    """Compile, or load from the cache, all that the timed work uses."""
+    y, calls, e = genotypes(200, 6000)
+    for order in "CF":
+        Sail(y, np.asarray(calls, order=order), e).fit_path(n_lambdas=3)
+    for family in ("binomial", "cox"):
+        support_model(family, read()).fit(n_lambdas=3, cv=2)
+
+
+def support_model(family, data):
+    return sail(f"{'Surv(d.time, death)' if family == 'cox' else 'alive'} ~ {TERMS} | arf", data, family=family)
+
+
+def support(call, family):
+    data = read()
+    runs = [timed(lambda: getattr(support_model(family, data), call)()) for _ in range(3 if call == "fit" else 1)]
+    return {"seconds": min(seconds for seconds, _ in runs), "check": runs[0][1].cv["mean"].min()}
+
+
+def path(source):
+    arrays = mice() if source == "mice" else genotypes(5000, 50_000)
+    runs = [timed(lambda: Sail(*arrays).fit_path()) for _ in range(2 if source == "mice" else 1)]
+    return {"seconds": min(seconds for seconds, _ in runs), "check": runs[0][1].objective[-1], "peak": peak_megabytes()}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    warm_up()
+    print(json.dumps({"support": support, "path": path}[sys.argv[1]](*sys.argv[2:])))
