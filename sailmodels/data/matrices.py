@@ -63,7 +63,8 @@ def read_matrix(array: Array, names: list[str]) -> tuple[RawMatrix, Array]:
         totals = replace(raw, fill=np.zeros(p)).products(np.ones((1, n)))[0]
         raw = replace(raw, fill=np.where(is_genotype, totals / np.maximum(n - n_missing, 1), MISSING_CALL))
         warn(
-            f"{counted(n_missing.sum(), 'genotype call')} in {counted(np.count_nonzero(n_missing), 'marker')} of exog "
+            f"{counted(n_missing.sum(), 'genotype call')} in {counted(int(np.count_nonzero(n_missing)), 'marker')} of "
+            "exog "
             f"{'is' if n_missing.sum() == 1 else 'are'} missing (-127), most often in {names[n_missing.argmax()]!r} "
             f"({n_missing.max() / n:.1%}). Each is given its marker's mean. Drop the markers that lack many.",
             DataWarning,

@@ -115,7 +115,9 @@ class Table:
         if converted is values:
             is_one = isinstance(values, pd.Series) and str(name) in self.names and values.equals(self.series(str(name)))
             return [str(name)] if is_one else []
-        names = [name] if name in self.names else self.names if name is None else []  # Arrow's columns have no name.
+        names = (
+            [str(name)] if name in self.names else self.names if name is None else []
+        )  # Arrow's columns have no name.
         return [own for own in names if self.series(own).array.equals(converted)][:1]
 
     def read_ahead(self, names: Iterable[str]) -> None:

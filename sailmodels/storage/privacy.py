@@ -35,9 +35,9 @@ def exposed(identifying: set[str], fit: Fit) -> list[str]:
         own = identifying.intersection(factor.expression.columns)
         if own and isinstance(factor.basis, Coding) and len(factor.basis.levels) >= _FEWEST_IDENTIFIERS:
             found |= own
-    for own in (own for own in _expressions(design) if identifying & set(own.columns)):
-        if any(isinstance(node, ast.List | ast.Tuple | ast.Dict) for node in ast.walk(own.tree)):
-            found |= identifying & set(own.columns)
+    for expression in (own for own in _expressions(design) if own.looks_up):
+        if any(isinstance(node, ast.List | ast.Tuple | ast.Dict) for node in ast.walk(expression.tree)):
+            found |= identifying & set(expression.columns)
     strata = design.roles.get("strata")
     if strata and fit.statistics.strata and strata.label in identifying:
         found.add(strata.label)

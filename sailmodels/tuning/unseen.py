@@ -32,7 +32,7 @@ def constant_blocks(matrix: Columns, rows: Array) -> Array:
         some = rows[:: max(len(rows) // count, 1)]
         parts = (matrix.take(matrix.start[suspects[part]], some) for part in row_chunks(len(suspects), len(some)))
         suspects = suspects[np.concatenate([np.empty(0, bool), *(np.ptp(part, axis=1) == 0 for part in parts)])]
-    return np.array([own for own in suspects if not np.ptp(matrix.block(own)[:, rows], axis=1).any()], int)
+    return np.array([own for own in suspects.tolist() if not np.ptp(matrix.block(own)[:, rows], axis=1).any()], int)
 
 
 def short_blocks(matrix: Columns, blocks: Array, fold: Fold) -> Array:
