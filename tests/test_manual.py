@@ -37,6 +37,13 @@ def test_an_example_finds_its_answer(name, pattern, file, tmp_path, monkeypatch,
     assert re.search(pattern, capsys.readouterr().out) and (tmp_path / "output" / file).stat().st_size > 10_000
 
 
+def test_the_plink_example_finds_its_interaction(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["plink.py"])
+    with pytest.warns(sailmodels.DataWarning, match="genotype calls"):
+        runpy.run_path(str(ROOT / "examples/plink.py"), run_name="__main__")
+    assert re.findall(r"rs\d+:sex", capsys.readouterr().out) == ["rs100:sex"]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
