@@ -21,14 +21,16 @@ def allocated(function):
 
 
 def adelie(_):
-    """Without centring, the products with an exposure of 0 and 1 are genotypes too, and fit adelie's own format."""
-    print_row("Genotypes", "Ours, s", "adelie, s", "Ratio", "Worst excess in Q", is_header=True)
-    options = {"heredity": "none", "standardize": False, "center": False}
-    for name, (y, calls, e) in {"mice": mice(), "5,000 × 50,000": genotypes(5000, 50_000)}.items():
+    """Only uncentred products with an exposure of 0 and 1 are genotypes, and fit adelie's own compact format."""
+    print_row("Genotypes", "adelie's matrix", "Ours, s", "adelie, s", "Ratio", "Worst excess in Q", is_header=True)
+    for name, center in (("mice", True), ("5,000 × 50,000", True), ("mice", False)):
+        y, calls, e = mice() if name == "mice" else genotypes(5000, 50_000)
+        options = {"heredity": "none", "standardize": False, "center": center}
         y = y / y.std()
         lambdas = Sail(y, calls, e).fit_path(n_lambdas=1, **options).lambdas[0] * np.geomspace(1, 0.01, 100)
-        ours, path = timed(lambda a=(y, calls, e), at=lambdas: Sail(*a).fit_path(lambdas=at, **options))
-        x = np.hstack([e[:, None].astype(np.int8), calls, calls * e[:, None].astype(np.int8)])
+        ours, path = timed(lambda a=(y, calls, e), at=lambdas, o=options: Sail(*a).fit_path(lambdas=at, **o))
+        e, calls = (own - own.mean(axis=0) if center else own.astype(np.int8) for own in (e[:, None], calls))
+        x = np.hstack([e, calls, calls * e])
         with tempfile.TemporaryDirectory() as folder:
             problem = {"x": x, "y": y, "family": "gaussian", "starts": np.arange(x.shape[1]), "lambdas": lambdas}
             np.savez(Path(folder, "problem.npz"), **problem)
@@ -39,7 +41,14 @@ def adelie(_):
         errors = y[:, None] - answer["intercepts"] - x[:, used] @ answer["slopes"][:, used].T
         objective = np.mean(errors**2, axis=0) / 2 + 0.5 * lambdas * np.abs(answer["slopes"]).sum(axis=1)
         excess = (path.objective / objective - 1).max()
-        print_row(name, f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}", f"{excess:.0e}")
+        print_row(
+            name,
+            "dense" if center else "SNP, uncentred",
+            f"{ours:.1f}",
+            f"{theirs:.1f}",
+            f"{ours / theirs:.2f}",
+            f"{excess:.0e}",
+        )
 
 
 def growth(_):

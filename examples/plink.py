@@ -41,7 +41,8 @@ def main(path):
         trait = pd.to_numeric(pd.Series(bed.pheno, name="trait"), errors="coerce").replace(-9, np.nan)
         sex = pd.Series(bed.sex, name="sex").map({1: "male", 2: "female"})
     model = Sail(trait, calls, sex, adjust=principal_components(calls.to_numpy()))
-    results = model.fit(cv=5, max_terms=50).adaptive().at("1se")
+    # Without heredity an interaction need not wait for its main effects, so a short path can find it.
+    results = model.fit(cv=5, heredity="none", max_terms=50).adaptive().at("1se")
     print(results.tidy()[["term", "comparison", "contrast", "estimate"]].round(2).to_string(index=False))
 
 
