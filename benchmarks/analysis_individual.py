@@ -30,7 +30,7 @@ def acic_study(number):
 def report(name, study, count):
     found = repeated(study, count)
     print_row("Data", "Studies", "√PEHE", "Error of the effect in the treated", is_header=True)
-    print_row(name, count, mean_and_se(found["pehe"]), mean_and_se(found["treated"], 3))
+    print_row(name, count, mean_and_se(found["pehe"], 3), mean_and_se(found["treated"], 3))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """Each row's own effect, from a sparse fit that may let it vary with the baseline score."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +16,8 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.fitted.assemble import coefficients_of
 from sailmodels.fitted.estimand import Estimand
-from sailmodels.formula.splines import ns
+from sailmodels.formula.splines import bs
+from sailmodels.formula.terms import NO_EXPOSURE, Term
 from sailmodels.tuning.cross_validation import LambdaChoice
 
 from .additive import Additive
@@ -23,6 +27,8 @@ from .selection import tuned_fit
 from .study import Study
 
 _SCORE = "(baseline)"
+# The score is refined where it cuts the held-out deviance to this share, and for as long as a step cuts it to this.
+_CLEAR_GAIN, _STEP_GAIN, _MOST_STEPS = 0.9, 0.99, 6
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,11 @@ class IndividualEffects:
         return np.asarray(first / second if estimand.scale == "ratio" else first - second)
 
 
+class _Scored(NamedTuple):
+    deviance: float  # Held out.
+    fit: Additive
+
+
 def fit_individual_effects(study: Study, tuning: LambdaChoice, runner: Runner) -> IndividualEffects:
     bench, plan = study.bench, study.plan
     design = replace(
@@ -68,31 +79,78 @@ def fit_individual_effects(study: Study, tuning: LambdaChoice, runner: Runner) -
         adjusters=[*bench.design.adjusters, *plan.propensity.terms],
         terms=[*bench.design.terms, *plan.pairs],
     )
-    rows = replace(bench.sample.rows, values=joined_values(bench.values))
+    sample = Sample(design, replace(bench.sample.rows, values=joined_values(bench.values)))
+    best_fit = partial(_best_fit, tuning=tuning, runner=runner)
     reference = design.exposure.evaluate(bench.usual.exposure_at(bench.usual.exposure_values[0]), design.names)[0]
-    first = _best_fit(Sample(design, rows), tuning, runner)
-    baseline = first.mixed(np.append(1.0, reference)[:, None])
+    first = best_fit(sample)
+    baseline = first.fit.mixed(np.append(1.0, reference)[:, None])
+    if (scored := _with_score(sample, baseline, design.terms)) is None:
+        return IndividualEffects(baseline, first.fit)
+    second = best_fit(scored)
+    if design.family.is_linear and second.deviance < _CLEAR_GAIN * first.deviance:
+        index = _single_index(sample, baseline, bench.design.adjusters, best_fit)
+        scored = _with_score(sample, index, design.terms)
+        if scored is not None and (third := best_fit(scored)).deviance < second.deviance:
+            return IndividualEffects(index, third.fit)
+    return IndividualEffects(baseline, second.fit)
+
+
+def _with_score(sample: Sample, baseline: Additive, terms: list[Term]) -> Sample | None:
+    """With `terms` and a spline of the baseline score, unless that has too few values for one."""
+    design, rows = sample.design, sample.rows
     score = baseline(rows.values, design.names, len(rows))[:, 0]
     if len(np.unique(score.round(9))) < 20:
-        return IndividualEffects(baseline, first)
-    design = replace(design, terms=[*design.terms, derived_term(_SCORE, ns(score, df=5))])
-    rows = replace(rows, values=joined_values(rows.values, {_SCORE: score}))
-    return IndividualEffects(baseline, _best_fit(Sample(design, rows), tuning, runner))
+        return None
+    return Sample(
+        replace(design, terms=[*terms, derived_term(_SCORE, bs(score, df=6))]),
+        replace(rows, values=joined_values(rows.values, {_SCORE: score})),
+    )
 
 
-def _best_fit(sample: Sample, tuning: LambdaChoice, runner: Runner) -> Additive:
+def _single_index(
+    sample: Sample, index: Additive, adjusters: list[Term], best_fit: Callable[[Sample], _Scored]
+) -> Additive:
+    """The score s of y = g(s, exposure), by Gauss-Newton steps. An additive fit gives a poor s where g bends much."""
+    design, rows, outcome = sample.design, sample.rows, sample.rows.outcome
+    exposure = np.column_stack([np.ones(len(rows)), design.exposure.evaluate(rows.values, design.names)])
+    of_index = replace(design, exposure=NO_EXPOSURE, adjusters=adjusters)
+    best, least = index, np.inf
+    for _ in range(_MOST_STEPS):
+        alone = _with_score(sample, index, [])
+        if alone is None or (link := best_fit(alone)).deviance > _STEP_GAIN * least:
+            break
+        best, least, score = index, link.deviance, alone.rows.values[_SCORE]
+        nudge = 1e-4 * score.std()
+        fitted, nudged = (
+            (link.fit(joined_values(rows.values, {_SCORE: own}), design.names, len(rows)) * exposure).sum(axis=1)
+            for own in (score, score + nudge)
+        )
+        slope = (nudged - fitted) / nudge
+        if not (size := np.sqrt(np.mean(slope**2))):
+            break
+        slope = np.copysign(np.maximum(np.abs(slope), 1e-3 * size), slope)
+        working = replace(
+            outcome,
+            y=score + (outcome.y - outcome.offset - fitted) / slope,
+            weight=outcome.weight * (slope / size) ** 2,
+            offset=np.zeros(len(rows)),
+        )
+        index = best_fit(Sample(of_index, replace(rows, outcome=working))).fit
+    return best
+
+
+def _best_fit(sample: Sample, tuning: LambdaChoice, runner: Runner) -> _Scored:
     """With the user's terms as they are or as straight lines, whichever the folds prefer."""
     design = sample.design
     terms = [t if t.label == _SCORE or i in design.adjusted else as_line(t) for i, t in enumerate(design.terms)]
     samples = [sample]
     if any(line is not term for line, term in zip(terms, design.terms)):
         samples.append(Sample(replace(design, terms=terms), sample.rows))
-    return min(
-        runner.map(_scored_fit, (samples, tuning), range(len(samples)), "Individual effects"), key=lambda f: f[0]
-    )[1]
+    fits = runner.map(_scored_fit, (samples, tuning), range(len(samples)), "Individual effects")
+    return min(fits, key=lambda own: own.deviance)
 
 
-def _scored_fit(shared: tuple[list[Sample], LambdaChoice], number: int) -> tuple[float, Additive]:
+def _scored_fit(shared: tuple[list[Sample], LambdaChoice], number: int) -> _Scored:
     run = tuned_fit(shared[0][number], shared[1])
     assert run.tuned.scores is not None
-    return float(run.tuned.scores.mean.min()), Additive.of_fit(coefficients_of(run, run.solution()))
+    return _Scored(float(run.tuned.scores.mean.min()), Additive.of_fit(coefficients_of(run, run.solution())))

@@ -21,7 +21,7 @@ class Score(NamedTuple):
     variance: Array
     novelty: Array  # The information of the tested columns, as shares of what they had before the projection.
     robust: Array  # The sandwich, where `variance` is the model's.
-    events: Array  # About how many events inform each column: the inverse of its score's excess kurtosis.
+    needs_both: Array  # The columns whose test must pass under both variances.
 
 
 def score_of(fit: Maximum, tested: Array, nuisance: Array, trusts_model: bool) -> Score:
@@ -49,8 +49,10 @@ def score_of(fit: Maximum, tested: Array, nuisance: Array, trusts_model: bool) -
         variance = information + extra.T @ extra
     sizes = np.sqrt(np.maximum(before[n_nuisance:], 1e-300))
     fourth = (roots**4 / np.maximum(here.curvature, 1e-300)[:, None]).sum(axis=0)
-    events = np.diag(information) ** 2 / np.maximum(fourth, 1e-300)
-    return Score(here.residual @ columns, variance, information / np.outer(sizes, sizes), robust, events)
+    events = np.diag(information) ** 2 / np.maximum(fourth, 1e-300)  # The inverse of the score's excess kurtosis.
+    # A partial likelihood with many controls rejects a little too often under either variance alone.
+    needs_both = (events < _FEWEST_EVENTS) | (not fit.family.has_independent_rows)
+    return Score(here.residual @ columns, variance, information / np.outer(sizes, sizes), robust, needs_both)
 
 
 def score_pvalue(copies: list[Score], columns: Array, df: float = np.inf) -> float:
@@ -66,6 +68,6 @@ def score_pvalue(copies: list[Score], columns: Array, df: float = np.inf) -> flo
         block = np.ix_(kept, kept)
     values = np.array([score.value[kept] for score in copies])
     pvalue, first = joint_test(values, np.mean([score.variance[block] for score in copies], axis=0), df), copies[0]
-    if first.robust is not first.variance and first.events[kept].min() < _FEWEST_EVENTS:
+    if first.robust is not first.variance and first.needs_both[kept].any():
         return max(pvalue, joint_test(values, np.mean([score.robust[block] for score in copies], axis=0), df))
     return pvalue

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 from support import FAMILIES, formula, study
 
-from sailmodels import DataWarning, ExtrapolationWarning, SailError, sail
+from sailmodels import DataWarning, ExtrapolationWarning, SailError, load, sail
 
 
 def true_effect(x1):
@@ -100,6 +100,20 @@ def test_an_effect_that_grows_with_the_baseline_is_found():
     assert np.sqrt(np.mean((analysis.predict_effect() - np.maximum(baseline, 0)) ** 2)) < 0.35
     low, _, high = analysis.subgroups("baseline")["estimate"]
     assert abs(low) < 0.25 and high > 1.5
+
+
+@pytest.mark.parametrize("design", [{}, {"weights": "w", "offset": "off", "adjust": "x0"}, {"freq_weights": "w"}])
+def test_an_outcome_that_bends_with_one_index_has_its_effects_found(design, tmp_path):
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.normal(size=(800, 8))).add_prefix("x")
+    index = data.iloc[:, :6].sum(axis=1) / 2
+    data = data.assign(E=random.integers(0, 2, 800), w=random.integers(1, 3, 800), off=random.normal(size=800))
+    unexposed = 2 * np.maximum(index + 0.5, 0) ** 2
+    data["y"] = np.where(data["E"], index, unexposed) + random.normal(0, 0.5, 800) + data["off"] * ("offset" in design)
+    analysis = sail(f"y ~ {' + '.join(data.columns[:8])} | E", data, **design).analyze()
+    assert np.sqrt(np.mean((analysis.predict_effect() - (index - unexposed)) ** 2)) < 0.04 * np.std(unexposed)
+    analysis.save(tmp_path / "a.sail")
+    assert_allclose(load(tmp_path / "a.sail").predict_effect(data), analysis.predict_effect())
 
 
 def test_what_cannot_be_estimated_is_said():
