@@ -128,6 +128,8 @@ def test_the_interaction_table():
     np.testing.assert_allclose([r10, r01, r11 / r10 / r01], peer[["E", "high[T.yes]", "E:high[T.yes]"]], rtol=0.2)
     np.testing.assert_allclose(table.query("section == 'additive'")["estimate"], additive_interaction(r10, r01, r11))
     np.testing.assert_allclose(table.query("section == 'stratum'")["estimate"], [r10, r11 / r01])
+    bounds, strata = ["estimate", "ci_lower", "ci_upper"], table.query("section == 'stratum'")
+    np.testing.assert_allclose(strata[bounds], np.exp(inference.exposure_effect(by="high", scale="link")[bounds]))
     assert table.set_index("measure").loc["RERI", "ci_lower"] > 0
     assert all(phrase in " ".join(table.notes) for phrase in ("odds, not of risks", "Adjusted for x2"))
     assert "protective" in str(inference.interaction_table("high", at=["yes", "no"]))

@@ -121,6 +121,11 @@ def test_names_stay_text_in_latex(awkward):
     )
 
 
+def test_latex_spells_out_greek_and_symbols(data):
+    latex = sail(formula(), data, labels={"y": "Δθ ≠ é"}).fit(lam=0.1).summary().as_latex()
+    assert latex.isascii() and all(command in latex for command in (r"\Delta", r"\theta", r"\ne"))
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles(awkward, tmp_path):
     (tmp_path / "t.tex").write_text(
