@@ -5,7 +5,6 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.data.levels import level_numbers
-from sailmodels.data.order import thirds
 from sailmodels.data.table import Column, as_numbers
 from sailmodels.data.variables import Variable
 from sailmodels.design.sample import Sample
@@ -109,19 +108,23 @@ def propensity_of_rows(study: Study) -> Array:
 
 
 def balance(study: Study) -> pd.DataFrame:
-    """Standardised differences. For a dose, `after` compares the thirds of what the covariates leave of it."""
-    bench, weights = study.bench, study.inverse_weights()
-    before = after = exposure_groups(bench)
-    if weights is None:
-        left = exposure_outcomes(bench)[0] - study.scores[:, 0]
-        weights, after = np.ones(len(left)), thirds(left, bench.sampling.count)[0]
-    rows = {}
+    """Standardised differences. A dose is cut in thirds, and `after` compares them at the same expected dose."""
+    bench, group = study.bench, exposure_groups(study.bench)
+    adjusted_means, rows = _adjusted_means(study, group), {}
     for name in covariates(bench.sample):
         for label, column in _indicators(bench.sample.variable(name), bench.values[name]).items():
-            means, variances = group_moments(column, before, bench.shares)
-            later = group_moments(column, after, bench.shares * weights)[0]
-            rows[label] = [standardised_difference(own, variances) for own in (means, later)]
+            means, variances = group_moments(column, group, bench.shares)
+            rows[label] = [standardised_difference(own, variances) for own in (means, adjusted_means @ column)]
     return pd.DataFrame(list(rows.values()), pd.Index(rows, name="covariate"), ["before", "after"], float)
+
+
+def _adjusted_means(study: Study, group: Array) -> Array:
+    """The weights, (groups, n), that give a column's means: inverse propensities, or a regression on the propensity."""
+    bench, weights, members = study.bench, study.inverse_weights(), np.eye(group.max() + 1)[group]
+    controls = [bench.part(term).columns for term in study.plan.propensity.terms if weights is None]
+    x = np.hstack([members, *controls])
+    weighted = x.T * (bench.shares if weights is None else bench.shares * weights)
+    return np.asarray(inverse(weighted @ x)[: members.shape[1]] @ weighted)
 
 
 def covariates(sample: Sample) -> list[str]:

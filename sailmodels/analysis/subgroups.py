@@ -66,7 +66,11 @@ def named_thirds(values: Array, counts: Array | None) -> tuple[Array, list[str]]
     level, cuts = thirds(values, counts)
     shown = show_apart(cuts.tolist())
     between = [f"> {low} to {high}" for low, high in itertools.pairwise(shown)]
-    return level, [f"≤ {shown[0]}", *between, f"> {shown[-1]}"]
+    names = [f"≤ {shown[0]}", *between, f"> {shown[-1]}"]
+    own = [values[level == number] for number in range(len(names))]
+    if all(len(part) and not np.ptp(part) for part in own):  # Such as 0, 1 and 2 births.
+        return level, show_apart([float(part[0]) for part in own])
+    return level, names
 
 
 class Shrinkage(NamedTuple):

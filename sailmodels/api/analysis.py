@@ -41,7 +41,8 @@ class SailAnalysis:
     controls : DataFrame
         Each term that was adjusted for, its `form`, and the `reason`.
     balance : DataFrame
-        Each covariate's standardised difference, `before` and `after` weighting.
+        Each covariate's standardised difference, `before` and `after` weighting. The thirds of a dose are adjusted
+        for the expected dose instead.
     results : SailResults
         The sparse fit of the outcome.
     target : str

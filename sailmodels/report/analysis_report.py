@@ -114,12 +114,14 @@ def _modifiers(analysis: Analysis) -> list[Block]:
     blocks.append(Picture(plot_forest(analysis, None), caption))
     leading = [name for name in analysis.leading_variables[:MOST_CURVES] if not np.isnan(analysis.pvalue_of(name))]
     numbers = [name for name in leading if analysis.fit.variable(name).levels is None]
+    n_tests = len(analysis.heterogeneity)
+    uncorrected = f", not corrected for {n_tests:,} tests" * (n_tests > 1)
     for name in numbers:
         figure = plot_curve(analysis, analysis.estimand(name, None, None, "link"), 0.05, False, None, None)
         figure.set_size_inches(6.4, 3.5)
         caption = (
-            f"The effect along {named(design, name)} ({p_equals(analysis.pvalue_of(name))} for interaction), with "
-            f"pointwise 95% intervals. Grey bars show where the data lie."
+            f"The effect along {named(design, name)} ({p_equals(analysis.pvalue_of(name))} for interaction"
+            f"{uncorrected}), with pointwise 95% intervals. Grey bars show where the data lie."
         )
         blocks.append(Picture(figure, caption))
     return blocks
@@ -136,7 +138,7 @@ def _confounding(analysis: Analysis) -> list[Block]:
     if len(analysis.balance) and not analysis.is_table:
         score = "expected dose in each third of the dose" if analysis.is_dose else "propensity score in each group"
         after = (
-            "after taking off the expected dose"
+            "after adjusting for the expected dose"
             if analysis.is_dose
             else "after weighting by the inverse of the propensity"
         )

@@ -54,8 +54,8 @@ def plot_forest(analysis: Analysis, by: Any) -> Figure:
     measure = overall["measure"].iloc[0].capitalize()
     counted_as = "/".join(["Events"] * is_ratio + ["No."] * has_counts)
     header = ["Subgroup", "", counted_as, f"{measure}\n(95% CI)", "P for\ninteraction"]
-    title = f"{exposure_name(analysis)}{f', {next(iter(contrast_names(analysis).values()))}' * (len(contrasts) == 1)}"
-    title = f"Effect of {title}, on {outcome_name(analysis.design)}"
+    compared = f", {next(iter(contrast_names(analysis).values()))}," * (len(contrasts) == 1)
+    title = f"Effect of {exposure_name(analysis)}{compared} on {outcome_name(analysis.design)}"
     if len(shown) < len(names):
         title += f": {len(shown)} of {len(names):,} covariates, chosen for their small P"
     figure, ax = _lay_out(title, header, lines, len(overall))

@@ -95,7 +95,11 @@ def _controls(analysis: Analysis) -> Iterator[str]:
             f"We adjusted in every model but the crude one for "
             f"{in_words([named(design, own) for own in design.adjuster_labels], 20)}."
         )
-    candidates = {term.label for index, term in enumerate(design.terms) if index not in design.adjusted}
+    if design.stratum_terms:
+        constant = in_words([named(design, design.terms[index].label) for index in design.stratum_terms], 20)
+        yield f"Comparing within strata controls for {constant}."
+    settled = {*design.adjusted, *design.stratum_terms}
+    candidates = {term.label for index, term in enumerate(design.terms) if index not in settled}
     if candidates:
         own = [control for control in plan.controls if control.label in candidates]
         n_chosen = sum(control.is_chosen for control in own)
@@ -105,10 +109,11 @@ def _controls(analysis: Analysis) -> Iterator[str]:
             f"Bhatnagar et al. 2023), fitted by the adaptive group lasso and tuned by {tuning.n_folds}-fold "
             f"cross-validation."
         )
-        others = f", and {len(own) - n_chosen:,} more entered since the data could afford it" * (len(own) > n_chosen)
-        yield f"This kept {counted(n_chosen, 'term') if n_chosen else 'none'}{others}."
+        yield f"This kept {counted(n_chosen, 'term') if n_chosen else 'none'}."
+        if len(own) > n_chosen:
+            yield f"The sample was large enough to add {counted(len(own) - n_chosen, 'unselected term')}."
         if n_lines := sum(control.label != control.term.label for control in own):
-            yield f"Of the splines among them, {n_lines:,} entered as straight lines."
+            yield f"Of the splines among the controls, {n_lines:,} entered as straight lines."
     if plan.pairs:
         yield f"We added {counted(len(plan.pairs), 'product')} of two controls that passed a Bonferroni score test."
     if plan.propensity.degree:

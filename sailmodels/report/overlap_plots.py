@@ -25,6 +25,8 @@ def plot_overlap(analysis: Analysis, ax: Axes | None) -> Figure:
     chance = f"Chance of {exposure} = {names[1]}" if len(names) == 2 else f"Chance of a row's own level of {exposure}"
     ax.set_xlabel(text(f"{f'Expected {exposure}' if analysis.is_dose else chance}, given the covariates", 60))
     ax.set_ylabel("Share of each group")
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))  # Whole percentages.
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     return figure_of(ax)
 

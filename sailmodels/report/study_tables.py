@@ -41,7 +41,9 @@ def flow_table(analysis: Analysis) -> Table:
 
 
 def _headings(analysis: Analysis) -> list[str]:
-    return [f"{exposure_name(analysis)} {'= ' * (not analysis.is_dose)}{name}" for name in group_names(analysis)]
+    names = group_names(analysis)
+    are_ranges = analysis.is_dose and names[0].startswith("≤")
+    return [f"{exposure_name(analysis)} {'= ' * (not are_ranges)}{name}" for name in names]
 
 
 def table_one(analysis: Analysis) -> pd.DataFrame:

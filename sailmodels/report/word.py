@@ -14,7 +14,7 @@ from docx.shared import Inches, Pt, RGBColor
 
 from sailmodels._types import Array
 
-from .content import Content, Heading, Picture
+from .content import Content, Heading, Paragraph, Picture
 from .document import Table
 from .plain_text import one_line, visible
 
@@ -27,10 +27,11 @@ _STYLES = {"body": "Normal", "lead": "Normal", "warning": "Warning", "note": "No
 def as_word(content: Content) -> bytes:
     document = docx.Document()
     _set_up(document, one_line(content.title))
-    for block, number in content.numbered():
+    numbered = list(content.numbered())
+    for (block, number), (following, _) in zip(numbered, [*numbered[1:], (None, 0)]):
         if isinstance(block, Table):
             _caption(document, "Table", number, block.title).paragraph_format.keep_with_next = True
-            _table(document, block)
+            _table(document, block, isinstance(following, Paragraph) and following.kind == "note")
         elif isinstance(block, Picture):
             _picture(document, block)
             _caption(document, "Figure", number, block.caption)
@@ -101,7 +102,7 @@ def _picture(document: Any, picture: Picture) -> None:
     run.element.xpath(".//wp:docPr")[0].set("descr", one_line(picture.caption))
 
 
-def _table(document: Any, source: Table) -> None:
+def _table(document: Any, source: Table, has_note: bool) -> None:
     """Ruled above, below, and under the header, as journals rule them."""
     size, widths = _type_and_widths(source)
     table = document.add_table(0, len(widths))
@@ -116,7 +117,7 @@ def _table(document: Any, source: Table) -> None:
             paragraph = cell.paragraphs[0]
             paragraph.style = "Cell"
             paragraph.alignment = WD_ALIGN_PARAGRAPH.LEFT if align == "l" else WD_ALIGN_PARAGRAPH.RIGHT
-            paragraph.paragraph_format.keep_with_next = not is_last and (len(source.lines) < 20 or number < 3)
+            paragraph.paragraph_format.keep_with_next = has_note if is_last else len(source.lines) < 20 or number < 3
             run = paragraph.add_run(text)
             run.bold, run.font.size = is_header, Pt(size)
             sides = ["w:top"] * (not number) + ["w:bottom"] * (is_header or is_last)

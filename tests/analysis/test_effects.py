@@ -79,6 +79,14 @@ def test_each_target_gets_its_own_effect(target):
     assert analysis.exposure_effect()["ci_lower"][0] == pytest.approx(lower)
 
 
+def test_a_dose_of_few_values_is_balanced_by_its_expected_value():
+    data, chance = confounded(4000)
+    data["E"] = np.random.default_rng(1).binomial(2, chance)
+    analysis = sail("y ~ bs(., df=4) | E", data).analyze()
+    assert analysis.balance.loc["x0", "before"] > 0.9 and analysis.balance["after"].abs().max() < 0.12
+    assert list(analysis.table_one().columns[1:4]) == ["E = 0", "E = 1", "E = 2"]
+
+
 def test_a_term_that_predicts_only_the_exposure_is_a_control():
     data = confounded(400)[0].eval("y = x1 + E").pipe(lambda d: d.assign(y=d["y"] + np.cos(np.arange(400) ** 2)))
     noise = pd.DataFrame(np.random.default_rng(1).normal(size=(400, 100))).add_prefix("z")
