@@ -58,6 +58,7 @@ def analyze(sample: Sample, target: str, seeks_pairs: bool, tuning: LambdaChoice
         study.plan,
         averages.effects,
         averages.usual_errors,
+        study.adjusted[0].bias_share > 0,
         tests,
         pvalue,
         balances,

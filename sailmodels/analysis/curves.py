@@ -137,7 +137,7 @@ def _over_smoothness(regression: Regression, fit: Maximum, roughness: Array) -> 
     precision = inverse(block)
     # The ratio of the scores' variance to the model's: σ² for least squares, or a design effect.
     scale = np.trace(precision @ first.cov[np.ix_(bent, bent)]) / max(len(bent) - now @ np.diag(block), 1e-9)
-    pull, identity = precision @ fit.params[bent], np.eye(len(fit.params))
+    pull, identity = precision @ first.params[bent], np.eye(len(fit.params))
     evidence, means, covariances = [], [], []
     for bend in _BENDS:
         ridge = roughness / bend**2
@@ -146,7 +146,7 @@ def _over_smoothness(regression: Regression, fit: Maximum, roughness: Array) -> 
         # Woodbury's identity: the new bread is `turn` times the first.
         turn = identity - across @ precision @ later @ ((ridge - now)[:, None] * identity[bent])
         prior = turn @ across * np.sqrt(scale * ridge)
-        means.append(turn @ fit.params)
+        means.append(turn @ first.params)
         covariances.append(turn @ first.cov @ turn.T + prior @ prior.T)
     weights = special.softmax(np.array(evidence) / 2)
     mean = weights @ np.array(means)

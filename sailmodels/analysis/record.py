@@ -65,6 +65,7 @@ class Analysis:
     plan: Plan
     effects: pd.DataFrame
     usual_errors: str
+    corrects_bias: bool
     heterogeneity: pd.DataFrame
     heterogeneity_pvalue: float
     balance: pd.DataFrame

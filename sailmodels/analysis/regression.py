@@ -8,11 +8,15 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.fitted.estimand import Estimand
+from sailmodels.inference.bias import without_bias
 from sailmodels.inference.likelihood import Maximum, maximise
 from sailmodels.inference.pooling import Estimates, rubin
 from sailmodels.inference.sandwich import model_covariance, overdispersion, robust_covariance
 
 from .workbench import Copy, Part, Workbench
+
+# The bias is corrected in full below the first. Above the second it is slight, and the plain maximum stands.
+_EVENTS_PER_COLUMN = (12, 20)
 
 
 class Solution(NamedTuple):
@@ -68,9 +72,16 @@ class Regression:
         """One fit to all copies, for choices that they must share."""
         return self._fit(Copy(slice(None), self.bench.outcome, self.bench.sampling), start)
 
+    @property
+    def bias_share(self) -> float:
+        """How much of a partial likelihood's bias is taken off."""
+        if not self.bench.family.is_multinomial(self.bench.copies[0].outcome):
+            return 0.0
+        return float(np.interp(self.bench.events.sum() / (len(self.ridge) - 1), _EVENTS_PER_COLUMN, (1.0, 0.0)))
+
     def solution(self, fit: Maximum) -> Solution:
         if not self.bench.is_table:
-            return Solution(fit.params, robust_covariance(fit, is_unbiased=True), fit.df)
+            return Solution(*without_bias(fit, robust_covariance(fit, is_unbiased=True), self.bias_share), fit.df)
         dispersion = overdispersion(fit)  # A table has too few cells for a sandwich, and each sums many people.
         return Solution(fit.params, model_covariance(fit) * (dispersion or 1.0), fit.df if dispersion else np.inf)
 

@@ -38,6 +38,9 @@ class Cox(Family):
         room = np.empty((ROOM_ROWS, len(restarts)))
         return super().response(outcome)._replace(first=first, last=last, restarts=restarts, room=room)
 
+    def is_multinomial(self, outcome: Outcome) -> bool:
+        return True
+
     def derivatives(self, outcome: Outcome, eta: Array) -> RiskSets:
         return RiskSets(outcome, self.response(outcome), eta)
 

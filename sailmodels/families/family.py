@@ -107,6 +107,10 @@ class Family(ABC):
         """With the likeliest `parameter` for a linear predictor."""
         return self
 
+    def is_multinomial(self, outcome: Outcome) -> bool:
+        """Whether the loss is that of drawing each event from a set of rows."""
+        return False
+
     def is_near(self, other: "Family") -> bool:
         """Whether another estimate of `parameter` is as good as this one."""
         return bool(np.isclose(1 / (self.parameter or np.inf), 1 / (other.parameter or np.inf), rtol=1e-7, atol=1e-9))

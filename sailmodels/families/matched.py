@@ -156,6 +156,10 @@ class Matched(Family):
         room = np.empty((1, np.diff(bounds).max(initial=0) + 2))
         return super().response(outcome)._replace(first=order, last=bounds, room=room)
 
+    def is_multinomial(self, outcome: Outcome) -> bool:
+        assert outcome.stratum is not None
+        return bool(np.bincount(outcome.stratum, outcome.y).max() <= 1)
+
     def derivatives(self, outcome: Outcome, eta: Array) -> Derivatives:
         return SetDerivatives(self, outcome, eta)
 

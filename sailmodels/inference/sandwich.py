@@ -40,7 +40,7 @@ def robust_covariance(fit: Maximum, is_unbiased: bool = False) -> Array:
     """HC3 for single rows, and for clusters the correction of Mancl and DeRouen.
 
     A unit that nearly fixes a coefficient by itself has nearly no residual, whatever its variance, so the pooled
-    variance is its floor. `is_unbiased` asks for HC2 for single rows: as wide as is needed, and no wider.
+    variance is its floor. `is_unbiased` asks for HC2 for single rows and for matched sets: no wider than is needed.
     """
     sampling, bread = fit.sampling, fit.bread
     if sampling.survey:  # Its design gives the variance.
@@ -53,7 +53,9 @@ def robust_covariance(fit: Maximum, is_unbiased: bool = False) -> Array:
     fitted = np.einsum("ij,ij->i", pulled, totals[owner]) / people**1.5
     room = 1 - np.minimum(leverage, _LARGEST_LEVERAGE)
     if is_grouped:
-        totals += sparse.csr_array((fitted / room, (owner, np.arange(len(owner))))) @ directions
+        # These are (room^-½ − 1) / leverage, and (1 / room − 1) / leverage.
+        fitted_share = 1 / (room + np.sqrt(room)) if is_unbiased and sampling.has_sets else 1 / room
+        totals += sparse.csr_array((fitted * fitted_share, (owner, np.arange(len(owner))))) @ directions
     else:
         room = np.sqrt(room) if is_unbiased else room
         totals /= room[np.argsort(owner), None]

@@ -76,7 +76,8 @@ class Table(SimpleTable):
     def as_html(self, prefix: str = "", **_: Any) -> str:
         def cell(text: str, is_heading: bool, align: str) -> str:
             tag = "th" if is_heading else "td"
-            return f'<{tag} style="text-align: {"left" if align == "l" else "right"}">{html.escape(text)}</{tag}>'
+            style = "left" if align == "l" else "right" + "; white-space: nowrap" * (not is_heading)
+            return f'<{tag} style="text-align: {style}">{html.escape(text)}</{tag}>'
 
         rows = (
             "".join(cell(text, not (r if self.has_header else c), self.aligns[c]) for c, text in enumerate(row))

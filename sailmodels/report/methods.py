@@ -125,6 +125,8 @@ def _effects(analysis: Analysis) -> Iterator[str]:
     family = analysis.family
     ridge = ", with only a weak ridge penalty on the controls" * (not family.is_linear and bool(analysis.plan.controls))
     yield f"The adjusted {family.effect_name('link')} comes from a refit on all analysed records{ridge}."
+    if analysis.corrects_bias:
+        yield "With under 20 events for each coefficient, it was corrected for bias by the infinitesimal jackknife."
     weighting = ", weighted by the inverse of the propensity score with large weights capped" * (
         not analysis.is_dose and not analysis.is_table
     )

@@ -105,6 +105,7 @@ class Analysis(Section):
     plan: Plan
     effects: DataFrame
     usual_errors: str
+    corrects_bias: bool
     heterogeneity: DataFrame
     heterogeneity_pvalue: float
     balance: DataFrame
