@@ -10,10 +10,12 @@ _MOST_SHRINKING = 0.2
 
 
 def without_bias(fit: Maximum, covariance: Array, share: float) -> tuple[Array, Array]:
-    """The coefficients less a share of their bias. That shrinks them, and their errors by as much."""
+    """The coefficients less a share of their bias. That shrinks them, and so their errors."""
     if not share or fit.is_separated:
         return fit.params, covariance
     bias, pulled = share * partial_likelihood_bias(fit), fit.information @ fit.params
+    if not fit.sampling.is_grouped:  # The sandwich of single rows is already a little small.
+        return fit.params - bias, covariance
     shrinking = np.clip(bias @ pulled / max(fit.params @ pulled, fit.n_columns, 1.0), 0, _MOST_SHRINKING)
     return fit.params - bias, covariance * (1 - shrinking) ** 2
 
