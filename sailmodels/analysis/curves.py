@@ -29,8 +29,10 @@ from .workbench import Part, Workbench
 
 _DF = 9
 _N_QUANTILES = 21
-# The prior SDs of the smoothest bend, in standard errors of one coefficient.
-_BENDS = np.geomspace(0.5, 60, 14)
+# The prior SDs of the smoothest bend, in standard errors of one coefficient. Weak data cannot rule a bend out, so
+# none is small: with a prior near a straight line, the band of a true curve covers too seldom.
+_BENDS = np.geomspace(10, 200, 10)
+_SHARE_OF_RANK = 0.4
 _BEND_OF_FIRST_FIT, _BEND_OF_MAIN_EFFECT = 3.0, 10.0
 _DRAWS = 20_000
 
@@ -92,7 +94,7 @@ def _indicators(variable: Variable, values: Values) -> Array:
 def _spline(bench: Workbench, variable: Variable, spread: Array) -> tuple[Part, Array]:
     """A straight line and ever rougher bends, with each one's roughness.
 
-    The bends are those of a spline in the mean of the value and its rank. By value alone, a skewed modifier would
+    The bends are those of a spline in a mean of the value and its rank. By value alone, a skewed modifier would
     have them all in its empty tail; by rank alone, none.
     """
     x, (low, high) = as_numbers(bench.values[variable.name], variable.name), variable.grid[[0, -1]]
@@ -100,7 +102,8 @@ def _spline(bench: Workbench, variable: Variable, spread: Array) -> tuple[Part, 
     knots = knots[(low <= knots) & (knots <= high)]
     distinct, first = np.unique(x, return_index=True)
     rank = np.interp(knots, distinct, ranks(x, bench.sampling.counts)[first])
-    warp = PchipInterpolator(knots, ((rank - rank[0]) / np.ptp(rank) + (knots - low) / (high - low)) / 2)
+    by_rank, by_value = (rank - rank[0]) / np.ptp(rank), (knots - low) / (high - low)
+    warp = PchipInterpolator(knots, _SHARE_OF_RANK * by_rank + (1 - _SHARE_OF_RANK) * by_value)
     spline = bs(np.linspace(0, 1, 100), df=_DF)
     # A bend's roughness includes a little of its slope, since a line in the warped scale is a bend in the value.
     bends = np.vstack([spline.bends(), 3 * spline(np.linspace(0, 1, 25), 1) / 5])
