@@ -32,6 +32,7 @@ def check_fit(saved: Mapping[str, Any], design: Design) -> None:
     _require(all(0 <= own < len(design.terms) for own in (*design.adjusted, *design.stratum_terms)), "adjusters")
     _require("outcome" in design.roles and design.roles.keys() <= ROLES.keys(), "roles")
     _require(design.family.has_time == ("time" in design.roles), "roles")
+    _require(design.event_levels is None or len(design.event_levels) == 2, "outcome's levels")
     _require([variable.name for variable in saved["variables"]] == design.variables, "variables")
     for variable in saved["variables"]:
         _check_variable(variable)
