@@ -6,33 +6,29 @@ includes the prior's share, which stands for the bias of smoothing (Marra and Wo
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import PchipInterpolator
 
 from sailmodels._types import Array
 from sailmodels.data.levels import level_numbers
-from sailmodels.data.order import quantiles, ranks
+from sailmodels.data.order import quantiles
 from sailmodels.data.table import Values, as_numbers
 from sailmodels.data.variables import Variable
 from sailmodels.fitted.estimand import Estimand
-from sailmodels.formula.splines import Spline, bs
 from sailmodels.inference.likelihood import Maximum, inverse
 
 from .baseline import parts_beside
+from .bends import modifier_spline
 from .cells import Cells, average_cells
 from .regression import Regression, Solution
 from .study import Study
-from .workbench import Part, Workbench
+from .workbench import Workbench
 
-_DF = 9
 _N_QUANTILES = 21
 # The prior SDs of the smoothest bend, in standard errors of one coefficient. Weak data cannot rule a bend out, so
 # none is small: with a prior near a straight line, the band of a true curve covers too seldom.
-_BENDS = np.geomspace(10, 200, 10)
-_SHARE_OF_RANK = 0.4
+_BENDS = np.geomspace(7, 140, 10)
 _BEND_OF_FIRST_FIT, _BEND_OF_MAIN_EFFECT = 3.0, 10.0
 _DRAWS = 20_000
 
@@ -57,7 +53,7 @@ def curve_cells(study: Study, estimand: Estimand) -> dict[str, Cells]:
 
     x = as_numbers(bench.values[variable.name], variable.name)
     spread = np.unique(quantiles(x, np.linspace(0, 1, _N_QUANTILES), bench.sampling.count))
-    own, roughness = _spline(bench, variable, spread)
+    own, roughness = modifier_spline(bench, variable, spread)
     information = study.information
     main = own.with_ridge(bench.weak_ridge + information * roughness / _BEND_OF_MAIN_EFFECT**2)
     bent = own.times_exposure(bench.no_ridge + information * roughness / _BEND_OF_FIRST_FIT**2)
@@ -89,44 +85,6 @@ def estimable(bench: Workbench, level: Array) -> Array:
 def _indicators(variable: Variable, values: Values) -> Array:
     assert variable.levels is not None
     return np.eye(len(variable.levels))[level_numbers(values[variable.name], variable.levels), 1:]
-
-
-def _spline(bench: Workbench, variable: Variable, spread: Array) -> tuple[Part, Array]:
-    """A straight line and ever rougher bends, with each one's roughness.
-
-    The bends are those of a spline in a mean of the value and its rank. By value alone, a skewed modifier would
-    have them all in its empty tail; by rank alone, none.
-    """
-    x, (low, high) = as_numbers(bench.values[variable.name], variable.name), variable.grid[[0, -1]]
-    knots = np.unique([low, *spread[2:-2:2], high])
-    knots = knots[(low <= knots) & (knots <= high)]
-    distinct, first = np.unique(x, return_index=True)
-    rank = np.interp(knots, distinct, ranks(x, bench.sampling.counts)[first])
-    by_rank, by_value = (rank - rank[0]) / np.ptp(rank), (knots - low) / (high - low)
-    warp = PchipInterpolator(knots, _SHARE_OF_RANK * by_rank + (1 - _SHARE_OF_RANK) * by_value)
-    spline = bs(np.linspace(0, 1, 100), df=_DF)
-    # A bend's roughness includes a little of its slope, since a line in the warped scale is a bend in the value.
-    bends = np.vstack([spline.bends(), 3 * spline(np.linspace(0, 1, 25), 1) / 5])
-    raw = partial(_line_and_bends, variable.name, low, high, warp, spline)
-    mixing = np.linalg.inv(np.linalg.qr(bends, mode="r"))
-    columns = raw(bench.values)
-    centres = bench.shares @ columns
-    columns = (columns - centres) * np.sqrt(bench.shares)[:, None]
-    line = columns[:, 0] / np.linalg.norm(columns[:, 0])
-    slopes = line @ columns[:, 1:] @ mixing
-    _, sizes, turns = np.linalg.svd(columns[:, 1:] @ mixing - np.outer(line, slopes), full_matrices=False)
-    n_bends = min(int((sizes > 1e-6 * sizes[0]).sum()), len(distinct) - 2)
-    rotation = turns[:n_bends].T / sizes[:n_bends]
-    transform = np.zeros((1 + _DF, 1 + n_bends))
-    transform[0] = np.append(1.0, -slopes @ rotation) / np.linalg.norm(columns[:, 0])
-    transform[1:, 1:] = mixing @ rotation
-    part = Part((variable.name,), raw, centres, transform, (raw(bench.values) - centres) @ transform, np.zeros(0))
-    return part, np.append(0.0, (sizes[0] / sizes[:n_bends]) ** 2)
-
-
-def _line_and_bends(name: str, low: float, high: float, warp: Any, spline: Spline, values: Values) -> Array:
-    x = as_numbers(values[name], name)
-    return np.column_stack([x, spline(np.clip(warp(np.clip(x, low, high)), 0, 1))])
 
 
 def _over_smoothness(regression: Regression, fit: Maximum, roughness: Array) -> Solution:
