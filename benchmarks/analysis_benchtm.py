@@ -6,7 +6,7 @@ The usual test adds one product term at a time to the covariate and the treatmen
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from common import OUTCOMES, chosen_parts, percent, print_row, repeated, shared_table
+from common import OUTCOMES, chosen_parts, mean_and_se, percent, print_row, repeated, shared_table
 from scipy import stats
 from scipy.special import expit
 
@@ -88,7 +88,8 @@ def subgroup_study(seed, strength):
 def subgroups(studies):
     print_row("b1_rel", "Squared error: raw", "Shrunk", "In the most extreme subgroup: raw", "Shrunk", is_header=True)
     for strength in (0, 1, 2):
-        print_row(strength, *(f"{error:.3f}" for error in repeated(subgroup_study, studies, strength).mean()))
+        found = repeated(subgroup_study, studies, strength)
+        print_row(strength, *(mean_and_se(found[own], 4) for own in found))
 
 
 if __name__ == "__main__":
