@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -27,8 +28,9 @@ def run(python, *arguments):
     return json.loads(subprocess.check_output([python, Path(__file__).with_name("studies.py"), *arguments]))
 
 
-def small_fit(python, cache):
-    script = "from sailmodels import sail, datasets; sail('y ~ bs(.) | E', datasets.simulate('toy').data).fit()"
+def small_fit(python, first_folders, cache):
+    script = f"import sys; sys.path[:0] = {first_folders!r}; from sailmodels import sail, datasets; "
+    script += "sail('y ~ bs(.) | E', datasets.simulate('toy').data).fit()"
     subprocess.run([python, "-I", "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
 
 
@@ -43,15 +45,16 @@ def compare(cases):
 
 
 def startup(_):
-    both, firsts = pythons(), []
+    """Both run in the release's environment, since pandas and numba import optional packages where they find them."""
+    python, firsts = pythons()[1], []
     with tempfile.TemporaryDirectory() as folder:
         for attempt in range(2):
-            runs = [lambda p=p, at=f"{folder}/{attempt}": small_fit(p, at) for p in both]
+            runs = [partial(small_fit, python, first, f"{folder}/{attempt}") for first in ([str(ROOT)], [])]
             firsts.append([timed(own)[0] for own in runs])
-        later = fastest(runs, 5)
+        later = fastest(runs, 15)
     print_row("Import and a small fit", "Seconds", "Release", "Ratio", is_header=True)
     for name, (new, old) in {"The first ever": map(min, zip(*firsts)), "A new process": later}.items():
-        print_row(name, f"{new:.1f}", f"{old:.1f}", f"{new / old:.2f}")
+        print_row(name, f"{new:.2f}", f"{old:.2f}", f"{new / old:.2f}")
 
 
 if __name__ == "__main__":
