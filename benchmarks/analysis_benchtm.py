@@ -42,14 +42,16 @@ def analysis_of(data, kind):
 
 
 def usual_test(data, kind):
-    """By likelihood ratios. Counts are negative binomial, with the true θ."""
+    """By likelihood ratios. Counts are negative binomial, with θ estimated in each model."""
 
     def likelihood(*columns):
         x = np.column_stack(columns)
         if kind == "survival":
             return sm.PHReg(data["time"], x, data["y"]).fit().llf
-        family = {"binary": sm.families.Binomial(), "count": sm.families.NegativeBinomial(alpha=1 / 4.8)}.get(kind)
-        return sm.GLM(data["y"].to_numpy(), sm.add_constant(x), family).fit().llf
+        y, x = data["y"].to_numpy(), sm.add_constant(x)
+        if kind == "count":
+            return sm.NegativeBinomial(y, x).fit(disp=False, maxiter=200, skip_hessian=True).llf
+        return sm.GLM(y, x, sm.families.Binomial() if kind == "binary" else None).fit().llf
 
     pvalues, e = [], data[["E"]].to_numpy(float)
     for name in data.filter(like="X"):
