@@ -1,90 +1,95 @@
-"""Checks that a file's parts agree with each other, before anything is allocated for them."""
+"""Checks that a saved fit's parts agree with each other, before anything is allocated for them."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from sailmodels.analysis.record import Analysis
 from sailmodels.data.roles import ROLES
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
+from sailmodels.errors import SailError
+from sailmodels.fitted.estimand import ask
+from sailmodels.fitted.fit import Fit
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.terms import Term
+from sailmodels.solver.kernels.structures import HEREDITIES, PENALTIES
 
 _LEADERBOARD = {"heredity", "smoothing", "alpha", "penalty", "adaptive", "refinement", "mean", "se", "behind"}
 
 
-def _require(condition: Any, what: str) -> None:
+def require(condition: Any, what: str) -> None:
     if not condition:
         raise ValueError(f"its {what} do not match the rest")
 
 
-def _is_numbers(array: Any, *shape: int) -> bool:
+def is_numbers(array: Any, *shape: int) -> bool:
     return isinstance(array, np.ndarray) and array.shape == shape
 
 
 def check_fit(saved: Mapping[str, Any], design: Design) -> None:
     terms = [term for block in design.blocks for term in block]
-    _require(_is_numbers(saved["centres"], 1 + sum(term.width for term in terms)), "centres")
+    require(is_numbers(saved["centres"], 1 + sum(term.width for term in terms)), "centres")
     for term in terms:
         check_term(term)
-    _require(all(0 <= own < len(design.terms) for own in (*design.adjusted, *design.stratum_terms)), "adjusters")
-    _require("outcome" in design.roles and design.roles.keys() <= ROLES.keys(), "roles")
-    _require(design.family.has_time == ("time" in design.roles), "roles")
-    _require(design.event_levels is None or len(design.event_levels) == 2, "outcome's levels")
-    _require([variable.name for variable in saved["variables"]] == design.variables, "variables")
+    require(all(0 <= own < len(design.terms) for own in (*design.adjusted, *design.stratum_terms)), "adjusters")
+    require("outcome" in design.roles and design.roles.keys() <= ROLES.keys(), "roles")
+    require(design.family.has_time == ("time" in design.roles), "roles")
+    require(design.event_levels is None or len(design.event_levels) == 2, "outcome's levels")
+    require([variable.name for variable in saved["variables"]] == design.variables, "variables")
     for variable in saved["variables"]:
-        _check_variable(variable)
+        check_variable(variable)
     statistics = saved["statistics"]
-    _require(_is_numbers(statistics.sizes, len(design.effects)) and statistics.nobs > 0, "statistics")
-    _require(len(saved["solution"]["lambdas"]) == 1, "solutions")
+    require(is_numbers(statistics.sizes, len(design.effects)) and statistics.nobs > 0, "statistics")
+    require(len(saved["solution"]["lambdas"]) == 1, "solutions")
     if design.family.has_time:
         hazard = statistics.cumulative_hazard
-        _require(hazard is not None and _is_numbers(statistics.event_times, len(hazard)), "event times")
+        require(hazard is not None and is_numbers(statistics.event_times, len(hazard)), "event times")
     if saved["leaderboard"] is not None:
-        _require(set(saved["leaderboard"]) >= _LEADERBOARD and len(saved["leaderboard"]), "candidates")
+        require(set(saved["leaderboard"]) >= _LEADERBOARD and len(saved["leaderboard"]), "candidates")
     if saved["validation"]:
         table = saved["validation"].table
-        _require(
+        require(
             {"lam", "mean", "se"} <= set(table) and np.array_equal(table["lam"], saved["path"]["lambdas"]), "scores"
         )
         chosen = saved["solution"]["lambdas"][0]
-        _require(not isinstance(statistics.choice, str) or chosen in table["lam"].to_numpy(), "scores")
+        require(not isinstance(statistics.choice, str) or chosen in table["lam"].to_numpy(), "scores")
 
 
 def check_term(term: Term) -> None:
-    _require(term.width, "terms")
+    require(term.width, "terms")
     for factor in term.factors:
         basis, expression, width = factor.basis, factor.expression, len(factor.names)
-        _require(expression.columns and (expression.is_column or (expression.tree and expression.label)), "expressions")
+        require(expression.columns and (expression.is_column or (expression.tree and expression.label)), "expressions")
         if isinstance(basis, Coding):
-            _require(_is_numbers(basis.matrix, len(basis.levels), width) and basis.levels, "levels")
+            require(is_numbers(basis.matrix, len(basis.levels), width) and basis.levels, "levels")
         elif basis is not None:
-            _require(basis.coefficients.shape == (len(basis.knots) - basis.degree - 1, width), "splines")
+            require(basis.coefficients.shape == (len(basis.knots) - basis.degree - 1, width), "splines")
 
 
-def _check_variable(variable: Variable) -> None:
+def check_variable(variable: Variable) -> None:
     if variable.levels is not None:
-        _require(_is_numbers(variable.counts, len(variable.levels)), "counts")
+        require(is_numbers(variable.counts, len(variable.levels)), "counts")
     else:
         grid = variable.grid
-        _require(_is_numbers(variable.quartiles, 5) and np.isfinite(variable.quartiles).all(), "quartiles")
-        _require(grid.ndim == 1 and len(grid) and np.isfinite(grid).all(), "grids")
+        require(is_numbers(variable.quartiles, 5) and np.isfinite(variable.quartiles).all(), "quartiles")
+        require(grid.ndim == 1 and len(grid) and np.isfinite(grid).all(), "grids")
 
 
 def check_solutions(stored: Mapping[str, Any], design: Design) -> None:
     count, index = len(stored["lambdas"]), design.index
     vectors = (stored[key] for key in ("lambdas", "objective", "kkt", "converged", "deviance_ratio"))
-    _require(count and all(_is_numbers(vector, count) for vector in vectors), "lambdas")
-    _require(stored["coefficients"].shape == (count, index.n_positions), "coefficients")
-    _require(stored["sizes"].shape == (count, len(design.effects)), "sizes")
+    require(count and all(is_numbers(vector, count) for vector in vectors), "lambdas")
+    require(stored["coefficients"].shape == (count, index.n_positions), "coefficients")
+    require(stored["sizes"].shape == (count, len(design.effects)), "sizes")
+    require(stored["options"].heredity in HEREDITIES and stored["options"].penalty in PENALTIES, "options")
     per_term = range(index.n_levels) if stored["options"].heredity != "none" else [0]
-    _require(stored["gamma"].shape in [(count, index.n_terms * k) for k in per_term], "interactions")
+    require(stored["gamma"].shape in [(count, index.n_terms * k) for k in per_term], "interactions")
 
 
-def check_analysis(analysis: Analysis) -> None:
-    columns = {"estimator", "contrast", "measure", "estimate", "ci_lower", "ci_upper", "pvalue"}
-    _require(columns <= set(analysis.effects) and len(analysis.effects), "effects")
-    tests = analysis.heterogeneity
-    _require({"pvalue", "holm", "fdr", "selected"} <= set(tests) and len(tests) == len(analysis.design.terms), "tests")
+def check_stored_effects(fit: Fit) -> None:
+    for (by, scale), effects in fit.stored_effects.items():
+        with suppress(SailError):  # Then no question reaches these effects.
+            estimand = ask(fit.design, fit.variable, by, None, None, scale)
+            np.broadcast_to(effects, (len(estimand.pairs), len(estimand.at)))

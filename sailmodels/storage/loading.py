@@ -22,7 +22,8 @@ from sailmodels.formula.functions import Names
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.procedure import Procedure
 
-from .consistency import check_analysis, check_fit, check_solutions
+from .analysis_consistency import check_analysis
+from .consistency import check_fit, check_solutions, check_stored_effects
 
 
 def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
@@ -49,7 +50,7 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
     tuning = LambdaChoice(lam=done["lam"], cv=done["n_folds"], rule=done["rule"], seed=done["seed"])
     if saved["analysis"]:
         tuning = replace(tuning, lambdas_per_round=LAMBDAS_PER_ROUND)
-    return Fit(
+    fit = Fit(
         path=solutions(saved["path"]),
         procedure=Procedure(done["start"], tuning, done["steps"]),
         data=None,
@@ -61,6 +62,8 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
         leaderboard=saved["leaderboard"],
         stored_effects=saved["effects"],
     )
+    check_stored_effects(fit)
+    return fit
 
 
 def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
