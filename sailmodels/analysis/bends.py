@@ -40,7 +40,8 @@ def modifier_spline(bench: Workbench, variable: Variable, spread: Array) -> tupl
     mixing = np.linalg.inv(np.linalg.qr(bends, mode="r"))
     columns = raw(bench.values)
     centres = bench.shares @ columns
-    columns = (columns - centres) * np.sqrt(bench.shares)[:, None]
+    centred = columns - centres
+    columns = centred * np.sqrt(bench.shares)[:, None]
     line = columns[:, 0] / np.linalg.norm(columns[:, 0])
     slopes = line @ columns[:, 1:] @ mixing
     _, sizes, turns = np.linalg.svd(columns[:, 1:] @ mixing - np.outer(line, slopes), full_matrices=False)
@@ -49,7 +50,7 @@ def modifier_spline(bench: Workbench, variable: Variable, spread: Array) -> tupl
     transform = np.zeros((1 + _DF, 1 + n_bends))
     transform[0] = np.append(1.0, -slopes @ rotation) / np.linalg.norm(columns[:, 0])
     transform[1:, 1:] = mixing @ rotation
-    part = Part((variable.name,), raw, centres, transform, (raw(bench.values) - centres) @ transform, np.zeros(0))
+    part = Part((variable.name,), raw, centres, transform, centred @ transform, np.zeros(0))
     return part, np.append(0.0, (sizes[0] / sizes[:n_bends]) ** 2)
 
 
