@@ -90,9 +90,10 @@ def try_file(seed):
             with warnings.catch_warnings(action="ignore"), suppress(SailError):
                 opened = load(path)
                 results = getattr(opened, "results", opened)
-                if opened is not results:
-                    repr([opened.subgroups(), opened.table_one(), opened.flow, opened.exposure_effect(by="x1")])
-                return bool([repr(opened), results.params, results.terms, results.gamma, str(opened.summary())])
+                shown = [repr(opened), results.params, results.terms, results.gamma, str(opened.summary())]
+                if opened is not results:  # Last, since a refusal here ends the trial.
+                    shown += [opened.subgroups(), opened.table_one(), opened.flow, opened.exposure_effect(by="x1")]
+                return bool(repr(shown))
         except Exception as error:
             raise AssertionError(f"seed {seed}") from error
     return False
