@@ -18,7 +18,7 @@ from sailmodels import SailError, sail
 sys.path.append(str(ROOT / "tests"))
 from support import DESIGNS, FAMILIES, cut_in_two, designed, formula, study
 
-LIMITS = ("ci_lower", "ci_upper", "pvalue", "holm", "fdr", "shrunk")
+LIMITS = ("lower", "upper", "pvalue", "holm", "fdr", "shrunk")
 
 
 def models():
@@ -29,7 +29,9 @@ def models():
         weighted = sail(formula(family), study(400), family=family, weights="w", offset="off")
         for target in ("treated", "overlap"):
             yield f"{family}, {target}", weighted, {"target": target}
-        copies = [study().assign(x2=lambda d, s=seed: d["x2"].mask(d.index < 60, study(seed=s)["x2"])) for seed in (1, 2)]
+        copies = [
+            study().assign(x2=lambda d, s=seed: d["x2"].mask(d.index < 60, study(seed=s)["x2"])) for seed in (1, 2)
+        ]
         yield f"{family}, imputed", sail(formula(family), copies, family=family), {}
     for name, (outcome, options) in DESIGNS.items():
         data = cut_in_two(designed()) if name == "intervals" else designed()
@@ -58,7 +60,10 @@ def numbers_of(analysis):
         except SailError:
             continue
         for column in table:
-            yield f"{name}: {'limits' if str(column).endswith(LIMITS + ('lower', 'upper')) else 'values'}", table[column]
+            yield (
+                f"{name}: {'limits' if str(column).endswith(LIMITS + ('lower', 'upper')) else 'values'}",
+                table[column],
+            )
 
 
 def all_numbers():

@@ -28,13 +28,13 @@ class Additive:
         shift[1:, 0] = -coefficients.centres[index.span(EXPOSURE)]
         terms, weights, intercept = [], [], np.append(0.0, coefficients.of_block(EXPOSURE)[0, 0]) @ shift
         for block in (block for block in coefficients.used_blocks if block != EXPOSURE):
-            own = coefficients.of_block(block)[0].T @ shift
-            intercept = intercept - coefficients.centres[index.span(block)] @ own
+            block_weights = coefficients.of_block(block)[0].T @ shift
+            intercept = intercept - coefficients.centres[index.span(block)] @ block_weights
             if block == ADJUSTERS:
-                intercept, own = intercept + own[0], own[1:]
+                intercept, block_weights = intercept + block_weights[0], block_weights[1:]
             ends = np.cumsum([len(term.column_names) for term in design.blocks[block]], dtype=int)
             terms += design.blocks[block]
-            weights += np.split(own, ends)[:-1]
+            weights += np.split(block_weights, ends)[:-1]
         return Additive(terms, weights, intercept)
 
     @property
@@ -53,5 +53,5 @@ class Additive:
 
     def through(self, variable: str) -> "Additive":
         """The part that depends on one variable."""
-        own = [place for place, term in enumerate(self.terms) if variable in term.variables]
-        return Additive([self.terms[i] for i in own], [self.weights[i] for i in own], 0 * self.intercept)
+        places = [place for place, term in enumerate(self.terms) if variable in term.variables]
+        return Additive([self.terms[i] for i in places], [self.weights[i] for i in places], 0 * self.intercept)

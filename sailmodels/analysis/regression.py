@@ -1,107 +1,91 @@
-"""A refit of the outcome on the exposure and some parts, in each imputed copy."""
+"""A refit of the outcome on the exposure and some blocks of columns, in each imputed copy."""
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.fitted.estimand import Estimand
 from sailmodels.inference.bias import without_bias
-from sailmodels.inference.likelihood import Maximum, maximise
-from sailmodels.inference.pooling import Estimates, rubin
-from sailmodels.inference.sandwich import model_covariance, overdispersion, robust_covariance
+from sailmodels.inference.likelihood import Refit, maximise
+from sailmodels.inference.sandwich import corrected_estimate, model_estimate, overdispersion
+from sailmodels.sampling.estimate import Estimate
 
-from .workbench import Copy, Part, Workbench
-
-# The bias is corrected in full below the first. Above the second it is slight, and the plain maximum stands.
-_EVENTS_PER_COLUMN = (12, 20)
-
-
-class Solution(NamedTuple):
-    params: Array
-    cov: Array
-    df: float
+from . import settings
+from .rows import AnalysedRows, ColumnBlock, ImputedCopy
 
 
 class Regression:
-    """The columns are the intercept, the exposure, and each part in turn. `factor` multiplies the rows' weights."""
+    """The columns are the intercept, the exposure, and each block in turn. `weights` multiply the rows' own."""
 
-    def __init__(self, bench: Workbench, parts: list[Part], factor: Array | None = None) -> None:
-        self.bench, self.parts, self._factor = bench, parts, factor
-        n_levels = len(bench.exposure)
-        ridges = [np.zeros(1 + n_levels), *(np.tile(part.ridge, n_levels if part.interacts else 1) for part in parts)]
-        self.x, self.ridge = self.columns_at(bench.exposure.columns), np.concatenate(ridges)
-        self.ridge[0] = not bench.family.has_intercept  # That holds it at 0.
+    def __init__(self, rows: AnalysedRows, blocks: list[ColumnBlock], weights: Array | None = None) -> None:
+        self.rows, self.blocks, self._weights = rows, blocks, weights
+        width = len(rows.exposure_block)
+        ridges = [np.zeros(1 + width), *(np.tile(block.ridge, width if block.interacts else 1) for block in blocks)]
+        self.x, self.ridge = self.columns_at(rows.exposure_block.columns), np.concatenate(ridges)
+        self.ridge[0] = not rows.family.has_intercept  # That holds it at 0.
         ends = np.cumsum([len(ridge) for ridge in ridges])
         self.exposure_span = slice(1, ends[0])
         self.spans = [slice(first, last) for first, last in itertools.pairwise(ends)]
 
     def columns_at(self, exposure: Array) -> Array:
         """With the exposure's columns as given, for each row or for all alike."""
-        exposure = np.broadcast_to(exposure, self.bench.exposure.columns.shape)
-        blocks = [np.ones((len(exposure), 1)), exposure]
-        for part in self.parts:
-            blocks += [part.columns * e[:, None] for e in exposure.T] if part.interacts else [part.columns]
-        return np.hstack(blocks)
+        exposure = np.broadcast_to(exposure, self.rows.exposure_block.columns.shape)
+        columns = [np.ones((len(exposure), 1)), exposure]
+        for block in self.blocks:
+            columns += [block.columns * e[:, None] for e in exposure.T] if block.interacts else [block.columns]
+        return np.hstack(columns)
 
     @property
     def prior_ridge(self) -> Array:
-        """That of the shrunk parts alone."""
+        """That of the shrunk blocks alone."""
         ridge = np.zeros(len(self.ridge))
-        for part, span in zip(self.parts, self.spans):
-            ridge[span] = self.ridge[span] * part.is_shrunk
+        for block, span in zip(self.blocks, self.spans):
+            ridge[span] = self.ridge[span] * block.is_shrunk
         return ridge
 
-    def _fit(self, copy: Copy, start: Array | None = None) -> Maximum:
-        family = self.bench.family
-        outcome = copy.outcome if self._factor is None else copy.outcome.weighted(self._factor[copy.rows])
+    def _fit(self, copy: ImputedCopy, start: Array | None = None) -> Refit:
+        family = self.rows.family
+        outcome = copy.outcome if self._weights is None else copy.outcome.weighted(self._weights[copy.positions])
         start = np.array([family.null_intercept(outcome)]) if start is None else start
         start = np.append(start, np.zeros(len(self.ridge) - len(start)))
-        return maximise(self.x[copy.rows], family, outcome, copy.sampling, self.ridge, start)
+        return maximise(self.x[copy.positions], family, outcome, copy.sampling, self.ridge, start)
 
-    def fits(self, start: Array | None = None) -> Iterator[Maximum]:
+    def fits(self, start: Array | None = None) -> Iterator[Refit]:
         """One for each copy. `start` has values for the leading columns."""
-        for copy in self.bench.copies:
+        for copy in self.rows.copies:
             fit = self._fit(copy, start)
             start = fit.params
             yield fit
 
-    def stacked(self, start: Array | None = None) -> Maximum:
+    def stacked(self, start: Array | None = None) -> Refit:
         """One fit to all copies, for choices that they must share."""
-        return self._fit(Copy(slice(None), self.bench.outcome, self.bench.sampling), start)
+        return self._fit(ImputedCopy(slice(None), self.rows.outcome, self.rows.sampling), start)
 
     @property
     def bias_share(self) -> float:
         """How much of a partial likelihood's bias is taken off."""
-        if not self.bench.family.is_multinomial(self.bench.copies[0].outcome):
+        if not self.rows.family.is_multinomial(self.rows.copies[0].outcome):
             return 0.0
-        return float(np.interp(self.bench.events.sum() / (len(self.ridge) - 1), _EVENTS_PER_COLUMN, (1.0, 0.0)))
+        events_per_column = self.rows.events.sum() / (len(self.ridge) - 1)
+        return float(np.interp(events_per_column, settings.EVENTS_PER_COLUMN_WITH_BIAS, (1.0, 0.0)))
 
-    def solution(self, fit: Maximum) -> Solution:
-        if not self.bench.is_table:
-            return Solution(*without_bias(fit, robust_covariance(fit, is_unbiased=True), self.bias_share), fit.df)
-        dispersion = overdispersion(fit)  # A table has too few cells for a sandwich, and each sums many people.
-        return Solution(fit.params, model_covariance(fit) * (dispersion or 1.0), fit.df if dispersion else np.inf)
+    def estimate(self, fit: Refit) -> Estimate:
+        """The coefficients. The priors of the shrunk blocks add φ·B·R·B to their covariance, for the bread B and the
+        ridge R. That is the expected square of the bias of shrinking (Marra and Wood 2012)."""
+        if self.rows.is_aggregated:  # A table has too few cells for a sandwich, and each sums many people.
+            estimate = model_estimate(fit, overdispersion(fit))
+        else:
+            estimate = without_bias(fit, corrected_estimate(fit, is_unbiased=True), self.bias_share)
+        ridge = self.prior_ridge
+        return estimate.with_errors(np.sqrt(fit.scale * ridge[ridge > 0])[:, None] * fit.bread[ridge > 0])
 
-    def with_prior(self, fit: Maximum) -> Solution:
-        """The covariance includes the priors of the shrunk parts, which stand for the bias of shrinking."""
-        solution = self.solution(fit)
-        return solution._replace(cov=solution.cov + fit.scale * (fit.bread * self.prior_ridge) @ fit.bread)
-
-    def solutions(self, start: Array | None = None) -> list[Solution]:
-        return [self.with_prior(fit) for fit in self.fits(start)]
+    def estimates(self, start: Array | None = None) -> list[Estimate]:
+        return [self.estimate(fit) for fit in self.fits(start)]
 
     def exposure_contrasts(self, estimand: Estimand) -> Array:
-        """The combination of the columns for each pair, where no part interacts."""
+        """The combination of the columns for each pair, where no block interacts."""
         contrasts = np.zeros((len(estimand.pairs), len(self.ridge)))
-        contrasts[:, self.exposure_span] = estimand.signs @ self.bench.exposure_columns(estimand)
+        contrasts[:, self.exposure_span] = estimand.signs @ self.rows.exposure_columns(estimand)
         return contrasts
-
-
-def combinations(solutions: list[Solution], contrasts: Array) -> Estimates:
-    """Linear combinations of the coefficients, pooled over the copies."""
-    values = np.array([contrasts @ solution.params for solution in solutions])
-    variances = np.array([np.einsum("ij,ij->i", contrasts @ solution.cov, contrasts) for solution in solutions])
-    return rubin(values, np.abs(variances), solutions[0].df)

@@ -7,13 +7,13 @@ import pandas as pd
 
 from sailmodels._checks import level_alpha
 from sailmodels._types import Truth
-from sailmodels.analysis.overlap import propensity_of_rows
-from sailmodels.analysis.record import Analysis
+from sailmodels.analysis import questions
+from sailmodels.analysis.analysis import Analysis
 from sailmodels.errors import SailError
 from sailmodels.fitted.survival import checked_times
 from sailmodels.inference.interaction import build_table, table_estimand, table_transform
-from sailmodels.report import side_by_side
-from sailmodels.report.naming import outcome_name
+from sailmodels.report.tables import side_by_side
+from sailmodels.report.text.naming import outcome_name
 from sailmodels.storage.saving import save_analysis
 
 from .interaction_table import InteractionTable
@@ -56,10 +56,10 @@ class SailAnalysis:
     """
 
     def __init__(self, record: Analysis, results: SailResults) -> None:
-        self._record, self.results, self.target = record, results, record.target
+        self._record, self.results, self.target = record, results, record.options.target
         self.effects, self.controls, self.balance = (
             record.effects.drop(columns="se"),
-            record.plan.table,
+            record.record.adjustment_set.reasons.set_index("term"),
             record.balance.copy(),
         )
         self.heterogeneity, self.heterogeneity_pvalue = record.heterogeneity.copy(), record.heterogeneity_pvalue
@@ -72,7 +72,8 @@ class SailAnalysis:
     @property
     def propensity(self) -> pd.Series:
         """Each row's chance of being exposed; of its own level, among three or more; or its expected dose."""
-        return self._record.fit.sample.rows.by_subject(propensity_of_rows(self._record.study), "propensity")
+        rows, scores = self._record.adjustment.rows, self._record.adjustment.scores
+        return rows.sample.rows.by_subject(rows.exposure.propensity(rows.observed, scores), "propensity")
 
     def exposure_effect(
         self,
@@ -98,7 +99,7 @@ class SailAnalysis:
             Widen the intervals so that all of them hold at once.
         """
         estimand = self._record.estimand(by, at, contrast, scale)
-        table = estimand.table(self._record.effect(estimand, alpha, simultaneous))
+        table = estimand.table(questions.effect(self._record, estimand, alpha, simultaneous))
         return table.assign(measure=estimand.measure_in_analysis)
 
     def plot_exposure_effect(
@@ -114,7 +115,7 @@ class SailAnalysis:
         truth: Truth = None,
     ) -> "Figure":
         """`exposure_effect` along a modifier, with its band."""
-        from sailmodels.report.effect_plots import plot_curve
+        from sailmodels.report.plots.effect_plots import plot_curve
 
         return plot_curve(self._record, self._record.estimand(by, at, contrast, scale), alpha, simultaneous, ax, truth)
 
@@ -124,7 +125,7 @@ class SailAnalysis:
         """Each cell against one reference, and interaction on both scales. See `SailInference.interaction_table`."""
         record = self._record
         estimand = table_estimand(record.design, record.estimand, modifier, at, contrast, scale)
-        bounds = record.bounds(estimand, table_transform(estimand), alpha)
+        bounds = questions.bounds(record, estimand, table_transform(estimand), alpha)
         return InteractionTable._of(build_table(record.design, estimand, bounds, alpha, "the analysis's controls"))
 
     def subgroups(self, by: str | list[str] | None = None) -> pd.DataFrame:
@@ -140,7 +141,7 @@ class SailAnalysis:
             Covariates, or "baseline". By default those of every term.
         """
         is_single = len(self._record.usual.pairs) == 1
-        return self._record.subgroups(by).drop(columns=["events", *["contrast"] * is_single])
+        return questions.subgroups(self._record, by).drop(columns=["events", *["contrast"] * is_single])
 
     def predict_effect(
         self, newdata: Any = None, *, contrast: Any = None, scale: str | None = None, adjust: Any = None
@@ -150,7 +151,7 @@ class SailAnalysis:
         `contrast` and `scale` are those of `exposure_effect`; among several usual contrasts, the first is taken. For a
         model made from arrays, `newdata` is the new `exog`, and `adjust` the new adjusters.
         """
-        return self._record.predict_effect(newdata, contrast, scale, adjust)
+        return questions.predict_effect(self._record, newdata, contrast, scale, adjust)
 
     def risk(self, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
         """Cox only: the standardised risk by each time under each exposure, with their differences and ratios.
@@ -158,29 +159,33 @@ class SailAnalysis:
         Each level of the exposure has its own baseline hazard, so this holds where the curves cross.
         """
         times = checked_times(times, may_be_negative=True)
-        return self._record.curves_until(times).risk(self._record.usual, times, level_alpha(alpha))
+        return questions.curves_until(self._record, times).risk(self._record.usual, times, level_alpha(alpha))
 
     def rmst(self, horizon: Any, *, alpha: float = 0.05) -> pd.DataFrame:
         """Cox only: as `risk`, for the mean time without an event up to a horizon."""
         times = checked_times(horizon, may_be_negative=True)
-        return self._record.curves_until(times, "a horizon").rmst(self._record.usual, times, level_alpha(alpha))
+        return questions.curves_until(self._record, times, "a horizon").rmst(
+            self._record.usual, times, level_alpha(alpha)
+        )
 
     @property
     def proportional_hazards(self) -> pd.Series:
         """Cox only: Schoenfeld's test that the exposure's hazard ratio is constant: `statistic`, `df` and `pvalue`."""
-        if self._record.proportional_hazards is None:
-            raise SailError(str(self._record.survival))
-        return pd.Series(self._record.proportional_hazards, dtype=float, name=self._record.design.exposure.label)
+        if self._record.result("proportional_hazards") is None:
+            raise SailError(str(self._record.result("survival")))
+        return pd.Series(
+            self._record.result("proportional_hazards"), dtype=float, name=self._record.design.exposure.label
+        )
 
     def plot_survival(self, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Figure":
         """Cox only: the standardised survival curves with their bands, and the numbers at risk."""
-        from sailmodels.report.survival_plot import plot_survival
+        from sailmodels.report.plots.survival_plot import plot_survival
 
         return plot_survival(self._record, level_alpha(alpha), ax)
 
     def summary(self) -> "Summary":
         """The answer, then any warnings, the estimators, the modifiers and the settings."""
-        from sailmodels.report.analysis_summary import summarise_analysis
+        from sailmodels.report.tables.analysis_summary import summarise_analysis
 
         return summarise_analysis(self._record)
 
@@ -190,51 +195,51 @@ class SailAnalysis:
         A factor has n (%), a skewed number its median (quartiles), and any other its mean (SD). All but the counts use
         the weights. `Missing` counts the rows supplied that lacked a value, and `SMD` is the standardised difference.
         """
-        from sailmodels.report.study_tables import table_one
+        from sailmodels.report.tables.study_tables import table_one
 
         return table_one(self._record)
 
     @property
     def flow(self) -> pd.DataFrame:
         """The `rows` supplied, dropped for each reason, and analysed; with any `people`, `events` and `person_time`."""
-        from sailmodels.report.study_tables import flow
+        from sailmodels.report.tables.study_tables import flow
 
         return flow(self._record)
 
     @property
     def evalue(self) -> pd.Series:
         """The E-values of the first contrast's headline `estimate`, and of its `limit` nearer the null."""
-        return self._record.evalues.iloc[0]
+        return questions.evalues(self._record).iloc[0]
 
     def plot_forest(self, by: str | list[str] | None = None) -> "Figure":
         """The overall effect and `subgroups(by)`. By default, as many of the likeliest modifiers as fit a page."""
-        from sailmodels.report.forest import plot_forest
+        from sailmodels.report.plots.forest import plot_forest
 
         return plot_forest(self._record, by)
 
     def plot_overlap(self, *, ax: "Axes | None" = None) -> "Figure":
         """The spread of `propensity` in each level of the exposure, or each third of a dose."""
-        from sailmodels.report.overlap_plots import plot_overlap
+        from sailmodels.report.plots.overlap_plots import plot_overlap
 
         return plot_overlap(self._record, ax)
 
     def plot_balance(self, *, ax: "Axes | None" = None) -> "Figure":
         """The largest standardised differences in `balance`, before and after weighting."""
-        from sailmodels.report.overlap_plots import plot_balance
+        from sailmodels.report.plots.overlap_plots import plot_balance
 
         return plot_balance(self._record, ax)
 
     def methods(self) -> str:
         """A paragraph for a manuscript on what this analysis did, followed by its references."""
-        from sailmodels.report.methods import methods, references
+        from sailmodels.report.text.methods import account_of, references
 
-        text = methods(self._record)
+        text = account_of(self._record).methods
         return "\n".join([text, "", "References", *references(text)])
 
     def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
         """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML."""
         from sailmodels.report.analysis_report import analysis_report
-        from sailmodels.report.writing import write_report
+        from sailmodels.report.render.writing import write_report
 
         write_report(path, lambda: analysis_report(self._record, title))
 

@@ -22,7 +22,7 @@ def compare(fits: Mapping[str, SailResults]) -> "Summary":
     >>> "Held-out deviance" in table.as_text()
     True
     """
-    from sailmodels.report.comparison import compare_fits
+    from sailmodels.report.tables.comparison import compare_fits
 
     if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, SailResults) for fit in fits.values()):
         raise SailError(

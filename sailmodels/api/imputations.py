@@ -39,12 +39,12 @@ class SailImputations(Sequence["SailResults"]):
         return self.fits[index]
 
     def summary(self) -> "Summary":
-        from sailmodels.report.inference_summary import summarise_imputations
+        from sailmodels.report.tables.inference_summary import summarise_imputations
 
         return summarise_imputations(self.fits[0]._fit.design, self.table, [fit.lam for fit in self.fits])
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """A heat map of `table`."""
-        from sailmodels.report.resampling_plots import plot_imputations
+        from sailmodels.report.plots.resampling_plots import plot_imputations
 
         return plot_imputations(self.fits[0]._fit.design, self.table, ax)

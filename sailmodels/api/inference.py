@@ -42,7 +42,7 @@ class SailInference:
 
     def summary(self) -> "Summary":
         """The exposure's effect with its interval, the p-values, and what they assume."""
-        from sailmodels.report.inference_summary import summarise_inference
+        from sailmodels.report.tables.inference_summary import summarise_inference
 
         return summarise_inference(self._record)
 
@@ -74,7 +74,7 @@ class SailInference:
         truth: Truth = None,
     ) -> "Figure":
         """The exposure's effect along a modifier, with a band of pointwise intervals."""
-        from sailmodels.report.effect_plots import plot_banded_effect
+        from sailmodels.report.plots.effect_plots import plot_banded_effect
 
         return plot_banded_effect(self._record, by, at, contrast, scale, alpha, ax, truth)
 

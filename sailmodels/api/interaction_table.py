@@ -22,7 +22,7 @@ class InteractionTable(pd.DataFrame):
         return list(self.attrs.get("notes", []))
 
     def summary(self) -> "Summary":
-        from sailmodels.report.inference_summary import summarise_interaction
+        from sailmodels.report.tables.inference_summary import summarise_interaction
 
         return summarise_interaction(self)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from sailmodels._checks import count
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels.analysis.analyze import analyze
+from sailmodels.analysis.options import AnalysisOptions
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.aliasing import warn_of_overlap
 from sailmodels.design.arrays import design_from_arrays, table_from_arrays
@@ -321,8 +322,8 @@ class Sail:
         cv, seed, n_jobs, progress
             As in `fit`.
         """
-        tuning = self._tuning(None, cv, None, "min", seed)
-        record = analyze(self._sample, target, pairs, tuning, Runner(n_jobs, progress))
+        options, tuning = AnalysisOptions.checked(target, pairs, 0.05), self._tuning(None, cv, None, "min", seed)
+        record = analyze(self._sample, options, tuning, Runner(n_jobs, progress))
         return SailAnalysis(record, SailResults(record.fit, self))
 
     def _tuning(self, lam: float | None, cv: Any, validation: Any, rule: str, seed: int) -> LambdaChoice:

@@ -119,7 +119,7 @@ class SailPath:
 
     def plot(self) -> "Figure":
         """Each effect's size against lambda, with main effects and interactions in two panels."""
-        from sailmodels.report.path_plots import plot_path
+        from sailmodels.report.plots.path_plots import plot_path
 
         return plot_path(self._solutions, None)
 

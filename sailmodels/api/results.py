@@ -177,7 +177,7 @@ class SailResults:
 
     def refit(self) -> Any:
         """statsmodels' results for the selected columns, without penalty. Its errors ignore the selection."""
-        from sailmodels.report.refit_summary import with_careful_summary
+        from sailmodels.report.tables.refit_summary import with_careful_summary
 
         return with_careful_summary(plain_refit(self._fit))
 
@@ -211,31 +211,31 @@ class SailResults:
 
     def summary(self) -> "Summary":
         """The model, the exposure's effect and the selected terms, as text, HTML, LaTeX or CSV."""
-        from sailmodels.report.fit_summary import summarise
+        from sailmodels.report.tables.fit_summary import summarise
 
         return summarise(self._fit)
 
     def tidy(self) -> pd.DataFrame:
         """The summary's selected effects as a flat table, with a row for each comparison."""
-        from sailmodels.report.tidy import tidy
+        from sailmodels.report.tables.tidy import tidy
 
         return tidy(self._fit)
 
     def plot_cv(self, *, ax: "Axes | None" = None) -> "Figure":
         """The held-out deviance against lambda, with `lambda_min` and `lambda_1se`."""
-        from sailmodels.report.path_plots import plot_cv
+        from sailmodels.report.plots.path_plots import plot_cv
 
         return plot_cv(self._fit, ax)
 
     def plot_path(self) -> "Figure":
         """Each effect's size against lambda, with the selected ones labelled."""
-        from sailmodels.report.path_plots import plot_path
+        from sailmodels.report.plots.path_plots import plot_path
 
         return plot_path(self._fit.path, self._fit.solution)
 
     def plot_main(self, term: str, *, ax: "Axes | None" = None, truth: Truth = None) -> "Figure":
         """A term's main effect. `truth(x)` is overlaid, shifted to the same mean."""
-        from sailmodels.report.effect_plots import plot_main
+        from sailmodels.report.plots.effect_plots import plot_main
 
         return plot_main(self._fit, term, ax, truth)
 
@@ -246,7 +246,7 @@ class SailResults:
 
         It includes both main effects. `truth(x, e)` is overlaid, shifted to the same mean.
         """
-        from sailmodels.report.interaction_plots import plot_interaction
+        from sailmodels.report.plots.interaction_plots import plot_interaction
 
         return plot_interaction(self._fit, term, kind, ax, truth)
 
@@ -261,13 +261,13 @@ class SailResults:
         truth: Truth = None,
     ) -> "Figure":
         """`exposure_effect` along a modifier: by default a difference, or for Cox a hazard ratio."""
-        from sailmodels.report.effect_plots import plot_exposure_effect
+        from sailmodels.report.plots.effect_plots import plot_exposure_effect
 
         return plot_exposure_effect(self._fit, by, at, contrast, scale, ax, truth)
 
     def plot_effects(self, *, max_panels: int = 12) -> "Figure":
         """A grid of the selected effects, or of the largest `max_panels` of them."""
-        from sailmodels.report.effect_plots import plot_effects
+        from sailmodels.report.plots.effect_plots import plot_effects
 
         return plot_effects(self._fit, max_panels)
 
@@ -281,7 +281,7 @@ class SailResults:
     ) -> None:
         """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML."""
         from sailmodels.report.fit_report import fit_report
-        from sailmodels.report.writing import write_report
+        from sailmodels.report.render.writing import write_report
 
         for name, extra in (("inference", inference), ("stability", stability)):
             other = getattr(extra, "results", None)

@@ -44,24 +44,24 @@ class SailStability:
 
     def summary(self) -> "Summary":
         """The effects that were selected most often."""
-        from sailmodels.report.inference_summary import summarise_stability
+        from sailmodels.report.tables.inference_summary import summarise_stability
 
         return summarise_stability(self._record)
 
     def plot(self, *, max_effects: int = 20, ax: "Axes | None" = None) -> "Figure":
         """The highest selection frequencies, as bars."""
-        from sailmodels.report.resampling_plots import plot_frequencies
+        from sailmodels.report.plots.resampling_plots import plot_frequencies
 
         return plot_frequencies(self._record, count("max_effects", max_effects, 1), ax)
 
     def plot_sets(self, *, max_sets: int = 10) -> "Figure":
         """The commonest selected sets, and the effects in each."""
-        from sailmodels.report.resampling_plots import plot_sets
+        from sailmodels.report.plots.resampling_plots import plot_sets
 
         return plot_sets(self._record, count("max_sets", max_sets, 1))
 
     def plot_curves(self, term: str, *, ax: "Axes | None" = None) -> "Figure":
         """A main effect's curve in each resample; for a label such as "x1:E", the curve of the interaction."""
-        from sailmodels.report.resampling_plots import plot_curves
+        from sailmodels.report.plots.resampling_plots import plot_curves
 
         return plot_curves(self._record, term, ax)

@@ -10,14 +10,14 @@ from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, listing, warn
 from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
+from sailmodels.sampling.sampling import Sampling
+from sailmodels.sampling.survey import Survey
 
 from .complete import CompleteRows
 from .follow_up import drop_empty_intervals, joined_intervals, read_follow_up, warn_of_overlapping_intervals
 from .memory import check_memory
 from .response import read_outcome
 from .rows import Given, Rows
-from .sampling import Sampling
-from .survey import Survey
 from .table import Column, plain
 
 # Survival strata of at most this mean size are kept whole, as matched sets are.

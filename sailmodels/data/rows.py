@@ -9,9 +9,9 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.families.outcome import Outcome
+from sailmodels.sampling.sampling import Resample, Sampling
 
 from .matrices import values_of_rows
-from .sampling import Resample, Sampling
 from .table import Values
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.data.rows import Rows
-from sailmodels.data.sampling import Resample
 from sailmodels.data.screening import is_identifier_name, looks_like_identifier
 from sailmodels.data.variables import Variable
 from sailmodels.errors import DataWarning, listing, warn
 from sailmodels.families.family import Family
 from sailmodels.formula.factors import Coding
+from sailmodels.sampling.sampling import Resample
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .coordinates import Coordinates, build_coordinates
@@ -100,7 +100,7 @@ class Sample:
                 f"The term {listing(constant)} is constant in the rows used, so it stays zero. Remove it.", DataWarning
             )
         aliased = [design.column_names[column] for column in np.flatnonzero(coordinates.is_aliased)]
-        strata = " or the strata" * ("strata" in design.roles)
+        strata = " or the strata" if "strata" in design.roles else ""
         if aliased:
             warn(
                 f"The adjuster {listing(aliased)} is aliased: it is constant, or collinear with other "

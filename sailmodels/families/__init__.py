@@ -28,8 +28,10 @@ def find_family(given: Any) -> Family:
     if hasattr(given, "link"):
         name, link = type(given).__name__, type(given.link).__name__.lower()
         given = next((family.name for family in _FAMILIES.values() if family.statsmodels_name == name), name)
-        if given in _FAMILIES and link != _FAMILIES[given].link:
-            raise SailError(f"The {given} family is fitted with the {_FAMILIES[given].link} link only, not {link}.")
+        if given in _FAMILIES and link != _FAMILIES[given].link.name:
+            raise SailError(
+                f"The {given} family is fitted with the {_FAMILIES[given].link.name} link only, not {link}."
+            )
     given = given.lower() if isinstance(given, str) else given
     check_choice("family", given, _FAMILIES)
     return _FAMILIES[given]

@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point
 
 from .family import Family
+from .links import Logit
 from .matched import Matched
 from .outcome import Outcome
 from .response import SMALLEST_CURVATURE, Response
@@ -28,12 +29,12 @@ def binomial_loss(response: Response, eta: Array, losses: Array, residual: Array
 
 
 class Binomial(Family):
-    name, code, loss_kernel, link, statsmodels_name = "binomial", BINOMIAL, binomial_loss, "logit", "Binomial"
-    has_event_flag = has_known_variance = True
+    name, code, loss_kernel, link, statsmodels_name = "binomial", BINOMIAL, binomial_loss, Logit(), "Binomial"
+    has_event_flag = has_known_variance = has_risks = True
     regression_name = "logistic regression"
     standardized_name, standardized_scales = "risk", ("difference", "ratio")
     ratio_name, means_name, summary_scales = "odds ratio", "risks", ("difference", "ratio", "link")
-    largest_difference, discrimination_name = 1.0, "AUC"
+    discrimination_name = "AUC"
 
     def null_intercept(self, outcome: Outcome) -> float:
         y, weight, offset = outcome.y, outcome.shares, outcome.offset
@@ -41,7 +42,7 @@ class Binomial(Family):
         intercept = np.log(mean / max(1 - mean, 1e-10)) - weight @ offset
         for _ in range(100 if offset.any() else 0):
             risk = expit(offset + intercept)
-            step = np.clip(weight @ (y - risk) / max(weight @ self.mean_slope(risk), 1e-300), -2, 2)
+            step = np.clip(weight @ (y - risk) / max(weight @ self.link.mean_slope(risk), 1e-300), -2, 2)
             intercept += step
             if abs(step) < 1e-12:
                 break
@@ -53,14 +54,8 @@ class Binomial(Family):
     def stratified(self) -> Family:
         return Matched()
 
-    def mean(self, linear: Array) -> Array:
-        return expit(linear)
-
-    def link_of(self, mean: Array) -> Array:
-        return logit(np.clip(mean, 1e-15, 1 - 1e-15))
-
-    def mean_slope(self, mean: Array) -> Array:
-        return mean * (1 - mean)
+    def firth_residual(self, eta: Array) -> Array:
+        return np.asarray(0.5 - expit(eta))
 
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return min(n_events, n_rows - n_events)

@@ -11,6 +11,7 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.errors import SailError, check_choice
 
+from .links import Link, Log
 from .outcome import Outcome
 from .response import Response
 
@@ -55,7 +56,7 @@ class Derivatives:
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """A kind of outcome. η never includes the offset, except in `mean`."""
+    """A kind of outcome. η never includes the offset, except where the link takes it."""
 
     parameter: float | None = None  # One beside the coefficients, where `parameter_name` says that there is one.
 
@@ -64,10 +65,12 @@ class Family(ABC):
     parameter_name: ClassVar[str | None] = None
     code: ClassVar[int]  # For the solver's kernels.
     loss_kernel: ClassVar[Any]  # See `Response`.
-    link: ClassVar[str] = "log"
+    link: ClassVar[Link] = Log()
     statsmodels_name: ClassVar[str | None] = None
 
-    is_linear: ClassVar[bool] = False  # Least squares: effects are differences, and the loss is quadratic.
+    is_least_squares: ClassVar[bool] = False  # The loss is quadratic in η, so one Newton step solves it.
+    has_free_dispersion: ClassVar[bool] = False  # The variance has a factor, such as σ², that the residuals estimate.
+    counts_events: ClassVar[bool] = True  # y is an event's flag, or a number of events.
     has_intercept: ClassVar[bool] = True  # Without one, predictions have no absolute level.
     has_event_flag: ClassVar[bool] = False  # y marks one of two levels.
     has_matched_sets: ClassVar[bool] = False
@@ -76,6 +79,7 @@ class Family(ABC):
 
     has_known_variance: ClassVar[bool] = False  # It follows from the mean, so tests need no sandwich.
     can_be_overdispersed: ClassVar[bool] = False
+    has_risks: ClassVar[bool] = False  # The mean is a probability.
     has_rates: ClassVar[bool] = False  # The offset is the log of person-time.
 
     # What an analysis calls the standardised mean, and the scales on which it compares two of them.
@@ -85,7 +89,6 @@ class Family(ABC):
     means_name: ClassVar[str]
     scales: ClassVar[tuple[str, ...]] = ("difference", "ratio", "link")  # Those on which effects have a meaning.
     summary_scales: ClassVar[tuple[str, ...]]  # The first is the default for plots.
-    largest_difference: ClassVar[float] = np.inf  # Between two means.
     deviance_name: ClassVar[str] = "mean deviance"
     discrimination_name: ClassVar[str | None] = None
 
@@ -118,16 +121,9 @@ class Family(ABC):
     def check_scale(self, scale: str) -> None:
         check_choice("scale", scale, Family.scales)
 
-    def mean(self, linear: Array) -> Array:
-        """The inverse of the link."""
-        return np.exp(linear)
-
-    def link_of(self, mean: Array) -> Array:
-        return np.log(np.maximum(mean, 1e-300))
-
-    def mean_slope(self, mean: Array) -> Array:
-        """∂mean/∂η."""
-        return mean
+    def firth_residual(self, eta: Array) -> Array | None:
+        """What Firth's (1993) correction adds to a row's residual for each unit of its leverage, where it is used."""
+        return None
 
     def response(self, outcome: Outcome) -> Response:
         return Response.of(self.code, outcome)
@@ -162,7 +158,7 @@ class Family(ABC):
         """Refuse numbers that cannot be this family's outcome."""
 
     def check_varies(self, y: Array, label: str) -> None:
-        if not self.is_linear and not y.any():
+        if self.counts_events and not y.any():
             raise SailError(f"The outcome {label!r} has no events, so there is nothing to fit. Check its coding.")
         if not self.has_time and y.min() == y.max():
             raise SailError(f"The outcome {label!r} is constant, always {y[0]:g}, so there is nothing to fit.")
@@ -173,7 +169,7 @@ class Family(ABC):
 
     @property
     def description(self) -> str:
-        return f"{self.name} ({self.link} link)"
+        return f"{self.name} ({self.link.name} link)"
 
     def measure_name(self, scale: str) -> str:
         if scale == "link" and self.ratio_name:

@@ -10,6 +10,7 @@ from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point
 
 from .family import Family, clustered_by
+from .links import Identity
 from .outcome import Outcome
 from .response import Response
 
@@ -25,8 +26,8 @@ def gaussian_loss(response: Response, eta: Array, losses: Array, residual: Array
 
 
 class Gaussian(Family):
-    name, code, loss_kernel, link, statsmodels_name = "gaussian", GAUSSIAN, gaussian_loss, "identity", "Gaussian"
-    is_linear = True
+    name, code, loss_kernel, link, statsmodels_name = "gaussian", GAUSSIAN, gaussian_loss, Identity(), "Gaussian"
+    is_least_squares, has_free_dispersion, counts_events = True, True, False
     regression_name = "linear regression"
     standardized_name, standardized_scales = "mean", ("difference",)
     means_name, summary_scales, deviance_name = "means", ("difference",), "mean squared error"
@@ -36,15 +37,6 @@ class Gaussian(Family):
 
     def link_units(self, outcome_label: str) -> str:
         return outcome_label
-
-    def mean(self, linear: Array) -> Array:
-        return linear
-
-    def link_of(self, mean: Array) -> Array:
-        return mean
-
-    def mean_slope(self, mean: Array) -> Array:
-        return np.ones_like(mean)
 
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return np.inf

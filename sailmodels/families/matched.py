@@ -130,7 +130,7 @@ class SetDerivatives(Derivatives):
 
 
 class Matched(Family):
-    name, code, loss_kernel, link = "binomial", MATCHED, matched_loss, "logit"
+    name, code, loss_kernel = "binomial", MATCHED, matched_loss  # The mean is the relative odds, exp η.
     has_intercept = has_independent_rows = False
     has_event_flag = has_known_variance = has_matched_sets = True
     regression_name = "conditional logistic regression"

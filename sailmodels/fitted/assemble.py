@@ -89,7 +89,7 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
         fingerprint=rows.fingerprint,
         n_copies=rows.n_copies,
         n_clusters=rows.sampling.n_units if rows.sampling.is_clustered else None,
-        n_events=None if design.family.is_linear else outcome.n_events,
+        n_events=outcome.n_events if design.family.counts_events else None,
         deviance=design.family.deviance(outcome, eta),
         null_deviance=design.family.null_deviance(outcome),
         df_model=int(is_in.sum()) - 1,
@@ -104,7 +104,7 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
         strata=rows.strata,
         n_people=rows.sampling.n_people if "entry" not in design.roles or outcome.count is not None else rows.nobs,
         n_strata=None if outcome.stratum is None else len(np.unique(outcome.stratum[: rows.n_records])),
-        survey_df=rows.sampling.degrees_of_freedom(0) if rows.sampling.survey else None,
+        survey_df=rows.sampling.residual_df(0) if rows.sampling.survey else None,
         dispersion=_dispersion(sample, eta, int(is_in.sum())),
         dropped=rows.dropped,
     )

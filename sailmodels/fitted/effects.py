@@ -14,6 +14,7 @@ from sailmodels.solver.kernels.structures import EXPOSURE
 
 from .coefficients import Coefficients
 from .estimand import Estimand, versus
+from .standardization import link_for, standardize
 
 
 class Average(NamedTuple):
@@ -71,15 +72,14 @@ class Counterfactuals:
     def average(self, exposure: Array, scale: str) -> Average:
         """`exposure` is centred: (K,) for every row alike, or without the gradient (n, K)."""
         eta = self._current[:, 0] + (self._current[:, 1:] * exposure).sum(axis=1)
-        family = self._design.family
-        predicted = eta if scale == "link" else family.mean(eta)
-        mean = float(self._weight @ predicted)
+        standardized = standardize(link_for(scale, self._design.family.link), eta[:, None], self._weight)
+        mean = float(standardized.means[0])
         if scale == "ratio" and not mean > 0:
             raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
         value, divisor = (np.log(mean), mean) if scale == "ratio" else (mean, 1.0)
         if not self._with_gradient:
             return Average(value, np.empty(0), np.empty(0))
-        slope = (1.0 if scale == "link" else family.mean_slope(predicted)) * self._weight / divisor
+        slope = standardized.slopes[:, 0] / divisor
         gradient = np.zeros((len(exposure) + 1, len(self._coefficients.centres)))
         for block, columns in self._columns.items():
             gradient[0, self._design.index.span(block)] = (
@@ -87,7 +87,7 @@ class Counterfactuals:
             )
         gradient[1:] = np.outer(exposure, gradient[0])
         gradient[0, self._design.index.span(EXPOSURE)] = slope.sum() * exposure
-        return Average(value, gradient.ravel(), self._weight * (predicted - mean) / divisor)
+        return Average(value, gradient.ravel(), standardized.influence[:, 0] / divisor)
 
 
 def exposure_columns(coefficients: Coefficients, estimand: Estimand) -> dict[Any, Array]:

@@ -75,8 +75,8 @@ class Estimand:
     @property
     def measure_in_analysis(self) -> str:
         """An analysis has rates where a fit has expected counts."""
-        is_log = self.scale == "link" and not self.family.is_linear
-        return "log " * is_log + self.family.effect_name(self.scale)
+        is_log = self.scale == "link" and self.family.link.gives_ratios
+        return ("log " if is_log else "") + self.family.effect_name(self.scale)
 
     def exposure_at(self, value: Any) -> dict[str, Column]:
         parts = [value] if len(self.exposures) == 1 else value
@@ -88,7 +88,7 @@ class Estimand:
             with np.errstate(over="ignore"):
                 bounds = np.exp(bounds)
         elif self.scale == "difference":
-            bounds = np.clip(bounds, -self.family.largest_difference, self.family.largest_difference)
+            bounds = np.clip(bounds, -self.family.link.largest_difference, self.family.link.largest_difference)
         return dict(zip(("estimate", "ci_lower", "ci_upper"), bounds))
 
     def table(self, columns: Mapping[str, Array]) -> pd.DataFrame:

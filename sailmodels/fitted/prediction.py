@@ -39,7 +39,7 @@ def predict(
     else:
         linear = _new_linear(coefficients, newdata, exposure, adjust, offset)
         eta, index = linear.to_numpy(), linear.index
-    values = eta if which == "linear" else record.family.mean(eta)
+    values = eta if which == "linear" else record.family.link.inverse(eta)
     if len(values) > len(index):  # A subject's imputed copies are averaged.
         values = values.reshape(-1, len(index), len(coefficients)).mean(axis=0)
     return pd.DataFrame(values, index=index)

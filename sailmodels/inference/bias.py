@@ -3,24 +3,25 @@
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.sampling.estimate import Estimate
 
-from .likelihood import Maximum
+from .likelihood import Refit
 
 _MOST_SHRINKING = 0.2
 
 
-def without_bias(fit: Maximum, covariance: Array, share: float) -> tuple[Array, Array]:
+def without_bias(fit: Refit, estimate: Estimate, share: float) -> Estimate:
     """The coefficients less a share of their bias. That shrinks them, and so their errors."""
     if not share or fit.is_separated:
-        return fit.params, covariance
+        return estimate
     bias, pulled = share * partial_likelihood_bias(fit), fit.information @ fit.params
-    if not fit.sampling.is_grouped:  # The sandwich of single rows is already a little small.
-        return fit.params - bias, covariance
     shrinking = np.clip(bias @ pulled / max(fit.params @ pulled, fit.n_columns, 1.0), 0, _MOST_SHRINKING)
-    return fit.params - bias, covariance * (1 - shrinking) ** 2
+    if not fit.sampling.is_grouped:  # The sandwich of single rows is already a little small.
+        shrinking = 0.0
+    return estimate.transformed(fit.params - bias, np.eye(len(bias)) * (1 - shrinking))
 
 
-def partial_likelihood_bias(fit: Maximum) -> Array:
+def partial_likelihood_bias(fit: Refit) -> Array:
     """Half the sum of the coefficients' second derivatives in the units' weights: the infinitesimal jackknife.
 
     Only the terms that grow with the number of columns are kept. Both act as a shift in each row's η: its own unit's

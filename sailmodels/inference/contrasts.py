@@ -10,8 +10,8 @@ from sailmodels.data.rows import Rows
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.effects import Counterfactuals, exposure_columns
 from sailmodels.fitted.estimand import Estimand
+from sailmodels.sampling.pooling import Intervals, rubin
 
-from .pooling import Estimates, rubin
 from .splitting import SplitRefit
 
 # From cell means, (exposure values, modifier values), to some quantities and their Jacobian in the flat cells.
@@ -20,7 +20,7 @@ Transform = Callable[[Array], tuple[Array, Array]]
 
 def estimate(
     copies: list[Rows], frame: Coefficients, refit: SplitRefit, estimand: Estimand, transform: Transform
-) -> Estimates:
+) -> Intervals:
     """One split's estimates. The means are over all rows, whose own sampling error is included.
 
     What the half cannot estimate, such as the effect in a stratum where no one is exposed, is NaN.
@@ -28,7 +28,7 @@ def estimate(
     exposures = exposure_columns(frame, estimand)
     if not refit.copies:
         unknown = np.full_like(transform(np.ones((len(exposures), len(estimand.at))))[0], np.nan)
-        return Estimates(unknown, unknown, unknown)
+        return Intervals(unknown, unknown, unknown)
     values, variances, positions = [], [], refit.null_space.positions
     for rows, fit in zip(copies, refit.copies):
         model = Counterfactuals(

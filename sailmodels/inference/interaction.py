@@ -44,8 +44,8 @@ class _Line(NamedTuple):
 
 
 def table_lines(estimand: Estimand, means: Array) -> list[_Line]:
-    """Every quantity of the table, from the cell means: logs, unless the family is Gaussian."""
-    has_ratios = not estimand.family.is_linear
+    """Every quantity of the table, from the cell means: logs, unless the link is the identity."""
+    has_ratios = estimand.family.link.gives_ratios
     name = estimand.family.measure_name(estimand.scale).removeprefix("log ")
     exposures, strata = show_apart(estimand.exposure_values), show_apart(estimand.at)
     unit = np.eye(means.size).reshape(*means.shape, -1)
@@ -87,7 +87,7 @@ def table_estimand(
     design: Design, estimand_of: Callable[..., Estimand], modifier: str, at: Any, contrast: Any, scale: str
 ) -> Estimand:
     check_choice("scale", scale, ("link", "ratio"))
-    estimand = estimand_of(modifier, at, contrast, "link" if design.family.is_linear else scale)
+    estimand = estimand_of(modifier, at, contrast, scale if design.family.link.gives_ratios else "link")
     assert estimand.modifier is not None
     if at is None:
         is_covariate = estimand.modifier.name in design.blocks_of_variable
@@ -129,14 +129,18 @@ def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alp
     notes = [
         f"The reference cell has {exposure} = {show(estimand.exposure_values[0])} "
         f"and {modifier} = {show(estimand.at[0])}.",
-        f"Adjusted for {adjusters}{', and ' * bool(adjusters)}{others}.",
+        f"Adjusted for {adjusters}{', and ' if adjusters else ''}{others}.",
     ]
     if is_matched:
         table = table[table["section"].isin(["stratum", "multiplicative"])].reset_index(drop=True)
         notes[0] = f"{modifier} is constant within strata, so its own effect, and additive interaction, are not known."
     elif note := estimand.family.interaction_note(estimand.scale):
         notes.append(note)
-    if not (estimand.family.is_linear or is_matched) and min(cells[1:, 0].min(), cells[0, 1:].min()) < cells[0, 0]:
+    if (
+        estimand.family.link.gives_ratios
+        and not is_matched
+        and min(cells[1:, 0].min(), cells[0, 1:].min()) < cells[0, 0]
+    ):
         lowest = np.unravel_index(np.nan_to_num(cells, nan=np.inf).argmin(), shape)
         protective = exposure if cells[1:, 0].min() < cells[0, 0] else modifier
         notes.append(

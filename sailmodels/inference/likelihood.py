@@ -8,15 +8,15 @@ from scipy.linalg import lapack
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
-from sailmodels.data.sampling import Sampling
 from sailmodels.families.family import Derivatives, Family
 from sailmodels.families.outcome import Outcome
+from sailmodels.sampling.sampling import Sampling
 
 _MOST_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True)
-class Maximum:
+class Refit:
     """`ridge` has a value for each column, and `bread` is the inverse of the information plus that."""
 
     x: Array
@@ -38,11 +38,6 @@ class Maximum:
         """Aliased columns do not count."""
         return float(np.round(np.sum(self.bread * self.information), 3))
 
-    @property
-    def df(self) -> float:
-        """Of the t and F distributions that go with its covariance."""
-        return self.sampling.degrees_of_freedom(self.n_columns)
-
     @cached_property
     def roots(self) -> Array:
         return self.derivatives.information_roots(self.x)
@@ -56,7 +51,7 @@ class Maximum:
     def is_separated(self) -> bool:
         """Under separation the score vanishes, yet Newton's step still moves η by about 1."""
         step = self.bread @ (self.derivatives.residual @ self.x - self.ridge * self.params)
-        return bool(not self.family.is_linear and np.abs(self.x @ step).max() > 0.1)
+        return bool(not self.family.is_least_squares and np.abs(self.x @ step).max() > 0.1)
 
     @cached_property
     def pearson(self) -> tuple[float, float]:
@@ -67,10 +62,10 @@ class Maximum:
     def scale(self) -> float:
         """What the inverse information is multiplied by in the model's own variance."""
         statistic, df = self.pearson
-        return statistic / max(df, 1) if self.family.is_linear else 1.0
+        return statistic / max(df, 1) if self.family.has_free_dispersion else 1.0
 
 
-def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Maximum:
+def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Refit:
     """Minimise the deviance plus Σ ridge·β², with the weights scaled to add up to the number of people."""
     outcome = outcome.weighted(sampling.n_people / outcome.weight.sum())
     for _ in range(_MOST_NEWTON_STEPS):
@@ -81,14 +76,14 @@ def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, rid
     return fit
 
 
-def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Maximum:
+def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Refit:
     def objective(derivatives: Derivatives, params: Array) -> float:
         return float(derivatives.deviance + ridge @ params**2)
 
     params, here = start, family.derivatives(outcome, x @ start)
     information = here.information(x)
     bread = inverse(information + np.diag(ridge))
-    for _ in range(2 if family.is_linear else _MOST_NEWTON_STEPS):
+    for _ in range(2 if family.is_least_squares else _MOST_NEWTON_STEPS):
         checkpoint()
         step, before = bread @ (here.residual @ x - ridge * params), objective(here, params)
         while (
@@ -97,12 +92,12 @@ def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridg
         ):
             step /= 2
         params, here = params + step, trial
-        if not family.is_linear:
+        if not family.is_least_squares:
             information = here.information(x)
             bread = inverse(information + np.diag(ridge))
             if before - objective(here, params) < 1e-8:
                 break
-    return Maximum(x, family, outcome, sampling, ridge, params, here, information, bread)
+    return Refit(x, family, outcome, sampling, ridge, params, here, information, bread)
 
 
 def inverse(matrix: Array) -> Array:

@@ -32,7 +32,7 @@ def plain_refit(fit: Fit) -> Any:
         raise SailError(
             f"The selected columns are too many for {len(rows)} rows. Refit a sparser fit, such as at('1se')."
         )
-    start = None if design.family.is_linear else robust_refit(columns, design.family, outcome, rows.sampling)
+    start = None if design.family.is_least_squares else robust_refit(columns, design.family, outcome, rows.sampling)
     if start and start.is_separated:
         warn("Separation in the refit: some coefficients are infinite, and only shown as large.", SeparationWarning)
 

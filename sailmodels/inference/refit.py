@@ -6,15 +6,15 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sailmodels._types import Array
-from sailmodels.data.sampling import Sampling
 from sailmodels.design.sample import Sample
 from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
 from sailmodels.fitted.coefficients import Coefficients
+from sailmodels.sampling.sampling import Sampling
 from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE
 
 from .likelihood import maximise
-from .sandwich import robust_covariance
+from .sandwich import corrected_estimate
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def effect_columns(sample: Sample, frame: Coefficients, effects: list[int]) -> R
 
 
 @dataclass(frozen=True)
-class Refit:
+class RobustFit:
     positions: Array
     effects: Array
     params: Array
@@ -62,7 +62,7 @@ class Refit:
         return Coefficients(frame.design, frame.centres, values)
 
 
-def robust_refit(columns: Regressors, family: Family, outcome: Outcome, sampling: Sampling) -> Refit:
+def robust_refit(columns: Regressors, family: Family, outcome: Outcome, sampling: Sampling) -> RobustFit:
     """Fit independent columns, the first of which is the intercept."""
     outcome = replace(outcome, n_copies=1)
     basis, triangle = np.linalg.qr(columns.values)  # Fitting in an orthonormal basis makes units irrelevant.
@@ -72,5 +72,6 @@ def robust_refit(columns: Regressors, family: Family, outcome: Outcome, sampling
         basis, back, start = basis[:, 1:], back[:, 1:], start[1:]
         back[0] = 0.0
     fit = maximise(basis, family, outcome, sampling, np.zeros(len(start)), start)
-    cov, df = back @ robust_covariance(fit) @ back.T, fit.sampling.degrees_of_freedom(len(start))
-    return Refit(columns.positions, columns.effects, back @ fit.params, cov, df, fit.is_separated, fit.family)
+    cov = back @ sampling.covariance_of(corrected_estimate(fit, is_unbiased=False)) @ back.T
+    df = sampling.residual_df(len(start))
+    return RobustFit(columns.positions, columns.effects, back @ fit.params, cov, df, fit.is_separated, fit.family)

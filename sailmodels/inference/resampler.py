@@ -7,9 +7,9 @@ import numpy as np
 
 from sailmodels._checks import count
 from sailmodels._parallel import Runner
-from sailmodels.data.sampling import Resample
 from sailmodels.design.sample import Sample
 from sailmodels.errors import ConvergenceWarning, warn
+from sailmodels.sampling.sampling import Resample
 from sailmodels.solver.path import Path
 from sailmodels.tuning.procedure import Procedure, ProcedureResult
 

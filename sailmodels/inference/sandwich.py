@@ -1,11 +1,17 @@
-"""The covariances of a refit: the model's own, the usual sandwich, and one that holds with many columns."""
+"""A refit's coefficients as an `Estimate`: with the model's own variance, R's sandwich, or a corrected sandwich.
+
+The influence of a row is bread × its score, where the bread is the inverse of the information (Huber 1967).
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse, special
 
 from sailmodels._types import Array
+from sailmodels.sampling.estimate import Estimate, Residuals, covariance_roots
 
-from .likelihood import Maximum
+from .likelihood import Refit
 
 _LARGEST_LEVERAGE = 0.9
 # Between these leverages, that is in cells of five rows down to two, a floor under the variance comes into force.
@@ -14,11 +20,7 @@ _FLOOR_FROM, _FLOOR_FULL = 0.2, 0.5
 _OVERDISPERSED, _FEWEST_DF = 0.01, 10
 
 
-def model_covariance(fit: Maximum) -> Array:
-    return fit.bread * fit.scale
-
-
-def overdispersion(fit: Maximum) -> float | None:
+def overdispersion(fit: Refit) -> float | None:
     """The ratio of the counts' variance to the model's, where it is clearly above 1."""
     if not fit.family.can_be_overdispersed:
         return None
@@ -26,48 +28,63 @@ def overdispersion(fit: Maximum) -> float | None:
     return statistic / df if df >= _FEWEST_DF and special.chdtrc(df, statistic) < _OVERDISPERSED else None
 
 
-def usual_sandwich(fit: Maximum) -> Array:
+def model_estimate(fit: Refit, dispersion: float | None = None) -> Estimate:
+    """With the variance φ·bread. `dispersion` is an estimate of φ for counts, whose own is 1."""
+    is_estimated = fit.family.has_free_dispersion or dispersion is not None
+    errors = covariance_roots(fit.bread * (dispersion or fit.scale))
+    return Estimate(fit.params, np.zeros(fit.x.shape), errors, Residuals(fit.n_columns) if is_estimated else None)
+
+
+def usual_estimate(fit: Refit) -> Estimate:
     """With the small-sample factors of R's `vcovCL`, or for weights of `svyglm`; with none in `coxph`'s risk sets."""
     sampling, factor = fit.sampling, 1.0
     if fit.family.has_independent_rows and not sampling.is_simple and not sampling.survey:
         factor = sampling.n_independent / max(sampling.n_independent - 1, 1)
-        if fit.family.is_linear and not sampling.is_weighted:
+        if fit.family.is_least_squares and not sampling.is_weighted:
             factor *= (sampling.n_people - 1) / max(sampling.n_people - fit.n_columns, 1)
-    return np.asarray(factor * sampling.covariance(fit.derivatives.scores(fit.x) @ fit.bread))
+    influence = fit.derivatives.scores(fit.x) @ fit.bread * np.sqrt(factor)
+    has_t = fit.family.has_free_dispersion or sampling.survey  # As R has it.
+    return Estimate(fit.params, influence, influence[:0], Residuals(fit.n_columns) if has_t else None)
 
 
-def robust_covariance(fit: Maximum, is_unbiased: bool = False) -> Array:
-    """HC3 for single rows, and for clusters the correction of Mancl and DeRouen.
+def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
+    """Each unit's residuals are multiplied by (I − H)⁻¹, for its block H of the hat matrix.
 
+    That is HC3 for single rows (MacKinnon and White 1985), and Mancl and DeRouen's (2001) correction for clusters.
+    `is_unbiased` asks for (I − H)^-½ for single rows and for matched sets, which is no wider than is needed.
     A unit that nearly fixes a coefficient by itself has nearly no residual, whatever its variance, so the pooled
-    variance is its floor. `is_unbiased` asks for HC2 for single rows and for matched sets: no wider than is needed.
+    variance is its floor.
     """
     sampling, bread = fit.sampling, fit.bread
     if sampling.survey:  # Its design gives the variance.
-        return np.asarray(usual_sandwich(fit) + bread * fit.is_separated)
-    totals, is_grouped = sampling.totals(fit.derivatives.scores(fit.x)), sampling.n_units < len(fit.x)
+        return _if_separated(fit, replace(usual_estimate(fit), residuals=Residuals(fit.n_columns)))
+    scores, is_grouped = fit.derivatives.scores(fit.x), sampling.n_units < len(fit.x)
     directions, owner = _directions(fit.roots, bread, sampling.owner) if is_grouped else (fit.roots, sampling.owner)
     people = np.ones(len(owner)) if is_grouped or sampling.is_grouped else sampling.counts
     pulled = directions @ bread
     leverage = np.einsum("ij,ij->i", pulled, directions) / people
-    fitted = np.einsum("ij,ij->i", pulled, totals[owner]) / people**1.5
-    room = 1 - np.minimum(leverage, _LARGEST_LEVERAGE)
+    fitted = np.einsum("ij,ij->i", pulled, sampling.totals(scores)[owner] if is_grouped else scores) / people**1.5
+    left = 1 - np.minimum(leverage, _LARGEST_LEVERAGE)
     if is_grouped:
-        # These are (room^-½ − 1) / leverage, and (1 / room − 1) / leverage.
-        fitted_share = 1 / (room + np.sqrt(room)) if is_unbiased and sampling.has_sets else 1 / room
-        totals += sparse.csr_array((fitted * fitted_share, (owner, np.arange(len(owner))))) @ directions
+        # These are (left^-½ − 1) / leverage, and (1 / left − 1) / leverage. A unit's first row takes its correction.
+        fitted_share = 1 / (left + np.sqrt(left)) if is_unbiased and sampling.has_sets else 1 / left
+        by_unit = sparse.csr_array((fitted * fitted_share, (owner, np.arange(len(owner)))))
+        scores[sampling.first_rows] += by_unit @ directions
     else:
-        room = np.sqrt(room) if is_unbiased else room
-        totals /= room[np.argsort(owner), None]
-    deviations = sampling.deviations(totals) @ bread
+        left = np.sqrt(left) if is_unbiased else left
+        scores /= left[:, None]
 
     residual = fitted / np.maximum(leverage, 1e-12)
     pooled = (people * leverage) @ residual**2 / max((people * leverage) @ (1 - leverage), 1e-12)
     floor = pooled * np.clip((leverage - _FLOOR_FROM) / (_FLOOR_FULL - _FLOOR_FROM), 0, 1)
-    lacking = floor - (residual / room) ** 2
+    lacking = floor - (residual / left) ** 2
     raised = pulled[lacking > 0] * np.sqrt(lacking[lacking > 0])[:, None]
-    # Under separation the sandwich shrinks with the vanishing residuals, where the truth is that nothing is known.
-    return np.asarray(deviations.T @ deviations + raised.T @ raised + bread * fit.is_separated)
+    return _if_separated(fit, Estimate(fit.params, scores @ bread, raised, Residuals(fit.n_columns)))
+
+
+def _if_separated(fit: Refit, estimate: Estimate) -> Estimate:
+    """Under separation the sandwich shrinks with the vanishing residuals, where the truth is that nothing is known."""
+    return estimate.with_errors(covariance_roots(fit.bread)) if fit.is_separated else estimate
 
 
 def _directions(roots: Array, bread: Array, owner: Array) -> tuple[Array, Array]:

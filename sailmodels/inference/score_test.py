@@ -6,9 +6,10 @@ import numpy as np
 from scipy import linalg
 
 from sailmodels._types import Array
+from sailmodels.sampling.estimate import Estimate, Residuals, covariance_roots
+from sailmodels.sampling.sampling import Sampling
 
-from .likelihood import Maximum, inverse
-from .pooling import joint_test
+from .likelihood import Refit, inverse
 
 # A direction is left untested where the null model's columns leave less than this share of its information.
 _LEAST_NEW = 1e-5
@@ -17,15 +18,19 @@ _FEWEST_EVENTS = 10
 
 
 class Score(NamedTuple):
-    value: Array
-    variance: Array
+    robust: Estimate
+    model: Estimate | None  # With the model's own variance, where that is trusted.
+    information: Array
     novelty: Array  # The information of the tested columns, as shares of what they had before the projection.
-    robust: Array  # The sandwich, where `variance` is the model's.
     needs_both: Array  # The columns whose test must pass under both variances.
 
 
-def score_of(fit: Maximum, tested: Array, nuisance: Array, trusts_model: bool) -> Score:
-    """The efficient score of `tested`, in the model of the fit's own columns and `nuisance`."""
+def score_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | None) -> Score:
+    """The efficient score U = Σ z̃ᵢ·residualᵢ, where z̃ is `tested` less its regression on the fit's columns and
+    `nuisance`.
+
+    `dispersion` multiplies the model's own variance. None says that this variance is not to be trusted.
+    """
     here, n_nuisance = fit.derivatives, nuisance.shape[1]
     columns = np.hstack([nuisance, tested])
     pulled = here.hessian_times(columns)
@@ -41,21 +46,22 @@ def score_of(fit: Maximum, tested: Array, nuisance: Array, trusts_model: bool) -
         scores -= columns * (here.curvature * (others @ (bread @ (here.residual @ others))))[:, None]
     leverage = fit.leverage + np.einsum("ij,ij->i", other_roots @ bread, other_roots) / fit.sampling.counts
     inflation = 1 / np.sqrt(1 - np.minimum(leverage, 0.9))[:, None]
-    robust = fit.sampling.covariance(scores * inflation)
+    value = here.residual @ columns
+    robust = Estimate(value, scores * inflation, scores[:0], Residuals(fit.n_columns))
     information, roots = columns.T @ here.hessian_times(columns), here.information_roots(columns)
-    variance = robust
-    if trusts_model:  # Fitted risks are too extreme by about the leverage, which makes the information too small.
+    model = None
+    if dispersion:  # Fitted risks are too extreme by about the leverage, which makes the information too small.
         extra = roots * np.sqrt(inflation**2 - 1)
-        variance = information + extra.T @ extra
+        model = Estimate(value, 0 * scores, covariance_roots(dispersion * (information + extra.T @ extra)), None)
     sizes = np.sqrt(np.maximum(before[n_nuisance:], 1e-300))
     fourth = (roots**4 / np.maximum(here.curvature, 1e-300)[:, None]).sum(axis=0)
     events = np.diag(information) ** 2 / np.maximum(fourth, 1e-300)  # The inverse of the score's excess kurtosis.
     # A partial likelihood with many controls rejects a little too often under either variance alone.
     needs_both = (events < _FEWEST_EVENTS) | (not fit.family.has_independent_rows)
-    return Score(here.residual @ columns, variance, information / np.outer(sizes, sizes), robust, needs_both)
+    return Score(robust, model, information, information / np.outer(sizes, sizes), needs_both)
 
 
-def score_pvalue(copies: list[Score], columns: Array, df: float = np.inf) -> float:
+def score_pvalue(sampling: Sampling, copies: list[Score], columns: Array) -> float:
     """The test of some of the tested columns, pooled over imputed copies. NaN if none of them is new."""
     block = np.ix_(columns, columns)
     shares, directions = np.linalg.eigh(np.mean([score.novelty[block] for score in copies], axis=0))
@@ -66,8 +72,11 @@ def score_pvalue(copies: list[Score], columns: Array, df: float = np.inf) -> flo
             return np.nan
         kept = columns[np.sort(linalg.qr(directions[:, -n_new:].T, mode="r", pivoting=True)[1][:n_new])]
         block = np.ix_(kept, kept)
-    values = np.array([score.value[kept] for score in copies])
-    pvalue, first = joint_test(values, np.mean([score.variance[block] for score in copies], axis=0), df), copies[0]
-    if first.robust is not first.variance and first.needs_both[kept].any():
-        return max(pvalue, joint_test(values, np.mean([score.robust[block] for score in copies], axis=0), df))
-    return pvalue
+    information, chosen = (
+        np.mean([score.information[block] for score in copies], axis=0),
+        np.eye(len(copies[0].novelty))[kept],
+    )
+    variants = [[score.model for score in copies if score.model]] if copies[0].model else []
+    if not variants or copies[0].needs_both[kept].any():
+        variants.append([score.robust for score in copies])
+    return max(sampling.joint_test([score.combined(chosen) for score in scores], information) for scores in variants)

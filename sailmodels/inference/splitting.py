@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.data.sampling import Resample
 from sailmodels.design.design import Design
 from sailmodels.design.orthonormal import independent_columns, within_strata
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.fitted.coefficients import Coefficients
+from sailmodels.sampling.sampling import Resample
 from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.tuning.folds import deal
 
 from .pooling import pooled_wald_test
-from .refit import Refit, Regressors, effect_columns, robust_refit
+from .refit import Regressors, RobustFit, effect_columns, robust_refit
 from .resampler import Resampler
 
 # A refit gets one column for each this many rows, or events where those are what it learns from.
@@ -52,7 +52,7 @@ class NullSpace:
 
 @dataclass(frozen=True)
 class SplitRefit:
-    copies: list[Refit]  # One for each imputed copy; none if the exposure did not vary.
+    copies: list[RobustFit]  # One for each imputed copy; none if the exposure did not vary.
     effects: list[int]
     is_trimmed: bool
     null_space: NullSpace
@@ -99,7 +99,7 @@ def refit_split(sample: Sample, frame: Coefficients, split: Split, modifier: str
     kept = np.all([independent_columns(columns.values[r], own.stratum) for r, own in zip(copies, outcomes)], axis=0)
     null_space = _null_space(whole, within_strata(columns.values, half.rows.outcome.stratum), kept)
     columns = columns.keeping(kept)
-    if 0 not in columns.effects or (not design.family.is_linear and not half.rows.outcome.y.any()):
+    if 0 not in columns.effects or (design.family.counts_events and not half.rows.outcome.y.any()):
         return SplitRefit([], [], is_trimmed, null_space)
     refits = [
         robust_refit(columns.of_rows(rows), design.family, outcome, half.rows.sampling.take(rows))

@@ -11,11 +11,11 @@ from scipy import sparse
 from sailmodels._checks import count
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
-from sailmodels.data.sampling import Resample
 from sailmodels.errors import check_choice
 from sailmodels.fitted.assemble import coefficients_of
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.fit import Fit
+from sailmodels.sampling.sampling import Resample
 from sailmodels.tuning.folds import deal
 
 from .resampler import Resampler, warn_of_unconverged

@@ -4,31 +4,36 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.analysis.record import Analysis
-from sailmodels.analysis.survival_curves import SurvivalCurves
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.survival.curves import SurvivalCurves
 from sailmodels.design.labels import named
 from sailmodels.fitted.estimand import show_apart
-
-from . import wording
-from .analysis_summary import ASSUMPTIONS, effects_table, estimators_note, modifiers_table, settings
-from .content import Block, Content, Heading, Paragraph, Picture, notes
-from .document import Table
-from .effect_plots import plot_curve
-from .findings import TARGET_WORDS, answer, cautions, sensitivity
-from .forest import plot_forest
-from .methods import MOST_CURVES, methods, references
-from .naming import contrast_names, exposure_name, level_names, outcome_name
-from .overlap_plots import plot_balance, plot_overlap
-from .reproducing import reproducing_analysis
-from .rounding import interval, p_equals
-from .study_tables import characteristics, flow_table
-from .survival_plot import plot_survival
+from sailmodels.report.plots.effect_plots import plot_curve
+from sailmodels.report.plots.forest import plot_forest
+from sailmodels.report.plots.overlap_plots import plot_balance, plot_overlap
+from sailmodels.report.plots.survival_plot import plot_survival
+from sailmodels.report.render.content import Block, Content, Heading, Paragraph, Picture, notes
+from sailmodels.report.tables.analysis_summary import (
+    ASSUMPTIONS,
+    effects_table,
+    estimators_note,
+    modifiers_table,
+    settings,
+)
+from sailmodels.report.tables.document import Table
+from sailmodels.report.tables.study_tables import characteristics, flow_table
+from sailmodels.report.text import wording
+from sailmodels.report.text.findings import TARGET_WORDS, answer, cautions, sensitivity
+from sailmodels.report.text.methods import MOST_CURVES, account_of, references
+from sailmodels.report.text.naming import outcome_name
+from sailmodels.report.text.reproducing import reproducing_analysis
+from sailmodels.report.text.rounding import interval, p_equals
 
 _MOST_CONTROLS = 40
 
 
 def analysis_report(analysis: Analysis, title: str | None) -> Content:
-    design, account = analysis.design, methods(analysis)
+    design, account = analysis.design, account_of(analysis).methods
     blocks: list[Block] = [
         Heading("Findings"),
         *(Paragraph(text, "lead") for text in answer(analysis)),
@@ -39,7 +44,7 @@ def analysis_report(analysis: Analysis, title: str | None) -> Content:
         blocks += section(analysis)
     blocks += [Heading("Methods"), Paragraph(account), *notes(*references(account))]
     blocks += [Table("Settings", None, settings(analysis), "ll"), Paragraph(reproducing_analysis(analysis), "code")]
-    return Content(str(title or f"{exposure_name(analysis)} and {outcome_name(design)}"), blocks)
+    return Content(str(title or f"{analysis.exposure.name} and {outcome_name(design)}"), blocks)
 
 
 def _participants(analysis: Analysis) -> list[Block]:
@@ -53,9 +58,9 @@ def _effect(analysis: Analysis) -> list[Block]:
 
 
 def _survival(analysis: Analysis) -> list[Block]:
-    if analysis.proportional_hazards is None:
+    if analysis.result("proportional_hazards") is None:
         return []
-    test, curves = p_equals(analysis.proportional_hazards["pvalue"]), analysis.survival
+    test, curves = p_equals(analysis.result("proportional_hazards")["pvalue"]), analysis.result("survival")
     blocks: list[Block] = [
         Heading("Survival"),
         Paragraph(f"Schoenfeld's test of proportional hazards for the exposure: {test}."),
@@ -63,7 +68,8 @@ def _survival(analysis: Analysis) -> list[Block]:
     if isinstance(curves, str):
         return [*blocks, Paragraph(f"There are no survival curves. {curves}")]
     caption = (
-        f"Survival under each exposure, standardised to {TARGET_WORDS[analysis.target]}, with pointwise 95% intervals."
+        f"Survival under each exposure, standardised to {TARGET_WORDS[analysis.options.target]}, with pointwise 95% "
+        f"intervals."
     )
     if "entry" in analysis.design.roles:
         caption += f" It is to a first event, among those free of one at {curves.times[0]:g}."
@@ -79,7 +85,9 @@ def _survival(analysis: Analysis) -> list[Block]:
 
 def _risk_table(analysis: Analysis, curves: SurvivalCurves, times: Array) -> Table:
     usual, rows = analysis.usual, []
-    names = dict(zip(show_apart(usual.exposure_values), level_names(analysis))) | contrast_names(analysis)
+    names = (
+        dict(zip(show_apart(usual.exposure_values), analysis.exposure.value_names)) | analysis.exposure.contrast_names
+    )
     words = {"risk": "risk, %", "risk difference": "risk difference, percentage points"}
     for row in pd.concat([curves.risk(usual, times, 0.05), curves.rmst(usual, times[-1:], 0.05)]).itertuples():
         estimate, lower, upper = np.array([row.estimate, row.ci_lower, row.ci_upper]) * (
@@ -115,7 +123,7 @@ def _modifiers(analysis: Analysis) -> list[Block]:
     leading = [name for name in analysis.leading_variables[:MOST_CURVES] if not np.isnan(analysis.pvalue_of(name))]
     numbers = [name for name in leading if analysis.fit.variable(name).levels is None]
     n_tests = len(analysis.heterogeneity)
-    uncorrected = f", not corrected for {n_tests:,} tests" * (n_tests > 1)
+    uncorrected = f", not corrected for {n_tests:,} tests" if n_tests > 1 else ""
     for name in numbers:
         figure = plot_curve(analysis, analysis.estimand(name, None, None, "link"), 0.05, False, None, None)
         figure.set_size_inches(6.4, 3.5)
@@ -128,20 +136,16 @@ def _modifiers(analysis: Analysis) -> list[Block]:
 
 
 def _confounding(analysis: Analysis) -> list[Block]:
-    design, controls = analysis.design, analysis.plan.table
+    design, controls = analysis.design, analysis.record.adjustment_set.reasons.set_index("term")
     blocks: list[Block] = [Heading("Confounding"), *map(Paragraph, sensitivity(analysis))]
     if len(controls):
         shown = controls.iloc[np.argsort(controls["reason"].str.startswith("not "), kind="stable")].head(_MOST_CONTROLS)
         rows = [[named(design, label), form, reason] for label, form, reason in shown.itertuples()]
-        some = f": {len(rows)} of {len(controls):,}" * (len(rows) < len(controls))
+        some = f": {len(rows)} of {len(controls):,}" if len(rows) < len(controls) else ""
         blocks.append(Table(f"What was adjusted for{some}", ["Term", "Form", "Reason"], rows, "lll"))
-    if len(analysis.balance) and not analysis.is_table:
-        score = "expected dose in each third of the dose" if analysis.is_dose else "propensity score in each group"
-        after = (
-            "after adjusting for the expected dose"
-            if analysis.is_dose
-            else "after weighting by the inverse of the propensity"
-        )
+    if len(analysis.balance) and not analysis.record.is_aggregated:
+        words = analysis.exposure.words
+        score, after = f"{words.score} in {words.each_group}", words.balancing
         blocks.append(
             Picture(plot_overlap(analysis, None), f"The {score}. Groups can be compared only where they overlap.")
         )

@@ -8,17 +8,16 @@ from sailmodels.design.labels import named
 from sailmodels.fitted.fit import Fit
 from sailmodels.inference.split_inference import SplitInference
 from sailmodels.inference.stability import Stability
-
-from . import wording
-from .content import Block, Content, Heading, Paragraph, Picture, blocks_of, notes
-from .effect_plots import plot_banded_effect, plot_effects
-from .fit_summary import effect_cells, summarise
-from .inference_summary import summarise_inference, summarise_stability
-from .methods import references
-from .naming import in_words, outcome_name
-from .path_plots import plot_cv, plot_path
-from .reproducing import reproducing_code
-from .resampling_plots import plot_frequencies
+from sailmodels.report.plots.effect_plots import plot_banded_effect, plot_effects
+from sailmodels.report.plots.path_plots import plot_cv, plot_path
+from sailmodels.report.plots.resampling_plots import plot_frequencies
+from sailmodels.report.render.content import Block, Content, Heading, Paragraph, Picture, blocks_of, notes
+from sailmodels.report.tables.fit_summary import effect_cells, summarise
+from sailmodels.report.tables.inference_summary import summarise_inference, summarise_stability
+from sailmodels.report.text import wording
+from sailmodels.report.text.methods import references
+from sailmodels.report.text.naming import in_words, outcome_name
+from sailmodels.report.text.reproducing import reproducing_code
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "numba", "statsmodels")
 _MOST_BANDS = 4

@@ -38,11 +38,11 @@ class Loss:
     @cached_property
     def unit(self) -> float:
         """The SD of a standardised least-squares outcome, and otherwise 1."""
-        return (self._null_mean_deviance**0.5 or 1.0) if self.standardize and self.family.is_linear else 1.0
+        return (self._null_mean_deviance**0.5 or 1.0) if self.standardize and self.family.is_least_squares else 1.0
 
     @property
     def centre(self) -> float:
-        return self.null_intercept if self.family.is_linear else 0.0
+        return self.null_intercept if self.family.is_least_squares else 0.0
 
     @property
     def null_loss(self) -> float:
@@ -52,7 +52,7 @@ class Loss:
         outcome = self.outcome
         response = self.family.response(outcome)._replace(weight=outcome.shares)
         if self.moments is None:
-            if self.family.is_linear:
+            if self.family.is_least_squares:
                 y = (outcome.y - outcome.offset - self.centre) / self.unit
                 response = response._replace(y=y, offset=np.zeros(len(y)))
             return self.matrix.for_kernels(layout.blocks, layout.scale), response

@@ -63,7 +63,7 @@ def _linear_model(loss: Loss, data: Data, layout: Layout, state: State, linear: 
         pulled = columns @ state.fit.residual
         hessian, pulled[0] = _joint_hessian(loss, columns, state.fit.eta), 0.0
     else:
-        roots = np.sqrt(state.curvature.weight if family.is_linear else state.curvature.latest)
+        roots = np.sqrt(state.curvature.weight if family.is_least_squares else state.curvature.latest)
         pulled, hessian = np.zeros(len(linear)), np.zeros((len(linear), len(linear)))
         for chunk in row_chunks(len(roots), len(linear), at_least=1024):
             checkpoint()

@@ -201,7 +201,7 @@ class PathSolver:
                 self._response, self._state.fit.eta
             )
         fit, layout, outcome = self._state.fit, self.layout, self.loss.outcome
-        if self.loss.family.is_linear or np.abs(fit.eta - fit.point[0])[outcome.weight > 0].max() < 8:
+        if self.loss.family.is_least_squares or np.abs(fit.eta - fit.point[0])[outcome.weight > 0].max() < 8:
             return False
         step = newton_direction(self.loss, self._data, layout, self._state)[: layout.n_linear] * layout.scale
         moved = np.flatnonzero(step)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from sailmodels.analysis.additive import Additive
-from sailmodels.analysis.description import COUNT, MEAN, MEDIAN, Description
-from sailmodels.analysis.record import Analysis
-from sailmodels.analysis.survival_curves import SurvivalCurves
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.table_one import COUNT, MEAN, MEDIAN, Description
+from sailmodels.analysis.effects.cells import Cells
+from sailmodels.analysis.survival.curves import SurvivalCurves
 
 from .consistency import check_term, check_variable, is_numbers, require
 
@@ -15,27 +16,44 @@ _BOUNDS = ("estimate", "ci_lower", "ci_upper")
 
 
 def check_analysis(analysis: Analysis) -> None:
-    effects, tests, answers, usual = analysis.effects, analysis.heterogeneity, analysis.answers, analysis.usual
-    _check_table(effects, ("estimator", "contrast", "measure"), (*_BOUNDS, "pvalue", "se"), "effects")
-    require(len(effects) and set(effects["contrast"]) <= set(usual.contrasts), "effects")
-    _check_table(tests.reset_index(), ("term",), ("pvalue", "holm", "fdr", "selected"), "tests")
-    require(len(tests) == len(analysis.design.terms) and tests.shape[1] == 4, "tests")
-    _check_table(analysis.balance.reset_index(), ("covariate",), ("before", "after"), "differences")
+    """Each result's type has been checked. These are the shapes that its readers rely on."""
+    results, usual, adjustment_set = analysis.results, analysis.usual, analysis.record.adjustment_set
     require(analysis.fit.procedure.tuning.cv is not None, "folds")
-    for cells in answers.cells.values():
-        require(cells.points and is_numbers(cells.means, len(usual.exposure_values), len(cells.points)), "curves")
-        require(all(is_numbers(own, len(own), cells.means.size) for own in (cells.within, cells.between)), "curves")
-    if answers.subgroups is not None:
-        _check_table(answers.subgroups, ("term", "level", "contrast"), ("n", "events", *_BOUNDS, "shrunk"), "subgroups")
-    if answers.baseline is not None:
-        check_variable(answers.baseline)
-    if answers.individual is not None:
-        _check_scores(answers.individual.baseline)
-        _check_scores(answers.individual.outcome)
-    if isinstance(answers.survival, SurvivalCurves):
-        _check_survival(answers.survival, len(usual.exposure_values))
-    if answers.description is not None:
-        _check_description(answers.description)
+    _check_table(adjustment_set.reasons, ("term", "form", "reason"), (), "reasons")
+    curves = list(analysis.curves.values())
+    if "effects" in results:
+        _check_table(analysis.effects, ("estimator", "contrast", "measure"), (*_BOUNDS, "pvalue", "se"), "effects")
+        require(len(analysis.effects) and set(analysis.effects["contrast"]) <= set(usual.contrasts), "effects")
+        curves.append(results["effects"].cells)
+    for by_scale in curves:
+        require(by_scale.keys() == set(analysis.family.scales), "curves")
+        for cells in by_scale.values():
+            _check_cells(cells, len(usual.exposure_values))
+    if "heterogeneity" in results:
+        tests = results["heterogeneity"].table
+        _check_table(tests, ("term",), ("pvalue", "holm", "fdr", "selected"), "tests")
+        require(len(tests) == len(analysis.design.terms), "tests")
+    if "balance" in results:
+        _check_table(results["balance"], ("covariate",), ("before", "after"), "differences")
+    if "subgroups" in results:
+        _check_table(
+            results["subgroups"], ("term", "level", "contrast"), ("n", "events", *_BOUNDS, "shrunk"), "subgroups"
+        )
+    if "baseline" in results:
+        check_variable(results["baseline"])
+    if "individual" in results:
+        _check_scores(results["individual"].baseline)
+        _check_scores(results["individual"].outcome)
+    if isinstance(results.get("survival"), SurvivalCurves):
+        _check_survival(results["survival"], len(usual.exposure_values))
+    if "description" in results:
+        _check_description(results["description"])
+
+
+def _check_cells(cells: Cells, n_values: int) -> None:
+    require(cells.points and is_numbers(cells.means, n_values, len(cells.points)), "curves")
+    require(all(is_numbers(roots, len(roots), cells.means.size) for roots in (cells.within, cells.between)), "curves")
+    require(is_numbers(cells.df, len(cells.points)), "curves")
 
 
 def _check_table(table: pd.DataFrame, texts: Sequence[str], numbers: Sequence[str], what: str) -> None:

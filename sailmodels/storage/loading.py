@@ -6,8 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sailmodels.analysis.record import Analysis
-from sailmodels.analysis.selection import LAMBDAS_PER_ROUND
+from sailmodels._parallel import Runner
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment_set import AdjustmentSet
+from sailmodels.analysis.analysis import Account, Analysis, Curves
+from sailmodels.analysis.exposure.kinds import KINDS
+from sailmodels.analysis.options import AnalysisOptions
+from sailmodels.analysis.record import AnalysisRecord
+from sailmodels.analysis.results import RESULTS
 from sailmodels.data.rows import Rows
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.build import read_rows
@@ -16,14 +22,17 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, counted, listing
 from sailmodels.families import find_family
 from sailmodels.fitted.coefficients import Coefficients
+from sailmodels.fitted.estimand import ask
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.procedure import Procedure
 
+from .account_of_version2 import account_of_version2
 from .analysis_consistency import check_analysis
 from .consistency import check_fit, check_solutions, check_stored_effects
+from .plain import from_plain
 
 
 def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
@@ -49,7 +58,7 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
     done = saved["procedure"]
     tuning = LambdaChoice(lam=done["lam"], cv=done["n_folds"], rule=done["rule"], seed=done["seed"])
     if saved["analysis"]:
-        tuning = replace(tuning, lambdas_per_round=LAMBDAS_PER_ROUND)
+        tuning = replace(tuning, lambdas_per_round=settings.LAMBDAS_PER_ROUND)
     fit = Fit(
         path=solutions(saved["path"]),
         procedure=Procedure(done["start"], tuning, done["steps"]),
@@ -67,13 +76,20 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
 
 
 def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
-    indexed = {
-        "heterogeneity": saved["heterogeneity"].set_index("term"),
-        "balance": saved["balance"].set_index("covariate"),
-    }
-    analysis = Analysis(fit, **{**saved, **indexed})
+    record = AnalysisRecord(
+        fit=fit,
+        options=AnalysisOptions.checked(**vars(from_plain(AnalysisOptions, saved["options"], "options"))),
+        exposure=KINDS[saved["exposure"]](fit.design, ask(fit.design, fit.variable, None, None, None, "link")),
+        is_aggregated=saved["is_aggregated"],
+        adjustment_set=from_plain(AdjustmentSet, saved["adjustment_set"], "the adjustment set"),
+    )
+    known = {name: result for name, result in saved["results"].items() if name in RESULTS}
+    results = {name: from_plain(RESULTS[name].kind, result, name) for name, result in known.items()}
+    analysis = Analysis(record, Runner(None, None), results, from_plain(Curves, saved["curves"], "curves"))
     check_analysis(analysis)
-    return analysis
+    old = saved["account"].get("version_2")
+    account = account_of_version2(analysis, **old) if old else from_plain(Account, saved["account"], "the account")
+    return Analysis(record, analysis.runner, analysis.results, analysis.curves, account)
 
 
 def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:

@@ -3,14 +3,6 @@
 from typing import Any
 
 from sailmodels._types import Array
-from sailmodels.analysis.additive import Additive
-from sailmodels.analysis.cells import Cells
-from sailmodels.analysis.controls import Control, Plan
-from sailmodels.analysis.description import Description
-from sailmodels.analysis.individual import IndividualEffects
-from sailmodels.analysis.propensity import Propensity
-from sailmodels.analysis.record import Answers
-from sailmodels.analysis.survival_curves import SurvivalCurves
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import RoleSpec
 from sailmodels.fitted.statistics import Statistics, Validation
@@ -21,7 +13,7 @@ from sailmodels.formula.terms import Factor, Term
 from sailmodels.tuning.options import PathOptions
 from sailmodels.tuning.search import Search
 
-from . import version2 as schema
+from . import version3 as schema
 from .schema import Record
 
 _CLASSES: dict[type[Record], Any] = {
@@ -36,18 +28,13 @@ _CLASSES: dict[type[Record], Any] = {
     schema.Validation: Validation,
     schema.Options: PathOptions,
     schema.Search: Search,
-    schema.Additive: Additive,
-    schema.Propensity: Propensity,
-    schema.Control: Control,
-    schema.Plan: Plan,
-    schema.Cells: Cells,
-    schema.Individual: IndividualEffects,
-    schema.Survival: SurvivalCurves,
-    schema.Description: Description,
-    schema.Answers: Answers,
 }
 _MOST_KNOTS = 5000
-_RECORDS = {own: record for record, own in _CLASSES.items()}
+_RECORDS = {kind: record for record, kind in _CLASSES.items()}
+
+
+def is_recorded(kind: Any) -> bool:
+    return kind in _RECORDS
 
 
 def record_of(value: Any) -> Record | None:
@@ -68,8 +55,8 @@ def built(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     parts = {key: built(item) for key, item in value.items()}
-    own = _CLASSES[type(value)](**parts) if isinstance(value, Record) else parts
-    return _checked(own) if isinstance(own, Spline) else own
+    made = _CLASSES[type(value)](**parts) if isinstance(value, Record) else parts
+    return _checked(made) if isinstance(made, Spline) else made
 
 
 def _checked(spline: Spline) -> Spline:

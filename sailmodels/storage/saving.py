@@ -5,18 +5,20 @@ from contextlib import suppress
 from typing import Any
 
 from sailmodels._files import check_writable
-from sailmodels.analysis.record import Analysis
+from sailmodels.analysis.analysis import Analysis
 from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import ask
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
+from sailmodels.report.text.methods import account_of
 
 from . import version1
-from . import version2 as schema
+from . import version3 as schema
 from .archive import write_archive
 from .codec import NotPlainData, encode
+from .plain import as_plain
 from .privacy import exposed, lists_of, warn_of_identifiers
 from .records import keys_of
 
@@ -27,9 +29,18 @@ def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 def save_analysis(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     check_writable(path)
-    analysis.answer_everything()
-    indexed = {name: getattr(analysis, name).reset_index() for name in ("heterogeneity", "balance")}
-    write_archive(path, fit_content(analysis.fit) | {"analysis": keys_of(schema.Analysis, analysis, **indexed)})
+    analysis.work_everything_out()
+    record = analysis.record
+    saved = {
+        "options": record.options,
+        "exposure": record.exposure.kind,
+        "is_aggregated": record.is_aggregated,
+        "adjustment_set": record.adjustment_set,
+        "account": account_of(analysis),
+        "results": dict(sorted(analysis.results.items())),
+        "curves": dict(sorted(analysis.curves.items())),
+    }
+    write_archive(path, fit_content(analysis.fit) | {"analysis": as_plain(saved)})
 
 
 def fit_content(fit: Fit) -> dict[str, Any]:

@@ -101,7 +101,7 @@ def _fit(
         penalties = [penalties[0]] * len(penalties)  # Nothing was selected, so it is that model which is scored.
     is_wide = cv.outcome.n_people < whole.layout.n_linear
     plan = _Plan(cv, options, penalties, _grid(whole, options, cv.tuning.lam, is_wide and not n_adaptive))
-    if stops_when_worse and (is_wide or not cv.family.is_linear):  # Other paths have cheap tails.
+    if stops_when_worse and (is_wide or not cv.family.is_least_squares):  # Other paths have cheap tails.
         traced = _trace_in_rounds(plan, whole)
     elif cv.folds and options.max_terms is None:
         traced = runner.map(_trace, plan, range(len(penalties)), "Cross-validation")

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 
 from sailmodels import sail
-from sailmodels.analysis.workbench import Workbench
+from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.inference.bias import partial_likelihood_bias
 from sailmodels.inference.likelihood import maximise
 
@@ -19,13 +19,13 @@ def test_the_bias_is_near_that_of_leaving_each_unit_out(n_sets):
         model, unit = sail("Surv(time, event) ~ x | E", data, family="cox"), np.arange(n)
     else:
         model, unit = sail("event ~ x | E", data, family="binomial", strata="set"), sets
-    bench, zeros = Workbench(model._sample), np.zeros(k)
-    fit = maximise(x, bench.family, bench.outcome, bench.sampling, zeros, zeros)
+    rows, zeros = AnalysedRows(model._sample), np.zeros(k)
+    fit = maximise(x, rows.family, rows.outcome, rows.sampling, zeros, zeros)
     peer = sm.PHReg(data["time"], x, data["event"], strata=sets).fit()
     np.testing.assert_allclose(fit.params, peer.params, atol=1e-5)
 
     def without(own):
-        return maximise(x, bench.family, bench.outcome.weighted(unit != own), bench.sampling, zeros, fit.params).params
+        return maximise(x, rows.family, rows.outcome.weighted(unit != own), rows.sampling, zeros, fit.params).params
 
     jackknife = unit.max() * (np.mean([without(own) for own in np.unique(unit)], axis=0) - fit.params)
     inflation = [bias @ fit.params / (fit.params @ fit.params) for bias in (partial_likelihood_bias(fit), jackknife)]

@@ -6,12 +6,12 @@ from scipy import stats
 from support import FAMILIES, formula, study
 
 from sailmodels import DataWarning, SailError, additive_interaction, sail
-from sailmodels.data.sampling import Sampling
 from sailmodels.families import find_family
 from sailmodels.families.outcome import Outcome
 from sailmodels.inference.interaction import table_lines
-from sailmodels.inference.pooling import rubin
 from sailmodels.inference.refit import Regressors, robust_refit
+from sailmodels.sampling.pooling import rubin
+from sailmodels.sampling.sampling import Sampling
 
 QUICK = {"n_lambdas": 15, "cv": 3}
 

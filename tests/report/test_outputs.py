@@ -14,7 +14,7 @@ from statsmodels.iolib.summary import Summary
 from support import FAMILIES, formula, study
 
 from sailmodels import SailError, compare, datasets, sail
-from sailmodels.report.reproducing import reproducing_code
+from sailmodels.report.text.reproducing import reproducing_code
 
 NAMES = {"x1": "<b>", "x2": "a_b & 5%", "g": "=1+1", "E": "$x$", "y": r"$\frac{$"}
 

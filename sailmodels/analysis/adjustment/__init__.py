@@ -1,0 +1,1 @@
+"""What is adjusted for: selection, the propensity and the adjustment set."""

@@ -1,0 +1,113 @@
+"""The adjustment set's columns and weights, on the analysed rows."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from sailmodels._parallel import Runner
+from sailmodels._types import Array
+from sailmodels.analysis.record import AnalysisRecord
+from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
+from sailmodels.data.matrices import joined_values
+from sailmodels.data.table import Values
+from sailmodels.data.variables import Variable
+from sailmodels.formula.functions import Names
+from sailmodels.formula.splines import Spline
+from sailmodels.formula.terms import Term
+from sailmodels.sampling.estimate import Estimate
+
+
+class Adjustment:
+    """Every result is a function of this."""
+
+    def __init__(self, record: AnalysisRecord, rows: AnalysedRows, runner: Runner) -> None:
+        self.record, self.options, self.runner = record, record.options, runner
+        self.set, self.propensity = record.adjustment_set, record.adjustment_set.propensity
+        self.scores = self.propensity.score(rows.values, rows.design.names, len(rows))
+        self.rows = rows.with_values(self.propensity.ranks(self.scores))
+
+    def with_values(self, derived: Values) -> "Adjustment":
+        other = copy.copy(self)
+        other.rows = self.rows.with_values(derived)
+        return other
+
+    def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
+        terms = (adjusted for adjusted in self.set.terms if adjusted.is_chosen or not only_chosen)
+        blocks = [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
+        return [*blocks, *map(self.rows.block, self.propensity.terms)]
+
+    @cached_property
+    def interactions(self) -> list[ColumnBlock]:
+        return [
+            within_support(self.rows, adjusted.term).with_ridge(0.0).shrunk(adjusted.ridge).times_exposure()
+            for adjusted in self.set.interactions
+        ]
+
+    @cached_property
+    def adjusted(self) -> tuple[Regression, list[Estimate]]:
+        """With the whole adjustment set, and no interaction."""
+        regression = Regression(self.rows, self.blocks())
+        return regression, regression.estimates()
+
+    @property
+    def start(self) -> Array:
+        """For a refit that begins with the whole adjustment set."""
+        return self.adjusted[1][0].values
+
+    @cached_property
+    def information(self) -> float:
+        """Fisher information of one standardised coefficient, averaged over rows and multiplied by their number."""
+        first = self.rows.copies[0]
+        here = self.rows.family.derivatives(first.outcome, self.adjusted[0].x[first.positions] @ self.start)
+        return float(here.curvature.sum() / first.outcome.weight.sum() * self.rows.n_people)
+
+    @cached_property
+    def membership(self) -> Array:
+        return self.rows.exposure.membership(self.rows.observed, self.scores, self.options.target)
+
+    @cached_property
+    def inverse_weights(self) -> Array | None:
+        return self.rows.exposure.inverse_weights(self.rows.observed, self.scores, self.options.target)
+
+    @property
+    def standardizing_weights(self) -> Array | None:
+        """Those of a refit that is averaged over the target."""
+        return None if self.rows.is_aggregated else self.inverse_weights
+
+    @property
+    def link_weights(self) -> Array | None:
+        """Those of a refit whose coefficients are reported. A difference in means is an average over the target."""
+        return None if self.rows.family.link.gives_ratios else self.standardizing_weights
+
+    def with_variable_set(self, variable: Variable) -> Callable[[Any], Values]:
+        """A function that gives the values with one variable set in every row. The propensity follows it."""
+        rows, names = self.rows, self.rows.design.names
+        moving = self.propensity.score.through(variable.name)
+        fixed = self.scores - moving(rows.values, names, len(rows))
+
+        def at(value: Any) -> Values:
+            values = joined_values(rows.values, {variable.name: variable.column([value])[np.zeros(len(rows), int)]})
+            if not moving.terms or not self.propensity.degree:
+                return values
+            return joined_values(values, self.propensity.ranks(fixed + moving(values, names, len(rows))))
+
+        return at
+
+
+def within_support(rows: AnalysedRows, term: Term) -> ColumnBlock:
+    """A spline that stays flat where only one level of the exposure has rows, since nothing there can check it."""
+    if not isinstance(term.basis, Spline):
+        return rows.block(term)
+    x, groups = term.factors[0].argument(rows.values, rows.design.names), rows.observed.group
+    ranges = np.array([[x[groups == group].min(), x[groups == group].max()] for group in np.unique(groups)])
+    low, high = ranges[:, 0].max(), ranges[:, 1].min()
+    return rows.block_from(tuple(term.variables), partial(_clipped, term, rows.design.names, low, max(low, high)))
+
+
+def _clipped(term: Term, names: Names, low: float, high: float, values: Values) -> Array:
+    assert term.basis is not None
+    return term.basis(np.clip(term.factors[0].argument(values, names), low, high))

@@ -1,0 +1,111 @@
+"""Who was studied: the flow of rows, the covariates by exposure, and the spread of the propensity."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.data.follow_up import clusters_are_people, in_sequence
+from sailmodels.data.levels import level_numbers
+from sailmodels.data.order import quantiles, weighted_quantiles
+from sailmodels.data.table import as_numbers
+from sailmodels.fitted.estimand import show_apart
+
+from .balance import covariates, group_moments, standardised_difference
+
+COUNT, MEAN, MEDIAN = "n (%)", "mean (SD)", "median (quartiles)"
+
+
+@dataclass(frozen=True)
+class Description:
+    """The groups are the levels of the exposure, or the thirds of a dose. Arrays begin with all groups together."""
+
+    thirds: list[str]  # Their names, for a dose.
+    counts_intervals: bool  # A person whose exposure changes is in several groups.
+    totals: pd.DataFrame  # rows, people, and any events and person_time
+    covariates: pd.DataFrame  # variable, level, statistic, missing, difference
+    numbers: Array  # (covariates' rows, 1 + groups, 3): a count and a share; a mean and an SD; or the quartiles
+    outcome_sd: float
+    propensity_edges: Array
+    propensity_shares: Array  # (groups, bins)
+
+
+def describe(adjustment: Adjustment) -> Description:
+    rows, observed, group = adjustment.rows, adjustment.rows.observed, adjustment.rows.observed.group
+    is_counted, counts_intervals = np.ones(len(rows), bool), False
+    if clusters_are_people(rows.sample.rows):
+        order, continues = in_sequence(rows.sample.rows)
+        counts_intervals = bool((continues & (group[order] != np.roll(group[order], 1))).any())
+        is_counted[order] = ~continues | counts_intervals
+    members = [is_counted, *(is_counted & (group == number) for number in range(group.max() + 1))]
+    table, numbers = _covariates(rows, members, group)
+    deviations = rows.outcome.y - rows.shares @ rows.outcome.y
+    sd = float(np.sqrt(rows.shares @ deviations**2 * rows.n_people / (rows.n_people - 1)))
+    propensity = rows.exposure.propensity(observed, adjustment.scores)
+    distinct = propensity if np.ptp(propensity) > 1e-9 else propensity[:1]
+    edges = np.histogram_bin_edges(distinct, settings.PROPENSITY_BINS, rows.exposure.propensity_range(propensity))
+    shares = np.array(
+        [np.histogram(propensity[member], edges, weights=rows.shares[member])[0] for member in members[1:]]
+    )
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    return Description(observed.thirds, counts_intervals, _totals(rows, is_counted), table, numbers, sd, edges, shares)
+
+
+def _totals(rows: AnalysedRows, is_counted: Array) -> pd.DataFrame:
+    outcome, people, given = rows.outcome, rows.observed.people, rows.sample.rows.given
+    n_given = np.ones(len(rows)) if given is None else np.bincount(given.fitted_as, minlength=len(rows))
+    amounts = {"rows": n_given / outcome.n_copies, "people": people * is_counted}
+    if rows.family.counts_events:
+        amounts["events"] = rows.events
+    if outcome.time is not None:
+        amounts["person_time"] = people * (outcome.time - (0.0 if outcome.entry is None else outcome.entry))
+    elif rows.family.has_rates and "offset" in rows.design.roles:
+        amounts["person_time"] = people * np.exp(outcome.offset)
+    group = rows.observed.group
+    return pd.DataFrame({name: [amount.sum(), *np.bincount(group, amount)] for name, amount in amounts.items()})
+
+
+def _covariates(rows: AnalysedRows, members: list[Array], group: Array) -> tuple[pd.DataFrame, Array]:
+    n_copies, lines, numbers = rows.outcome.n_copies, [], []
+    people, weight = rows.observed.people, rows.shares * members[0]
+    for name in covariates(rows.sample):
+        variable, column = rows.sample.variable(name), rows.values[name]
+        x = as_numbers(column, name) if variable.levels is None else level_numbers(column, variable.levels)
+        missing = rows.sample.rows.n_missing.get(name, 0) + int((np.ptp(x.reshape(n_copies, -1), axis=0) > 0).sum())
+        if variable.levels is None:
+            statistic, by_group = _numbers(rows, x, members)
+            lines.append((name, "", statistic, missing, standardised_difference(*group_moments(x, group, weight))))
+            numbers.append(by_group)
+        for number, level in enumerate(show_apart(variable.levels or [])):
+            has = (x == number).astype(float)
+            lines.append((name, level, COUNT, missing, standardised_difference(*group_moments(has, group, weight))))
+            numbers.append(
+                [
+                    [people[member] @ has[member], np.average(has[member], weights=weight[member]), 0]
+                    for member in members
+                ]
+            )
+    table = pd.DataFrame(lines, columns=["variable", "level", "statistic", "missing", "difference"])
+    return table, np.array(numbers, float).reshape(len(lines), len(members), 3)
+
+
+def _numbers(rows: AnalysedRows, x: Array, members: list[Array]) -> tuple[str, list[Any]]:
+    """A skewed number is described by its quartiles."""
+    weight, counts, everyone = rows.shares, rows.sampling.counts, members[0]
+    deviations = x[everyone] - np.average(x[everyone], weights=weight[everyone])
+    deviations /= np.abs(deviations).max() or 1.0
+    second, third = (np.average(deviations**power, weights=weight[everyone]) for power in (2, 3))
+    if abs(third) > settings.SKEWED * second**1.5:
+        find, by = (weighted_quantiles, weight) if rows.sampling.is_weighted else (quantiles, counts)
+        return MEDIAN, [find(x[member], [0.5, 0.25, 0.75], by[member]) for member in members]
+    numbers = []
+    for member in members:
+        mean, n = np.average(x[member], weights=weight[member]), counts[member].sum() / rows.outcome.n_copies
+        variance = np.average((x[member] - mean) ** 2, weights=weight[member])
+        numbers.append([mean, np.sqrt(variance * n / max(n - 1, 1)), 0])
+    return MEAN, numbers

@@ -1,0 +1,1 @@
+"""The average effect: its estimators, standardised means and E-values."""

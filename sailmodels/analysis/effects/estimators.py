@@ -1,0 +1,83 @@
+"""The average effect by four estimators: crude, prespecified, adjusted and standardised."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.regression import Regression
+from sailmodels.fitted.estimand import SCALES, Estimand
+from sailmodels.inference.contrasts import differences
+from sailmodels.inference.sandwich import model_estimate, overdispersion, usual_estimate
+from sailmodels.sampling.estimate import Estimate
+from sailmodels.sampling.pooling import Intervals
+
+from .cells import Cells
+from .standardized import standardized_cells
+
+MODEL_BASED, ROBUST = "model-based", "robust"
+
+
+@dataclass(frozen=True)
+class Effects:
+    table: pd.DataFrame  # With `se`, which for a ratio is that of its log.
+    prespecified_errors: str  # MODEL_BASED or ROBUST.
+    corrects_bias: bool  # Of the adjusted estimate.
+    cells: dict[str, Cells]  # By scale.
+
+
+def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
+    """On each scale, the means behind the effect without a modifier. A ratio on the link scale is the adjusted one."""
+    rows, cells = adjustment.rows, {}
+    if rows.family.standardized_scales:
+        blocks = [*adjustment.blocks(), *adjustment.interactions]
+        regression = Regression(rows, blocks, adjustment.standardizing_weights)
+        cells = standardized_cells(adjustment, regression, regression.estimates(adjustment.start), estimand, SCALES)
+    if rows.family.link.gives_ratios:
+        cells |= standardized_cells(
+            adjustment, *adjustment.adjusted, estimand, ["link"] if cells else rows.family.scales
+        )
+    return cells
+
+
+def average_effects(adjustment: Adjustment) -> Effects:
+    rows, estimand, alpha = adjustment.rows, adjustment.rows.exposure.usual, adjustment.options.alpha
+    adjusters = [rows.joint_block(rows.adjusters).with_ridge(rows.no_ridge)] if rows.adjusters else []
+    crude, prespecified = Regression(rows, []), Regression(rows, adjusters)
+    prespecified_estimates, errors = _usual_estimates(prespecified)
+    regressions = {
+        "crude": (crude, _usual_estimates(crude)[0]),
+        "prespecified": (prespecified, prespecified_estimates),
+        "adjusted": adjustment.adjusted,
+    }
+    tables, cells = [], overall_cells(adjustment, estimand)
+    for name, (regression, coefficients) in regressions.items():
+        contrasts = regression.exposure_contrasts(estimand)
+        intervals = rows.sampling.intervals([estimate.combined(contrasts) for estimate in coefficients])
+        tables.append(_table(name, estimand, intervals, alpha))
+    for scale in rows.family.standardized_scales:
+        intervals = cells[scale].intervals(differences(estimand))[0]
+        tables.append(_table("standardized", replace(estimand, scale=scale), intervals, alpha))
+    return Effects(pd.concat(tables, ignore_index=True), errors, adjustment.adjusted[0].bias_share > 0, cells)
+
+
+def _usual_estimates(regression: Regression) -> tuple[list[Estimate], str]:
+    """As R's lm, glm and coxph have them: the model's own variance, unless weights, clusters or the data forbid."""
+    fits = list(regression.fits())
+    if fits[0].sampling.is_simple and overdispersion(fits[0]) is None:
+        return [model_estimate(fit) for fit in fits], MODEL_BASED
+    return [usual_estimate(fit) for fit in fits], ROBUST
+
+
+def readable(estimand: Estimand, bounds: Array) -> dict[str, Array]:
+    """Estimates and limits by name, with a log ratio as the ratio."""
+    is_log = estimand.scale == "link" and estimand.family.link.gives_ratios
+    return (replace(estimand, scale="ratio") if is_log else estimand).intervals(bounds)
+
+
+def _table(estimator: str, estimand: Estimand, intervals: Intervals, alpha: float) -> pd.DataFrame:
+    measure = estimand.family.effect_name(estimand.scale)
+    names = {"estimator": estimator, "contrast": estimand.contrasts, "measure": measure}
+    numbers = readable(estimand, intervals.bounds(alpha))
+    return pd.DataFrame({**names, **numbers, "pvalue": intervals.pvalues, "se": intervals.se})

@@ -1,0 +1,90 @@
+"""An exposure that is an amount. Its propensity is the expected dose, from a linear model (Imai and van Dyk 2004)."""
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.classes import named_thirds
+from sailmodels.analysis.terms import as_line
+from sailmodels.data.order import thirds
+from sailmodels.data.table import as_numbers
+from sailmodels.design.orthonormal import orthonormal_columns
+from sailmodels.design.sample import Sample
+from sailmodels.families import exposure_family
+
+from .exposure import Exposure, Observed, Words
+
+
+class Dose(Exposure):
+    kind, model_family = "dose", exposure_family(has_levels=False)
+    words = Words(
+        score="expected dose",
+        groups="thirds of ",
+        each_group="each third of the dose",
+        balancing="after adjusting for the expected dose",
+        balanced="After adjustment",
+        baseline_hazards="under proportional hazards",
+    )
+
+    @property
+    def contrast_note(self) -> str:
+        dose = self.usual.exposures[0]
+        is_between_quartiles = dose.levels is None and self.usual.pairs == [(dose.quartiles[3], dose.quartiles[1])]
+        return " (its quartiles)" if is_between_quartiles else ""
+
+    def group_headings(self, thirds: list[str]) -> list[str]:
+        are_ranges = thirds[0].startswith("≤")
+        return [f"{self.name} {third}" for third in thirds] if are_ranges else super().group_headings(thirds)
+
+    @property
+    def description(self) -> str:
+        return "is a dose"
+
+    @property
+    def arm_values(self) -> list[object]:
+        return []
+
+    @property
+    def arm_of_value(self) -> Array:
+        return np.zeros(len(self.usual.exposure_values), int)
+
+    @property
+    def propensity_name(self) -> str:
+        return f"Expected {self.name}"
+
+    def observe(self, sample: Sample) -> Observed:
+        design, rows, line = self.design, sample.rows, as_line(self.design.exposure)
+        columns, shares, count = line.evaluate(rows.values, design.names), rows.outcome.shares, rows.sampling.count
+        modelled = orthonormal_columns(columns, shares)[0]
+        amount = line.factors[0].argument(rows.values, design.names) if line.basis else columns
+        if len(line.variables) == 1 and line.variables[0] not in design.factor_columns:
+            group, names = named_thirds(as_numbers(rows.values[line.variables[0]], line.variables[0]), count)
+        else:
+            group = thirds(modelled[:, 0], count)[0]
+            names = ["lowest third", "middle third", "highest third"][:: 1 if group.max() == 2 else 2]
+        people = rows.sampling.counts / rows.n_copies
+        return Observed(0 * group, group, names, modelled, amount.reshape(len(rows), -1)[:, 0], shares, people)
+
+    def expected(self, scores: Array) -> Array:
+        return scores
+
+    def propensity(self, observed: Observed, scores: Array) -> Array:
+        mean, sd = observed.shares @ observed.amount, observed.shares @ (observed.amount * observed.modelled[:, 0])
+        return np.asarray(mean + sd * scores[:, 0])
+
+    def propensity_range(self, propensity: Array) -> None:
+        return None
+
+    def inverse_weights(self, observed: Observed, scores: Array, target: str) -> None:
+        """None: weights from a dose's density are too unstable."""
+
+    def varies_within(self, observed: Observed, level: Array) -> Array:
+        return np.array([len(np.unique(observed.amount[level == number])) > 1 for number in range(level.max() + 1)])
+
+    def overlap_caution(self, observed: Observed, scores: Array, target: str, blame: str) -> str | None:
+        predicted = orthonormal_columns(scores, observed.shares)[0]
+        crossed = predicted.T @ (observed.modelled * observed.shares[:, None])
+        explained = np.linalg.eigvalsh(crossed.T @ crossed).max()
+        if 1 - explained > settings.LEAST_UNEXPLAINED_DOSE:
+            return None
+        return f"Poor overlap: the covariates explain {explained:.0%} of the variance of {self.label!r}.{blame}"

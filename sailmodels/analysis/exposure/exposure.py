@@ -1,0 +1,139 @@
+"""What every kind of exposure provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.design.design import Design
+from sailmodels.design.labels import named
+from sailmodels.design.sample import Sample
+from sailmodels.errors import SailError
+from sailmodels.families.family import Family
+from sailmodels.fitted.estimand import Estimand, show_apart
+
+
+class Observed(NamedTuple):
+    """The exposure in the analysed rows."""
+
+    arm: Array  # Each row's level, with the reference as 0. A dose has one arm.
+    group: Array  # What tables describe it by: its level, or its third of a dose.
+    thirds: list[str]  # Their names, for a dose.
+    modelled: Array  # (n, L): what the exposure's models predict.
+    amount: Array  # In the user's units, for a dose.
+    shares: Array  # The weights, adding up to 1.
+    people: Array  # Without weights. Imputed copies share them.
+
+    @property
+    def sizes(self) -> Array:
+        """The people in each arm."""
+        return np.bincount(self.arm, self.people)
+
+
+class Words(NamedTuple):
+    """What a report calls things."""
+
+    score: str
+    groups: str  # As in "by thirds of age".
+    each_group: str
+    balancing: str  # How covariates are balanced, in a caption.
+    balanced: str  # And in a key.
+    baseline_hazards: str
+
+
+@dataclass(frozen=True)
+class Exposure(ABC):
+    """It holds no rows, so a loaded analysis has one too. `scores`, (n, L), are the η of its models."""
+
+    design: Design
+    usual: Estimand  # The contrasts that are reported, on the link scale.
+
+    kind: ClassVar[str]  # Its name in a saved file.
+    words: ClassVar[Words]
+    model_family: ClassVar[Family]
+
+    @property
+    def label(self) -> str:
+        return self.design.exposure.label
+
+    @property
+    def name(self) -> str:
+        """For readers. Contrasts are between values of its columns, so those are what is named."""
+        return ", ".join(named(self.design, name) for name in self.design.exposure.variables)
+
+    @property
+    def value_names(self) -> list[str]:
+        """Of the values that are compared."""
+        return show_apart(self.usual.exposure_values)
+
+    @property
+    def contrast_names(self) -> dict[str, str]:
+        """For each `contrast` of the tables."""
+        return {contrast: contrast for contrast in self.usual.contrasts}
+
+    @property
+    def contrast_note(self) -> str:
+        """Why those values are compared, where a reader could not tell."""
+        return ""
+
+    def group_headings(self, thirds: list[str]) -> list[str]:
+        return [f"{self.name} = {name}" for name in thirds or self.value_names]
+
+    def check_target(self, target: str) -> None:
+        if target != "all":
+            raise SailError(
+                f"target={target!r} needs an exposure of two levels, and {self.label!r} {self.description}. Use "
+                "target='all'."
+            )
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """A predicate, such as "is a dose"."""
+
+    @property
+    @abstractmethod
+    def arm_values(self) -> list[object]:
+        """The value of each arm, where rows are compared between arms. Otherwise empty."""
+
+    @property
+    @abstractmethod
+    def arm_of_value(self) -> Array:
+        """For each value that is compared, the arm whose rows inform it."""
+
+    @property
+    @abstractmethod
+    def propensity_name(self) -> str: ...
+
+    @abstractmethod
+    def observe(self, sample: Sample) -> Observed: ...
+
+    @abstractmethod
+    def expected(self, scores: Array) -> Array:
+        """What the covariates predict of `Observed.modelled`."""
+
+    @abstractmethod
+    def propensity(self, observed: Observed, scores: Array) -> Array:
+        """The one number that is shown for each row."""
+
+    @abstractmethod
+    def propensity_range(self, propensity: Array) -> tuple[float, float] | None:
+        """For a histogram, where that is not the range of the values."""
+
+    def membership(self, observed: Observed, scores: Array, target: str) -> Array:
+        """How much each row counts in a mean over the target."""
+        return np.ones(len(scores))
+
+    @abstractmethod
+    def inverse_weights(self, observed: Observed, scores: Array, target: str) -> Array | None:
+        """Weights that make each arm look like the target, where there are any."""
+
+    @abstractmethod
+    def varies_within(self, observed: Observed, level: Array) -> Array:
+        """For each class of rows, whether its arms have what a contrast needs, beyond having rows."""
+
+    @abstractmethod
+    def overlap_caution(self, observed: Observed, scores: Array, target: str, blame: str) -> str | None:
+        """`blame` is a sentence that names the covariate which predicts the exposure most."""

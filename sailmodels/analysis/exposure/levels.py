@@ -1,0 +1,205 @@
+"""An exposure with levels. Its propensity is each level's chance, from logistic models."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import expit
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.options import TARGETS
+from sailmodels.design.labels import named
+from sailmodels.design.sample import Sample
+from sailmodels.families import exposure_family
+from sailmodels.fitted.estimand import Estimand, show, show_apart
+from sailmodels.formula.factors import Coding
+
+from .exposure import Exposure, Observed, Words
+
+
+def levels_of_rows(sample: Sample, usual: Estimand) -> Array | None:
+    """Each row's position among the values that are compared; None unless every row is at one of them."""
+    exposure, names = sample.design.exposure, sample.design.names
+    columns = exposure.evaluate(sample.rows.values, names)
+    spread = np.maximum(columns.std(axis=0), 1e-300)
+    patterns = (exposure.evaluate(usual.exposure_at(value), names) for value in usual.exposure_values)
+    distances = np.column_stack([(np.abs(columns - pattern) / spread).max(axis=1) for pattern in patterns])
+    return distances.argmin(axis=1) if distances.min(axis=1).max() < 1e-8 else None
+
+
+class SeveralLevels(Exposure):
+    """Each level is modelled against all others, and the chances are scaled to add up to 1."""
+
+    kind, model_family = "levels", exposure_family(has_levels=True)
+    words = Words(
+        score="propensity score",
+        groups="",
+        each_group="each group",
+        balancing="after weighting by the inverse of the propensity",
+        balanced="After weighting",
+        baseline_hazards="with a baseline hazard for each level of the exposure",
+    )
+
+    @property
+    def _is_recoded(self) -> bool:
+        """Whether the exposure sorts its column's values into fewer classes, as I(age >= 65) does."""
+        usual = self.usual
+        if len(self.design.exposure.factors) > 1:
+            return False
+        return len(usual.exposures) > 1 or len(usual.exposures[0].levels or ()) != len(usual.exposure_values)
+
+    @property
+    def name(self) -> str:
+        return re.sub(r"^I\((.*)\)$", r"\1", named(self.design, self.label)) if self._is_recoded else super().name
+
+    @property
+    def value_names(self) -> list[str]:
+        if not self._is_recoded:
+            return super().value_names
+        term, usual = self.design.exposure, self.usual
+        rows = [term.evaluate(usual.exposure_at(value), self.design.names)[0] for value in usual.exposure_values]
+        if isinstance(basis := term.basis, Coding):
+            return show_apart([basis.levels[np.abs(basis.matrix - row).sum(axis=1).argmin()] for row in rows])
+        values = [float(row[0]) if len(row) == 1 else tuple(row.tolist()) for row in rows]
+        return ["no", "yes"] if values == [0, 1] else show_apart(values)
+
+    @property
+    def contrast_names(self) -> dict[str, str]:
+        if not self._is_recoded:
+            return super().contrast_names
+        names = dict(zip(self.usual.exposure_values, self.value_names))
+        return {key: f"{names[a]} vs {names[b]}" for key, (a, b) in zip(self.usual.contrasts, self.usual.pairs)}
+
+    @property
+    def description(self) -> str:
+        return f"has {len(self.arm_values)} levels"
+
+    @property
+    def arm_values(self) -> list[object]:
+        return self.usual.exposure_values
+
+    @property
+    def arm_of_value(self) -> Array:
+        return np.arange(len(self.arm_values))
+
+    @property
+    def propensity_name(self) -> str:
+        return f"Chance of a row's own level of {self.name}"
+
+    @property
+    def _modelled_arms(self) -> Array:
+        return self.arm_of_value
+
+    def observe(self, sample: Sample) -> Observed:
+        arm, rows = levels_of_rows(sample, self.usual), sample.rows
+        assert arm is not None
+        modelled = (arm[:, None] == self._modelled_arms).astype(float)
+        return Observed(arm, arm, [], modelled, arm, rows.outcome.shares, rows.sampling.counts / rows.n_copies)
+
+    def chances(self, scores: Array) -> Array:
+        """Of each level, (n, levels)."""
+        each = expit(scores)
+        return np.asarray(np.clip(each / each.sum(axis=1, keepdims=True), 1e-12, 1.0))
+
+    def expected(self, scores: Array) -> Array:
+        return self.chances(scores)[:, self._modelled_arms]
+
+    def propensity(self, observed: Observed, scores: Array) -> Array:
+        return np.asarray(self.chances(scores)[np.arange(len(scores)), observed.arm])
+
+    def propensity_range(self, propensity: Array) -> tuple[float, float]:
+        return 0.0, min(1.02 * float(propensity.max()), 1.0)
+
+    def _tilt(self, chances: Array, target: str) -> Array:
+        """The target's density over the sample's, up to a constant: the h(x) of Li, Morgan and Zaslavsky (2018)."""
+        return np.ones(len(chances))
+
+    def _uncapped_weights(self, observed: Observed, scores: Array, target: str) -> Array:
+        chances = self.chances(scores)
+        return _keeping_totals(self._tilt(chances, target) / chances[np.arange(len(chances)), observed.arm], observed)
+
+    def inverse_weights(self, observed: Observed, scores: Array, target: str) -> Array:
+        """h(x) over the chance of the row's own level, scaled so that each level keeps its total weight.
+
+        The cap grows with the smallest level's size, as √n·log n (Gruber et al. 2022).
+        """
+        sizes = observed.sizes
+        size = max(2 * sizes.min(), 10)
+        cap = max(np.sqrt(size) * np.log(size) / 10, 3) * (sizes / sizes.min())[observed.arm]
+        return _keeping_totals(np.minimum(self._uncapped_weights(observed, scores, target), cap), observed)
+
+    def varies_within(self, observed: Observed, level: Array) -> Array:
+        return np.ones(level.max() + 1, bool)
+
+    def overlap_caution(self, observed: Observed, scores: Array, target: str, blame: str) -> str | None:
+        causes = list(self._overlap_problems(observed, scores, target))
+        if not causes:
+            return None
+        others = " or ".join(f"target={other!r}" for other in self._easier_targets(target))
+        remedy = f"Consider {others}, or restrict" if others else "Restrict"
+        return (
+            f"Poor overlap of {self.label!r} for target={target!r}: {', and '.join(causes)}.{blame} The effect then "
+            f"rests on extrapolation. {remedy} the study to those who could have had each exposure."
+        )
+
+    def _easier_targets(self, target: str) -> tuple[str, ...]:
+        return ()
+
+    def _overlap_problems(self, observed: Observed, scores: Array, target: str) -> Iterator[str]:
+        """Extreme chances, and a small effective size (Σw)²/Σw² (Kish 1965)."""
+        arm, people, sizes, chances = observed.arm, observed.people, observed.sizes, self.chances(scores)
+        relative = chances / np.bincount(arm, observed.shares)
+        needed = relative[:, :1] if target == "treated" else relative
+        members = self.membership(observed, scores, target)
+        extreme = np.average(needed.min(axis=1) < settings.EXTREME_CHANCE, weights=observed.shares * members)
+        if extreme > settings.MOST_EXTREME_SHARE:
+            yield f"the propensity is near 0 or 1 in {extreme:.0%} of the target"
+        weights = self._uncapped_weights(observed, scores, target)
+        effective = np.bincount(arm, people * weights) ** 2 / np.bincount(arm, people * weights**2)
+        if effective.min() < settings.LEAST_EFFECTIVE_SHARE * sizes.min():
+            worst = int(effective.argmin())
+            level = show(self.value_names[worst])
+            yield f"after weighting, the {sizes[worst]:,.0f} rows at {level} count as {effective[worst]:,.0f}"
+
+
+class TwoLevels(SeveralLevels):
+    """One model gives e(x), the chance of the second level."""
+
+    kind = "two levels"
+
+    def check_target(self, target: str) -> None:
+        """It has them all."""
+
+    @property
+    def propensity_name(self) -> str:
+        return f"Chance of {self.name} = {self.value_names[1]}"
+
+    @property
+    def _modelled_arms(self) -> Array:
+        return np.array([1])
+
+    def chances(self, scores: Array) -> Array:
+        return super().chances(np.hstack([-scores, scores]))
+
+    def propensity(self, observed: Observed, scores: Array) -> Array:
+        return self.chances(scores)[:, 1]
+
+    def _tilt(self, chances: Array, target: str) -> Array:
+        """1 for everyone, e for the treated, and e·(1 − e) for the overlap."""
+        if target == "all":
+            return super()._tilt(chances, target)
+        return np.asarray(chances[:, 1] if target == "treated" else chances.prod(axis=1))
+
+    def membership(self, observed: Observed, scores: Array, target: str) -> Array:
+        if target == "treated":
+            return observed.modelled[:, 0]
+        return self._tilt(self.chances(scores), target)
+
+    def _easier_targets(self, target: str) -> tuple[str, ...]:
+        return TARGETS[TARGETS.index(target) + 1 :]
+
+
+def _keeping_totals(weights: Array, observed: Observed) -> Array:
+    arm, shares = observed.arm, observed.shares
+    return np.asarray(weights * (np.bincount(arm, shares) / np.bincount(arm, shares * weights))[arm])

@@ -1,0 +1,1 @@
+"""Whether the effect varies: tests, curves, subgroups and individual effects."""

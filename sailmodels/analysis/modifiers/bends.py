@@ -1,0 +1,61 @@
+"""The spline in which an effect may bend along a numeric modifier."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
+from sailmodels.data.order import quantiles, ranks
+from sailmodels.data.table import Values, as_numbers
+from sailmodels.data.variables import Variable
+from sailmodels.formula.splines import Spline, bs
+
+
+def modifier_spline(rows: AnalysedRows, variable: Variable, spread: Array) -> tuple[ColumnBlock, Array]:
+    """A straight line and ever rougher bends, with each one's roughness: the basis of Demmler and Reinsch (1975)."""
+    x, (low, high) = as_numbers(rows.values[variable.name], variable.name), variable.grid[[0, -1]]
+    knots = np.unique([low, *spread[2:-2:2], high])
+    knots = knots[(low <= knots) & (knots <= high)]
+    distinct, first = np.unique(x, return_index=True)
+    rank = np.interp(knots, distinct, ranks(x, rows.sampling.counts)[first])
+    unskewed = _unskewed(knots, *quantiles(x, [0.02, 0.5, 0.98], rows.sampling.count))
+    by_rank, by_value = ((scale - scale[0]) / np.ptp(scale) for scale in (rank, unskewed))
+    warp = PchipInterpolator(knots, settings.SHARE_OF_RANK * by_rank + (1 - settings.SHARE_OF_RANK) * by_value)
+    spline = bs(np.linspace(0, 1, 100), df=settings.CURVE_DF)
+    # A bend's roughness includes a little of its slope, since a line in the warped scale is a bend in the value.
+    bends = np.vstack([spline.bends(), spline(np.linspace(0, 1, 25), 1)])
+    raw = partial(_line_and_bends, variable.name, low, high, warp, spline)
+    mixing = np.linalg.inv(np.linalg.qr(bends, mode="r"))
+    columns = raw(rows.values)
+    centres = rows.shares @ columns
+    centred = columns - centres
+    columns = centred * np.sqrt(rows.shares)[:, None]
+    line = columns[:, 0] / np.linalg.norm(columns[:, 0])
+    slopes = line @ columns[:, 1:] @ mixing
+    _, sizes, turns = np.linalg.svd(columns[:, 1:] @ mixing - np.outer(line, slopes), full_matrices=False)
+    n_bends = min(int((sizes > 1e-6 * sizes[0]).sum()), len(distinct) - 2)
+    rotation = turns[:n_bends].T / sizes[:n_bends]
+    transform = np.zeros((1 + settings.CURVE_DF, 1 + n_bends))
+    transform[0] = np.append(1.0, -slopes @ rotation) / np.linalg.norm(columns[:, 0])
+    transform[1:, 1:] = mixing @ rotation
+    block = ColumnBlock((variable.name,), raw, centres, transform, centred @ transform, np.zeros(0))
+    return block, np.append(0.0, (sizes[0] / sizes[:n_bends]) ** 2)
+
+
+def _unskewed(x: Array, low: float, middle: float, high: float) -> Array:
+    """A shifted logarithm that puts `low` and `high` equally far from `middle`. It is straight past the nearer one."""
+    short, long = sorted((middle - low, high - middle))
+    if long <= 1.001 * short:
+        return x
+    skew, side = long / max(short, long / settings.MOST_SKEW), np.sign(high + low - 2 * middle)
+    shifted = 1 + side * (x - middle) / long * (skew - 1)
+    return np.asarray(side * (np.log(np.maximum(shifted, 1 / skew)) + np.minimum(shifted * skew - 1, 0)))
+
+
+def _line_and_bends(name: str, low: float, high: float, warp: Any, spline: Spline, values: Values) -> Array:
+    x = as_numbers(values[name], name)
+    return np.column_stack([x, spline(np.clip(warp(np.clip(x, low, high)), 0, 1))])

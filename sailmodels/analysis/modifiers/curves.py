@@ -1,0 +1,127 @@
+"""The effect along a modifier: free at each level of a factor, and a penalised spline in a number.
+
+The spline's smoothness is not picked but averaged over, by its marginal likelihood. At each smoothness the covariance
+includes the prior's share, which stands for the bias of smoothing (Marra and Wood 2012).
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.effects.cells import Cells
+from sailmodels.analysis.effects.standardized import standardized_cells
+from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
+from sailmodels.data.levels import level_numbers
+from sailmodels.data.order import quantiles
+from sailmodels.data.table import Values, as_numbers
+from sailmodels.data.variables import Variable
+from sailmodels.fitted.estimand import Estimand
+from sailmodels.inference.likelihood import Refit, inverse
+from sailmodels.sampling.estimate import Estimate, covariance_roots
+
+from .baseline import blocks_beside, with_baseline
+from .bends import modifier_spline
+
+
+def curve_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
+    """On each scale, the means at every level of the modifier, or at points enough to interpolate between."""
+    variable = estimand.modifier
+    assert variable is not None
+    is_covariate = variable.name in adjustment.rows.design.blocks_of_variable
+    adjustment = adjustment if is_covariate else with_baseline(adjustment)[0]
+    rows, scales = adjustment.rows, adjustment.rows.family.scales
+    blocks, start = blocks_beside(adjustment, variable)
+    if is_covariate:
+        blocks += [block for block in adjustment.interactions if block.variables != (variable.name,)]
+    if variable.levels is not None:
+        indicators = rows.block_from((variable.name,), partial(_indicators, variable))
+        regression = Regression(rows, [*blocks, indicators, by_level(rows, indicators)], adjustment.link_weights)
+        estimand = replace(estimand, at=variable.levels)
+        cells = standardized_cells(adjustment, regression, regression.estimates(start), estimand, scales)
+        is_known = estimable(rows, level_numbers(rows.values[variable.name], variable.levels))
+        return {scale: replace(cells[scale], means=np.where(is_known, cells[scale].means, np.nan)) for scale in cells}
+
+    x = as_numbers(rows.values[variable.name], variable.name)
+    spread = np.unique(quantiles(x, np.linspace(0, 1, settings.CURVE_QUANTILES), rows.sampling.count))
+    spline, roughness = modifier_spline(rows, variable, spread)
+    roughness = adjustment.information * roughness
+    main = spline.with_ridge(rows.weak_ridge + roughness / settings.BEND_SD_OF_MAIN_EFFECT**2)
+    bent = spline.with_ridge(rows.no_ridge + roughness / settings.BEND_SD_OF_FIRST_FIT**2).times_exposure()
+    regression = Regression(rows, [*blocks, main, bent], adjustment.link_weights)
+    roughness = np.tile(roughness, len(rows.exposure_block))
+    estimates = [over_smoothness(regression, fit, roughness) for fit in regression.fits(start)]
+    is_discrete = len(variable.grid) == len(np.unique(x))
+    points = variable.grid if is_discrete else np.union1d(variable.grid, spread)
+    return standardized_cells(adjustment, regression, estimates, replace(estimand, at=points.tolist()), scales)
+
+
+def by_level(rows: AnalysedRows, indicators: ColumnBlock) -> ColumnBlock:
+    """An effect for each level. A slight ridge keeps one without events finite, so that the others can be estimated."""
+    return indicators.with_ridge(max(rows.no_ridge, rows.weak_ridge / 100)).times_exposure()
+
+
+def estimable(rows: AnalysedRows, level: Array) -> Array:
+    """(arms, levels): whether a cell has rows, and for a ratio events, to estimate it from."""
+    people, events = rows.by_arm(level, rows.observed.people), rows.by_arm(level, rows.events)
+    is_known = (people > 0) & (np.vectorize(rows.family.effective_size)(people, events) > 0)
+    return np.asarray(is_known & rows.exposure.varies_within(rows.observed, level))
+
+
+def _indicators(variable: Variable, values: Values) -> Array:
+    assert variable.levels is not None
+    return np.eye(len(variable.levels))[level_numbers(values[variable.name], variable.levels), 1:]
+
+
+def over_smoothness(regression: Regression, fit: Refit, roughness: Array) -> Estimate:
+    """The coefficients, averaged over the smoothness of the last block, from the quadratic model of the loss at `fit`.
+
+    With the bread B and ridge R of a smoothness, its log marginal likelihood is ½·(u′Bu/φ + log|B| + log|R|), for the
+    score u (Wood 2011). The variance is the mean of the variances plus the variance of the means.
+    """
+    first = regression.estimate(fit)
+    bent = np.arange(len(fit.params))[regression.spans[-1]][roughness > 0]
+    if not len(bent):
+        return first
+    roughness, first_ridge, covariance = roughness[roughness > 0], fit.ridge[bent], fit.sampling.covariance_of(first)
+    across, bread = fit.bread[:, bent], fit.bread[np.ix_(bent, bent)]
+    precision = inverse(bread)
+    # φ, the ratio of the scores' variance to the model's: σ² for least squares, or a design effect.
+    scale = np.trace(precision @ covariance[np.ix_(bent, bent)]) / max(len(bent) - first_ridge @ np.diag(bread), 1e-9)
+    score, identity = precision @ first.values[bent], np.eye(len(fit.params))
+    evidence, maps, priors = [], [], []
+    for sd in settings.BEND_SDS:
+        ridge = roughness / sd**2
+        new_bread = inverse(precision + np.diag(ridge - first_ridge))
+        evidence.append(score @ new_bread @ score / scale + np.linalg.slogdet(new_bread)[1] + np.log(ridge).sum())
+        # Woodbury's identity: the new coefficients are this matrix times the first.
+        maps.append(identity - across @ precision @ new_bread @ ((ridge - first_ridge)[:, None] * identity[bent]))
+        priors.append(maps[-1] @ across * np.sqrt(scale * ridge))
+    weights = special.softmax(np.array(evidence) / 2)
+    mean_map, second_moment = np.tensordot(weights, maps, 1), covariance + np.outer(first.values, first.values)
+    added = sum(
+        weight * ((new - mean_map) @ second_moment @ (new - mean_map).T + prior @ prior.T)
+        for weight, new, prior in zip(weights, maps, priors)
+    )
+    return first.combined(mean_map).with_errors(covariance_roots(np.asarray(added)))
+
+
+def simultaneous_alpha(roots: Array, alpha: float) -> float:
+    """The pointwise level that holds a whole curve, from the largest standardised deviation of normal draws.
+
+    This is the band of Ruppert, Wand and Carroll (2003, section 6.5).
+    """
+    sizes = np.linalg.norm(roots, axis=0)
+    roots = roots[:, sizes > 0] / sizes[sizes > 0]
+    if not roots.size:
+        return alpha
+    # The symmetric root does not depend on the signs that an eigensolver chose.
+    variances, directions = np.linalg.eigh(roots.T @ roots)
+    root = directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
+    largest = np.abs(np.random.default_rng(0).standard_normal((settings.BAND_DRAWS, len(root))) @ root).max(axis=1)
+    return float(np.clip(2 * special.ndtr(-np.quantile(largest, 1 - alpha)), alpha / len(root), alpha))

@@ -1,0 +1,159 @@
+"""Each row's own effect, from a sparse fit that may let it vary with the baseline score."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sailmodels._parallel import Runner
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.additive import Additive
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment.propensity import Propensity
+from sailmodels.analysis.adjustment.selection import tuned_fit
+from sailmodels.analysis.terms import as_line, derived_term
+from sailmodels.data.matrices import joined_values
+from sailmodels.data.table import Values
+from sailmodels.design.design import Design
+from sailmodels.design.sample import Sample
+from sailmodels.errors import SailError
+from sailmodels.fitted.assemble import coefficients_of
+from sailmodels.fitted.estimand import Estimand
+from sailmodels.formula.splines import bs
+from sailmodels.formula.terms import NO_EXPOSURE, Term
+from sailmodels.tuning.cross_validation import LambdaChoice
+
+_SCORE = "(baseline)"
+
+
+@dataclass(frozen=True)
+class IndividualEffects:
+    """`outcome` gives η at an exposure of 0 and its slopes, from the covariates, the propensity and `baseline`."""
+
+    baseline: Additive
+    outcome: Additive
+
+    def variables(self, propensity: Propensity) -> list[str]:
+        """The user's columns that it reads."""
+        derived = {_SCORE, *(term.label for term in propensity.terms)}
+        names = [*self.outcome.variables, *self.baseline.variables]
+        if propensity.degree:
+            names += propensity.score.variables
+        return [name for name in dict.fromkeys(names) if name not in derived]
+
+    def predict(
+        self, design: Design, propensity: Propensity, values: Values, offset: Array, estimand: Estimand
+    ) -> Array:
+        """For the estimand's first pair."""
+        values, names, family = joined_values(values), design.names, design.family
+        if propensity.degree:
+            values.update(propensity.ranks(propensity.score(values, names, len(offset))))
+        values[_SCORE] = self.baseline(values, names, len(offset))[:, 0]
+        curves = self.outcome(values, names, len(offset))
+        exposures = [design.exposure.evaluate(estimand.exposure_at(value), names)[0] for value in estimand.pairs[0]]
+        first, second = (curves[:, 0] + offset + curves[:, 1:] @ exposure for exposure in exposures)
+        if estimand.scale == "link":
+            return np.asarray(first - second)
+        first, second = family.link.inverse(first), family.link.inverse(second)
+        if estimand.scale == "ratio" and not (np.minimum(first, second) > 0).all():
+            raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
+        return np.asarray(first / second if estimand.scale == "ratio" else first - second)
+
+
+class _Scored(NamedTuple):
+    deviance: float  # Held out.
+    fit: Additive
+
+
+def fit_individual_effects(adjustment: Adjustment) -> IndividualEffects:
+    """As in Hahn, Murray and Carvalho (2020), the propensity is a covariate, so that shrinking cannot confound."""
+    rows, tuning = adjustment.rows, adjustment.record.fit.repeatable(on_other_rows=False).tuning
+    design = replace(
+        rows.design,
+        adjusters=[*rows.design.adjusters, *adjustment.propensity.terms],
+        terms=[*rows.design.terms, *adjustment.set.products],
+    )
+    sample = Sample(design, replace(rows.sample.rows, values=joined_values(rows.values)))
+    best_fit = partial(_best_fit, tuning=tuning, runner=adjustment.runner)
+    reference = design.exposure.evaluate(
+        rows.exposure.usual.exposure_at(rows.exposure.usual.exposure_values[0]), design.names
+    )[0]
+    first = best_fit(sample)
+    baseline = first.fit.mixed(np.append(1.0, reference)[:, None])
+    if (scored := _with_score(sample, baseline, design.terms)) is None:
+        return IndividualEffects(baseline, first.fit)
+    second = best_fit(scored)
+    if design.family.is_least_squares and second.deviance < settings.CLEAR_GAIN * first.deviance:
+        index = _single_index(sample, baseline, rows.design.adjusters, best_fit)
+        scored = _with_score(sample, index, design.terms)
+        if scored is not None and (third := best_fit(scored)).deviance < second.deviance:
+            return IndividualEffects(index, third.fit)
+    return IndividualEffects(baseline, second.fit)
+
+
+def _with_score(sample: Sample, baseline: Additive, terms: list[Term]) -> Sample | None:
+    """With `terms` and a spline of the baseline score, unless that has too few values for one."""
+    design, rows = sample.design, sample.rows
+    score = baseline(rows.values, design.names, len(rows))[:, 0]
+    if len(np.unique(score.round(9))) < settings.FEWEST_SCORE_VALUES:
+        return None
+    return Sample(
+        replace(design, terms=[*terms, derived_term(_SCORE, bs(score, df=6))]),
+        replace(rows, values=joined_values(rows.values, {_SCORE: score})),
+    )
+
+
+def _single_index(
+    sample: Sample, index: Additive, adjusters: list[Term], best_fit: Callable[[Sample], _Scored]
+) -> Additive:
+    """The score s of y = g(s, exposure), by Gauss-Newton steps (Friedman and Stuetzle 1981).
+
+    Each step regresses s + (y − g)/g′ on the terms, with weights g′². An additive fit gives a poor s where g bends
+    much.
+    """
+    design, rows, outcome = sample.design, sample.rows, sample.rows.outcome
+    exposure = np.column_stack([np.ones(len(rows)), design.exposure.evaluate(rows.values, design.names)])
+    of_index = replace(design, exposure=NO_EXPOSURE, adjusters=adjusters)
+    best, least = index, np.inf
+    for _ in range(settings.MOST_INDEX_STEPS):
+        alone = _with_score(sample, index, [])
+        if alone is None or (link := best_fit(alone)).deviance > settings.STEP_GAIN * least:
+            break
+        best, least, score = index, link.deviance, alone.rows.values[_SCORE]
+        nudge = 1e-4 * score.std()
+        fitted, nudged = (
+            (link.fit(joined_values(rows.values, {_SCORE: at}), design.names, len(rows)) * exposure).sum(axis=1)
+            for at in (score, score + nudge)
+        )
+        slope = (nudged - fitted) / nudge
+        if not (size := np.sqrt(np.mean(slope**2))):
+            break
+        slope = np.copysign(np.maximum(np.abs(slope), 1e-3 * size), slope)
+        working = replace(
+            outcome,
+            y=score + (outcome.y - outcome.offset - fitted) / slope,
+            weight=outcome.weight * (slope / size) ** 2,
+            offset=np.zeros(len(rows)),
+        )
+        index = best_fit(Sample(of_index, replace(rows, outcome=working))).fit
+    return best
+
+
+def _best_fit(sample: Sample, tuning: LambdaChoice, runner: Runner) -> _Scored:
+    """With the user's terms as they are or as straight lines, whichever the folds prefer."""
+    design = sample.design
+    terms = [t if t.label == _SCORE or i in design.adjusted else as_line(t) for i, t in enumerate(design.terms)]
+    samples = [sample]
+    if any(line is not term for line, term in zip(terms, design.terms)):
+        samples.append(Sample(replace(design, terms=terms), sample.rows))
+    fits = runner.map(_scored_fit, (samples, tuning), range(len(samples)), "Individual effects")
+    return min(fits, key=lambda fit: fit.deviance)
+
+
+def _scored_fit(shared: tuple[list[Sample], LambdaChoice], number: int) -> _Scored:
+    run = tuned_fit(shared[0][number], shared[1])
+    assert run.tuned.scores is not None
+    return _Scored(float(run.tuned.scores.mean.min()), Additive.of_fit(coefficients_of(run, run.solution())))

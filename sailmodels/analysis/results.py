@@ -1,0 +1,41 @@
+"""An analysis's results by name. Each is worked out when it is first asked for, and is saved under that name."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sailmodels.data.variables import Variable
+
+from .adjustment.adjustment import Adjustment
+from .checks import cautions
+from .description.balance import balance
+from .description.table_one import Description, describe
+from .effects.estimators import Effects, average_effects
+from .modifiers.baseline import baseline_variable
+from .modifiers.individual import IndividualEffects, fit_individual_effects
+from .modifiers.subgroups import all_subgroups
+from .modifiers.tests import Heterogeneity, heterogeneity_tests
+from .survival.curves import SurvivalCurves
+from .survival.hazards import proportional_hazards
+from .survival.standardized import survival_curves
+
+
+class Result(NamedTuple):
+    kind: Any  # Tables, arrays, plain values, and dataclasses of those. A table's index is not saved.
+    compute: Callable[[Adjustment], Any]
+
+
+# These names, and those of the dataclasses' fields, are in users' files. A field that is added needs a default.
+RESULTS = {
+    "effects": Result(Effects, average_effects),
+    "heterogeneity": Result(Heterogeneity, heterogeneity_tests),
+    "balance": Result(pd.DataFrame, balance),
+    "cautions": Result(list[str], cautions),
+    "proportional_hazards": Result(dict[str, float] | None, proportional_hazards),
+    "subgroups": Result(pd.DataFrame, all_subgroups),
+    "baseline": Result(Variable, baseline_variable),
+    "individual": Result(IndividualEffects, fit_individual_effects),
+    "survival": Result(SurvivalCurves | str, survival_curves),
+    "description": Result(Description, describe),
+}

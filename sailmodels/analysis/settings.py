@@ -1,0 +1,81 @@
+"""Every threshold of an analysis, with its reason. Guards against rounding stay beside the arithmetic that they
+guard.
+"""
+
+import numpy as np
+
+# What is too small to analyse
+
+FEWEST_UNITS = 6  # Five folds need five, and a variance one more.
+FEW_EVENTS = 10  # Below this, Wald intervals for a ratio are rough (Peduzzi et al. 1996).
+FEW_CLUSTERS = 15  # Below this, even a corrected sandwich is so noisy that tests have little power.
+
+# Refits
+
+# A normal prior with an SD of 2.5 on each standardised coefficient (after Gelman et al. 2008). It keeps sparse cells
+# finite, and does little else.
+WEAK_RIDGE = 0.16
+NEGLIGIBLE_RIDGE = 1e-10  # For each person. It only resolves aliased columns.
+# The bias of a maximum is corrected in full below the first number of events for each column. Above the second it is
+# slight, and the plain maximum stands.
+EVENTS_PER_COLUMN_WITH_BIAS = (12, 20)
+
+# Selection
+
+N_LAMBDAS, LAMBDAS_PER_ROUND = 25, 2  # Only the set of terms matters, so a coarse path that stops early will do.
+
+# Overlap
+
+EXTREME_CHANCE = 0.1  # As a share of its level's prevalence. That is 0.05 in an even split (Crump et al. 2009).
+MOST_EXTREME_SHARE = 0.1  # Of the target. Beyond it, much of the effect is extrapolated.
+LEAST_EFFECTIVE_SHARE = 0.2  # Of the smallest level, after weighting: the interval is then over twice as wide.
+LEAST_UNEXPLAINED_DOSE = 0.1  # Of its variance: a variance inflation factor of 10.
+
+# Tests of modifiers
+
+# Polynomials of a number's ranks are tested with these degrees of freedom, and count this much in Cauchy's rule. Most
+# modifiers are monotone, so the straight line gets half.
+TEST_DEGREES = {1: 0.5, 2: 0.25, 4: 0.25}
+# The null model has the interactions of the terms that are most correlated with the tested one. Below this
+# correlation, a modifier lends its neighbour under 4% of its χ².
+MOST_TWINS, LEAST_TWIN_CORRELATION = 5, 0.2
+FEWEST_IN_A_LEVEL = 5  # In its smallest arm. Rarer levels are pooled, as for Pearson's χ² (Cochran 1954).
+
+# Curves
+
+CURVE_DF = 9  # Enough that the penalty, and not the basis, limits the curve.
+CURVE_QUANTILES = 21  # A saved curve has points at every 5% of the data, beside its even grid.
+# Knots are spaced by a mean of the unskewed value and its rank. By value alone they would crowd the empty tails; by
+# rank alone the tails would have none.
+SHARE_OF_RANK, MOST_SKEW = 0.3, 8
+# The prior SDs of the smoothest bend, in standard errors of one coefficient. Weak data cannot rule a bend out, so
+# none is small: with a prior near a straight line, the band of a true curve covers too seldom.
+BEND_SDS = np.geomspace(7, 140, 10)
+BEND_SD_OF_FIRST_FIT = 3.0  # Where the loss is expanded. A stiff curve keeps that point sound in sparse tails.
+BEND_SD_OF_MAIN_EFFECT = 10.0  # Loose, so that the modifier's own curve cannot pass for an interaction.
+BAND_DRAWS = 20_000  # They give a simultaneous band's width to about 0.5%.
+MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
+
+# Subgroups
+
+# The prior is a mixture of normals, with these SDs in units of a typical subgroup's standard error (Stephens 2017).
+SUBGROUP_SDS = np.append(0.0, np.geomspace(0.25, 32, 15))
+EXTRA_NULL_COVARIATES = 3.0  # The weight of the prior belief that a covariate modifies nothing.
+
+# Individual effects
+
+FEWEST_SCORE_VALUES = 20  # A spline of the baseline score needs a few for each of its six columns.
+# The score is refined where it cuts the held-out deviance to the first share, and for as long as a step cuts it to the
+# second. Smaller gains are within the noise of cross-validation.
+CLEAR_GAIN, STEP_GAIN, MOST_INDEX_STEPS = 0.9, 0.99, 6
+
+# Survival
+
+MOST_SURVIVAL_TIMES = 1000  # Each has a covariance, in memory and in a saved file.
+LEAST_COMPARABLE_SHARE = 0.9  # Of people, in strata that have every level of the exposure. Fewer are not the target.
+
+# Description
+
+SKEWED = 1.0  # Beyond this skewness, a number is described by its quartiles (Bulmer 1979).
+PROPENSITY_BINS = 30
+RARE_OUTCOME = 0.15  # Below this risk, a hazard ratio stands for a risk ratio (VanderWeele and Ding 2017).

@@ -1,0 +1,1 @@
+"""Hazards, risks and restricted means."""

@@ -1,0 +1,154 @@
+"""Standardised survival curves. Each level of the exposure has its own baseline hazard, so the curves may cross.
+
+The risk is 1 − Σᵢ sᵢ·exp(−Λₐ(t)·exp xᵢ′β). A row's influence on it has three parts: as a member of the target, on the
+coefficients, and on its arm's baseline hazard, ∫dMᵢ/S⁽⁰⁾ for its martingale residual M (Ozenne et al. 2020).
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sailmodels._interrupts import checkpoint
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.rows import ImputedCopy
+from sailmodels.data.rows import Rows
+from sailmodels.errors import SailError
+from sailmodels.families.links import NegativeLog
+from sailmodels.families.risk_sets import RiskSets
+from sailmodels.fitted.standardization import standardize
+from sailmodels.inference.likelihood import maximise
+from sailmodels.sampling.estimate import Estimate, Residuals
+from sailmodels.solver.columns import row_chunks
+
+from .cohort import cohort_of
+from .curves import SurvivalCurves
+from .hazards import at_risk
+
+
+def survival_curves(adjustment: Adjustment) -> SurvivalCurves | str:
+    """Or why there are none."""
+    family = adjustment.rows.family
+    if not family.has_time:
+        return f"Hazards and survival need family='cox', and this analysis is {family.name}."
+    try:
+        return _survival_curves(adjustment)
+    except SailError as error:
+        return str(error)
+
+
+def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
+    rows, outcome, arm = adjustment.rows, adjustment.rows.outcome, adjustment.rows.observed.arm
+    assert outcome.time is not None
+    origin = 0.0 if outcome.entry is None else float(outcome.entry.min())
+    times, most = np.unique(outcome.time[outcome.y > 0]), settings.MOST_SURVIVAL_TIMES
+    is_thinned = len(times) > most
+    if is_thinned:  # Evenly among the events, and evenly in time, so that no step is long in either.
+        places = np.searchsorted(times, np.linspace(times[0], times[-1], most // 4))
+        times = times[np.union1d(np.linspace(0, len(times) - 1, 3 * most // 4).astype(int), places)]
+    times = np.unique([origin, *times])
+    regression = Regression(rows, [*adjustment.blocks(), *adjustment.interactions])
+    models = [_Model(adjustment, regression, *pair) for pair in zip(rows.copies, rows.sample.rows.copies())]
+    risks, covariances = zip(*(model.curves(times) for model in models))
+    people = rows.observed.people * np.concatenate([model.cohort.is_followed for model in models])
+    ends = np.array([outcome.time[arm == number].max() for number in range(arm.max() + 1)])
+    ticks = round_times(origin, ends.max())
+    just_after = np.where(ticks == origin, np.nextafter(origin, np.inf), ticks) if outcome.entry is not None else ticks
+    numbers = np.array([at_risk(outcome, people * (arm == number), just_after) for number in range(len(ends))])
+    contrasts = regression.exposure_contrasts(rows.exposure.usual)
+    return SurvivalCurves(
+        times=times,
+        is_thinned=is_thinned,
+        risks=np.array(risks),
+        covariances=np.mean(covariances, axis=0),
+        df=float(rows.sampling.pooled_df([model.coefficients.combined(contrasts) for model in models]).min()),
+        ends=ends[rows.exposure.arm_of_value],
+        ticks=ticks,
+        at_risk=np.round(numbers),
+    )
+
+
+def round_times(first: float, last: float) -> Array:
+    """Four to eight round numbers in a range."""
+    power = 10 ** np.floor(np.log10(max(last - first, 1e-300) / 7.5))
+    step = next(power * multiple for multiple in (1, 2, 5, 10) if (last - first) / (power * multiple) <= 7.5)
+    return np.asarray(np.arange(np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9) + 1) * step + 0.0)
+
+
+class _Model:
+    """One copy's Cox model. A dose has one baseline hazard, and so proportional hazards."""
+
+    def __init__(self, adjustment: Adjustment, regression: Regression, copy: ImputedCopy, given: Rows) -> None:
+        rows, outcome, weights = adjustment.rows, copy.outcome, adjustment.inverse_weights
+        arm, arms = rows.observed.arm[copy.positions], rows.exposure.arm_of_value
+        self.cohort = cohort = cohort_of(rows.design, given, arm, rows.exposure_block.columns[copy.positions])
+        at_entry = np.arange(len(rows))[copy.positions][cohort.at_entry]
+        stratum = np.zeros(len(outcome), int) if outcome.stratum is None else outcome.stratum * (arms.max() + 1)
+        self._hazard_at, self._hazard_of_row = [stratum + number for number in arms], stratum + arm
+        ridge = regression.ridge.copy()
+        ridge[regression.exposure_span] = arms.any()  # The arms' baseline hazards take the exposure's place.
+        factor = cohort.is_followed * (1.0 if weights is None else weights[at_entry])
+        followed = replace(outcome, stratum=self._hazard_of_row, weight=outcome.weight * factor)
+        self.fit = fit = maximise(regression.x[at_entry], rows.family, followed, copy.sampling, ridge, 0 * ridge)
+        self._x_at = [regression.columns_at(at)[at_entry] for at in rows.exposure_columns(rows.exposure.usual)]
+        shares = outcome.weight * adjustment.membership[copy.positions] * cohort.is_target
+        self._shares = shares / shares.sum()
+        self._inflation = 1 / np.sqrt(1 - np.minimum(fit.leverage, 0.5))[:, None]  # As in HC2.
+        influence = fit.derivatives.scores(fit.x) @ fit.bread * self._inflation
+        priors = np.sqrt(regression.prior_ridge)[:, None] * fit.bread
+        self.coefficients = Estimate(fit.params, influence, priors, Residuals(fit.n_columns))
+
+    def curves(self, times: Array) -> tuple[Array, Array]:
+        """The risks, (values, times), and the covariances of them and their integrals, (2, times, values, values)."""
+        n_values, widths = len(self._x_at), np.diff(times, append=times[-1])
+        risks, covariances = np.empty((n_values, len(times))), np.empty((2, len(times), n_values, n_values))
+        integral: Any = 0.0
+        for chunk in row_chunks(len(times), len(self._shares) * n_values):
+            checkpoint()
+            risks[:, chunk], roots = map(np.array, zip(*(self._risk(k, times[chunk]) for k in range(n_values))))
+            areas = roots * widths[chunk]
+            after = integral + np.cumsum(areas, axis=2)
+            for kind, errors in enumerate((roots, after - areas)):
+                covariances[kind, chunk] = np.einsum("aut,but->tab", errors, errors)
+            integral = after[:, :, -1:]
+        return risks, covariances
+
+    @cached_property
+    def _sums(self) -> tuple[Array, Array, Array, Array]:
+        """Running over all slots: the hazard, its gradient, and its step per event, summed and by itself."""
+        here = self.fit.derivatives
+        assert isinstance(here, RiskSets)
+        per_event = here.hazard / np.maximum(here.event_weight, 1e-300)
+        steps = np.column_stack([here.hazard, here.hazard * per_event, here.hazard_gradient(self.fit.x)])
+        totals = np.vstack([np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)])
+        return totals[:, 0], totals[:, 2:], totals[:, 1], per_event
+
+    def _risk(self, value: int, times: Array) -> tuple[Array, Array]:
+        """The risk at some times, and rows whose products add up to its variance."""
+        fit, outcome, x = self.fit, self.fit.outcome, self._x_at[value]
+        index, (hazard, gradient, squares, per_event) = outcome.risk_index, self._sums
+        used, member = np.unique(self._hazard_at[value], return_inverse=True)
+        starts, stops = (np.searchsorted(index.strata, used, side) for side in ("left", "right"))
+        reached = np.array([a + np.searchsorted(index.times[a:b], times, side="right") for a, b in zip(starts, stops)])
+        relative = np.exp(x @ fit.params + outcome.offset)[:, None]
+        cumulative = relative * (hazard[reached] - hazard[starts, None])[member]
+        survival, slopes, as_member = standardize(NegativeLog(), cumulative, self._shares)
+        per_hazard = sparse.csr_array((relative[:, 0], (member, np.arange(len(member))))) @ -slopes
+        gradients = x.T @ (-slopes * cumulative)
+        for slope, start, ends in zip(per_hazard, starts, reached):
+            gradients += slope * (gradient[ends] - gradient[start]).T
+        rows = np.flatnonzero((self._hazard_of_row == self._hazard_at[value]) & (index.last > 0))
+        first, last, ends = index.first[rows, None], index.last[rows, None], reached[member[rows]]
+        seen = outcome.y[rows, None] * per_event[last - 1] * (ends >= last)
+        expected = relative[rows] * (squares[np.clip(ends, first, last)] - squares[first])
+        influence = -as_member
+        influence[rows] += (
+            per_hazard[member[rows]] * (outcome.weight[:, None] * self._inflation)[rows] * (seen - expected)
+        )
+        risk = self.coefficients.transformed(np.maximum(1 - survival, 0.0), gradients).with_influence(influence)
+        return risk.values, fit.sampling.error_roots(risk)

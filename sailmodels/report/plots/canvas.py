@@ -1,0 +1,143 @@
+"""Figures, colours and axes that all plots share. pyplot and rcParams are never touched."""
+
+import io
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from sailmodels._types import Array
+from sailmodels.data.variables import Variable
+from sailmodels.design.design import Design
+from sailmodels.design.labels import named
+from sailmodels.fitted.estimand import show, show_apart
+from sailmodels.report.text.plain_text import one_line, shortened_apart
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY, PALE = "#666666", "#C8C8C8"
+TRUTH: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
+_HISTOGRAM_HEIGHT = 0.1
+
+
+class NotebookFigure(Figure):
+    """Shows in a notebook even where pyplot has not set up a backend."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def panel(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
+    ax = new_figure(width, height).add_subplot() if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def figure_of(ax: Axes) -> Any:
+    return ax.figure.figure  # A subfigure's root, or the figure itself.
+
+
+def text(value: Any, width: int = 48, lines: int = 2) -> str:
+    """Users' text, wrapped to fit, with its dollar signs kept from starting mathematics."""
+    wrapped = textwrap.wrap(one_line(show(value)), width, break_on_hyphens=False)
+    if len(wrapped) > lines:
+        wrapped[lines - 1 :] = [wrapped[lines - 1][: width - 1] + "…"]
+    return "\n".join(wrapped).replace("$", r"\$")
+
+
+def texts_apart(values: Sequence[Any], width: int) -> list[str]:
+    """On one line each, and no two alike."""
+    whole = [one_line(shown) for shown in show_apart(values)]
+    return [short.replace("$", r"\$") for short in shortened_apart(whole, width)]
+
+
+def style(number: int) -> dict[str, Any]:
+    """A colour, and beyond the palette a dash pattern too."""
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": ("-", "-.", ":")[number // len(COLOURS) % 3]}
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str | None = None, beside: bool = True) -> None:
+    """A key beside or above the panel, where it can cover no data."""
+    if not entries:
+        return
+    handles, labels = [handle for handle, _ in entries], texts_apart([label for _, label in entries], 30)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+    if not beside:
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "ncols": len(entries)}
+    key = ax.legend(handles, ["-"] * len(labels), frameon=False, fontsize="small", alignment="left", **place)
+    for entry, label in zip(key.get_texts(), labels):  # Set afterwards, since a leading underscore hides a label.
+        entry.set_text(label)
+    if title:
+        key.set_title(text(title, 24))
+        key.get_title().set_fontsize("small")
+
+
+def draw_curve(ax: Axes, variable: Variable, at: list[Any], values: Array, place: float = 0, **look: Any) -> Any:
+    """A line along a number, or points at a factor's levels, shifted sideways by `place`."""
+    if variable.levels is None and len(at) > 1:
+        return ax.plot(at, values, **{"linewidth": 2, **look})[0]
+    marker = "x" if look.get("linestyle") == "--" else "o"
+    return ax.plot(positions(variable, at) + place, values, **{**look, "linestyle": "none", "marker": marker})[0]
+
+
+def positions(variable: Variable, at: list[Any]) -> Array:
+    return np.array(at, float) if variable.levels is None else np.arange(len(at), dtype=float)
+
+
+def finish_x_axis(ax: Axes, design: Design, variable: Variable, at: list[Any]) -> None:
+    """Name the axis, and show the data's spread in a strip of its own below the curves. Call this last."""
+    ax.set_xlabel(text(named(design, variable.name)))
+    to_scale, back = ax.yaxis.get_transform().transform, ax.yaxis.get_transform().inverted().transform
+    low, high = to_scale(np.array(ax.get_ylim()))
+    ax.set_ylim(*back(np.array([low - 1.2 * _HISTOGRAM_HEIGHT * (high - low), high])))
+    if variable.levels is None:
+        edges = np.linspace(variable.grid[0], variable.grid[-1], len(variable.counts) + 1)
+        centres, counts, width = (edges[1:] + edges[:-1]) / 2, variable.counts, edges[1] - edges[0]
+    else:
+        by_level = dict(zip(variable.levels, variable.counts))
+        centres, counts, width = positions(variable, at), np.array([by_level.get(level, 0) for level in at]), 0.4
+        label_levels(ax, at)
+    heights = _HISTOGRAM_HEIGHT * counts / max(counts.max(), 1)
+    ax.bar(centres, heights, width, color=PALE, linewidth=0, transform=ax.get_xaxis_transform(), zorder=0)
+
+
+def label_levels(ax: Axes, levels: list[Any]) -> None:
+    labels = texts_apart(levels, 18)
+    room = ax.get_position().width * figure_of(ax).get_figwidth() * 9 / len(levels)
+    slant: dict[str, Any] = {"rotation": 40 if room > 2.5 else 90, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(len(levels)), labels, **(slant if max(map(len, labels)) > room else {}))
+    ax.set_xlim(-0.5, len(levels) - 0.5)
+
+
+def ratio_axis(ax: Axes) -> None:
+    """A log axis with plain numbers, and a line at 1."""
+    ax.axhline(1, color=GREY, linewidth=0.8, zorder=1)
+    ax.set_yscale("log")
+    ax.yaxis.set_major_locator(ratio_locator(*ax.get_ylim()))
+    ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+
+
+def ratio_locator(low: float, high: float) -> ticker.Locator:
+    """Round ratios between two bounds."""
+    if high / low < 4:
+        return ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+    steps = (1, 1.5, 2, 3, 5, 7) if high / low < 10 else (1, 2, 5) if high / low < 300 else (1,)
+    return ticker.LogLocator(subs=steps, numticks=12)
+
+
+def remark(ax: Axes, message: str) -> None:
+    ax.text(0.5, 0.85, message, transform=ax.transAxes, ha="center", va="center", color=GREY)

@@ -1,0 +1,221 @@
+"""Plots of a main effect, and of the exposure's effect along a modifier."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sailmodels._checks import count
+from sailmodels._types import Array, Truth
+from sailmodels.analysis import questions
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.data.variables import Variable
+from sailmodels.design.design import Design
+from sailmodels.design.labels import named
+from sailmodels.errors import SailError
+from sailmodels.fitted.effects import term_curves
+from sailmodels.fitted.estimand import Estimand, show, versus
+from sailmodels.fitted.fit import Fit
+from sailmodels.inference.split_inference import SplitInference
+from sailmodels.report.text.naming import outcome_name
+
+from . import canvas
+from .canvas import GREY, TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, remark, style, text
+
+
+def plot_main(fit: Fit, term: str, ax: Axes | None, truth: Truth) -> Figure:
+    block, variables = fit.term(term)
+    along, ax = variables[0], panel(ax)
+    at = along.points()
+    curve = term_curves(fit.coefficients, block, variables, at)[:, 0]
+    fitted = draw_curve(ax, along, at, for_readers(fit, curve), **style(0))
+    if truth is not None:
+        true = aligned(true_values(truth, at), curve, density(along, at))
+        legend(ax, [(fitted, "Fitted"), (draw_curve(ax, along, at, for_readers(fit, true), **TRUTH), "Truth")])
+    if not fit.coefficients.is_nonzero[0, 0, block]:
+        remark(ax, "Not selected")
+    ax.set_title(title_of(fit.design, named(fit.design, fit.design.blocks[block][0].label), variables), loc="left")
+    link_axis(ax, fit)
+    finish_x_axis(ax, fit.design, along, at)
+    return figure_of(ax)
+
+
+def for_readers(fit: Fit, eta: Any) -> Array:
+    """A part of η in the outcome's units, or as a ratio."""
+    return np.exp(np.clip(eta, -300, 300)) if fit.family.link.gives_ratios else eta
+
+
+def link_label(fit: Fit, is_centred: bool = True) -> str:
+    """A centred curve has no reference level: its ratios are against the average row."""
+    if not fit.family.link.gives_ratios:
+        return text(f"Difference in {outcome_name(fit.design)}", 34)
+    return fit.family.ratio_name.capitalize() + (" vs average" if is_centred else "")
+
+
+def link_axis(ax: Axes, fit: Fit, is_centred: bool = True) -> None:
+    _effect_axis(ax, fit.family.link.gives_ratios)
+    ax.set_ylabel(link_label(fit, is_centred))
+
+
+def _effect_axis(ax: Axes, is_ratio: bool) -> None:
+    if is_ratio:
+        canvas.ratio_axis(ax)
+    else:
+        ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+
+
+def title_of(design: Design, label: str, variables: list[Variable]) -> str:
+    held = ", ".join(f"{named(design, other.name)} = {show(other.typical)}" for other in variables[1:])
+    return text(f"{label}, at {held}" if held else label, 36)
+
+
+def density(variable: Variable, at: list[Any]) -> Array:
+    """About how much of the data lies at each point."""
+    if variable.levels is not None:
+        return variable.counts
+    middles = np.linspace(variable.grid[0], variable.grid[-1], 2 * len(variable.counts) + 1)[1::2]
+    return np.interp(at, middles, variable.counts) + 1e-9
+
+
+def true_values(truth: Callable[..., Any], *arguments: list[Any]) -> Array:
+    try:
+        return np.broadcast_to(np.asarray(truth(*map(np.array, arguments)), float), len(arguments[0]))
+    except (TypeError, ValueError) as error:
+        form = "truth(x)" if len(arguments) == 1 else "truth(x, e)"
+        raise SailError(f"{form} must take arrays, and give a number for each value of x: {error}") from error
+
+
+def aligned(true: Array, fitted: Array, weights: Array) -> Array:
+    """A fitted curve is centred, so the truth is shifted to the same mean."""
+    return true + np.average(fitted - true, weights=np.broadcast_to(weights, fitted.shape))
+
+
+def plot_exposure_effect(
+    fit: Fit, by: str, at: Any, contrast: Any, scale: str | None, ax: Axes | None, truth: Truth
+) -> Figure:
+    estimand = fit.estimand(by, at, contrast, scale or fit.family.summary_scales[0])
+    estimate = fit.answer(estimand, is_usual=at is None and contrast is None)
+    ax = _draw_exposure_effect(fit, estimand, {"estimate": estimate}, ax, truth)
+    assert estimand.modifier is not None
+    if not fit.coefficients.is_nonzero[0, 1, fit.design.blocks_of_variable[estimand.modifier.name]].any():
+        remark(ax, "Interaction not selected")
+    return figure_of(ax)
+
+
+def plot_banded_effect(
+    inference: SplitInference,
+    by: str,
+    at: Any,
+    contrast: Any,
+    scale: str | None,
+    alpha: float,
+    ax: Axes | None,
+    truth: Truth,
+) -> Figure:
+    fit = inference.fit
+    estimand = fit.estimand(by, at, contrast, scale or fit.family.summary_scales[0])
+    ax = _draw_exposure_effect(
+        fit, estimand, inference.effect(estimand, alpha), ax, truth, f", {100 * (1 - alpha):g}% intervals"
+    )
+    return figure_of(ax)
+
+
+def plot_curve(
+    analysis: Analysis, estimand: Estimand, alpha: float, simultaneous: bool, ax: Axes | None, truth: Truth
+) -> Figure:
+    values = questions.effect(analysis, estimand, alpha, simultaneous)
+    suffix = f", {100 * (1 - alpha):g}% {'simultaneous ' if simultaneous else ''}intervals"
+    ax = _draw_exposure_effect(analysis.fit, estimand, values, ax, truth, suffix)
+    if analysis.family.has_rates:
+        ax.set_ylabel(analysis.family.effect_name(estimand.scale).capitalize())
+    return figure_of(ax)
+
+
+def _draw_exposure_effect(
+    fit: Fit, estimand: Estimand, values: Mapping[str, Array], ax: Axes | None, truth: Truth, suffix: str = ""
+) -> Axes:
+    along, at, ax = estimand.modifier, estimand.at, panel(ax)
+    assert along is not None
+    is_log = estimand.scale == "link" and fit.family.link.gives_ratios
+    shown = {name: for_readers(fit, value) if is_log else value for name, value in values.items()}
+    entries = []
+    for number, (a, b) in enumerate(estimand.pairs):
+        place, look = 0.5 * (number - (len(estimand.pairs) - 1) / 2) / len(estimand.pairs), style(number)
+        entries.append((draw_curve(ax, along, at, shown["estimate"][number], place, **look), versus(a, b)))
+        if "ci_lower" in shown:
+            x, lower, upper = canvas.positions(along, at), shown["ci_lower"][number], shown["ci_upper"][number]
+            if along.levels is None and len(at) > 1:
+                ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
+            else:
+                ax.vlines(x + place, lower, upper, color=look["color"])
+    exposure = named(fit.design, fit.design.exposure.label)
+    contrast = f" ({entries[0][1]})" if len(entries) == 1 else ""
+    if truth is not None:
+        true = true_values(truth, at)
+        entries.append((draw_curve(ax, along, at, for_readers(fit, true) if is_log else true, **TRUTH), "Truth"))
+    if len(entries) > 1:
+        legend(ax, entries)
+    is_ratio = is_log or estimand.scale == "ratio"
+    if "ci_lower" in shown:
+        _frame_the_informative(ax, shown, density(along, at) if along.levels is None else np.ones(len(at)), is_ratio)
+    _effect_axis(ax, is_ratio)
+    ax.set_title(text(f"Effect of {exposure}{contrast}{suffix}", 56 if suffix else 36), loc="left")
+    measure = fit.family.measure_name(estimand.scale).removeprefix("log ").capitalize()
+    ax.set_ylabel(measure if fit.family.link.gives_ratios or is_ratio else link_label(fit))
+    finish_x_axis(ax, fit.design, along, at)
+    return ax
+
+
+def _frame_the_informative(ax: Axes, shown: Mapping[str, Array], weights: Array, is_ratio: bool) -> None:
+    """Where there are hardly any rows a band is boundless. It runs off the panel, and does not flatten the rest."""
+    with np.errstate(divide="ignore"):
+        lower, upper = (np.log(shown[name]) if is_ratio else shown[name] for name in ("ci_lower", "ci_upper"))
+    widths = (upper - lower).max(axis=0)
+    is_usual = np.isfinite(widths) & (widths <= 4 * np.median(widths[weights >= np.median(weights)]))
+    if is_usual.any() and not is_usual.all():
+        low, high = min(lower[:, is_usual].min(), 0), max(upper[:, is_usual].max(), 0)
+        limits = np.array([low, high]) + 0.05 * (high - low) * np.array([-1, 1])
+        ax.set_ylim(np.exp(np.clip(limits, -50, 50)) if is_ratio else limits)
+
+
+def plot_effects(fit: Fit, max_panels: int) -> Figure:
+    """Main effects as curves, and interactions as the exposure's effect along the modifier."""
+    design, sizes = fit.design, fit.statistics.sizes
+    selected = np.flatnonzero(fit.coefficients.is_selected[0])
+    selected = selected[(selected > 0) | (len(design.exposure.variables) == 1)]
+    drawn = np.array([own for own in selected if not fit.term(design.effects[own])[1][0].is_withheld], int)
+    shown = np.sort(drawn[np.argsort(-sizes[drawn], kind="stable")[: count("max_panels", max_panels, 1)]])
+    if not len(shown):
+        ax = panel(None, 6.4, 1.5)
+        ax.set_axis_off()
+        ax.text(
+            0.5,
+            0.5,
+            "No effect can be drawn" if len(selected) else "No effect was selected",
+            ha="center",
+            va="center",
+            color=GREY,
+        )
+        return figure_of(ax)
+    n_columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    n_rows = -(-len(shown) // n_columns)
+    figure, key = canvas.new_figure(3.9 * n_columns, 3.0 * n_rows + 0.5), None
+    for number, position in enumerate(shown, start=1):
+        ax, label = figure.add_subplot(n_rows, n_columns, number), design.effects[position]
+        if not design.index.is_interaction(position):
+            plot_main(fit, label, ax, None)
+        else:
+            plot_exposure_effect(fit, fit.term(label)[1][0].name, None, None, "link", ax, None)
+        ax.set_title(ax.get_title(loc="left"), loc="left", fontsize="medium")
+        if (own := ax.get_legend()) is not None:  # Every interaction has the same contrasts, so one key serves.
+            key = own
+            own.remove()
+    if key is not None:
+        labels = [f" {entry.get_text()}" for entry in key.get_texts()]  # A leading underscore would hide one.
+        handles = [handle for handle in key.legend_handles if handle is not None]
+        figure.legend(handles, labels, loc="outside lower center", ncols=n_columns, frameon=False)
+    if len(shown) < len(selected):
+        figure.suptitle(f"The {len(shown)} largest of {len(selected)} selected effects")
+    return figure

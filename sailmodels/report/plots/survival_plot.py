@@ -1,0 +1,54 @@
+"""Standardised survival curves, with the numbers at risk."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sailmodels.analysis import questions
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.survival.curves import SurvivalCurves
+from sailmodels.design.labels import named
+from sailmodels.fitted.estimand import show_apart
+from sailmodels.report.text.naming import outcome_name
+
+from .canvas import figure_of, legend, panel, style, text, texts_apart
+
+
+def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
+    curves, design, usual = questions.curves_until(analysis, np.empty(0)), analysis.design, analysis.usual
+    levels, times = analysis.exposure.value_names, np.unique([*curves.times, *curves.ends])
+    table = curves.risk(usual, times, alpha).query("measure == 'risk'")
+    ax, entries = panel(ax, 6.8, 4.3 + 0.2 * len(curves.at_risk)), []
+    for number, (level, end) in enumerate(zip(show_apart(usual.exposure_values), curves.ends)):
+        own, look = table[(table["contrast"] == level) & (table["time"] <= end)], style(number)
+        lower, upper = 1 - own["ci_upper"], 1 - own["ci_lower"]
+        ax.fill_between(own["time"], lower, upper, step="post", color=look["color"], alpha=0.15, linewidth=0)
+        entries.append(
+            (ax.step(own["time"], 1 - own["estimate"], where="post", linewidth=1.8, **look)[0], levels[number])
+        )
+    legend(ax, entries, analysis.exposure.name)
+    ax.set_title(text(f"Standardised survival, {100 * (1 - alpha):g}% intervals"), loc="left")
+    ax.set_ylabel(text(f"Free of {outcome_name(design)}", 36))
+    ax.set_xlabel(text(named(design, design.roles["time"].label)))
+    margin, lowest = 0.04 * np.ptp(times) or 0.5, 1 - table["ci_upper"].max()
+    bottom = 0.0 if lowest < 0.6 else 1 - 1.2 * (1 - lowest)
+    ax.set(xticks=curves.ticks, xlim=(times[0] - margin, times[-1] + margin), ylim=(bottom, 1 + 0.02 * (1 - bottom)))
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    _numbers_at_risk(ax, curves, levels if len(curves.at_risk) > 1 else ["All"])
+    return figure_of(ax)
+
+
+def _numbers_at_risk(ax: Axes, curves: SurvivalCurves, names: list[str]) -> None:
+    def write(words: str, x: float, system: Any, shift: float, line: int, **look: Any) -> None:
+        offset = (shift, -44 - 13 * line)
+        ax.annotate(words, (x, 0), offset, system, "offset points", size="small", annotation_clip=False, **look)
+
+    write("Number at risk", 0, "axes fraction", -12, 0, weight="bold")
+    for line, (name, numbers) in enumerate(zip(texts_apart(names, 16), curves.at_risk), start=1):
+        colour = style(line - 1)["color"] if len(names) > 1 else "black"
+        write(name, 0, "axes fraction", -12, line, ha="right", color=colour)
+        for tick, number in zip(curves.ticks, numbers):
+            write(f"{number:,.0f}", tick, ax.get_xaxis_transform(), 0, line, ha="center")

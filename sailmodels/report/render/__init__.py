@@ -1,0 +1,1 @@
+"""A report's content, and the formats that it is written in."""

@@ -1,0 +1,101 @@
+"""Who was studied: the flow of rows, and Table 1."""
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.table_one import COUNT, MEAN
+from sailmodels.design.labels import named
+from sailmodels.report.text.rounding import decimals_for, fixed
+
+from .document import Table
+
+_MOST_COVARIATES = 50
+
+
+def flow(analysis: Analysis) -> pd.DataFrame:
+    statistics, totals = analysis.fit.statistics, analysis.description.totals
+    before = {"supplied": statistics.nobs + statistics.n_dropped}
+    before |= {f"dropped: {reason}": count for reason, count in statistics.dropped.items()}
+    table = pd.concat([pd.DataFrame({"rows": list(before.values())}), totals])
+    table.index = pd.Index(
+        [
+            *before,
+            "analysed",
+            *(f"analysed: {name}" for name in analysis.exposure.group_headings(analysis.description.thirds)),
+        ],
+        name="step",
+    )
+    if np.allclose(totals["people"], totals["rows"]) or analysis.description.counts_intervals:
+        del table["people"]
+    return table.assign(**{name: table[name].round() for name in table if name != "person_time"}).astype({"rows": int})
+
+
+def flow_table(analysis: Analysis) -> Table:
+    table = flow(analysis)
+    small = "person_time" in table and table["person_time"].min() < 100
+    rows = [
+        [
+            step[0].upper() + step[1:],
+            *(fixed(value, int(small and name == "person_time")) for name, value in row.items()),
+        ]
+        for step, row in table.iterrows()
+    ]
+    header = ["", *(name.replace("_", "-").capitalize() for name in table)]
+    return Table("From the rows supplied to those analysed", header, rows, "l" + "r" * table.shape[1])
+
+
+def table_one(analysis: Analysis) -> pd.DataFrame:
+    description = analysis.description
+    index, rows = [("n", "")], [[*(fixed(people, 0) for people in description.totals["people"]), "", ""]]
+    for line, numbers, is_first in zip(
+        description.covariates.itertuples(), description.numbers, ~description.covariates["variable"].duplicated()
+    ):
+        index.append((f"{named(analysis.design, line.variable)}, {line.statistic}", line.level))
+        rows.append([*_cells(line.statistic, numbers), fixed(line.missing, 0) * is_first, fixed(line.difference, 2)])
+    columns = ["Overall", *analysis.exposure.group_headings(analysis.description.thirds), "Missing", "SMD"]
+    return pd.DataFrame(rows, pd.MultiIndex.from_tuples(index, names=["covariate", "level"]), columns)
+
+
+def _cells(statistic: str, numbers: Array) -> list[str]:
+    if statistic == COUNT:
+        return [f"{fixed(count, 0)} ({fixed(100 * share, 1)}%)" for count, share, _ in numbers]
+    spread = numbers[0, 1] if statistic == MEAN else numbers[0, 2] - numbers[0, 1] or np.abs(numbers).max()
+    decimals = max(decimals_for(spread), int(spread < 100))
+    if statistic == MEAN:
+        return [f"{fixed(mean, decimals)} ({fixed(sd, decimals)})" for mean, sd, _ in numbers]
+    decimals *= bool((numbers % 1).any())
+    return ["{} ({} to {})".format(*(fixed(value, decimals) for value in own)) for own in numbers]
+
+
+def characteristics(analysis: Analysis) -> tuple[Table, str]:
+    """Table 1 as it is printed, and its note. Among very many covariates, the controls are shown."""
+    table, description, design = table_one(analysis), analysis.description, analysis.design
+    variables = ["", *description.covariates["variable"]]
+    chosen = [
+        name for control in analysis.record.adjustment_set.terms if control.is_chosen for name in control.term.variables
+    ]
+    shown = {"", *list(dict.fromkeys([*chosen, *variables[1:]]))[:_MOST_COVARIATES]}
+    rows = []
+    for variable, before, ((name, level), cells) in zip(variables, [None, *variables], table.iterrows()):
+        *numbers, missing, difference = cells
+        if variable in shown and level and variable != before:
+            rows.append([name, *[""] * len(numbers), missing, ""])
+        if variable in shown:
+            rows.append([f"\u2003{level}" if level else name, *numbers, "" if level else missing, difference])
+    header = ["Covariate", *table.columns]
+    gap = "between the two groups" if len(description.totals) == 3 else "between the two groups that differ most"
+    notes = {
+        f"SMD: standardised mean difference, {gap}.": True,
+        "Missing: among the rows supplied; those rows are not in the other columns.": analysis.fit.statistics.n_copies
+        == 1,
+        "Missing values were imputed, and the other columns average over the copies.": analysis.fit.statistics.n_copies
+        > 1,
+        "Counts are unweighted; all else is weighted.": "weights" in design.roles,
+        "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
+        "The cells of the table are counted, not people.": analysis.record.is_aggregated,
+        f"{len(shown) - 1} of {len(set(variables)) - 1:,} covariates are shown.": len(shown) < len(set(variables)),
+    }
+    title = f"Characteristics, overall and by {analysis.exposure.words.groups}{analysis.exposure.name}"
+    return Table(title, header, rows, "l" + "r" * (len(header) - 1)), " ".join(note for note in notes if notes[note])

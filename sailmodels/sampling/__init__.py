@@ -1,0 +1,1 @@
+"""How rows were sampled, and so the variance of what is estimated from them."""

@@ -1,0 +1,54 @@
+"""Estimates that carry each row's influence on them, so that no estimator works out a variance of its own."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sailmodels._types import Array
+
+
+class Residuals(NamedTuple):
+    """The residuals that a variance is estimated from. `Sampling` counts their degrees of freedom."""
+
+    n_columns: float  # Of the regression that left them.
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """k values from one imputed copy, whose error is about the sum of the rows' influences: θ̂ − θ ≈ Σᵢ φᵢ.
+
+    A function of the values has the influences ∇f·φᵢ, which is the delta method, and a sum of estimates has the sum of
+    their influences (Tsiatis 2006, chapter 3).
+    """
+
+    values: Array  # (k,)
+    influence: Array  # (rows, k)
+    # (r, k): errors that no row carries, such as a model's own variance, or a prior that stands for the bias of
+    # shrinking. Their outer products add to the covariance.
+    other_errors: Array
+    residuals: Residuals | None  # None where the variance is taken as known.
+
+    def transformed(self, values: Array, gradient: Array) -> "Estimate":
+        """Functions of the values, from their own values, (j,), and their gradient, (k, j)."""
+        return Estimate(values, self.influence @ gradient, self.other_errors @ gradient, self.residuals)
+
+    def combined(self, contrasts: Array) -> "Estimate":
+        """A linear combination for each row of `contrasts`."""
+        is_unknown = np.isnan(self.values)
+        values = np.where((contrasts != 0) @ is_unknown, np.nan, contrasts @ np.where(is_unknown, 0.0, self.values))
+        return self.transformed(values, contrasts.T)
+
+    def with_influence(self, influence: Array) -> "Estimate":
+        """With a further way in which each row bears on the values."""
+        return replace(self, influence=self.influence + influence)
+
+    def with_errors(self, errors: Array) -> "Estimate":
+        return replace(self, other_errors=np.vstack([self.other_errors, errors]))
+
+
+def covariance_roots(covariance: Array, negligible: float = 0.0) -> Array:
+    """Rows whose outer products add up to a covariance, less the directions with a negligible share of it."""
+    variances, directions = np.linalg.eigh(covariance)
+    kept = variances >= negligible * variances.max(initial=0.0)
+    return np.asarray((directions[:, kept] * np.sqrt(variances[kept])).T)

@@ -1,0 +1,223 @@
+"""How the rows came to be in the study. Folds and resamples ask this, and so does every variance and test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from sailmodels._types import Array
+
+from .estimate import Estimate, covariance_roots
+from .joint_tests import rao_scott_pvalue, wald_pvalue
+from .pooling import Distribution, Intervals, rubin
+from .survey import Survey
+
+# Up to this many people are dealt out one by one, as their repeated rows would be.
+_MOST_DEALT = 2_000_000
+_MOST_DRAWS = 12
+_NEGLIGIBLE_VARIANCE = 1e-9
+
+
+class Resample(NamedTuple):
+    """Some rows, each with a share of its people, who are counted a number of times."""
+
+    rows: Array
+    shares: Array
+    times: Array
+
+    @staticmethod
+    def of_shares(shares: Array) -> "Resample":
+        rows = np.flatnonzero(shares)
+        return Resample(rows, shares[rows].astype(float), np.ones(len(rows)))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The weights themselves are the outcome's, since a fold changes them."""
+
+    unit: Array  # Rows of one unit, a cluster, a matched set or a subject's imputed copies, are never parted.
+    copy: Array  # Which imputed copy each row is from.
+    is_weighted: bool = False
+    is_clustered: bool = False
+    count: Array | None = None  # How many people each row stands for; None for one each.
+    has_sets: bool = False  # The units are small strata.
+    survey: Survey | None = None
+
+    @staticmethod
+    def independent(n_rows: int) -> "Sampling":
+        return Sampling(np.arange(n_rows), np.zeros(n_rows, int))
+
+    @cached_property
+    def n_units(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.unit)))
+
+    @cached_property
+    def n_copies(self) -> int:
+        return int(self.copy.max()) + 1
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.ones(len(self.unit)) if self.count is None else self.count
+
+    @cached_property
+    def n_people(self) -> float:
+        return float(self.counts.sum()) / self.n_copies
+
+    @property
+    def is_grouped(self) -> bool:
+        """Otherwise the people of a row are independent, and may be parted."""
+        return self.is_clustered or self.has_sets
+
+    @property
+    def n_independent(self) -> int:
+        return self.n_units if self.is_grouped else round(self.n_people)
+
+    @property
+    def unit_name(self) -> str:
+        return "cluster" if self.is_clustered else "set" if self.has_sets else "row"
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether a model's own variance can hold."""
+        return not (self.is_weighted or self.is_clustered or self.survey)
+
+    def residual_df(self, n_columns: float) -> float:
+        """A survey has its units less its strata, clusters their number less one, and rows their number less the
+        columns.
+        """
+        if self.survey:
+            return max(self.n_units - len(np.unique(self.survey.stratum)), 1)
+        return max(self.n_units - 1 if self.n_independent < self.n_people else self.n_people - n_columns, 1)
+
+    @property
+    def by_copy(self) -> list[Array]:
+        """The positions of each imputed copy's rows."""
+        return [np.flatnonzero(self.copy == copy) for copy in range(self.n_copies)]
+
+    @cached_property
+    def copies(self) -> list["Sampling"]:
+        return [self] if self.n_copies == 1 else [self.take(rows) for rows in self.by_copy]
+
+    def take(self, rows: Array) -> "Sampling":
+        """A survey that loses units, as a half of it does, is no more than its clusters."""
+        copy, count = self.copy[rows] - self.copy[rows].min(), None if self.count is None else self.count[rows]
+        taken = replace(self, unit=self.unit[rows], copy=copy, count=count, survey=None)
+        if self.survey and taken.n_units == self.n_units:
+            return replace(taken, survey=self.survey._replace(stratum=self.survey.stratum[rows]))
+        return taken
+
+    @cached_property
+    def owner(self) -> Array:
+        """Each row's unit, numbered from 0 without gaps."""
+        return np.unique(self.unit, return_inverse=True)[1]
+
+    @cached_property
+    def first_rows(self) -> Array:
+        return np.unique(self.unit, return_index=True)[1]
+
+    @cached_property
+    def _summing(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(self.unit)), (self.owner, np.arange(len(self.unit)))))
+
+    def totals(self, values: Array) -> Array:
+        """The sums of (n, k) values within each unit, in the order of the units' numbers."""
+        return np.asarray(self._summing @ values)
+
+    def deviations(self, totals: Array) -> Array:
+        """From the units' totals of some scores, rows whose outer products add up to the variance of their sum."""
+        if self.survey:
+            return self.survey.deviations(totals, self.survey.stratum[self.first_rows])
+        if self.count is None or self.is_grouped:
+            return totals
+        return np.asarray(totals / np.sqrt(self.count[self.first_rows, None]))
+
+    def covariance(self, scores: Array) -> Array:
+        """Of the sum of the rows' scores, (n, k)."""
+        deviations = self.deviations(self.totals(scores))
+        return np.asarray(deviations.T @ deviations)
+
+    def error_roots(self, estimate: Estimate) -> Array:
+        """Rows whose outer products add up to the covariance of one copy's estimate."""
+        return np.vstack([self.deviations(self.totals(estimate.influence)), estimate.other_errors])
+
+    def covariance_of(self, estimate: Estimate) -> Array:
+        roots = self.error_roots(estimate)
+        return np.asarray(roots.T @ roots)
+
+    def degrees_of_freedom(self, estimate: Estimate) -> Array:
+        """Of each value's t distribution, in one copy."""
+        residuals = estimate.residuals
+        return np.full(len(estimate.values), np.inf if residuals is None else self.residual_df(residuals.n_columns))
+
+    def pooled_df(self, estimates: Sequence[Estimate]) -> Array:
+        """The mean over the copies, before Rubin's rules."""
+        return np.mean([copy.degrees_of_freedom(estimate) for copy, estimate in zip(self.copies, estimates)], axis=0)
+
+    def intervals(self, estimates: Sequence[Estimate]) -> Intervals:
+        """From an estimate for each imputed copy."""
+        variances = [(copy.error_roots(estimate) ** 2).sum(axis=0) for copy, estimate in zip(self.copies, estimates)]
+        return rubin(
+            np.array([estimate.values for estimate in estimates]), np.array(variances), self.pooled_df(estimates)
+        )
+
+    def distribution(self, estimates: Sequence[Estimate]) -> Distribution:
+        values = np.array([estimate.values for estimate in estimates])
+        between = np.nan_to_num(values - values.mean(axis=0)) / np.sqrt(max(len(values) - 1, 1))
+        within = np.mean([copy.covariance_of(estimate) for copy, estimate in zip(self.copies, estimates)], axis=0)
+        return Distribution(values.mean(axis=0), covariance_roots(within, _NEGLIGIBLE_VARIANCE), between)
+
+    def joint_test(self, scores: Sequence[Estimate], information: Array) -> float:
+        """The p-value that the scores of a null model, an estimate for each copy, all have mean 0.
+
+        Single rows get Wald's test with χ², since a variance from the null model's residuals grows with the score
+        itself. Groups of rows get Rao and Scott's test, with the model's `information` as its working covariance.
+        """
+        values = np.array([score.values for score in scores])
+        within = np.mean([copy.covariance_of(score) for copy, score in zip(self.copies, scores)], axis=0)
+        is_known = scores[0].residuals is None
+        if is_known or not (self.is_grouped or self.survey):
+            return wald_pvalue(values, within, np.inf)
+        if not self.survey:  # A survey's deviations are from their strata's means already.
+            within = (self.n_units * within - values.T @ values / len(values)) / max(self.n_units - 1, 1)
+        return rao_scott_pvalue(values, within, information, float(self.pooled_df(scores).min()))
+
+    def deal(self, n_parts: int, keys: list[Array], random: np.random.Generator) -> Array:
+        """Each part's share of each row, (parts, n). Units are shuffled, sorted by their keys, and dealt like cards."""
+        keys = [*keys, self.survey.stratum[self.first_rows]] if self.survey else keys
+        if self.count is None or self.is_grouped:
+            return _dealt(self.n_units, n_parts, keys, random)[self.owner] == np.arange(n_parts)[:, None]
+        people = self.count[self.first_rows].astype(np.int64)
+        if people.sum() > _MOST_DEALT:
+            held = random.multinomial(people, np.full(n_parts, 1 / n_parts))
+        else:
+            unit = np.repeat(np.arange(len(people)), people)
+            part = _dealt(len(unit), n_parts, [key[unit] for key in keys], random)
+            held = np.bincount(unit * n_parts + part, minlength=len(people) * n_parts).reshape(-1, n_parts)
+        return np.asarray((held.T / people)[:, self.owner])
+
+    def bootstrap(self, random: np.random.Generator) -> Resample:
+        """Those who are drawn twice count twice, so that they cannot fall in different folds."""
+        if self.count is not None and not self.is_grouped:  # Each person is drawn a Poisson number of times.
+            chances = np.exp(-1) / special.factorial(np.arange(_MOST_DRAWS))
+            drawn = random.multinomial(self.count[self.first_rows].astype(np.int64), chances)[self.owner]
+            rows, repeats = np.nonzero(drawn[:, 1:])
+            return Resample(rows, drawn[rows, repeats + 1] / self.count[rows], repeats + 1.0)
+        if self.survey:  # Rao and Wu's: all but one of the units in each stratum.
+            stratum = self.survey.stratum[self.first_rows]
+            times: Array = np.zeros(self.n_units)
+            for own in np.unique(stratum):
+                size, units = self.survey.sizes[own], np.flatnonzero(stratum == own)
+                times[units] = random.multinomial(size - 1, np.full(size, 1 / size))[: len(units)] * size / (size - 1)
+        else:
+            times = np.bincount(random.integers(self.n_units, size=self.n_units), minlength=self.n_units)
+        rows = np.flatnonzero(times[self.owner])
+        return Resample(rows, np.ones(len(rows)), times[self.owner[rows]])
+
+
+def _dealt(n_cards: int, n_parts: int, keys: list[Array], random: np.random.Generator) -> Array:
+    part = np.empty(n_cards, int)
+    part[np.lexsort([random.permutation(n_cards), *keys])] = np.arange(n_cards) % n_parts
+    return part

@@ -1,0 +1,115 @@
+"""How an analysis in a file of version 2 was done. Those files held no account, so this is that release's. It never
+changes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sailmodels.analysis.analysis import Account, Analysis
+from sailmodels.analysis.effects.estimators import MODEL_BASED
+from sailmodels.design.labels import named
+from sailmodels.errors import counted
+from sailmodels.report.text.findings import TARGET_WORDS
+from sailmodels.report.text.methods import checks, model, rows
+from sailmodels.report.text.naming import in_words
+from sailmodels.report.text.plain_text import one_line
+
+
+def account_of_version2(analysis: Analysis, version: str, is_dose: bool) -> Account:
+    tuning, statistics = analysis.fit.procedure.tuning, analysis.fit.statistics
+    steps = [model(analysis), rows(analysis), _adjustment(analysis), _effects(analysis, is_dose), _errors(analysis)]
+    steps += [_modifiers(analysis), checks(analysis), iter([f"We used sailmodels {version}, with seed {tuning.seed}."])]
+    if statistics.survey_df:
+        errors = "from the survey's design"
+    elif analysis.record.is_aggregated:
+        errors = "model-based, and scaled for any overdispersion"
+    else:
+        is_model_based = analysis.result("effects").prespecified_errors == MODEL_BASED
+        errors = "robust, but model-based for the prespecified estimate" if is_model_based else "robust"
+    selection = f"adaptive group lasso of the outcome and of the exposure; {tuning.n_folds} folds, seed {tuning.seed}"
+    pooled = "; pooled by Rubin's rules" if statistics.n_copies > 1 else ""
+    methods = one_line(" ".join(sentence for step in steps for sentence in step))
+    return Account(version, methods, [["Selection:", selection], ["Errors:", errors + pooled]])
+
+
+def _adjustment(analysis: Analysis) -> Iterator[str]:
+    design, chosen, tuning = analysis.design, analysis.record.adjustment_set, analysis.fit.procedure.tuning
+    if design.adjuster_labels:
+        adjusters = in_words([named(design, label) for label in design.adjuster_labels], 20)
+        yield f"We adjusted in every model but the crude one for {adjusters}."
+    if design.stratum_terms:
+        constant = in_words([named(design, design.terms[index].label) for index in design.stratum_terms], 20)
+        yield f"Comparing within strata controls for {constant}."
+    settled = {*design.adjusted, *design.stratum_terms}
+    candidates = {term.label for index, term in enumerate(design.terms) if index not in settled}
+    if candidates:
+        terms = [adjusted for adjusted in chosen.terms if adjusted.label in candidates]
+        n_chosen = sum(adjusted.is_chosen for adjusted in terms)
+        yield (
+            f"Among {counted(len(candidates), 'candidate term')}, controls were chosen by double selection (Belloni "
+            "et al. 2014): we kept those that predicted the outcome or the exposure in sparse additive models (SAIL; "
+            f"Bhatnagar et al. 2023), fitted by the adaptive group lasso and tuned by {tuning.n_folds}-fold "
+            f"cross-validation. This kept {counted(n_chosen, 'term') if n_chosen else 'none'}."
+        )
+        if len(terms) > n_chosen:
+            yield f"The sample was large enough to add {counted(len(terms) - n_chosen, 'unselected term')}."
+        if n_lines := sum(adjusted.label != adjusted.term.label for adjusted in terms):
+            yield f"Of the splines among the controls, {n_lines:,} entered as straight lines."
+    if chosen.products:
+        yield (
+            f"We added {counted(len(chosen.products), 'product')} of two controls that passed a Bonferroni score test."
+        )
+    if degree := chosen.propensity.degree:
+        yield (
+            f"A polynomial of degree {degree} in the rank of the {analysis.exposure.words.score} was a further control."
+        )
+
+
+def _effects(analysis: Analysis, is_dose: bool) -> Iterator[str]:
+    family, chosen, target = analysis.family, analysis.record.adjustment_set, analysis.options.target
+    ridge = ", with only a weak ridge penalty on the controls" if family.link.gives_ratios and chosen.terms else ""
+    yield f"The adjusted {family.effect_name('link')} comes from a refit on all analysed records{ridge}."
+    if analysis.result("effects").corrects_bias:
+        yield "With under 20 events for each coefficient, it was corrected for bias by the infinitesimal jackknife."
+    details = ""
+    if not is_dose and not analysis.record.is_aggregated:
+        details = ", weighted by the inverse of the propensity score with large weights capped"
+    if chosen.interactions:
+        details += f", with {counted(len(chosen.interactions), 'selected interaction')} shrunk toward zero"
+    population = TARGET_WORDS[target] + (" (Li et al. 2018)" if target == "overlap" else "")
+    if family.standardized_scales:
+        details += "," if details else ""
+        yield f"For the standardised effect, predictions from that model{details} were averaged over {population}."
+    elif not isinstance(analysis.result("survival"), str):
+        hazards = analysis.exposure.words.baseline_hazards
+        yield f"Survival curves come from that model {hazards}{details}, and were averaged over {population}."
+
+
+def _errors(analysis: Analysis) -> Iterator[str]:
+    design, statistics = analysis.design, analysis.fit.statistics
+    if df := statistics.survey_df:
+        yield f"Variances follow the survey's design, by Taylor linearisation, with {df:.0f} degrees of freedom."
+    elif analysis.record.is_aggregated:
+        yield "Intervals use the model's variance, scaled up where the counts were clearly overdispersed."
+    else:
+        unit = f", clustered by {named(design, design.roles['cluster'].label)}" if statistics.n_clusters else ""
+        yield f"Intervals use a sandwich variance with a correction for leverage{unit}."
+        if analysis.result("effects").prespecified_errors == MODEL_BASED:
+            yield "Those of the prespecified estimate use the model's own variance."
+
+
+def _modifiers(analysis: Analysis) -> Iterator[str]:
+    if np.isnan(analysis.heterogeneity_pvalue):
+        return
+    yield (
+        f"We tested {counted(len(analysis.heterogeneity), 'term')} for modification of the "
+        f"{analysis.family.effect_name('link')}, by score tests of the product with the exposure, corrected for their "
+        "number (Holm 1979), and joined such tests in one global test (Liu and Xie 2020). Subgroups are the levels of "
+        "a factor or the thirds of a number; they are exploratory."
+    )
+    if any(analysis.fit.variable(name).levels is None for name in analysis.leading_variables[:4]):
+        yield (
+            "Curves of the effect are penalised splines, with intervals that allow for the smoothing (Marra and Wood "
+            "2012)."
+        )

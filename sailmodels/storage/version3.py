@@ -1,0 +1,106 @@
+"""Version 3 of the saved format. An analysis holds its results by name, each optional; the rest is as in version 2."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import version2
+from .schema import Record, Section
+from .version1 import Coding, Expression, Factor, Options, Role, Search, Spline, Term, Validation, Variable
+from .version2 import Statistics
+
+
+class Design(version2.Design):
+    pass
+
+
+class Analysis(Section):
+    """The dicts hold the fields of dataclasses, which `plain.py` checks as it builds them."""
+
+    options: dict[str, Any]
+    exposure: str  # Its kind.
+    is_aggregated: bool
+    adjustment_set: dict[str, Any]
+    account: dict[str, Any]  # The methods text and the settings, and the version that wrote them.
+    results: dict[str, Any]  # Those that this version does not know are passed over.
+    curves: dict[str, dict[str, Any]]  # By modifier and scale.
+
+
+class File(version2.File):
+    design: Design
+    analysis: Analysis | None  # type: ignore[assignment]
+
+
+RECORDS = (Expression, Spline, Coding, Factor, Term, Role, Variable, Statistics, Validation, Options, Search)
+
+
+def migrate(old: dict[str, Any]) -> dict[str, Any]:
+    """From the content of version 2. It had no account, so what `account_of_version2.py` needs stands in for one."""
+    analysis = _without_tags(old["analysis"])
+    return old | {"analysis": analysis and _analysis(analysis, old)}
+
+
+def _without_tags(value: Any) -> Any:
+    """The records that this version no longer has become plain dicts."""
+    if isinstance(value, list):
+        return [_without_tags(item) for item in value]
+    if isinstance(value, dict) and not isinstance(value, RECORDS):
+        return {key: _without_tags(item) for key, item in value.items()}
+    return value
+
+
+def _analysis(old: dict[str, Any], file: dict[str, Any]) -> dict[str, Any]:
+    answers, plan = old["answers"], old["plan"]
+    curves: dict[Any, dict[str, Any]] = {}
+    for (modifier, scale), cells in answers["cells"].items():
+        curves.setdefault(modifier, {})[scale] = cells | {"df": np.full(len(cells["points"]), cells["df"])}
+    effects = {"table": old["effects"], "prespecified_errors": old["usual_errors"], "cells": curves.pop(None)}
+    results = {
+        "effects": effects | {"corrects_bias": old["corrects_bias"]},
+        "heterogeneity": {"table": old["heterogeneity"], "pvalue": old["heterogeneity_pvalue"]},
+        **{name: old[name] for name in ("balance", "cautions", "proportional_hazards")},
+        **{name: answer for name, answer in answers.items() if name != "cells" and answer is not None},
+    }
+    has_two_levels = old["effects"]["contrast"].nunique() == 1
+    return {
+        "options": {"target": old["target"], "pairs": old["seeks_pairs"], "alpha": 0.05},
+        "exposure": "dose" if old["is_dose"] else "two levels" if has_two_levels else "levels",
+        "is_aggregated": old["is_table"],
+        "adjustment_set": _adjustment_set(plan, file["statistics"]),
+        "account": {"version_2": {"version": file["written_by"], "is_dose": old["is_dose"]}},
+        "results": results,
+        "curves": curves,
+    }
+
+
+def _adjustment_set(plan: dict[str, Any], statistics: Record) -> dict[str, Any]:
+    """An interaction had its size in standard errors. Its ridge needs Fisher's information, which is about the
+    events.
+    """
+    controls, degree = plan["controls"], plan["propensity"]["degree"]
+    terms = [{key: control[key] for key in ("label", "term", "is_chosen")} for control in controls]
+    information = statistics["n_events"] or statistics["n_people"]
+    interactions = [
+        term | {"ridge": information * len(term["term"]["factors"][0]["names"]) / (control["interaction"] + 1) ** 2}
+        for term, control in zip(terms, controls)
+        if control["interaction"]
+    ]
+    reasons = [
+        (
+            control["label"],
+            "whole" if control["label"] == control["term"]["label"] else "straight line",
+            control["reason"],
+        )
+        for control in controls
+    ]
+    if degree:
+        reasons.append(("propensity", f"degree {degree} in its rank", "sums up the exposure model"))
+    return {
+        "terms": terms,
+        "interactions": interactions,
+        "products": plan["pairs"],
+        "propensity": plan["propensity"],
+        "reasons": pd.DataFrame(reasons, columns=["term", "form", "reason"]),
+        "n_left_out": plan["n_left_out"],
+    }
