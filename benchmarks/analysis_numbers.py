@@ -61,7 +61,7 @@ def numbers_of(analysis):
             continue
         for column in table:
             yield (
-                f"{name}: {'limits' if str(column).endswith(LIMITS + ('lower', 'upper')) else 'values'}",
+                f"{name}: {'limits' if str(column).endswith(LIMITS) else 'values'}",
                 table[column],
             )
 

@@ -7,6 +7,7 @@ from sailmodels.tuning.cross_validation import LambdaChoice
 
 from .adjustment.adjustment import Adjustment
 from .adjustment.choice import choose_adjustment_set
+from .adjustment.lines import is_crowded
 from .adjustment.selection import select
 from .analysis import Analysis
 from .checks import check_not_determined, check_study
@@ -35,10 +36,9 @@ def analyze(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runn
 
 def adjust(rows: AnalysedRows, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Adjustment:
     """Every step that chooses."""
-    fit, selection = select(rows, tuning, Runner(runner.n_jobs))
-    adjustment_set = choose_adjustment_set(rows, selection, options.pairs)
-    adjustment = Adjustment(
-        AnalysisRecord(fit, options, rows.exposure, rows.is_aggregated, adjustment_set), rows, runner
-    )
+    fit, strength = select(rows, tuning, Runner(runner.n_jobs), for_exposure=is_crowded(rows))
+    is_prognostic = fit.terms[["main", "interaction"]].any(axis=1).to_numpy()
+    adjustment_set = choose_adjustment_set(rows, strength, is_prognostic, options.pairs)
+    adjustment = Adjustment(AnalysisRecord(fit, options, rows.exposure, adjustment_set), rows, runner)
     check_not_determined(adjustment)
     return adjustment

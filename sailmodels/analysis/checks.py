@@ -70,7 +70,7 @@ def check_not_determined(adjustment: Adjustment) -> None:
 
 def _blocks_by_label(adjustment: Adjustment) -> dict[str, list[ColumnBlock]]:
     blocks: dict[str, list[ColumnBlock]] = {}
-    for adjusted in adjustment.set.terms:
+    for adjusted in (adjusted for adjusted in adjustment.set.terms if not adjusted.ridge):
         blocks.setdefault(adjusted.label, []).append(adjustment.rows.block(adjusted.term))
     return blocks
 
@@ -85,7 +85,22 @@ def _unexplained(rows: AnalysedRows, blocks: list[ColumnBlock]) -> float:
 
 
 def cautions(adjustment: Adjustment) -> list[str]:
-    return [caution for check in (_overlap, _few_events, _few_clusters, _left_out) for caution in check(adjustment)]
+    return [
+        caution
+        for check in (_no_interval, _overlap, _few_events, _few_clusters, _left_out, _dense_confounding)
+        for caution in check(adjustment)
+    ]
+
+
+def _no_interval(adjustment: Adjustment) -> Iterator[str]:
+    rows, (regression, estimates) = adjustment.rows, adjustment.adjusted
+    contrasts, unit = regression.exposure_contrasts(rows.exposure.usual), rows.sampling.unit_name
+    if np.isnan(rows.sampling.pooled_df([estimate.combined(contrasts) for estimate in estimates])).any():
+        yield (
+            f"The effect of {rows.exposure.label!r} has no interval or p-value. It rests almost wholly on one {unit}, "
+            f"as when only one is exposed, so it cannot be told from that {unit}'s own quirks. It needs several "
+            f"{unit}s at each level of the exposure."
+        )
 
 
 def _overlap(adjustment: Adjustment) -> Iterator[str]:
@@ -122,4 +137,15 @@ def _left_out(adjustment: Adjustment) -> Iterator[str]:
         yield (
             f"There are too few rows or events to adjust for {adjustment.set.n_left_out} of the selected terms, so "
             "confounding may remain. Name the confounders that matter most in adjust."
+        )
+
+
+def _dense_confounding(adjustment: Adjustment) -> Iterator[str]:
+    z = abs(adjustment.set.shared_signal) * (1 - adjustment.set.unselected_share)
+    if z > settings.ALARMING_SIGNAL:
+        yield (
+            "Confounding may remain. The terms that were not selected predict both the exposure and the outcome when "
+            f"they are taken together (z = {abs(adjustment.set.shared_signal):.1f}), and they are too many to adjust "
+            "for. The effect may be biased, and its interval too narrow. Leave out terms that cannot be confounders, "
+            "or sum up related ones in a score."
         )

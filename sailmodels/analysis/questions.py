@@ -1,6 +1,7 @@
 """Answers to a user's questions, read from an analysis's results."""
 
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from sailmodels.inference.contrasts import Transform, differences
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from .analysis import Analysis
+from .effects.estimators import effect_table
 from .effects.evalue import conversion, evalues_of
 from .modifiers.curves import simultaneous_alpha
 from .survival.curves import SurvivalCurves
@@ -42,6 +44,8 @@ def bounds(
 
 
 def effect(analysis: Analysis, estimand: Estimand, alpha: float, simultaneous: bool = False) -> dict[str, Array]:
+    if _is_from_baseline(analysis, estimand):
+        return _from_baseline(analysis, estimand, alpha, simultaneous)
     found = bounds(analysis, estimand, differences(estimand), alpha, simultaneous).reshape(3, len(estimand.pairs), -1)
     is_unknown = np.isnan(found[0]).any(axis=0)
     if is_unknown.any() and estimand.scale == "ratio" and not analysis.family.link.gives_ratios:
@@ -53,7 +57,28 @@ def effect(analysis: Analysis, estimand: Estimand, alpha: float, simultaneous: b
             "or no events. Merge levels.",
             DataWarning,
         )
+    if (np.isnan(found[1]) & ~np.isnan(found[0])).any() and estimand.modifier is not None:
+        warn(
+            f"The effect has no interval at some values of {estimand.modifier.name!r}: a level of the exposure lies "
+            "almost wholly in one cluster there, so its variance is not known. Merge levels.",
+            DataWarning,
+        )
     return estimand.intervals(found)
+
+
+def _is_from_baseline(analysis: Analysis, estimand: Estimand) -> bool:
+    is_baseline = estimand.modifier is not None and estimand.modifier.name not in analysis.design.blocks_of_variable
+    is_against_reference = all(second == analysis.usual.exposure_values[0] for _, second in estimand.pairs)
+    return is_baseline and is_against_reference and estimand.scale != "link" and analysis.family.link.gives_ratios
+
+
+def _from_baseline(analysis: Analysis, estimand: Estimand, alpha: float, simultaneous: bool) -> dict[str, Array]:
+    """The limits on the link scale are carried over, so that they too stay within what the baseline allows."""
+    link, baseline = analysis.family.link, np.array(estimand.at, float)
+    limits = effect(analysis, replace(estimand, scale="link"), alpha, simultaneous)
+    with np.errstate(over="ignore"):
+        means = {name: link.inverse(link(baseline) + limit) for name, limit in limits.items()}
+    return {name: mean / baseline if estimand.scale == "ratio" else mean - baseline for name, mean in means.items()}
 
 
 def subgroups(analysis: Analysis, by: Any = None) -> pd.DataFrame:
@@ -68,9 +93,9 @@ def subgroups(analysis: Analysis, by: Any = None) -> pd.DataFrame:
 
 
 def overall(analysis: Analysis) -> pd.DataFrame:
-    """The rows of `effects` that are on the subgroups' scale."""
-    effects = analysis.effects
-    return effects[effects["estimator"] == "adjusted"] if analysis.family.link.gives_ratios else analysis.headline
+    """The effect in the whole target, on the subgroups' scale."""
+    intervals = analysis.cells(analysis.usual).intervals(differences(analysis.usual))[0]
+    return effect_table("overall", analysis.usual, intervals, analysis.options.alpha)
 
 
 def evalues(analysis: Analysis) -> pd.DataFrame:
@@ -86,6 +111,13 @@ def curves_until(analysis: Analysis, times: Array, name: str = "times") -> Survi
         raise SailError(
             f"Follow-up runs from {curves.times[0]:g} to {curves.ends.max():g}, and nothing is known outside it. "
             f"Give {name} within that, in the units of {analysis.design.roles['time'].label!r}."
+        )
+    if curves.share_of_target < 1 - 1e-9 and len(times):
+        warn(
+            f"These curves are of the {curves.share_of_target:.0%} of the target whose stratum of "
+            f"{analysis.design.roles['strata'].label!r} has every level of the exposure. Merge strata to have "
+            f"everyone.",
+            DataWarning,
         )
     if (times > curves.ends.min()).any():
         level = show(analysis.usual.exposure_values[curves.ends.argmin()])

@@ -14,5 +14,4 @@ class AnalysisRecord:
     fit: Fit  # The sparse fit of the outcome, which has the rows if there are any.
     options: AnalysisOptions
     exposure: Exposure
-    is_aggregated: bool  # The rows are the cells of a table of counts and person-time.
     adjustment_set: AdjustmentSet

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.errors import ConvergenceWarning, warn
 from sailmodels.fitted.estimand import Estimand
-from sailmodels.inference.bias import without_bias
+from sailmodels.inference.bias import has_bias_rule, without_bias
 from sailmodels.inference.likelihood import Refit, maximise
-from sailmodels.inference.sandwich import corrected_estimate, model_estimate, overdispersion
+from sailmodels.inference.sandwich import corrected_estimate, model_estimate, overdispersion, steadied_estimate
 from sailmodels.sampling.estimate import Estimate
 
 from . import settings
@@ -17,10 +18,15 @@ from .rows import AnalysedRows, ColumnBlock, ImputedCopy
 
 
 class Regression:
-    """The columns are the intercept, the exposure, and each block in turn. `weights` multiply the rows' own."""
+    """The columns are the intercept, the exposure, and each block in turn.
 
-    def __init__(self, rows: AnalysedRows, blocks: list[ColumnBlock], weights: Array | None = None) -> None:
-        self.rows, self.blocks, self._weights = rows, blocks, weights
+    `weights` multiply the rows' own. `is_averaged` says that its predictions are wanted, and not its coefficients.
+    """
+
+    def __init__(
+        self, rows: AnalysedRows, blocks: list[ColumnBlock], weights: Array | None = None, is_averaged: bool = False
+    ) -> None:
+        self.rows, self.blocks, self._weights, self._is_averaged = rows, blocks, weights, is_averaged
         width = len(rows.exposure_block)
         ridges = [np.zeros(1 + width), *(np.tile(block.ridge, width if block.interacts else 1) for block in blocks)]
         self.x, self.ridge = self.columns_at(rows.exposure_block.columns), np.concatenate(ridges)
@@ -50,7 +56,14 @@ class Regression:
         outcome = copy.outcome if self._weights is None else copy.outcome.weighted(self._weights[copy.positions])
         start = np.array([family.null_intercept(outcome)]) if start is None else start
         start = np.append(start, np.zeros(len(self.ridge) - len(start)))
-        return maximise(self.x[copy.positions], family, outcome, copy.sampling, self.ridge, start)
+        fit = maximise(self.x[copy.positions], family, outcome, copy.sampling, self.ridge, start)
+        if not fit.is_converged:
+            warn(
+                "A refit did not converge, so its estimates and intervals are doubtful. Look for a covariate with "
+                "extreme values, or one that nearly determines the outcome.",
+                ConvergenceWarning,
+            )
+        return fit
 
     def fits(self, start: Array | None = None) -> Iterator[Refit]:
         """One for each copy. `start` has values for the leading columns."""
@@ -59,25 +72,35 @@ class Regression:
             start = fit.params
             yield fit
 
-    def stacked(self, start: Array | None = None) -> Refit:
-        """One fit to all copies, for choices that they must share."""
-        return self._fit(ImputedCopy(slice(None), self.rows.outcome, self.rows.sampling), start)
+    def stacked(self, start: Array | None = None, shares: Array | None = None) -> Refit:
+        """One fit to all copies, for choices that they must share. `shares` of each row's people take part."""
+        outcome = self.rows.outcome if shares is None else self.rows.outcome.thinned(shares)
+        return self._fit(ImputedCopy(slice(None), outcome, self.rows.sampling), start)
 
     @property
     def bias_share(self) -> float:
-        """How much of a partial likelihood's bias is taken off."""
-        if not self.rows.family.is_multinomial(self.rows.copies[0].outcome):
+        """How much of the maximum's bias is taken off. Averaged predictions have next to none."""
+        if self._is_averaged or not has_bias_rule(self.rows.family, self.rows.copies[0].outcome):
             return 0.0
-        events_per_column = self.rows.events.sum() / (len(self.ridge) - 1)
-        return float(np.interp(events_per_column, settings.EVENTS_PER_COLUMN_WITH_BIAS, (1.0, 0.0)))
+        n_columns = np.sum(1 / (1 + self.prior_ridge[1:] / self.rows.information))
+        return float(np.interp(self.rows.effective_size / n_columns, settings.EVENTS_PER_COLUMN_WITH_BIAS, (1.0, 0.0)))
 
     def estimate(self, fit: Refit) -> Estimate:
-        """The coefficients. The priors of the shrunk blocks add φ·B·R·B to their covariance, for the bread B and the
-        ridge R. That is the expected square of the bias of shrinking (Marra and Wood 2012)."""
+        """The coefficients, with the variance that suits the study.
+
+        The priors of the shrunk blocks add φ·B·R·B to it, for the bread B and the ridge R. That is the expected square
+        of the bias of shrinking (Marra and Wood 2012).
+        """
+        fit, sampling = without_bias(fit, self.bias_share), fit.sampling
+        has_known_variance = fit.family.has_known_variance and not sampling.is_clustered and not sampling.survey
         if self.rows.is_aggregated:  # A table has too few cells for a sandwich, and each sums many people.
-            estimate = model_estimate(fit, overdispersion(fit))
+            return model_estimate(fit, overdispersion(fit))
+        if has_known_variance and sampling.is_simple and self._weights is None and not self._is_averaged:
+            return model_estimate(fit)  # Its bread includes the priors.
+        if has_known_variance and not sampling.is_grouped:
+            estimate = steadied_estimate(fit)
         else:
-            estimate = without_bias(fit, corrected_estimate(fit, is_unbiased=True), self.bias_share)
+            estimate = corrected_estimate(fit, is_unbiased=True)
         ridge = self.prior_ridge
         return estimate.with_errors(np.sqrt(fit.scale * ridge[ridge > 0])[:, None] * fit.bread[ridge > 0])
 

@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from sailmodels._types import Array
@@ -23,8 +22,6 @@ from sailmodels.sampling.sampling import Sampling
 
 from . import settings
 from .exposure.kinds import exposure_of
-
-_MOST_TABLE_LEVELS, _MOST_EMPTY_CELLS = 30, 50
 
 
 @dataclass(frozen=True)
@@ -72,6 +69,7 @@ class AnalysedRows:
         self.sample, self.design, self.family = sample, sample.design, sample.design.family
         self.outcome, self.sampling, self.values = sample.rows.outcome, sample.rows.sampling, sample.rows.values
         self.shares, self.n_people = self.outcome.shares, self.sampling.n_people
+        self.is_aggregated = self.sampling.is_aggregated
         self.no_ridge = settings.NEGLIGIBLE_RIDGE * self.n_people
         self.weak_ridge = max(self.no_ridge, 0.0 if self.family.is_least_squares else settings.WEAK_RIDGE)
         self._blocks: dict[tuple[str, int], ColumnBlock] = {}
@@ -109,6 +107,11 @@ class AnalysedRows:
         """The events, or the rarer of events and non-events, that a fit learns from. Infinite for a number."""
         return self.family.effective_size(self.n_people, self.events.sum())
 
+    @property
+    def information(self) -> float:
+        """About the Fisher information of one standardised coefficient: the rows, or for events their number."""
+        return self.effective_size if self.family.counts_events else self.n_people
+
     def max_columns(self, rows_per_column: float, events_per_column: float) -> float:
         by_rows = self.n_people - 2 if self.is_aggregated else self.n_people / rows_per_column
         return float(min(by_rows, self.effective_size / events_per_column))
@@ -138,19 +141,6 @@ class AnalysedRows:
     def by_arm(self, level: Array, amounts: Array) -> Array:
         """Totals, (arms, levels)."""
         return np.asarray(sparse.coo_array((amounts, (self.observed.arm, level))).toarray())
-
-    @cached_property
-    def is_aggregated(self) -> bool:
-        """Whether the rows are the cells of a table of counts and person-time, and so not a sample of people."""
-        if not (self.family.has_rates and "offset" in self.design.roles and self.sampling.is_simple):
-            return False
-        n_rows = self.sample.rows.n_records
-        if self.n_people != n_rows or self.events.sum() < n_rows:
-            return False
-        codes = np.array([pd.factorize(column[:n_rows])[0] for column in self.sample.rows.values.values()])
-        sizes = codes.max(axis=1) + 1.0
-        is_crossed = sizes.max() <= _MOST_TABLE_LEVELS and np.log(sizes).sum() <= np.log(_MOST_EMPTY_CELLS * n_rows)
-        return bool(is_crossed and np.unique(codes, axis=1).shape[1] == n_rows)
 
 
 def _side_by_side(terms: list[Term], names: Names, values: Values) -> Array:

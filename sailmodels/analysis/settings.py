@@ -20,6 +20,38 @@ NEGLIGIBLE_RIDGE = 1e-10  # For each person. It only resolves aliased columns.
 # slight, and the plain maximum stands.
 EVENTS_PER_COLUMN_WITH_BIAS = (12, 20)
 
+# R's sandwich stands for the crude and prespecified estimates from these degrees of freedom up: by 30, its 95% interval
+# covers about 94% (Imbens and Kolesár 2016). A survey's has a t distribution already, and holds down to about 8 (Korn
+# and Graubard 1999).
+FEWEST_SANDWICH_DF, FEWEST_SURVEY_DF = 30, 8
+
+# Straight lines
+
+# Columns as a share of the rows or events. With a share c, plain regression is 1/√(1 − c) times as wide as it need be.
+# Up to the first of these it is used whole, at a price of at most a quarter. By the second the price is 70%, and the
+# unselected terms have faded out, unless they confound.
+CROWDED = (0.35, 0.65)
+OVERCROWDED = (0.75, 0.9)  # Over this range plain regression becomes too wide to be of use, even if they do.
+SHARED_SIGNAL = (
+    1.5,
+    3.0,
+)  # As their z grows over this range, they come back. By chance, that is 4% of them on average.
+ALARMING_SIGNAL = 2.3  # The z that is left unmended gives a warning. By chance, that is one study in fifty.
+LEAST_SHARED_RIDGE = 1.0  # It halves a direction of average variance, so that noise in the weak ones counts little.
+
+# Bends, products and interactions
+
+ADJUSTMENT_DF = (4, 12)  # Of a covariate's spline. The prior limits the curve, so more would only cost time.
+BEND_BANDS = (1, 3)  # The first bend, the next two and the rest each have a prior, since rougher bends are rarer.
+PRIOR_SIZES = np.append(0.0, np.geomspace(2, 2e6, 13))  # Variances, in units of one coefficient's sampling variance.
+EXTRA_NULL_BLOCKS = 2.0  # The weight of the prior belief that a block is null, against 1 that it is not.
+NEGLIGIBLE_SHARE = 0.1  # It is taken off each block's kept share, so that most null blocks cost no time at all.
+CLEAR_SHARE = 0.5  # A block that keeps more is named in the tables. No estimate depends on it.
+MOST_ROUNDS, SETTLED_SHARE = 4, 0.3  # Priors are learned again while any block gains this much.
+# These bound the time and memory of wide studies.
+MOST_CURVED_TERMS, MOST_PAIRED_LINES, PRODUCTS_PER_ROUND, MOST_SHORTLISTED = 100, 150, 20, 200
+PROPENSITY_DEGREE, PROPENSITY_KNOTS = 4, 41  # A quartic in its rank is about as flexible as the classic five strata.
+
 # Selection
 
 N_LAMBDAS, LAMBDAS_PER_ROUND = 25, 2  # Only the set of terms matters, so a coarse path that stops early will do.
@@ -62,6 +94,8 @@ MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
 SUBGROUP_SDS = np.append(0.0, np.geomspace(0.25, 32, 15))
 EXTRA_NULL_COVARIATES = 3.0  # The weight of the prior belief that a covariate modifies nothing.
 
+BASELINE_FOLDS = 10  # Each score then comes from nine tenths of the rows, which is nearly as good as all.
+
 # Individual effects
 
 FEWEST_SCORE_VALUES = 20  # A spline of the baseline score needs a few for each of its six columns.
@@ -73,6 +107,10 @@ CLEAR_GAIN, STEP_GAIN, MOST_INDEX_STEPS = 0.9, 0.99, 6
 
 MOST_SURVIVAL_TIMES = 1000  # Each has a covariance, in memory and in a saved file.
 LEAST_COMPARABLE_SHARE = 0.9  # Of people, in strata that have every level of the exposure. Fewer are not the target.
+
+# The placebo check
+
+DOSE_NEIGHBOURS = 20  # Enough for the spread of doses at one expected dose, as in predictive mean matching.
 
 # Description
 

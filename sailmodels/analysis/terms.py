@@ -1,17 +1,22 @@
-"""Terms that the analysis makes from the user's: a term's straight line, and the product of two lines."""
+"""Terms that the analysis makes from the user's: a term's straight line, its bends, and the product of two lines."""
 
 import ast
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from sailmodels._types import Array
+from sailmodels.data.order import quantiles
 from sailmodels.data.table import Values
+from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.functions import Names
-from sailmodels.formula.splines import Spline
-from sailmodels.formula.terms import Factor, Term
+from sailmodels.formula.splines import Spline, bs
+from sailmodels.formula.terms import MEAN_CALLS, Factor, Term
+
+from . import settings
 
 
 def as_line(term: Term) -> Term:
@@ -60,3 +65,33 @@ def _argument_label(term: Term) -> str:
     expression = term.factors[0].expression
     is_call = isinstance(term.basis, Spline) and isinstance(expression.tree, ast.Call) and expression.tree.args
     return expression.part(expression.tree.args[0]).label if is_call else term.label  # type: ignore[attr-defined]
+
+
+def bends_of(term: Term, values: Values, names: Names, shares: Array, counts: Array | None, df: int) -> list[Term]:
+    """What a cubic spline of a number adds to its straight line, in bands from the smoothest to the roughest.
+
+    The columns are orthonormal and ever rougher (Demmler and Reinsch 1975). A finer spline of the user's is kept.
+    """
+    factor, basis = term.factors[0], term.basis
+    if len(term.factors) > 1 or isinstance(basis, Coding) or (basis is None and term.width > 1):
+        return []
+    x = factor.argument(values, names).ravel()
+    n_distinct = len(pd.unique(x))
+    if n_distinct < 3 or MEAN_CALLS in factor.state:
+        return []
+    if basis is None or term.width < df:
+        degree = min(3, n_distinct - 1)
+        inner = quantiles(x, np.linspace(0, 1, min(df, n_distinct - 1) - degree + 2)[1:-1], counts)
+        basis = bs(x, knots=inner[(x.min() < inner) & (inner < x.max())], degree=degree)
+    transform = orthonormal_columns(basis(x), shares)[2]
+    turns = np.linalg.svd(basis.bends() @ transform)[2][::-1][1:]  # The smoothest of all is the line.
+    mixing, label = basis.coefficients @ transform @ turns.T, _argument_label(term)
+    bands = []
+    for first, band in zip((0, *settings.BEND_BANDS), np.split(mixing, settings.BEND_BANDS, axis=1)):
+        if band.size:
+            columns = [f"{label}[bend {first + number + 1}]" for number in range(band.shape[1])]
+            spline = Spline(basis.knots, basis.degree, np.ascontiguousarray(band), basis.is_polynomial)
+            bands.append(
+                Term(f"({term.label}: bends from {first + 1})", [replace(factor, basis=spline, names=columns)])
+            )
+    return bands

@@ -43,3 +43,13 @@ def _is_tabulated(columns: list[Column]) -> bool:
     pairs_by_chance = np.prod([own @ (own - 1) / (n * (n - 1)) for own in sizes]) * n * (n - 1) / 2
     is_crowded = pairs_by_chance >= 5 or (pairs_by_chance > 0 and n_cells <= 1.5 * n)
     return bool(is_crowded and np.unique(codes, axis=1).shape[1] == n)
+
+
+def looks_aggregated(rows: Rows) -> bool:
+    """Whether counts with person-time are the cells of a table. No two of those are alike, where many people would
+    be.
+    """
+    n = rows.n_records
+    if not rows.sampling.is_simple or rows.outcome.count is not None or rows.outcome.n_events < n:
+        return False
+    return _is_tabulated([column[:n] for column in rows.values.values()])

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from sailmodels.data.arrange import arrange
 from sailmodels.data.complete import CompleteRows, as_tables
-from sailmodels.data.counts import warn_if_weights_are_counts
+from sailmodels.data.counts import looks_aggregated, warn_if_weights_are_counts
 from sailmodels.data.memory import check_memory
 from sailmodels.data.order import Repeated
 from sailmodels.data.response import event_levels
@@ -112,6 +112,8 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     complete = CompleteRows(spec.tables, _columns(products), _sources(roles, names, spec.extras), missing)
     levels = None if "non_events" in roles else _event_levels(spec, complete)
     rows = arrange(complete, family, levels)
+    is_aggregated = family.has_rates and "offset" in roles and looks_aggregated(rows)
+    rows = replace(rows, sampling=replace(rows.sampling, is_aggregated=is_aggregated))
     if rows.sampling.n_people < _FEWEST_ROWS:
         raise SailError(
             f"The data has {counted(rows.nobs, 'complete row')}, too few to fit. At least {_FEWEST_ROWS} are needed."
@@ -140,6 +142,7 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
         exog_names=None,
         names=names,
         stratum_terms=stratum_terms,
+        is_aggregated=is_aggregated,
     )
     design.check_labels_differ()
     n_columns = design.index.n_columns
@@ -177,7 +180,7 @@ def read_rows(
     rows = arrange(complete, design.family, design.event_levels)
     if design.family.has_time and not rows.outcome.y.any():
         raise SailError(f"The outcome {design.roles['outcome'].label!r} has no events in {role}. Give it more rows.")
-    return rows
+    return replace(rows, sampling=replace(rows.sampling, is_aggregated=design.is_aggregated))
 
 
 def read_validation(design: Design, data: Any) -> Rows:

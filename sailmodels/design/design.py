@@ -55,6 +55,7 @@ class Design:
     names: Names
     stratum_terms: list[int] = field(default_factory=list)  # Constant within strata, so they can only be modifiers.
     labels: dict[str, str] = field(default_factory=dict)  # What readers are shown for the user's columns.
+    is_aggregated: bool = False  # The rows are the cells of a table of counts and person-time.
 
     @cached_property
     def blocks(self) -> list[list[Term]]:

@@ -24,7 +24,7 @@ from .splines import SPLINES, Spline
 
 SLOT = "_column_"
 _ONE_COLUMN = f"{SLOT}0"
-_CALL_ON_A_COLUMN = re.compile(rf"\w+\({SLOT}0[,)]")
+_CALL_ON_A_COLUMN = re.compile(rf"(?:{'|'.join(SPLINES)})\({SLOT}0[,)]")
 _SLOTS = re.compile(rf"{SLOT}(\d+)")
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -68,7 +68,7 @@ class Expression:
 
     @property
     def calls_on_a_column(self) -> bool:
-        """Whether it begins as `bs(x, …` does."""
+        """Whether it is a spline of a column: it begins as `bs(x, …` does."""
         return _CALL_ON_A_COLUMN.match(self.template) is not None
 
     @property

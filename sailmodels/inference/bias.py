@@ -1,24 +1,42 @@
-"""The bias of a partial likelihood's maximum, which exaggerates every effect where columns are many beside events."""
+"""The bias of a likelihood's maximum, which exaggerates every effect where columns are many beside events."""
 
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.sampling.estimate import Estimate
+from sailmodels.families.family import Family
+from sailmodels.families.outcome import Outcome
 
 from .likelihood import Refit
 
-_MOST_SHRINKING = 0.2
+_MOST_FIRTH_STEPS = 40
 
 
-def without_bias(fit: Refit, estimate: Estimate, share: float) -> Estimate:
-    """The coefficients less a share of their bias. That shrinks them, and so their errors."""
-    if not share or fit.is_separated:
-        return estimate
-    bias, pulled = share * partial_likelihood_bias(fit), fit.information @ fit.params
-    shrinking = np.clip(bias @ pulled / max(fit.params @ pulled, fit.n_columns, 1.0), 0, _MOST_SHRINKING)
-    if not fit.sampling.is_grouped:  # The sandwich of single rows is already a little small.
-        shrinking = 0.0
-    return estimate.transformed(fit.params - bias, np.eye(len(bias)) * (1 - shrinking))
+def without_bias(fit: Refit, share: float) -> Refit:
+    """The refit with a share of its bias taken off, where its family has a rule for that."""
+    if not share:
+        return fit
+    if fit.family.is_multinomial(fit.outcome):
+        return fit if fit.is_separated else fit.at(fit.params - share * partial_likelihood_bias(fit))
+    return _firth(fit, share)
+
+
+def has_bias_rule(family: Family, outcome: Outcome) -> bool:
+    return family.is_multinomial(outcome) or family.firth_residual(np.zeros(1)) is not None
+
+
+def _firth(fit: Refit, share: float) -> Refit:
+    """Solves Σ xᵢ·(residualᵢ + hᵢ·(½ − μᵢ)) = 0, for the leverages h (Firth 1993). It is finite under separation."""
+    for _ in range(_MOST_FIRTH_STEPS):
+        per_leverage = fit.family.firth_residual(fit.eta + fit.outcome.offset)
+        assert per_leverage is not None
+        added = share * fit.leverage * fit.sampling.counts * per_leverage
+        score = (fit.derivatives.residual + added) @ fit.x - fit.ridge * fit.params
+        # A row of leverage h weighs 1 + h in the equations, so a plain Newton step would overshoot.
+        step = fit.bread @ score / (1 + share * fit.leverage.max() / 2)
+        if step @ score < 1e-7:
+            break
+        fit = fit.at(fit.params + step / max(np.abs(fit.x @ step).max() / 2, 1.0))
+    return fit
 
 
 def partial_likelihood_bias(fit: Refit) -> Array:

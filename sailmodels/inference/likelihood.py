@@ -1,6 +1,6 @@
 """The unpenalised fit behind every interval: Newton's method on some columns, with at most a weak ridge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,15 @@ class Refit:
     derivatives: Derivatives
     information: Array
     bread: Array
+    is_converged: bool = True
+    is_maximum: bool = True
+
+    def at(self, params: Array) -> "Refit":
+        """The same model at other coefficients."""
+        here = self.family.derivatives(self.outcome, self.x @ params)
+        information = here.information(self.x)
+        bread = inverse(information + np.diag(self.ridge))
+        return replace(self, params=params, derivatives=here, information=information, bread=bread, is_maximum=False)
 
     @property
     def eta(self) -> Array:
@@ -51,7 +60,7 @@ class Refit:
     def is_separated(self) -> bool:
         """Under separation the score vanishes, yet Newton's step still moves η by about 1."""
         step = self.bread @ (self.derivatives.residual @ self.x - self.ridge * self.params)
-        return bool(not self.family.is_least_squares and np.abs(self.x @ step).max() > 0.1)
+        return bool(self.is_maximum and not self.family.is_least_squares and np.abs(self.x @ step).max() > 0.1)
 
     @cached_property
     def pearson(self) -> tuple[float, float]:
@@ -80,7 +89,7 @@ def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridg
     def objective(derivatives: Derivatives, params: Array) -> float:
         return float(derivatives.deviance + ridge @ params**2)
 
-    params, here = start, family.derivatives(outcome, x @ start)
+    params, here, is_converged = start, family.derivatives(outcome, x @ start), True
     information = here.information(x)
     bread = inverse(information + np.diag(ridge))
     for _ in range(2 if family.is_least_squares else _MOST_NEWTON_STEPS):
@@ -95,9 +104,11 @@ def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridg
         if not family.is_least_squares:
             information = here.information(x)
             bread = inverse(information + np.diag(ridge))
-            if before - objective(here, params) < 1e-8:
+            if before - objective(here, params) < 1e-8 + 1e-12 * before:  # The second is a large sum's rounding.
                 break
-    return Refit(x, family, outcome, sampling, ridge, params, here, information, bread)
+    else:
+        is_converged = family.is_least_squares
+    return Refit(x, family, outcome, sampling, ridge, params, here, information, bread, is_converged)
 
 
 def inverse(matrix: Array) -> Array:

@@ -20,12 +20,16 @@ def false_discovery_rates(pvalues: Array) -> Array:
 
 
 def cauchy_rule(pvalues: ArrayLike, weights: ArrayLike | None = None) -> float:
-    """One p-value from several dependent ones (Liu and Xie 2020). Those that are NaN are passed over."""
-    values = np.asarray(pvalues, float)
+    """One p-value from several dependent ones: the Cauchy tail of Σ wᵢ·cot(π·pᵢ) (Liu and Xie 2020).
+
+    A p-value near 1 would outweigh any number of small ones, so each is held below 1 − wᵢ, as Liu et al. (2019) do. A
+    fixed limit would add a bias that grows with their number. Those that are NaN are passed over.
+    """
+    values = np.ravel(np.asarray(pvalues, float))
     is_known = ~np.isnan(values)
     if not is_known.any():
         return np.nan
-    # A p-value near 1 would outweigh any number of small ones.
-    heights = 1 / np.tan(np.pi * np.clip(values[is_known], 1e-300, 0.95))
-    mean = np.average(heights, weights=None if weights is None else np.asarray(weights, float)[is_known])
-    return float(np.arctan2(1, mean) / np.pi)
+    shares = np.ones(is_known.sum()) if weights is None else np.ravel(np.asarray(weights, float))[is_known]
+    shares = shares / shares.sum()
+    heights = 1 / np.tan(np.pi * np.clip(values[is_known], 1e-300, 1 - np.minimum(shares, 0.05)))
+    return float(np.arctan2(1, shares @ heights) / np.pi)

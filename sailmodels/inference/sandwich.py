@@ -10,10 +10,10 @@ from scipy import sparse, special
 
 from sailmodels._types import Array
 from sailmodels.sampling.estimate import Estimate, Residuals, covariance_roots
+from sailmodels.sampling.satterthwaite import LARGEST_LEVERAGE, HatMatrix
 
 from .likelihood import Refit
 
-_LARGEST_LEVERAGE = 0.9
 # Between these leverages, that is in cells of five rows down to two, a floor under the variance comes into force.
 _FLOOR_FROM, _FLOOR_FULL = 0.2, 0.5
 # Counts are overdispersed at this p-value, where there are enough degrees of freedom to estimate by how much.
@@ -48,15 +48,13 @@ def usual_estimate(fit: Refit) -> Estimate:
 
 
 def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
-    """Each unit's residuals are multiplied by (I − H)⁻¹, for its block H of the hat matrix.
+    """Each unit's residuals are multiplied by a power of I − H, for its block H of the hat matrix.
 
-    That is HC3 for single rows (MacKinnon and White 1985), and Mancl and DeRouen's (2001) correction for clusters.
-    `is_unbiased` asks for (I − H)^-½ for single rows and for matched sets, which is no wider than is needed.
-    A unit that nearly fixes a coefficient by itself has nearly no residual, whatever its variance, so the pooled
-    variance is its floor.
+    With `is_unbiased` the power is −½. That is HC2 for single rows (MacKinnon and White 1985), and CR2 for clusters
+    (Bell and McCaffrey 2002). Otherwise it is −1, which errs on the wide side: HC3, or Mancl and DeRouen's (2001).
     """
     sampling, bread = fit.sampling, fit.bread
-    if sampling.survey:  # Its design gives the variance.
+    if sampling.survey and not is_unbiased:
         return _if_separated(fit, replace(usual_estimate(fit), residuals=Residuals(fit.n_columns)))
     scores, is_grouped = fit.derivatives.scores(fit.x), sampling.n_units < len(fit.x)
     directions, owner = _directions(fit.roots, bread, sampling.owner) if is_grouped else (fit.roots, sampling.owner)
@@ -64,22 +62,58 @@ def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
     pulled = directions @ bread
     leverage = np.einsum("ij,ij->i", pulled, directions) / people
     fitted = np.einsum("ij,ij->i", pulled, sampling.totals(scores)[owner] if is_grouped else scores) / people**1.5
-    left = 1 - np.minimum(leverage, _LARGEST_LEVERAGE)
+    left = 1 - np.minimum(leverage, LARGEST_LEVERAGE)
     if is_grouped:
         # These are (left^-½ − 1) / leverage, and (1 / left − 1) / leverage. A unit's first row takes its correction.
-        fitted_share = 1 / (left + np.sqrt(left)) if is_unbiased and sampling.has_sets else 1 / left
+        fitted_share = 1 / (left + np.sqrt(left)) if is_unbiased else 1 / left
         by_unit = sparse.csr_array((fitted * fitted_share, (owner, np.arange(len(owner)))))
         scores[sampling.first_rows] += by_unit @ directions
+        roots = directions @ covariance_roots(bread).T
+        hat = HatMatrix(pulled * _weight_roots(fit, owner)[:, None], leverage, owner, roots=roots)
     else:
         left = np.sqrt(left) if is_unbiased else left
         scores /= left[:, None]
+        loadings = pulled * (_weight_roots(fit) / np.sqrt(people))[:, None]
+        hat = HatMatrix(loadings, leverage, None, people, _kurtosis(fit))
+    estimate = Estimate(fit.params, scores @ bread, scores[:0], Residuals(fit.n_columns, hat if is_unbiased else None))
+    if is_unbiased and is_grouped:  # Its degrees of freedom allow for units of high leverage.
+        return _if_separated(fit, estimate)
 
+    # A unit that nearly fixes a coefficient by itself has nearly no residual, so the pooled variance is its floor.
     residual = fitted / np.maximum(leverage, 1e-12)
     pooled = (people * leverage) @ residual**2 / max((people * leverage) @ (1 - leverage), 1e-12)
     floor = pooled * np.clip((leverage - _FLOOR_FROM) / (_FLOOR_FULL - _FLOOR_FROM), 0, 1)
     lacking = floor - (residual / left) ** 2
-    raised = pulled[lacking > 0] * np.sqrt(lacking[lacking > 0])[:, None]
-    return _if_separated(fit, Estimate(fit.params, scores @ bread, raised, Residuals(fit.n_columns)))
+    return _if_separated(fit, estimate.with_errors(pulled[lacking > 0] * np.sqrt(lacking[lacking > 0])[:, None]))
+
+
+def steadied_estimate(fit: Refit) -> Estimate:
+    """For independent rows whose variance follows from their mean: the mean of HC2 and the model's own variance.
+
+    With few events a sandwich is noisy, and it is least where the estimate is most extreme (Kauermann and Carroll
+    2001).
+    """
+    robust = corrected_estimate(fit, is_unbiased=True)
+    assert robust.residuals is not None and robust.residuals.hat is not None
+    hat, half = robust.residuals.hat, np.sqrt(0.5)
+    errors = hat.loadings * np.sqrt(hat.people / (1 - np.minimum(hat.leverage, LARGEST_LEVERAGE)))[:, None]
+    errors = np.vstack([robust.other_errors, covariance_roots(errors.T @ errors)])
+    return Estimate(fit.params, half * robust.influence, half * errors, robust.residuals._replace(share=0.5))
+
+
+def _weight_roots(fit: Refit, units: Array | None = None) -> Array:
+    """A weight multiplies a row's score, and so its SD, where the information has only its root."""
+    weight, counts = fit.outcome.weight, fit.sampling.counts
+    if units is None:
+        return np.asarray(np.sqrt(weight / counts))
+    return np.asarray(np.sqrt(fit.sampling.totals(weight) / fit.sampling.totals(counts))[units])
+
+
+def _kurtosis(fit: Refit) -> Array | float:
+    """An event of variance v has an excess kurtosis of 1/v − 6, and a count of more."""
+    if not fit.family.counts_events:
+        return 0.0
+    return np.asarray(np.maximum(fit.outcome.weight / np.maximum(fit.derivatives.curvature, 1e-100) - 6, 0))
 
 
 def _if_separated(fit: Refit, estimate: Estimate) -> Estimate:

@@ -8,6 +8,7 @@ from scipy import linalg
 from sailmodels._types import Array
 from sailmodels.sampling.estimate import Estimate, Residuals, covariance_roots
 from sailmodels.sampling.sampling import Sampling
+from sailmodels.sampling.satterthwaite import LARGEST_LEVERAGE, HatMatrix
 
 from .likelihood import Refit, inverse
 
@@ -44,11 +45,14 @@ def score_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | Non
     scores, other_roots = here.scores(columns), here.information_roots(others)
     if fit.family.has_independent_rows:  # The residuals that are left after one step in the nuisance columns.
         scores -= columns * (here.curvature * (others @ (bread @ (here.residual @ others))))[:, None]
-    leverage = fit.leverage + np.einsum("ij,ij->i", other_roots @ bread, other_roots) / fit.sampling.counts
-    inflation = 1 / np.sqrt(1 - np.minimum(leverage, 0.9))[:, None]
-    value = here.residual @ columns
-    robust = Estimate(value, scores * inflation, scores[:0], Residuals(fit.n_columns))
     information, roots = columns.T @ here.hessian_times(columns), here.information_roots(columns)
+    if fit.sampling.n_units < len(roots):
+        inflation, hat = _by_unit(fit, roots, other_roots, bread)
+    else:
+        leverage = fit.leverage + np.einsum("ij,ij->i", other_roots @ bread, other_roots) / fit.sampling.counts
+        inflation, hat = 1 / np.sqrt(1 - np.minimum(leverage, LARGEST_LEVERAGE))[:, None], None
+    value = here.residual @ columns
+    robust = Estimate(value, scores * inflation, scores[:0], Residuals(fit.n_columns, hat))
     model = None
     if dispersion:  # Fitted risks are too extreme by about the leverage, which makes the information too small.
         extra = roots * np.sqrt(inflation**2 - 1)
@@ -59,6 +63,20 @@ def score_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | Non
     # A partial likelihood with many controls rejects a little too often under either variance alone.
     needs_both = (events < _FEWEST_EVENTS) | (not fit.family.has_independent_rows)
     return Score(robust, model, information, information / np.outer(sizes, sizes), needs_both)
+
+
+def _by_unit(fit: Refit, roots: Array, other_roots: Array, other_bread: Array) -> tuple[Array, HatMatrix]:
+    """(1 − h)^-½ for each row and tested column, where h is its unit's leverage in the direction of that column."""
+    totals, owner = fit.sampling.totals, fit.sampling.owner
+    variances, explained = totals(roots**2), np.zeros((fit.sampling.n_units, roots.shape[1]))
+    for number, column in enumerate(roots.T):
+        for fitted, bread in ((fit.roots, fit.bread), (other_roots, other_bread)):
+            crossed = totals(fitted * column[:, None])
+            explained[:, number] += np.einsum("ij,ij->i", crossed @ bread, crossed)
+    leverage = np.minimum(explained / np.maximum(variances, 1e-300), LARGEST_LEVERAGE)
+    weights = totals(fit.outcome.weight) / totals(fit.sampling.counts)
+    hat = HatMatrix(np.sqrt(variances * weights[:, None]), leverage.mean(axis=1), None)
+    return 1 / np.sqrt(1 - leverage)[owner], hat
 
 
 def score_pvalue(sampling: Sampling, copies: list[Score], columns: Array) -> float:

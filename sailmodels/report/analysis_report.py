@@ -143,7 +143,7 @@ def _confounding(analysis: Analysis) -> list[Block]:
         rows = [[named(design, label), form, reason] for label, form, reason in shown.itertuples()]
         some = f": {len(rows)} of {len(controls):,}" if len(rows) < len(controls) else ""
         blocks.append(Table(f"What was adjusted for{some}", ["Term", "Form", "Reason"], rows, "lll"))
-    if len(analysis.balance) and not analysis.record.is_aggregated:
+    if len(analysis.balance) and not analysis.design.is_aggregated:
         words = analysis.exposure.words
         score, after = f"{words.score} in {words.each_group}", words.balancing
         blocks.append(

@@ -7,11 +7,16 @@ import numpy as np
 
 from sailmodels._types import Array
 
+from .satterthwaite import HatMatrix
+
 
 class Residuals(NamedTuple):
     """The residuals that a variance is estimated from. `Sampling` counts their degrees of freedom."""
 
     n_columns: float  # Of the regression that left them.
+    hat: HatMatrix | None = None  # None where they are pooled, or taken to be many.
+    gradient: Array | None = None  # Of the values in that regression's coefficients; None for those themselves.
+    share: float = 1.0  # Of the variance that rests on them. The rest is the model's own.
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,12 @@ class Estimate:
 
     def transformed(self, values: Array, gradient: Array) -> "Estimate":
         """Functions of the values, from their own values, (j,), and their gradient, (k, j)."""
-        return Estimate(values, self.influence @ gradient, self.other_errors @ gradient, self.residuals)
+        residuals = self.residuals
+        if residuals is not None:
+            residuals = residuals._replace(
+                gradient=gradient if residuals.gradient is None else residuals.gradient @ gradient
+            )
+        return Estimate(values, self.influence @ gradient, self.other_errors @ gradient, residuals)
 
     def combined(self, contrasts: Array) -> "Estimate":
         """A linear combination for each row of `contrasts`."""

@@ -13,6 +13,7 @@ from sailmodels._types import Array
 from .estimate import Estimate, covariance_roots
 from .joint_tests import rao_scott_pvalue, wald_pvalue
 from .pooling import Distribution, Intervals, rubin
+from .satterthwaite import satterthwaite_df
 from .survey import Survey
 
 # Up to this many people are dealt out one by one, as their repeated rows would be.
@@ -45,6 +46,7 @@ class Sampling:
     count: Array | None = None  # How many people each row stands for; None for one each.
     has_sets: bool = False  # The units are small strata.
     survey: Survey | None = None
+    is_aggregated: bool = False  # The rows are the cells of a table of counts and person-time, and not people.
 
     @staticmethod
     def independent(n_rows: int) -> "Sampling":
@@ -70,6 +72,11 @@ class Sampling:
     def is_grouped(self) -> bool:
         """Otherwise the people of a row are independent, and may be parted."""
         return self.is_clustered or self.has_sets
+
+    @property
+    def nestings(self) -> list[Array]:
+        """The ways in which rows belong together, from the coarsest."""
+        return [self.unit]
 
     @property
     def n_independent(self) -> int:
@@ -148,9 +155,15 @@ class Sampling:
         return np.asarray(roots.T @ roots)
 
     def degrees_of_freedom(self, estimate: Estimate) -> Array:
-        """Of each value's t distribution, in one copy."""
+        """Of each value's t distribution, in one copy. NaN where too few units inform a value to give its variance."""
         residuals = estimate.residuals
-        return np.full(len(estimate.values), np.inf if residuals is None else self.residual_df(residuals.n_columns))
+        most = np.inf if residuals is None else self.residual_df(residuals.n_columns)
+        if residuals is None or residuals.hat is None:
+            return np.full(len(estimate.values), most)
+        df = satterthwaite_df(residuals.hat, residuals.gradient) / residuals.share**2
+        if self.survey:  # Each stratum spends one on its mean.
+            df = np.maximum(df * most / max(self.n_units - 1, 1), 1.0)
+        return np.asarray(np.minimum(df, most))
 
     def pooled_df(self, estimates: Sequence[Estimate]) -> Array:
         """The mean over the copies, before Rubin's rules."""
@@ -182,7 +195,8 @@ class Sampling:
             return wald_pvalue(values, within, np.inf)
         if not self.survey:  # A survey's deviations are from their strata's means already.
             within = (self.n_units * within - values.T @ values / len(values)) / max(self.n_units - 1, 1)
-        return rao_scott_pvalue(values, within, information, float(self.pooled_df(scores).min()))
+        df = float(np.nan_to_num(self.pooled_df(scores), nan=1.0).mean())
+        return rao_scott_pvalue(values, within, information, df)
 
     def deal(self, n_parts: int, keys: list[Array], random: np.random.Generator) -> Array:
         """Each part's share of each row, (parts, n). Units are shuffled, sorted by their keys, and dealt like cards."""

@@ -22,7 +22,7 @@ def account_of_version2(analysis: Analysis, version: str, is_dose: bool) -> Acco
     steps += [_modifiers(analysis), checks(analysis), iter([f"We used sailmodels {version}, with seed {tuning.seed}."])]
     if statistics.survey_df:
         errors = "from the survey's design"
-    elif analysis.record.is_aggregated:
+    elif analysis.design.is_aggregated:
         errors = "model-based, and scaled for any overdispersion"
     else:
         is_model_based = analysis.result("effects").prespecified_errors == MODEL_BASED
@@ -68,12 +68,12 @@ def _adjustment(analysis: Analysis) -> Iterator[str]:
 
 def _effects(analysis: Analysis, is_dose: bool) -> Iterator[str]:
     family, chosen, target = analysis.family, analysis.record.adjustment_set, analysis.options.target
-    ridge = ", with only a weak ridge penalty on the controls" if family.link.gives_ratios and chosen.terms else ""
+    ridge = ", with only a weak ridge penalty on the controls" if family.link.gives_ratios and chosen.labels else ""
     yield f"The adjusted {family.effect_name('link')} comes from a refit on all analysed records{ridge}."
     if analysis.result("effects").corrects_bias:
         yield "With under 20 events for each coefficient, it was corrected for bias by the infinitesimal jackknife."
     details = ""
-    if not is_dose and not analysis.record.is_aggregated:
+    if not is_dose and not analysis.design.is_aggregated:
         details = ", weighted by the inverse of the propensity score with large weights capped"
     if chosen.interactions:
         details += f", with {counted(len(chosen.interactions), 'selected interaction')} shrunk toward zero"
@@ -81,7 +81,7 @@ def _effects(analysis: Analysis, is_dose: bool) -> Iterator[str]:
     if family.standardized_scales:
         details += "," if details else ""
         yield f"For the standardised effect, predictions from that model{details} were averaged over {population}."
-    elif not isinstance(analysis.result("survival"), str):
+    elif family.has_time and not isinstance(analysis.result("survival"), str):
         hazards = analysis.exposure.words.baseline_hazards
         yield f"Survival curves come from that model {hazards}{details}, and were averaged over {population}."
 
@@ -90,7 +90,7 @@ def _errors(analysis: Analysis) -> Iterator[str]:
     design, statistics = analysis.design, analysis.fit.statistics
     if df := statistics.survey_df:
         yield f"Variances follow the survey's design, by Taylor linearisation, with {df:.0f} degrees of freedom."
-    elif analysis.record.is_aggregated:
+    elif analysis.design.is_aggregated:
         yield "Intervals use the model's variance, scaled up where the counts were clearly overdispersed."
     else:
         unit = f", clustered by {named(design, design.roles['cluster'].label)}" if statistics.n_clusters else ""

@@ -8,7 +8,8 @@ import numpy as np
 
 from sailmodels._parallel import Runner
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment_set import AdjustmentSet
+from sailmodels.analysis.adjustment.adjustment_set import AdjustedTerm, AdjustmentSet
+from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.analysis import Account, Analysis, Curves
 from sailmodels.analysis.exposure.kinds import KINDS
 from sailmodels.analysis.options import AnalysisOptions
@@ -76,18 +77,23 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
 
 
 def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
+    adjustment_set, old = (
+        from_plain(AdjustmentSet, saved["adjustment_set"], "the adjustment set"),
+        saved["account"].get("version_2"),
+    )
+    if old:  # That version always adjusted for the propensity.
+        implied = [AdjustedTerm(PROPENSITY, term, True) for term in adjustment_set.propensity.terms]
+        adjustment_set = replace(adjustment_set, terms=[*adjustment_set.terms, *implied])
     record = AnalysisRecord(
         fit=fit,
         options=AnalysisOptions.checked(**vars(from_plain(AnalysisOptions, saved["options"], "options"))),
         exposure=KINDS[saved["exposure"]](fit.design, ask(fit.design, fit.variable, None, None, None, "link")),
-        is_aggregated=saved["is_aggregated"],
-        adjustment_set=from_plain(AdjustmentSet, saved["adjustment_set"], "the adjustment set"),
+        adjustment_set=adjustment_set,
     )
     known = {name: result for name, result in saved["results"].items() if name in RESULTS}
     results = {name: from_plain(RESULTS[name].kind, result, name) for name, result in known.items()}
     analysis = Analysis(record, Runner(None, None), results, from_plain(Curves, saved["curves"], "curves"))
     check_analysis(analysis)
-    old = saved["account"].get("version_2")
     account = account_of_version2(analysis, **old) if old else from_plain(Account, saved["account"], "the account")
     return Analysis(record, analysis.runner, analysis.results, analysis.curves, account)
 

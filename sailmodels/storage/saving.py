@@ -34,7 +34,6 @@ def save_analysis(analysis: Analysis, path: str | os.PathLike[str]) -> None:
     saved = {
         "options": record.options,
         "exposure": record.exposure.kind,
-        "is_aggregated": record.is_aggregated,
         "adjustment_set": record.adjustment_set,
         "account": account_of(analysis),
         "results": dict(sorted(analysis.results.items())),

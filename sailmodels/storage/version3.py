@@ -1,5 +1,6 @@
 """Version 3 of the saved format. An analysis holds its results by name, each optional; the rest is as in version 2."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .version2 import Statistics
 
 
 class Design(version2.Design):
-    pass
+    is_aggregated: bool
 
 
 class Analysis(Section):
@@ -20,7 +21,6 @@ class Analysis(Section):
 
     options: dict[str, Any]
     exposure: str  # Its kind.
-    is_aggregated: bool
     adjustment_set: dict[str, Any]
     account: dict[str, Any]  # The methods text and the settings, and the version that wrote them.
     results: dict[str, Any]  # Those that this version does not know are passed over.
@@ -38,7 +38,8 @@ RECORDS = (Expression, Spline, Coding, Factor, Term, Role, Variable, Statistics,
 def migrate(old: dict[str, Any]) -> dict[str, Any]:
     """From the content of version 2. It had no account, so what `account_of_version2.py` needs stands in for one."""
     analysis = _without_tags(old["analysis"])
-    return old | {"analysis": analysis and _analysis(analysis, old)}
+    design = old["design"] | {"is_aggregated": bool(analysis and analysis["is_table"])}
+    return old | {"design": design, "analysis": analysis and _analysis(analysis, old)}
 
 
 def _without_tags(value: Any) -> Any:
@@ -47,7 +48,17 @@ def _without_tags(value: Any) -> Any:
         return [_without_tags(item) for item in value]
     if isinstance(value, dict) and not isinstance(value, RECORDS):
         return {key: _without_tags(item) for key, item in value.items()}
-    return value
+    return Term(value, factors=list(map(_as_evaluated, value["factors"]))) if isinstance(value, Term) else value
+
+
+def _as_evaluated(factor: Factor) -> Factor:
+    """In a product of two covariates, version 2 took the line of a call such as log(x) as that of x."""
+    expression = factor["expression"]
+    if not isinstance(factor["basis"], Spline) or not re.match(
+        r"(?!(bs|ns|poly|cr)\()\w+\(_column_0[,)]", expression["template"]
+    ):
+        return factor
+    return Factor(factor, expression=Expression(template="_column_0", columns=expression["columns"][:1]))
 
 
 def _analysis(old: dict[str, Any], file: dict[str, Any]) -> dict[str, Any]:
@@ -66,7 +77,6 @@ def _analysis(old: dict[str, Any], file: dict[str, Any]) -> dict[str, Any]:
     return {
         "options": {"target": old["target"], "pairs": old["seeks_pairs"], "alpha": 0.05},
         "exposure": "dose" if old["is_dose"] else "two levels" if has_two_levels else "levels",
-        "is_aggregated": old["is_table"],
         "adjustment_set": _adjustment_set(plan, file["statistics"]),
         "account": {"version_2": {"version": file["written_by"], "is_dose": old["is_dose"]}},
         "results": results,
@@ -82,7 +92,11 @@ def _adjustment_set(plan: dict[str, Any], statistics: Record) -> dict[str, Any]:
     terms = [{key: control[key] for key in ("label", "term", "is_chosen")} for control in controls]
     information = statistics["n_events"] or statistics["n_people"]
     interactions = [
-        term | {"ridge": information * len(term["term"]["factors"][0]["names"]) / (control["interaction"] + 1) ** 2}
+        term
+        | {
+            "is_curved": True,
+            "ridge": information * len(term["term"]["factors"][0]["names"]) / (control["interaction"] + 1) ** 2,
+        }
         for term, control in zip(terms, controls)
         if control["interaction"]
     ]

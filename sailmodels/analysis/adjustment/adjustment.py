@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -20,6 +21,8 @@ from sailmodels.formula.splines import Spline
 from sailmodels.formula.terms import Term
 from sailmodels.sampling.estimate import Estimate
 
+from .adjustment_set import AdjustedTerm
+
 
 class Adjustment:
     """Every result is a function of this."""
@@ -37,13 +40,12 @@ class Adjustment:
 
     def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
         terms = (adjusted for adjusted in self.set.terms if adjusted.is_chosen or not only_chosen)
-        blocks = [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
-        return [*blocks, *map(self.rows.block, self.propensity.terms)]
+        return [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
 
     @cached_property
     def interactions(self) -> list[ColumnBlock]:
         return [
-            within_support(self.rows, adjusted.term).with_ridge(0.0).shrunk(adjusted.ridge).times_exposure()
+            _within_support(self.rows, adjusted).shrunk(adjusted.ridge).times_exposure()
             for adjusted in self.set.interactions
         ]
 
@@ -80,8 +82,12 @@ class Adjustment:
 
     @property
     def link_weights(self) -> Array | None:
-        """Those of a refit whose coefficients are reported. A difference in means is an average over the target."""
-        return None if self.rows.family.link.gives_ratios else self.standardizing_weights
+        """Those of a refit whose coefficients are reported.
+
+        A difference in means is an average over the target. A ratio needs weights only to stand for another population.
+        """
+        is_plain_ratio = self.rows.family.link.gives_ratios and self.options.target == "all"
+        return None if is_plain_ratio else self.standardizing_weights
 
     def with_variable_set(self, variable: Variable) -> Callable[[Any], Values]:
         """A function that gives the values with one variable set in every row. The propensity follows it."""
@@ -98,14 +104,16 @@ class Adjustment:
         return at
 
 
-def within_support(rows: AnalysedRows, term: Term) -> ColumnBlock:
-    """A spline that stays flat where only one level of the exposure has rows, since nothing there can check it."""
-    if not isinstance(term.basis, Spline):
-        return rows.block(term)
+def _within_support(rows: AnalysedRows, adjusted: AdjustedTerm) -> ColumnBlock:
+    """A curve stays flat where only one level of the exposure has rows, since nothing there can check it."""
+    term, block = adjusted.term, rows.block(adjusted.term)
+    if not adjusted.is_curved or not isinstance(term.basis, Spline):
+        return block
     x, groups = term.factors[0].argument(rows.values, rows.design.names), rows.observed.group
     ranges = np.array([[x[groups == group].min(), x[groups == group].max()] for group in np.unique(groups)])
     low, high = ranges[:, 0].max(), ranges[:, 1].min()
-    return rows.block_from(tuple(term.variables), partial(_clipped, term, rows.design.names, low, max(low, high)))
+    block = replace(block, raw=partial(_clipped, term, rows.design.names, low, max(low, high)))
+    return replace(block, columns=block.at(rows.values))
 
 
 def _clipped(term: Term, names: Names, low: float, high: float, values: Values) -> Array:

@@ -7,6 +7,7 @@ import pandas as pd
 from sailmodels.formula.terms import Term
 
 from .propensity import Propensity
+from .shrunk_model import PROPENSITY
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class AdjustedTerm:
     term: Term
     is_chosen: bool  # By the user or by the data; and not just because there were rows enough.
     ridge: float = 0.0  # See `ColumnBlock`.
+    is_curved: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,9 @@ class AdjustmentSet:
     propensity: Propensity
     reasons: pd.DataFrame  # term, form, reason
     n_left_out: int  # Selected terms that there were too few rows for.
+    unselected_share: float = 1.0  # How much of their coefficients the unselected terms keep.
+    shared_signal: float = 0.0  # The z of a test that those terms confound the effect, where they are too many.
 
     @property
     def labels(self) -> list[str]:
-        return list(dict.fromkeys(adjusted.label for adjusted in self.terms))
+        return list(dict.fromkeys(adjusted.label for adjusted in self.terms if adjusted.label != PROPENSITY))

@@ -1,10 +1,11 @@
-"""Each row's chance of its exposure, or its expected dose, and the control that is made from it."""
+"""Each row's chance of its exposure, or its expected dose, and the curve in it that is adjusted for."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.analysis import settings
 from sailmodels.analysis.additive import Additive
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.analysis.terms import derived_term
@@ -13,13 +14,10 @@ from sailmodels.data.table import Column
 from sailmodels.families.outcome import Outcome
 from sailmodels.formula.splines import poly
 from sailmodels.formula.terms import Term
-from sailmodels.inference.likelihood import Refit, maximise
+from sailmodels.inference.likelihood import maximise
 
-from .pairs import find_pairs
-
-_RANK_KNOTS = 41
-_MOST_DEGREE = 4
-_WEAK_RIDGE, _SHRINKING_ROUNDS = 0.16, 4
+from .pairs import Products
+from .shrunk_model import OptionalTerm, ShrunkModel, fit_shrunk_model
 
 
 @dataclass(frozen=True)
@@ -28,7 +26,7 @@ class Propensity:
 
     score: Additive
     knots: Array  # (Q, L)
-    degree: int  # Of the polynomials in each score's rank; 0 where they are no control.
+    degree: int  # Of the polynomials in each score's rank; 0 where the scores are constant.
 
     @property
     def terms(self) -> list[Term]:
@@ -46,55 +44,34 @@ class Propensity:
         for name, score, knots in zip(self._names, scores.T, self.knots.T):
             # Tied quantiles are told from distinct ones in spite of rounding.
             run = np.cumsum(np.diff(knots, prepend=-np.inf) > 1e-9 * max(np.ptp(knots), 1e-9)) - 1
-            at, middles = (np.bincount(run, own) / np.bincount(run) for own in (knots, np.linspace(0, 1, len(run))))
+            at, middles = (np.bincount(run, axis) / np.bincount(run) for axis in (knots, np.linspace(0, 1, len(run))))
             found[name] = np.interp(score, at, middles)
         return found
 
 
 def fit_propensity(
-    rows: AnalysedRows, chosen: list[Term], others: list[Term], seeks_pairs: bool
-) -> tuple[Propensity, list[Term]]:
-    """Refit the exposure on the terms that its model chose, with the other controls shrunk. Return any pairs too."""
-    models = [_Model(rows, y, chosen, others) for y in rows.observed.modelled.T]
-    pairs: dict[str, Term] = {}
-    for model in models if seeks_pairs else ():
-        room = rows.n_people / 10 - sum(len(rows.block(term)) for term in chosen)
-        pairs |= {pair.label: pair for pair in find_pairs(rows, [*chosen, *others], model.fit, room)}
-    terms = [*chosen, *others, *pairs.values()]
-    params = np.column_stack([model.fit(list(pairs.values())).params for model in models])
-    blocks = [rows.block(term) for term in terms]
-    fitted = np.split(params[1:], np.cumsum([len(block) for block in blocks], dtype=int))
-    weights = [block.transform @ own for block, own in zip(blocks, fitted)]
-    score = Additive(terms, weights, params[0] - sum(block.centre @ own for block, own in zip(blocks, weights)))
-    scores = score(rows.values, rows.design.names, len(rows.shares))
-    knots = np.column_stack([quantiles(own, np.linspace(0, 1, _RANK_KNOTS), rows.sampling.count) for own in scores.T])
-    is_informative = len(chosen) > 0 and np.ptp(scores, axis=0).max() > 1e-6 and not rows.is_aggregated
-    degree = int(min(_MOST_DEGREE, rows.max_columns(25, 8) / len(models))) if is_informative else 0
-    return Propensity(score, knots, degree), list(pairs.values())
+    rows: AnalysedRows, optional: list[OptionalTerm], products: Products
+) -> tuple[Propensity, list[ShrunkModel]]:
+    """Every term is optional here, so an exposure that nothing predicts gets a nearly constant propensity."""
+    models = [_model(rows, y, optional, products) for y in rows.observed.modelled.T]
+    terms = {name: optional.term for model in models for name, optional in model.terms.items()}
+    weights = {name: np.zeros((term.width, len(models))) for name, term in terms.items()}
+    intercept = np.array([model.fit.params[0] for model in models])
+    for number, model in enumerate(models):
+        blocks = {name: rows.block(terms[name]) for name in model.terms}
+        ends = np.cumsum([len(block) for block in blocks.values()], dtype=int)
+        for (name, block), params in zip(blocks.items(), np.split(model.fit.params[1:], ends)):
+            weights[name][:, number] = block.transform @ params
+            intercept[number] -= block.centre @ weights[name][:, number]
+    score = Additive(list(terms.values()), list(weights.values()), intercept)
+    shares = np.linspace(0, 1, settings.PROPENSITY_KNOTS)
+    knots = np.column_stack([quantiles(model.fit.eta, shares, rows.sampling.count) for model in models])
+    is_informative = np.ptp(knots, axis=0).max() > 1e-6 and not rows.is_aggregated
+    return Propensity(score, knots, settings.PROPENSITY_DEGREE if is_informative else 0), models
 
 
-class _Model:
-    """One model of the exposure. The ridge on the other controls is the one that the data make likeliest."""
-
-    def __init__(self, rows: AnalysedRows, y: Array, chosen: list[Term], others: list[Term]) -> None:
-        self._rows, self._family = rows, rows.exposure.model_family
-        self._outcome = Outcome(y, rows.outcome.weight, 0 * y)
-        self._x = np.hstack([np.ones((len(y), 1)), *(rows.block(term).columns for term in [*chosen, *others])])
-        self._ridge = np.full(self._x.shape[1], max(_WEAK_RIDGE, rows.no_ridge))
-        self._ridge[0] = 0.0
-        self._start = np.append(self._family.null_intercept(self._outcome), 0 * self._ridge[1:])
-        shrunk = slice(1 + sum(len(rows.block(term)) for term in chosen), None)
-        self._ridge[shrunk] = rows.n_people / 4
-        for _ in range(_SHRINKING_ROUNDS if len(self._ridge[shrunk]) else 0):  # MacKay's (1992) updates.
-            fit = self.fit([])
-            used = (1 - self._ridge[shrunk] * np.diag(fit.bread)[shrunk]).sum()
-            ridge = fit.scale * used / max(fit.params[shrunk] @ fit.params[shrunk], 1e-300)
-            self._ridge[shrunk] = np.clip(ridge, 1.0, 100 * rows.n_people)
-
-    def fit(self, pairs: list[Term]) -> Refit:
-        x = np.hstack([self._x, *(self._rows.block(pair).columns for pair in pairs)])
-        added = np.zeros(x.shape[1] - len(self._ridge))
-        ridge, start = np.append(self._ridge, added + _WEAK_RIDGE), np.append(self._start, added)
-        fit = maximise(x, self._family, self._outcome, self._rows.sampling, ridge, start)
-        self._start = fit.params[: len(self._start)]
-        return fit
+def _model(rows: AnalysedRows, y: Array, optional: list[OptionalTerm], products: Products) -> ShrunkModel:
+    family, outcome = rows.exposure.model_family, Outcome(y, rows.outcome.weight, 0 * y)
+    start = np.array([family.null_intercept(outcome)])
+    null = maximise(np.ones((len(y), 1)), family, outcome, rows.sampling, np.zeros(1), start)
+    return fit_shrunk_model(rows, null, optional, products, {})

@@ -5,38 +5,43 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from sailmodels._types import Array
+from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.regression import Regression
 from sailmodels.fitted.estimand import SCALES, Estimand
 from sailmodels.inference.contrasts import differences
-from sailmodels.inference.sandwich import model_estimate, overdispersion, usual_estimate
+from sailmodels.inference.sandwich import corrected_estimate, model_estimate, overdispersion, usual_estimate
 from sailmodels.sampling.estimate import Estimate
 from sailmodels.sampling.pooling import Intervals
 
 from .cells import Cells
 from .standardized import standardized_cells
 
-MODEL_BASED, ROBUST = "model-based", "robust"
+MODEL_BASED, ROBUST, CORRECTED = "model-based", "robust", "corrected"
 
 
 @dataclass(frozen=True)
 class Effects:
     table: pd.DataFrame  # With `se`, which for a ratio is that of its log.
-    prespecified_errors: str  # MODEL_BASED or ROBUST.
+    prespecified_errors: str  # MODEL_BASED, ROBUST or CORRECTED.
     corrects_bias: bool  # Of the adjusted estimate.
     cells: dict[str, Cells]  # By scale.
 
 
 def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
-    """On each scale, the means behind the effect without a modifier. A ratio on the link scale is the adjusted one."""
+    """On each scale, the means behind the effect without a modifier. A ratio on the link scale is conditional."""
     rows, cells = adjustment.rows, {}
     if rows.family.standardized_scales:
         blocks = [*adjustment.blocks(), *adjustment.interactions]
-        regression = Regression(rows, blocks, adjustment.standardizing_weights)
+        regression = Regression(rows, blocks, adjustment.standardizing_weights, is_averaged=True)
         cells = standardized_cells(adjustment, regression, regression.estimates(adjustment.start), estimand, SCALES)
     if rows.family.link.gives_ratios:
+        regression, estimates = adjustment.adjusted
+        if adjustment.link_weights is not None:
+            regression = Regression(rows, regression.blocks, adjustment.link_weights)
+            estimates = regression.estimates(adjustment.start)
         cells |= standardized_cells(
-            adjustment, *adjustment.adjusted, estimand, ["link"] if cells else rows.family.scales
+            adjustment, regression, estimates, estimand, ["link"] if cells else rows.family.scales
         )
     return cells
 
@@ -55,18 +60,28 @@ def average_effects(adjustment: Adjustment) -> Effects:
     for name, (regression, coefficients) in regressions.items():
         contrasts = regression.exposure_contrasts(estimand)
         intervals = rows.sampling.intervals([estimate.combined(contrasts) for estimate in coefficients])
-        tables.append(_table(name, estimand, intervals, alpha))
+        tables.append(effect_table(name, estimand, intervals, alpha))
     for scale in rows.family.standardized_scales:
         intervals = cells[scale].intervals(differences(estimand))[0]
-        tables.append(_table("standardized", replace(estimand, scale=scale), intervals, alpha))
+        tables.append(effect_table("standardized", replace(estimand, scale=scale), intervals, alpha))
     return Effects(pd.concat(tables, ignore_index=True), errors, adjustment.adjusted[0].bias_share > 0, cells)
 
 
 def _usual_estimates(regression: Regression) -> tuple[list[Estimate], str]:
-    """As R's lm, glm and coxph have them: the model's own variance, unless weights, clusters or the data forbid."""
+    """As R's lm, glm and coxph have them: the model's own variance, unless weights, clusters or the data forbid.
+
+    R's sandwich is too small where few units inform the effect, so there it is corrected.
+    """
     fits = list(regression.fits())
     if fits[0].sampling.is_simple and overdispersion(fits[0]) is None:
         return [model_estimate(fit) for fit in fits], MODEL_BASED
+    if not regression.rows.is_aggregated:
+        corrected = [corrected_estimate(fit, is_unbiased=True) for fit in fits]
+        contrasts, sampling = regression.exposure_contrasts(regression.rows.exposure.usual), regression.rows.sampling
+        df = sampling.pooled_df([estimate.combined(contrasts) for estimate in corrected]).min()
+        least = settings.FEWEST_SURVEY_DF if sampling.survey else settings.FEWEST_SANDWICH_DF
+        if not df >= least:
+            return corrected, CORRECTED
     return [usual_estimate(fit) for fit in fits], ROBUST
 
 
@@ -76,7 +91,7 @@ def readable(estimand: Estimand, bounds: Array) -> dict[str, Array]:
     return (replace(estimand, scale="ratio") if is_log else estimand).intervals(bounds)
 
 
-def _table(estimator: str, estimand: Estimand, intervals: Intervals, alpha: float) -> pd.DataFrame:
+def effect_table(estimator: str, estimand: Estimand, intervals: Intervals, alpha: float) -> pd.DataFrame:
     measure = estimand.family.effect_name(estimand.scale)
     names = {"estimator": estimator, "contrast": estimand.contrasts, "measure": measure}
     numbers = readable(estimand, intervals.bounds(alpha))

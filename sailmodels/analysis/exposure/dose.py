@@ -78,6 +78,14 @@ class Dose(Exposure):
     def inverse_weights(self, observed: Observed, scores: Array, target: str) -> None:
         """None: weights from a dose's density are too unstable."""
 
+    def donors(self, arm: Array, scores: Array, random: np.random.Generator) -> tuple[Array, Array]:
+        """The other rows that are nearest in expected dose, which keeps a dose's skew, its zeros and its bounds."""
+        n = len(scores)
+        order, k = np.lexsort([random.random(n), scores[:, 0]]), min(settings.DOSE_NEIGHBOURS, n - 1)
+        rank = np.argsort(order)[:, None]
+        neighbours = np.clip(rank - k // 2, 0, n - k - 1) + np.arange(k)
+        return order[neighbours + (neighbours >= rank)], np.full((n, k), 1 / k)
+
     def varies_within(self, observed: Observed, level: Array) -> Array:
         return np.array([len(np.unique(observed.amount[level == number])) > 1 for number in range(level.max() + 1)])
 

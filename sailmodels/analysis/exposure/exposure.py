@@ -131,6 +131,10 @@ class Exposure(ABC):
         """Weights that make each arm look like the target, where there are any."""
 
     @abstractmethod
+    def donors(self, arm: Array, scores: Array, random: np.random.Generator) -> tuple[Array, Array]:
+        """For a placebo: some rows whose exposure each row might have had, and the chance of each, both (n, K)."""
+
+    @abstractmethod
     def varies_within(self, observed: Observed, level: Array) -> Array:
         """For each class of rows, whether its arms have what a contrast needs, beyond having rows."""
 

@@ -129,6 +129,10 @@ class SeveralLevels(Exposure):
         cap = max(np.sqrt(size) * np.log(size) / 10, 3) * (sizes / sizes.min())[observed.arm]
         return _keeping_totals(np.minimum(self._uncapped_weights(observed, scores, target), cap), observed)
 
+    def donors(self, arm: Array, scores: Array, random: np.random.Generator) -> tuple[Array, Array]:
+        chances = self.chances(scores)
+        return np.broadcast_to(np.unique(arm, return_index=True)[1], chances.shape), chances
+
     def varies_within(self, observed: Observed, level: Array) -> Array:
         return np.ones(level.max() + 1, bool)
 
@@ -192,9 +196,14 @@ class TwoLevels(SeveralLevels):
         return np.asarray(chances[:, 1] if target == "treated" else chances.prod(axis=1))
 
     def membership(self, observed: Observed, scores: Array, target: str) -> Array:
-        if target == "treated":
-            return observed.modelled[:, 0]
-        return self._tilt(self.chances(scores), target)
+        """h(e) + h′(e)·(E − e), which allows for the estimation of e in the target's definition (Crump et al. 2006).
+
+        That is E for the treated, and (E − e)² for the overlap.
+        """
+        exposed = observed.modelled[:, 0]
+        if target == "all":
+            return np.ones(len(exposed))
+        return exposed if target == "treated" else np.asarray((exposed - self.chances(scores)[:, 1]) ** 2)
 
     def _easier_targets(self, target: str) -> tuple[str, ...]:
         return TARGETS[TARGETS.index(target) + 1 :]

@@ -1,47 +1,61 @@
 """The baseline score: each row's predicted outcome without exposure, for a risk-based analysis (Kent et al. 2020)."""
 
-from functools import partial
-
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.rows import ColumnBlock
-from sailmodels.data.table import Values
+from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
+from sailmodels.analysis.regression import Regression
 from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
 from sailmodels.families.links import Link
+from sailmodels.sampling.estimate import Estimate
 
 BASELINE = "baseline"
 
 
 def with_baseline(adjustment: Adjustment) -> tuple[Adjustment, Variable]:
-    """With the score among the values. A row's own outcome is left out of it, or noise would pass for modification."""
-    rows, regression = adjustment.rows, adjustment.adjusted[0]
-    if not regression.blocks:
+    """With the score among the values.
+
+    Each row is scored by a fit that has not seen it, or noise would pass for modification (Abadie, Chingos and West
+    2018). People with identical covariates get the mean of their scores.
+    """
+    rows = adjustment.rows
+    blocks = [block for term, block in zip(adjustment.set.terms, adjustment.blocks()) if term.label != PROPENSITY]
+    if not sum(map(len, blocks)):
         raise SailError("There is no baseline score, since no covariate is adjusted for. Name a covariate in by=.")
-    reference, scores = rows.exposure_columns(rows.exposure.usual)[0], []
-    for fit in regression.fits(adjustment.start):
-        here, x = fit.derivatives, fit.x.copy()
-        x[:, regression.exposure_span] = reference
-        own = np.einsum("ij,ij->i", x @ fit.bread, here.scores(fit.x)) / fit.sampling.counts
-        scores.append(x @ fit.params - own / (1 - np.minimum(fit.leverage, 0.9)))
-    score = rows.family.link.inverse(np.concatenate(scores))
+    regression = Regression(rows, blocks)
+    whole, first = regression.stacked().params, regression.exposure_span.stop
+    x = regression.x[:, first:]
+    key = np.round(x**2 @ np.sqrt(np.arange(2, x.shape[1] + 2)), 9)  # It follows neither the rows' order nor a seed.
+    n_folds = min(settings.BASELINE_FOLDS, rows.sampling.n_independent)
+    score = np.zeros(len(rows))
+    for held_out in rows.sampling.deal(n_folds, [key[rows.sampling.first_rows]], np.random.default_rng(0)):
+        score += held_out * (x @ regression.stacked(whole, 1.0 - held_out).params[first:])
+    # The folds share one intercept, since each fold's own falls as its held-out outcomes rise.
+    reference = rows.exposure_columns(rows.exposure.usual)[0]
+    score = _mean_of_alike(score, x, rows.observed.people) + np.append(1.0, reference) @ whole[:first]
+    score = rows.family.link.inverse(score)
     return adjustment.with_values({BASELINE: score}), Variable.describe(BASELINE, score, False, rows.sampling.count)
+
+
+def _mean_of_alike(score: Array, x: Array, people: Array) -> Array:
+    fingerprint = np.round(np.einsum("ij,j->i", x, np.cos(np.arange(1, x.shape[1] + 1))), 11)
+    pattern = np.unique(fingerprint, return_inverse=True)[1]
+    return np.asarray((np.bincount(pattern, people * score) / np.bincount(pattern, people))[pattern])
 
 
 def baseline_variable(adjustment: Adjustment) -> Variable:
     return with_baseline(adjustment)[1]
 
 
-def blocks_beside(adjustment: Adjustment, variable: Variable) -> tuple[list[ColumnBlock], Array | None]:
-    """What a refit along a variable adjusts for, and its start. The baseline score replaces all but the propensity."""
-    rows = adjustment.rows
-    if variable.name in rows.design.blocks_of_variable:
-        return adjustment.blocks(), adjustment.start
-    score = rows.block_from((BASELINE,), partial(_on_link_scale, rows.family.link))
-    return [score, *map(rows.block, adjustment.propensity.terms)], None
-
-
-def _on_link_scale(link: Link, values: Values) -> Array:
-    return link(np.asarray(values[BASELINE]))[:, None]
+def anchored(means: Estimate, link: Link, baselines: Array, scale: str) -> Estimate:
+    """From means on the link scale, those whose reference is the baseline itself: g⁻¹(g(b) + effect)."""
+    n_values = len(means.values) // len(baselines)
+    against_reference = np.eye(n_values) - np.eye(n_values)[0]
+    effects = means.combined(np.kron(against_reference, np.eye(len(baselines))))
+    eta = effects.values + np.tile(link(baselines), n_values)
+    if scale == "link":
+        return effects.transformed(eta, np.eye(len(eta)))
+    return effects.transformed(link.inverse(eta), np.diag(link.mean_slope(link.inverse(eta))))

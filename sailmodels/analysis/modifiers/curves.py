@@ -4,6 +4,7 @@ The spline's smoothness is not picked but averaged over, by its marginal likelih
 includes the prior's share, which stands for the bias of smoothing (Marra and Wood 2012).
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +15,7 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.effects.cells import Cells
-from sailmodels.analysis.effects.standardized import standardized_cells
+from sailmodels.analysis.effects.standardized import cells_of, logarithm, standardized_cells, standardized_means
 from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
 from sailmodels.data.levels import level_numbers
@@ -25,7 +26,7 @@ from sailmodels.fitted.estimand import Estimand
 from sailmodels.inference.likelihood import Refit, inverse
 from sailmodels.sampling.estimate import Estimate, covariance_roots
 
-from .baseline import blocks_beside, with_baseline
+from .baseline import anchored, with_baseline
 from .bends import modifier_spline
 
 
@@ -35,30 +36,78 @@ def curve_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
     assert variable is not None
     is_covariate = variable.name in adjustment.rows.design.blocks_of_variable
     adjustment = adjustment if is_covariate else with_baseline(adjustment)[0]
-    rows, scales = adjustment.rows, adjustment.rows.family.scales
-    blocks, start = blocks_beside(adjustment, variable)
-    if is_covariate:
-        blocks += [block for block in adjustment.interactions if block.variables != (variable.name,)]
+    blocks = [
+        *adjustment.blocks(),
+        *(block for block in adjustment.interactions if is_covariate and block.variables != (variable.name,)),
+    ]
     if variable.levels is not None:
-        indicators = rows.block_from((variable.name,), partial(_indicators, variable))
-        regression = Regression(rows, [*blocks, indicators, by_level(rows, indicators)], adjustment.link_weights)
-        estimand = replace(estimand, at=variable.levels)
-        cells = standardized_cells(adjustment, regression, regression.estimates(start), estimand, scales)
-        is_known = estimable(rows, level_numbers(rows.values[variable.name], variable.levels))
-        return {scale: replace(cells[scale], means=np.where(is_known, cells[scale].means, np.nan)) for scale in cells}
+        return _at_levels(adjustment, blocks, replace(estimand, at=variable.levels))
+    return _along_a_number(adjustment, blocks, estimand)
 
+
+def _at_levels(adjustment: Adjustment, blocks: list[ColumnBlock], estimand: Estimand) -> dict[str, Cells]:
+    rows, variable = adjustment.rows, estimand.modifier
+    assert variable is not None and variable.levels is not None
+    indicators = rows.block_from((variable.name,), partial(_indicators, variable))
+    blocks, level = (
+        [*blocks, indicators, by_level(rows, indicators)],
+        level_numbers(rows.values[variable.name], variable.levels),
+    )
+    averaged = [scale for scale in rows.family.standardized_scales if rows.family.link.gives_ratios]
+    cells: dict[str, Cells] = {}
+    for scales, is_averaged in (
+        ([scale for scale in rows.family.scales if scale not in averaged], False),
+        (averaged, True),
+    ):
+        if scales:
+            regression = Regression(rows, blocks, adjustment.link_weights, is_averaged)
+            cells |= _cells(adjustment, regression, regression.estimates(adjustment.start), estimand, scales)
+    return {scale: with_sparse_cells(rows, level, cells[scale], scale) for scale in cells}
+
+
+def _along_a_number(adjustment: Adjustment, blocks: list[ColumnBlock], estimand: Estimand) -> dict[str, Cells]:
+    rows, variable = adjustment.rows, estimand.modifier
+    assert variable is not None
     x = as_numbers(rows.values[variable.name], variable.name)
     spread = np.unique(quantiles(x, np.linspace(0, 1, settings.CURVE_QUANTILES), rows.sampling.count))
     spline, roughness = modifier_spline(rows, variable, spread)
     roughness = adjustment.information * roughness
     main = spline.with_ridge(rows.weak_ridge + roughness / settings.BEND_SD_OF_MAIN_EFFECT**2)
     bent = spline.with_ridge(rows.no_ridge + roughness / settings.BEND_SD_OF_FIRST_FIT**2).times_exposure()
-    regression = Regression(rows, [*blocks, main, bent], adjustment.link_weights)
+    regression = Regression(rows, [*blocks, main, bent], adjustment.link_weights, is_averaged=True)
     roughness = np.tile(roughness, len(rows.exposure_block))
-    estimates = [over_smoothness(regression, fit, roughness) for fit in regression.fits(start)]
-    is_discrete = len(variable.grid) == len(np.unique(x))
-    points = variable.grid if is_discrete else np.union1d(variable.grid, spread)
-    return standardized_cells(adjustment, regression, estimates, replace(estimand, at=points.tolist()), scales)
+    estimates = [over_smoothness(regression, fit, roughness) for fit in regression.fits(adjustment.start)]
+    points = variable.grid if len(variable.grid) == len(np.unique(x)) else np.union1d(variable.grid, spread)
+    return _cells(adjustment, regression, estimates, replace(estimand, at=points.tolist()), rows.family.scales)
+
+
+def _cells(
+    adjustment: Adjustment, regression: Regression, estimates: list[Estimate], estimand: Estimand, scales: Sequence[str]
+) -> dict[str, Cells]:
+    rows = adjustment.rows
+    assert estimand.modifier is not None
+    if estimand.modifier.name in rows.design.blocks_of_variable:
+        return standardized_cells(adjustment, regression, estimates, estimand, scales)
+    ((_, on_link),), cells = standardized_means(adjustment, regression, estimates, estimand, ["link"]), {}
+    for scale in scales:
+        means = [anchored(estimate, rows.family.link, np.array(estimand.at, float), scale) for estimate in on_link]
+        cells[scale] = cells_of(rows.sampling, estimand, list(map(logarithm, means)) if scale == "ratio" else means)
+    return cells
+
+
+def with_sparse_cells(rows: AnalysedRows, level: Array, cells: Cells, scale: str) -> Cells:
+    """NaN where a mean cannot be estimated. A risk of 0 or 1 in n people can be, and may be off by 3/n (Hanley and
+    Lippman-Hand 1983), although its residuals are all 0."""
+    is_known = estimable(rows, level)
+    if scale == "difference" and rows.family.has_risks:
+        people = rows.by_arm(level, rows.observed.people)
+        is_extreme = (people > 0) & ~is_known & rows.exposure.varies_within(rows.observed, level)
+        errors = np.broadcast_to(is_extreme * 1.5 / np.maximum(people, 1), cells.means.shape).ravel()
+        cells, is_known = (
+            replace(cells, within=np.vstack([cells.within, np.diag(errors)[errors > 0]])),
+            is_known | is_extreme,
+        )
+    return replace(cells, means=np.where(is_known, cells.means, np.nan))
 
 
 def by_level(rows: AnalysedRows, indicators: ColumnBlock) -> ColumnBlock:

@@ -15,7 +15,7 @@ from sailmodels.fitted.estimand import Estimand
 from sailmodels.inference.contrasts import differences
 from sailmodels.sampling.pooling import Intervals
 
-from .baseline import BASELINE, blocks_beside, with_baseline
+from .baseline import BASELINE, with_baseline
 from .curves import by_level, estimable
 from .shrinkage import Shrinkage, Subgroups
 
@@ -25,7 +25,7 @@ def all_subgroups(adjustment: Adjustment) -> pd.DataFrame:
     rows, usual = adjustment.rows, adjustment.rows.exposure.usual
     variables = [rows.sample.variable(name) for name in covariates(rows.sample)]
     n_covariates = len(variables)
-    if adjustment.set.terms and BASELINE not in rows.design.blocks_of_variable:
+    if adjustment.set.labels and BASELINE not in rows.design.blocks_of_variable:
         adjustment, baseline = with_baseline(adjustment)
         variables.append(baseline)
     found = adjustment.runner.map(subgroups_of, adjustment, variables, "Subgroups") if variables else []
@@ -39,7 +39,7 @@ def subgroups_of(adjustment: Adjustment, variable: Variable) -> Subgroups:
     level, labels = classes_of(variable, rows.values[variable.name], rows.sampling.count)
     indicators = np.eye(len(labels))[:, 1:]
     classes = rows.block_from((variable.name,), lambda _: indicators[level])
-    blocks, start = blocks_beside(adjustment, variable)
+    blocks, start = adjustment.blocks(), adjustment.start
     regression = Regression(rows, [*blocks, classes, by_level(rows, classes)], adjustment.link_weights)
     overall = regression.exposure_contrasts(usual)
     contrasts = np.repeat(overall, len(labels), axis=0)

@@ -1,6 +1,5 @@
 """Score tests of whether each term modifies the effect, and one test of them all."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +23,7 @@ from sailmodels.inference.sandwich import overdispersion
 from sailmodels.inference.score_test import score_of, score_pvalue
 
 _TERMS_PER_TASK = 100
+_DEGREE_WEIGHTS = list(settings.TEST_DEGREES.values())
 
 
 class Shape(NamedTuple):
@@ -46,7 +46,7 @@ class Heterogeneity:
 
 def heterogeneity_tests(adjustment: Adjustment) -> Heterogeneity:
     terms, selected = adjustment.rows.design.terms, adjustment.record.fit.terms
-    n_terms, pvalues = len(terms), np.empty((0, 2))
+    n_terms, pvalues = len(terms), np.empty((0, 1 + len(settings.TEST_DEGREES)))
     if n_terms:
         tasks = [range(first, min(first + _TERMS_PER_TASK, n_terms)) for first in range(0, n_terms, _TERMS_PER_TASK)]
         pvalues = np.vstack(Runner(adjustment.runner.n_jobs).map(_Tests.run, _Tests(adjustment), tasks, "Testing"))
@@ -57,18 +57,19 @@ def heterogeneity_tests(adjustment: Adjustment) -> Heterogeneity:
     # estimate is independent of its interaction's, which keeps the size (Kooperberg and LeBlanc 2008).
     is_prognostic = selected["main"].to_numpy()
     weights = 1 / max(n_terms, 1) + is_prognostic / max(is_prognostic.sum(), 1)
-    return Heterogeneity(table, cauchy_rule(pvalues[:, 1], weights))
+    return Heterogeneity(table, cauchy_rule(pvalues[:, 1:], np.outer(weights, _DEGREE_WEIGHTS)))
 
 
 class _Tests:
     def __init__(self, adjustment: Adjustment) -> None:
         self._rows = rows = adjustment.rows
         self._blocks = adjustment.blocks(only_chosen=True)
-        self._interactions = {
-            adjusted.label: rows.block(adjusted.term).times_exposure() for adjusted in adjustment.set.interactions
-        }
+        self._interactions: dict[str, list[ColumnBlock]] = {}
+        for adjusted, block in zip(adjustment.set.interactions, adjustment.interactions):
+            if adjusted.is_chosen:
+                self._interactions.setdefault(adjusted.label, []).append(block)
         self._plain = list(Regression(rows, self._blocks).fits())
-        self._full = self._with(list(self._interactions.values()))
+        self._full = self._with_interactions(but=None)
         # What the covariates predict of the exposure is taken off, so that a flaw in the adjustment cannot pass for
         # an interaction (Robinson 1988).
         exposure = rows.exposure_block.columns
@@ -78,13 +79,14 @@ class _Tests:
         self._owner = np.repeat(np.arange(len(leading)), [columns.shape[1] for columns in leading])
         self._leading = (np.hstack(leading) * np.sqrt(rows.shares)[:, None]).astype(np.float32)
 
-    def _with(self, interactions: list[ColumnBlock]) -> list[Refit]:
+    def _with_interactions(self, but: str | None) -> list[Refit]:
+        interactions = [block for label, blocks in self._interactions.items() if label != but for block in blocks]
         blocks = [*self._blocks, *interactions]
         return list(Regression(self._rows, blocks).fits(self._plain[0].params)) if interactions else self._plain
 
     def run(self, indices: range) -> Array:
-        """For each term, its own p-value, and the one that goes into the global test."""
-        pvalues = np.full((len(indices), 2), np.nan)
+        """For each term, its own p-value, and then those of each degree that go into the global test."""
+        pvalues = np.full((len(indices), 1 + len(_DEGREE_WEIGHTS)), np.nan)
         is_in_task = np.isin(self._owner, indices)
         correlations = np.abs(self._leading[:, is_in_task].T @ self._leading)
         for found, index in zip(pvalues, indices):
@@ -95,13 +97,12 @@ class _Tests:
             twins = [
                 self._shape(twin).tested for twin in self._twins(index, correlations[self._owner[is_in_task] == index])
             ]
-            null = self._full
-            if label in self._interactions:
-                null = self._with([block for other, block in self._interactions.items() if other != label])
-            found[:] = self._test(self._plain, shape, shape.main_effect)
+            null = self._with_interactions(but=label) if label in self._interactions else self._full
+            found[1:] = by_degree = self._test(self._plain, shape, shape.main_effect)
             if twins or null is not self._plain:
                 products = [_products(twin, self._rows.exposure_block.columns) for twin in twins]
-                found[0] = self._test(null, shape, np.hstack([shape.main_effect, *twins, *products]))
+                by_degree = self._test(null, shape, np.hstack([shape.main_effect, *twins, *products]))
+            found[0] = cauchy_rule(by_degree, _DEGREE_WEIGHTS)
         return pvalues
 
     def _twins(self, index: int, correlations: Array) -> list[int]:
@@ -114,7 +115,7 @@ class _Tests:
         most = int(min(settings.MOST_TWINS, self._rows.max_columns(10, 4) / (4 + 4 * len(self._rows.exposure_block))))
         return [twin for twin in np.argsort(-largest, kind="stable")[: max(most, 1)].tolist() if largest[twin] > least]
 
-    def _test(self, null: list[Refit], shape: Shape, nuisance: Array) -> float:
+    def _test(self, null: list[Refit], shape: Shape, nuisance: Array) -> list[float]:
         rows, tested = self._rows, _products(shape.tested, self._exposure_residual)
         dispersion = 1.0 if rows.family.has_known_variance and rows.sampling.is_simple else None
         if rows.is_aggregated:
@@ -124,12 +125,9 @@ class _Tests:
             for fit, copy in zip(null, rows.copies)
         ]
         width, n_levels = shape.tested.shape[1], len(rows.exposure_block)
-        weights: dict[int, float] = defaultdict(float)
-        for degree, weight in settings.TEST_DEGREES.items():
-            weights[min(degree, width) if shape.is_nested else width] += weight
-        return cauchy_rule(
-            [score_pvalue(rows.sampling, scores, np.arange(k * n_levels)) for k in weights], list(weights.values())
-        )
+        widths = [min(degree, width) if shape.is_nested else width for degree in settings.TEST_DEGREES]
+        pvalues = {k: score_pvalue(rows.sampling, scores, np.arange(k * n_levels)) for k in set(widths)}
+        return [pvalues[k] for k in widths]
 
     def _shape(self, index: int) -> Shape:
         rows, term = self._rows, self._rows.design.terms[index]

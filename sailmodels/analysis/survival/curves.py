@@ -20,6 +20,7 @@ class SurvivalCurves:
     ends: Array  # Where each value's follow-up ends.
     ticks: Array
     at_risk: Array  # (levels of the exposure, ticks); one row for a dose
+    share_of_target: float = 1.0  # The rest is in strata that lack a level of the exposure.
 
     def risk(self, estimand: Estimand, times: Array, alpha: float) -> pd.DataFrame:
         before, share = self._place(times)

@@ -60,16 +60,20 @@ def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
     ticks = round_times(origin, ends.max())
     just_after = np.where(ticks == origin, np.nextafter(origin, np.inf), ticks) if outcome.entry is not None else ticks
     numbers = np.array([at_risk(outcome, people * (arm == number), just_after) for number in range(len(ends))])
-    contrasts = regression.exposure_contrasts(rows.exposure.usual)
+    weighted = Regression(rows, adjustment.blocks(), adjustment.inverse_weights, is_averaged=True)
+    contrasts = weighted.exposure_contrasts(rows.exposure.usual)
+    # The curves differ by about as many units as inform the weighted hazard ratio.
+    df = rows.sampling.pooled_df([estimate.combined(contrasts) for estimate in weighted.estimates(adjustment.start)])
     return SurvivalCurves(
         times=times,
         is_thinned=is_thinned,
         risks=np.array(risks),
         covariances=np.mean(covariances, axis=0),
-        df=float(rows.sampling.pooled_df([model.coefficients.combined(contrasts) for model in models]).min()),
+        df=float(df.min()),
         ends=ends[rows.exposure.arm_of_value],
         ticks=ticks,
         at_risk=np.round(numbers),
+        share_of_target=models[0].share_of_target,
     )
 
 
@@ -96,11 +100,13 @@ class _Model:
         followed = replace(outcome, stratum=self._hazard_of_row, weight=outcome.weight * factor)
         self.fit = fit = maximise(regression.x[at_entry], rows.family, followed, copy.sampling, ridge, 0 * ridge)
         self._x_at = [regression.columns_at(at)[at_entry] for at in rows.exposure_columns(rows.exposure.usual)]
-        shares = outcome.weight * adjustment.membership[copy.positions] * cohort.is_target
+        members = outcome.weight * adjustment.membership[copy.positions] * (cohort.at_entry == np.arange(len(outcome)))
+        shares = members * cohort.is_target
+        self.share_of_target = float(shares.sum() / members.sum())
         self._shares = shares / shares.sum()
         self._inflation = 1 / np.sqrt(1 - np.minimum(fit.leverage, 0.5))[:, None]  # As in HC2.
         influence = fit.derivatives.scores(fit.x) @ fit.bread * self._inflation
-        priors = np.sqrt(regression.prior_ridge)[:, None] * fit.bread
+        priors = (np.sqrt(regression.prior_ridge)[:, None] * fit.bread)[regression.prior_ridge > 0]
         self.coefficients = Estimate(fit.params, influence, priors, Residuals(fit.n_columns))
 
     def curves(self, times: Array) -> tuple[Array, Array]:

@@ -35,7 +35,7 @@ def plot_forest(analysis: Analysis, by: Any) -> Figure:
     overall, names = questions.overall(analysis), list(dict.fromkeys(table["term"]))
     shown = names if by is not None else _those_that_fit(analysis, table)
     contrasts = dict(zip(analysis.usual.contrasts, texts_apart(list(analysis.exposure.contrast_names.values()), 22)))
-    has_counts, everyone = not analysis.record.is_aggregated, analysis.description.totals.iloc[0]
+    has_counts, everyone = not analysis.design.is_aggregated, analysis.description.totals.iloc[0]
 
     def line(label: str, row: Any, n: float, events: float) -> _Line:
         bounds, number = (row.estimate, row.ci_lower, row.ci_upper), list(contrasts).index(row.contrast)

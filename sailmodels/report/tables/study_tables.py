@@ -94,7 +94,7 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         > 1,
         "Counts are unweighted; all else is weighted.": "weights" in design.roles,
         "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
-        "The cells of the table are counted, not people.": analysis.record.is_aggregated,
+        "The cells of the table are counted, not people.": analysis.design.is_aggregated,
         f"{len(shown) - 1} of {len(set(variables)) - 1:,} covariates are shown.": len(shown) < len(set(variables)),
     }
     title = f"Characteristics, overall and by {analysis.exposure.words.groups}{analysis.exposure.name}"

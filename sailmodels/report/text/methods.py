@@ -61,7 +61,7 @@ def account_of(analysis: Analysis) -> Account:
 def _kind_of_errors(analysis: Analysis) -> str:
     if analysis.fit.statistics.survey_df:
         return "from the survey's design"
-    if analysis.record.is_aggregated:
+    if analysis.design.is_aggregated:
         return "model-based, and scaled for any overdispersion"
     is_model_based = analysis.result("effects").prespecified_errors == MODEL_BASED
     return "robust, but model-based for the prespecified estimate" if is_model_based else "robust"
@@ -167,7 +167,7 @@ def _errors(analysis: Analysis) -> Iterator[str]:
             f"Variances follow the survey's design, by Taylor linearisation, with {statistics.survey_df:.0f} degrees "
             f"of freedom."
         )
-    elif analysis.record.is_aggregated:
+    elif analysis.design.is_aggregated:
         yield "Intervals use the model's variance, scaled up where the counts were clearly overdispersed."
     else:
         unit = f", clustered by {named(design, design.roles['cluster'].label)}" if statistics.n_clusters else ""

@@ -40,6 +40,10 @@ def interval(estimate: float, lower: float, upper: float, is_ratio: bool, margin
     """
     if np.isnan(estimate):
         return Interval("not estimable", "")
+    if np.isnan(lower):
+        return Interval(
+            ratio(estimate) if is_ratio else fixed(estimate, decimals_for(abs(estimate) / 10)), "no interval"
+        )
     if is_ratio:
         more = min(max(decimals_for(upper - lower) - 3, 0), 4) if estimate > 0.0995 else 0
         texts = [ratio(value, more) for value in (estimate, lower, upper)]
@@ -59,4 +63,6 @@ def pvalue(value: float) -> str:
 
 def p_equals(value: float) -> str:
     text = pvalue(value)
+    if not text:
+        return "no p-value"
     return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"

@@ -1,0 +1,1 @@
+"""The placebo check: the whole analysis again, with an exposure that is known to do nothing."""

@@ -1,0 +1,98 @@
+"""Draws a new exposure from the covariates alone, in the way that the study assigned the real one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.exposure.exposure import Exposure
+from sailmodels.data.matrices import joined_values
+from sailmodels.data.rows import Rows
+from sailmodels.design.sample import Sample
+from sailmodels.sampling.sampling import Resample
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The arrays are those of one imputed copy. A drawn exposure is that of a *donor* row, and is the same in all
+    copies.
+    """
+
+    sample: Sample
+    exposure: Exposure
+    arm: Array
+    amount: Array
+    scores: Array
+    unit: Array | None  # The clusters or people that are each given one exposure; None for rows.
+
+    @staticmethod
+    def of(adjustment: Adjustment) -> "Assignment":
+        rows, n = adjustment.rows, adjustment.rows.sample.rows.n_records
+        columns, unit = rows.exposure_block.columns[:n], None
+        for labels in rows.sampling.nestings:
+            _, first, member = np.unique(labels[:n], return_index=True, return_inverse=True)
+            if unit is None and len(first) < n and np.allclose(columns, columns[first[member]]):
+                unit = member
+        scores = adjustment.scores.reshape(-1, n, adjustment.scores.shape[1]).mean(axis=0)
+        return Assignment(rows.sample, rows.exposure, rows.observed.arm[:n], rows.observed.amount[:n], scores, unit)
+
+    @property
+    def description(self) -> str:
+        if self.unit is not None:
+            return "for whole clusters"
+        return "within matched sets" if self.sample.design.family.has_matched_sets else "for each person"
+
+    def draw(self, random: np.random.Generator) -> Sample:
+        design, rows = self.sample.design, self.sample.rows
+        if self.unit is not None:
+            first = np.unique(self.unit, return_index=True)[1]
+            scores = (
+                np.column_stack([np.bincount(self.unit, score) for score in self.scores.T])
+                / np.bincount(self.unit)[:, None]
+            )
+            donor = first[_one_of(*self.exposure.donors(self.arm[first], scores, random), random)][self.unit]
+        else:
+            donors, chances = self.exposure.donors(self.arm, self.scores, random)
+            if rows.sampling.is_aggregated or rows.outcome.count is not None:
+                rows, donor = _parted(rows, donors, chances, random)
+            else:
+                donor = _one_of(donors, chances, random)
+            if design.family.has_matched_sets:
+                donor = self._within_sets(donor, random)
+        donor = np.tile(donor, rows.n_copies)
+        drawn = {name: self.sample.rows.values[name][donor] for name in design.exposure.variables}
+        return Sample(design, replace(rows, values=joined_values(rows.values, drawn)))
+
+    def _within_sets(self, donor: Array, random: np.random.Generator) -> Array:
+        """Each set keeps its own exposures, and hands them out in the order of the drawn ones."""
+        assert self.sample.rows.outcome.stratum is not None
+        sets, shuffled = self.sample.rows.outcome.stratum[: len(donor)], np.empty_like(donor)
+        shuffled[np.lexsort([random.random(len(donor)), self.amount[donor], sets])] = np.lexsort([self.amount, sets])
+        return shuffled
+
+
+def _one_of(donors: Array, chances: Array, random: np.random.Generator) -> Array:
+    return np.asarray(
+        donors[np.arange(len(donors)), (np.log(chances) + random.gumbel(size=chances.shape)).argmax(axis=1)]
+    )
+
+
+def _parted(rows: Rows, donors: Array, chances: Array, random: np.random.Generator) -> tuple[Rows, Array]:
+    """Each person of a row draws their own exposure. A table's cell has its events parted, and its person-time."""
+    n, outcome, chances = rows.n_records, rows.outcome, chances / chances.sum(axis=1, keepdims=True)
+    amounts = outcome.y if outcome.count is None else outcome.count
+    drawn = random.multinomial(amounts[:n].astype(np.int64), chances)
+    row, choice = np.nonzero(chances if outcome.count is None else drawn)
+    positions = (row + n * np.arange(rows.n_copies)[:, None]).ravel()
+    part, chance = (np.tile(of_choice[row, choice], rows.n_copies) for of_choice in (drawn, chances))
+    if outcome.count is None:
+        parted = rows.take(positions)
+        parted = replace(
+            parted, outcome=replace(parted.outcome, y=part * 1.0, offset=parted.outcome.offset + np.log(chance))
+        )
+    else:
+        parted = rows.resampled(Resample(positions, part / amounts[positions], np.ones(len(part))))
+    if not rows.sampling.is_grouped:
+        parted = replace(parted, sampling=replace(parted.sampling, unit=np.tile(np.arange(len(row)), rows.n_copies)))
+    return parted, donors[row, choice]
