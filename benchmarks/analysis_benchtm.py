@@ -3,6 +3,8 @@
 The usual test adds one product term at a time to the covariate and the treatment, with Bonferroni's correction.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -63,16 +65,18 @@ def usual_test(data, kind):
     return np.nanmin(pvalues) * len(pvalues)
 
 
-def test_study(seed, kind, strength):
-    data = trial(seed, kind, strength)[0]
-    return {"ours": analysis_of(data, kind).heterogeneity_pvalue < 0.05, "usual": usual_test(data, kind) < 0.05}
+def our_test(data, kind):
+    return analysis_of(data, kind).heterogeneity_pvalue
 
 
-def tests(studies):
-    print_row("Outcome", "Size, %", "Usual test's", "Power at b1_rel = 2, %", "Usual test's", is_header=True)
+def test_study(seed, test, kind, strength):
+    return test(trial(seed, kind, strength)[0], kind) < 0.05
+
+
+def tests(test, studies):
+    print_row("Outcome", "Size, %", "Power at b1_rel = 2, %", is_header=True)
     for kind in FAMILIES:
-        found = [repeated(test_study, studies, kind, strength) for strength in (0, 2)]
-        print_row(kind, *(percent(own[test]) for own in found for test in own))
+        print_row(kind, *(percent(repeated(test_study, studies, test, kind, strength)[0]) for strength in (0, 2)))
 
 
 def subgroup_study(seed, strength):
@@ -96,4 +100,4 @@ def subgroups(studies):
 
 if __name__ == "__main__":
     shared_table("data/benchtm/scen_param.csv")
-    chosen_parts({"tests": tests, "subgroups": subgroups}, 400)
+    chosen_parts({"tests": partial(tests, our_test), "usual": partial(tests, usual_test), "subgroups": subgroups}, 400)

@@ -14,6 +14,7 @@ from .api.interaction_table import InteractionTable
 from .api.loading import load
 from .api.model import Sail, sail
 from .api.path import SailPath
+from .api.placebo import SailPlaceboCheck
 from .api.results import SailResults
 from .api.stability import SailStability
 from .errors import ConvergenceWarning, DataWarning, ExtrapolationWarning, SailError, SailWarning, SeparationWarning
@@ -30,6 +31,7 @@ __all__ = [
     "SailImputations",
     "SailInference",
     "SailPath",
+    "SailPlaceboCheck",
     "SailResults",
     "SailStability",
     "SailWarning",

@@ -92,7 +92,9 @@ class Regression:
         of the bias of shrinking (Marra and Wood 2012).
         """
         fit, sampling = without_bias(fit, self.bias_share), fit.sampling
-        has_known_variance = fit.family.has_known_variance and not sampling.is_clustered and not sampling.survey
+        # A binary outcome's variance follows from its mean. Cox's does not, where hazards are not proportional.
+        has_known_variance = fit.family.has_known_variance and (fit.family.has_independent_rows or sampling.has_sets)
+        has_known_variance &= not sampling.is_clustered and not sampling.survey
         if self.rows.is_aggregated:  # A table has too few cells for a sandwich, and each sums many people.
             return model_estimate(fit, overdispersion(fit))
         if has_known_variance and sampling.is_simple and self._weights is None and not self._is_averaged:

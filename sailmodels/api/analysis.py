@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sailmodels._checks import level_alpha
+from sailmodels._parallel import Runner
 from sailmodels._types import Truth
 from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.placebo.check import placebo_check
 from sailmodels.errors import SailError
 from sailmodels.fitted.survival import checked_times
 from sailmodels.inference.interaction import build_table, table_estimand, table_transform
@@ -17,6 +19,7 @@ from sailmodels.report.text.naming import outcome_name
 from sailmodels.storage.saving import save_analysis
 
 from .interaction_table import InteractionTable
+from .placebo import SailPlaceboCheck
 from .results import SailResults
 
 if TYPE_CHECKING:
@@ -183,6 +186,17 @@ class SailAnalysis:
 
         return plot_survival(self._record, level_alpha(alpha), ax)
 
+    def placebo_check(
+        self, n: int = 200, *, seed: int = 0, n_jobs: int | None = None, progress: bool | None = None
+    ) -> SailPlaceboCheck:
+        """Run the whole analysis `n` times more with an exposure that does nothing, and count the false findings.
+
+        The outcomes and covariates stay as they are. Each placebo is drawn from the covariates alone, as the real
+        exposure seems to have been: by its propensity, for whole clusters, or within matched sets. `n_jobs` and
+        `progress` are as in `Sail.fit`.
+        """
+        return SailPlaceboCheck(placebo_check(self._record, n, seed, Runner(n_jobs, progress)))
+
     def summary(self) -> "Summary":
         """The answer, then any warnings, the estimators, the modifiers and the settings."""
         from sailmodels.report.tables.analysis_summary import summarise_analysis
@@ -236,12 +250,19 @@ class SailAnalysis:
         text = account_of(self._record).methods
         return "\n".join([text, "", "References", *references(text)])
 
-    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
-        """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML."""
+    def report(
+        self, path: str | os.PathLike[str], *, title: str | None = None, checks: SailPlaceboCheck | None = None
+    ) -> None:
+        """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML.
+
+        `checks` adds the result of `placebo_check`.
+        """
         from sailmodels.report.analysis_report import analysis_report
         from sailmodels.report.render.writing import write_report
 
-        write_report(path, lambda: analysis_report(self._record, title))
+        if not isinstance(checks, SailPlaceboCheck | None):
+            raise SailError(f"checks must be the result of placebo_check(), not {type(checks).__name__}.")
+        write_report(path, lambda: analysis_report(self._record, title, checks._record if checks else None))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the analysis, without any participant's row, for `sailmodels.load`."""

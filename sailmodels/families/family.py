@@ -35,6 +35,11 @@ class Derivatives:
         """Rows, (n, k), whose outer products are each row's share of the information. They give leverages."""
         return x * np.sqrt(self.curvature)[:, None]
 
+    @property
+    def baseline_leverage(self) -> Array | float:
+        """Each row's leverage on what the loss has profiled out, such as a baseline hazard."""
+        return 0.0
+
     def scores(self, x: Array) -> Array:
         """Each row's contribution to the score, (n, k)."""
         return x * self.residual[:, None]

@@ -64,6 +64,12 @@ class RiskSets(Derivatives):
         """Their outer products add up to only about the information."""
         return self.hessian_times(x) / np.sqrt(np.maximum(self.curvature, 1e-300))[:, None]
 
+    @property
+    def baseline_leverage(self) -> Array:
+        """A row's mean share of the risk sets that it is in, which is large for the last survivors."""
+        squares = self._while_at_risk(self._sums[SQUARES], 2 * self._sums[SQUARES + 1] - self._sums[SQUARES + 2])
+        return np.asarray(self._risk * squares[:, 0] / np.maximum(self.curvature, 1e-300))
+
     def schoenfeld(self, x: Array) -> Array:
         """(n, k): an event's weight times its x, less the mean of x in its risk set; 0 in other rows."""
         (at_risk, dying), sums = self._slot_sums(x), self._sums

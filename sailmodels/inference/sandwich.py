@@ -52,6 +52,7 @@ def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
 
     With `is_unbiased` the power is −½. That is HC2 for single rows (MacKinnon and White 1985), and CR2 for clusters
     (Bell and McCaffrey 2002). Otherwise it is −1, which errs on the wide side: HC3, or Mancl and DeRouen's (2001).
+    Single rows get HC3 outside least squares too, since there an outlying row also draws the fitted variance to itself.
     """
     sampling, bread = fit.sampling, fit.bread
     if sampling.survey and not is_unbiased:
@@ -71,7 +72,10 @@ def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
         roots = directions @ covariance_roots(bread).T
         hat = HatMatrix(pulled * _weight_roots(fit, owner)[:, None], leverage, owner, roots=roots)
     else:
-        left = np.sqrt(left) if is_unbiased else left
+        left = (
+            np.maximum(left - fit.derivatives.baseline_leverage / people, 1 - LARGEST_LEVERAGE) if is_unbiased else left
+        )
+        left = np.sqrt(left) if is_unbiased and fit.family.is_least_squares else left
         scores /= left[:, None]
         loadings = pulled * (_weight_roots(fit) / np.sqrt(people))[:, None]
         hat = HatMatrix(loadings, leverage, None, people, _kurtosis(fit))
@@ -88,7 +92,7 @@ def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
 
 
 def steadied_estimate(fit: Refit) -> Estimate:
-    """For independent rows whose variance follows from their mean: the mean of HC2 and the model's own variance.
+    """For independent rows whose variance follows from their mean: the mean of HC3 and the model's own variance.
 
     With few events a sandwich is noisy, and it is least where the estimate is most extreme (Kauermann and Carroll
     2001).
@@ -96,9 +100,15 @@ def steadied_estimate(fit: Refit) -> Estimate:
     robust = corrected_estimate(fit, is_unbiased=True)
     assert robust.residuals is not None and robust.residuals.hat is not None
     hat, half = robust.residuals.hat, np.sqrt(0.5)
-    errors = hat.loadings * np.sqrt(hat.people / (1 - np.minimum(hat.leverage, LARGEST_LEVERAGE)))[:, None]
+    # Fitted risks are too extreme by about the leverage, which makes their variances too small.
+    errors = hat.loadings * np.sqrt(hat.people * (1 + hat.leverage))[:, None]
     errors = np.vstack([robust.other_errors, covariance_roots(errors.T @ errors)])
-    return Estimate(fit.params, half * robust.influence, half * errors, robust.residuals._replace(share=0.5))
+    return Estimate(
+        fit.params,
+        half * robust.influence,
+        half * errors,
+        robust.residuals._replace(hat=hat._replace(kurtosis=0.0), share=0.5),
+    )
 
 
 def _weight_roots(fit: Refit, units: Array | None = None) -> Array:

@@ -49,7 +49,8 @@ def score_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | Non
     if fit.sampling.n_units < len(roots):
         inflation, hat = _by_unit(fit, roots, other_roots, bread)
     else:
-        leverage = fit.leverage + np.einsum("ij,ij->i", other_roots @ bread, other_roots) / fit.sampling.counts
+        others_leverage = np.einsum("ij,ij->i", other_roots @ bread, other_roots) + here.baseline_leverage
+        leverage = fit.leverage + others_leverage / fit.sampling.counts
         inflation, hat = 1 / np.sqrt(1 - np.minimum(leverage, LARGEST_LEVERAGE))[:, None], None
     value = here.residual @ columns
     robust = Estimate(value, scores * inflation, scores[:0], Residuals(fit.n_columns, hat))

@@ -5,14 +5,16 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.placebo.check import PlaceboCheck
 from sailmodels.analysis.survival.curves import SurvivalCurves
 from sailmodels.design.labels import named
 from sailmodels.fitted.estimand import show_apart
 from sailmodels.report.plots.effect_plots import plot_curve
 from sailmodels.report.plots.forest import plot_forest
 from sailmodels.report.plots.overlap_plots import plot_balance, plot_overlap
+from sailmodels.report.plots.placebo_plot import plot_placebo
 from sailmodels.report.plots.survival_plot import plot_survival
-from sailmodels.report.render.content import Block, Content, Heading, Paragraph, Picture, notes
+from sailmodels.report.render.content import Block, Content, Heading, Paragraph, Picture, blocks_of, notes
 from sailmodels.report.tables.analysis_summary import (
     ASSUMPTIONS,
     effects_table,
@@ -21,6 +23,7 @@ from sailmodels.report.tables.analysis_summary import (
     settings,
 )
 from sailmodels.report.tables.document import Table
+from sailmodels.report.tables.placebo_summary import summarise_placebo
 from sailmodels.report.tables.study_tables import characteristics, flow_table
 from sailmodels.report.text import wording
 from sailmodels.report.text.findings import TARGET_WORDS, answer, cautions, sensitivity
@@ -32,7 +35,7 @@ from sailmodels.report.text.rounding import interval, p_equals
 _MOST_CONTROLS = 40
 
 
-def analysis_report(analysis: Analysis, title: str | None) -> Content:
+def analysis_report(analysis: Analysis, title: str | None, check: PlaceboCheck | None) -> Content:
     design, account = analysis.design, account_of(analysis).methods
     blocks: list[Block] = [
         Heading("Findings"),
@@ -42,9 +45,21 @@ def analysis_report(analysis: Analysis, title: str | None) -> Content:
     ]
     for section in (_participants, _effect, _survival, _modifiers, _confounding):
         blocks += section(analysis)
+    blocks += _placebo(check) if check else []
     blocks += [Heading("Methods"), Paragraph(account), *notes(*references(account))]
     blocks += [Table("Settings", None, settings(analysis), "ll"), Paragraph(reproducing_analysis(analysis), "code")]
     return Content(str(title or f"{analysis.exposure.name} and {outcome_name(design)}"), blocks)
+
+
+def _placebo(check: PlaceboCheck) -> list[Block]:
+    summary = summarise_placebo(check)
+    caption = "False findings with a placebo exposure. The dashed lines show what exact tests would give."
+    return [
+        Heading("Placebo check"),
+        *map(Paragraph, summary.lead),
+        *blocks_of(summary),
+        Picture(plot_placebo(check), caption),
+    ]
 
 
 def _participants(analysis: Analysis) -> list[Block]:

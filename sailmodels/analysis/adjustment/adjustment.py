@@ -89,6 +89,13 @@ class Adjustment:
         is_plain_ratio = self.rows.family.link.gives_ratios and self.options.target == "all"
         return None if is_plain_ratio else self.standardizing_weights
 
+    def times_propensity(self, block: ColumnBlock) -> list[ColumnBlock]:
+        """Products with the propensity's rank. Beside a modifier's products with the exposure, they let confounding
+        differ along it too, so that it cannot pass for modification (Keller 2014)."""
+        names = [term.label for term in self.propensity.terms]
+        raw = partial(_times_ranks, block, names)
+        return [self.rows.block_from((*block.variables, *names), raw)] if names and len(block) else []
+
     def with_variable_set(self, variable: Variable) -> Callable[[Any], Values]:
         """A function that gives the values with one variable set in every row. The propensity follows it."""
         rows, names = self.rows, self.rows.design.names
@@ -114,6 +121,11 @@ def _within_support(rows: AnalysedRows, adjusted: AdjustedTerm) -> ColumnBlock:
     low, high = ranges[:, 0].max(), ranges[:, 1].min()
     block = replace(block, raw=partial(_clipped, term, rows.design.names, low, max(low, high)))
     return replace(block, columns=block.at(rows.values))
+
+
+def _times_ranks(block: ColumnBlock, names: list[str], values: Values) -> Array:
+    columns = block.at(values)
+    return np.hstack([columns * (np.asarray(values[name])[:, None] - 0.5) for name in names])
 
 
 def _clipped(term: Term, names: Names, low: float, high: float, values: Values) -> Array:

@@ -50,7 +50,7 @@ def _at_levels(adjustment: Adjustment, blocks: list[ColumnBlock], estimand: Esti
     assert variable is not None and variable.levels is not None
     indicators = rows.block_from((variable.name,), partial(_indicators, variable))
     blocks, level = (
-        [*blocks, indicators, by_level(rows, indicators)],
+        [*blocks, indicators, *adjustment.times_propensity(indicators), by_level(rows, indicators)],
         level_numbers(rows.values[variable.name], variable.levels),
     )
     averaged = [scale for scale in rows.family.standardized_scales if rows.family.link.gives_ratios]
@@ -74,7 +74,10 @@ def _along_a_number(adjustment: Adjustment, blocks: list[ColumnBlock], estimand:
     roughness = adjustment.information * roughness
     main = spline.with_ridge(rows.weak_ridge + roughness / settings.BEND_SD_OF_MAIN_EFFECT**2)
     bent = spline.with_ridge(rows.no_ridge + roughness / settings.BEND_SD_OF_FIRST_FIT**2).times_exposure()
-    regression = Regression(rows, [*blocks, main, bent], adjustment.link_weights, is_averaged=True)
+    line = replace(spline, transform=spline.transform[:, :1], columns=spline.columns[:, :1])
+    regression = Regression(
+        rows, [*blocks, main, *adjustment.times_propensity(line), bent], adjustment.link_weights, is_averaged=True
+    )
     roughness = np.tile(roughness, len(rows.exposure_block))
     estimates = [over_smoothness(regression, fit, roughness) for fit in regression.fits(adjustment.start)]
     points = variable.grid if len(variable.grid) == len(np.unique(x)) else np.union1d(variable.grid, spread)

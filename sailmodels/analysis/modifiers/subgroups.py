@@ -40,7 +40,11 @@ def subgroups_of(adjustment: Adjustment, variable: Variable) -> Subgroups:
     indicators = np.eye(len(labels))[:, 1:]
     classes = rows.block_from((variable.name,), lambda _: indicators[level])
     blocks, start = adjustment.blocks(), adjustment.start
-    regression = Regression(rows, [*blocks, classes, by_level(rows, classes)], adjustment.link_weights)
+    regression = Regression(
+        rows,
+        [*blocks, classes, *adjustment.times_propensity(classes), by_level(rows, classes)],
+        adjustment.link_weights,
+    )
     overall = regression.exposure_contrasts(usual)
     contrasts = np.repeat(overall, len(labels), axis=0)
     at_levels = (indicators - classes.centre) @ classes.transform
