@@ -36,11 +36,14 @@ def principal_components(calls, count=4, most_markers=5000):
 
 
 def main(path):
+    family = "gaussian"
     with open_bed(path) as bed:
         calls = pd.DataFrame(bed.read(dtype="int8"), columns=bed.sid, copy=False)
         trait = pd.to_numeric(pd.Series(bed.pheno, name="trait"), errors="coerce").replace(-9, np.nan)
+        if trait.dropna().isin([0, 1, 2]).all():  # Cases are 2 and controls 1, and 0 is missing too.
+            trait, family = trait.map({1: 0, 2: 1}), "binomial"
         sex = pd.Series(bed.sex, name="sex").map({1: "male", 2: "female"})
-    model = Sail(trait, calls, sex, adjust=principal_components(calls.to_numpy()))
+    model = Sail(trait, calls, sex, family=family, adjust=principal_components(calls.to_numpy()))
     # Without heredity an interaction need not wait for its main effects, so a short path can find it.
     results = model.fit(cv=5, heredity="none", max_terms=50).adaptive().at("1se")
     print(results.tidy()[["term", "comparison", "contrast", "estimate"]].round(2).to_string(index=False))

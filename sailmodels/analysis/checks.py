@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sailmodels.errors import SailError, counted, listing
+from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 from sailmodels.inference.likelihood import inverse
 
 from . import settings
@@ -29,10 +29,12 @@ def _arms(rows: AnalysedRows) -> list[_Arm]:
 def check_study(rows: AnalysedRows, options: AnalysisOptions) -> None:
     exposure, sampling = rows.exposure.label, rows.sampling
     rows.exposure.check_target(options.target)
+    if options.target == "treated" and rows.design.doubt_of_treated:
+        warn(rows.design.doubt_of_treated, DataWarning)
     if sampling.n_independent < settings.FEWEST_UNITS:
         raise SailError(
             f"{sampling.n_independent:g} {sampling.unit_name}s are too few. analyze() needs at least "
-            f"{settings.FEWEST_UNITS}."
+            f"{settings.FEWEST_UNITS}.{sampling.advice_on_few_units}"
         )
     n_columns = 1 + len(rows.exposure_block) + (len(rows.joint_block(rows.adjusters)) if rows.adjusters else 0)
     if n_columns >= rows.n_people - (not rows.is_aggregated):
@@ -129,7 +131,9 @@ def _few_clusters(adjustment: Adjustment) -> Iterator[str]:
     sampling = adjustment.rows.sampling
     if sampling.is_grouped and sampling.n_units < settings.FEW_CLUSTERS:
         units = counted(sampling.n_units, sampling.unit_name)
-        yield f"There are only {units}, so the intervals are rough and the tests are weak."
+        yield (
+            f"There are only {units}, so the intervals are rough and the tests are weak.{sampling.advice_on_few_units}"
+        )
 
 
 def _left_out(adjustment: Adjustment) -> Iterator[str]:

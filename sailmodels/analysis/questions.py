@@ -112,15 +112,10 @@ def curves_until(analysis: Analysis, times: Array, name: str = "times") -> Survi
             f"Follow-up runs from {curves.times[0]:g} to {curves.ends.max():g}, and nothing is known outside it. "
             f"Give {name} within that, in the units of {analysis.design.roles['time'].label!r}."
         )
-    if curves.share_of_target < 1 - 1e-9 and len(times):
-        warn(
-            f"These curves are of the {curves.share_of_target:.0%} of the target whose stratum of "
-            f"{analysis.design.roles['strata'].label!r} has every level of the exposure. Merge strata to have "
-            f"everyone.",
-            DataWarning,
-        )
+    for caution in curves.cautions:
+        warn(caution, DataWarning)
     if (times > curves.ends.min()).any():
-        level = show(analysis.usual.exposure_values[curves.ends.argmin()])
+        level = analysis.usual.value_names[curves.ends.argmin()]
         warn(
             f"Where the exposure is {level}, follow-up ends at {curves.ends.min():g}. Its curve stays flat after that.",
             ExtrapolationWarning,

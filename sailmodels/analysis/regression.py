@@ -85,7 +85,7 @@ class Regression:
         n_columns = np.sum(1 / (1 + self.prior_ridge[1:] / self.rows.information))
         return float(np.interp(self.rows.effective_size / n_columns, settings.EVENTS_PER_COLUMN_WITH_BIAS, (1.0, 0.0)))
 
-    def estimate(self, fit: Refit) -> Estimate:
+    def estimate(self, fit: Refit, is_lean: bool = False) -> Estimate:
         """The coefficients, with the variance that suits the study.
 
         The priors of the shrunk blocks add φ·B·R·B to it, for the bread B and the ridge R. That is the expected square
@@ -100,9 +100,9 @@ class Regression:
         if has_known_variance and sampling.is_simple and self._weights is None and not self._is_averaged:
             return model_estimate(fit)  # Its bread includes the priors.
         if has_known_variance and not sampling.is_grouped:
-            estimate = steadied_estimate(fit)
+            estimate = steadied_estimate(fit, is_lean)
         else:
-            estimate = corrected_estimate(fit, is_unbiased=True)
+            estimate = corrected_estimate(fit, True, is_lean)
         ridge = self.prior_ridge
         return estimate.with_errors(np.sqrt(fit.scale * ridge[ridge > 0])[:, None] * fit.bread[ridge > 0])
 

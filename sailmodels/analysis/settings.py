@@ -106,6 +106,10 @@ CLEAR_GAIN, STEP_GAIN, MOST_INDEX_STEPS = 0.9, 0.99, 6
 # Survival
 
 MOST_SURVIVAL_TIMES = 1000  # Each has a covariance, in memory and in a saved file.
+# Without `id`, entries that all match exits are people's intervals if chance would do that this seldom, or if this many
+# rows enter late.
+CHAINED_BY_CHANCE, MOST_LATE = 1e-3, 0.2
+MOST_UNSEEN_RISK = 0.02  # Of the other arms, while no one in an arm is at risk. Less is within any curve's noise.
 LEAST_COMPARABLE_SHARE = 0.9  # Of people, in strata that have every level of the exposure. Fewer are not the target.
 
 # The placebo check

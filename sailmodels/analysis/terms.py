@@ -14,7 +14,7 @@ from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.functions import Names
 from sailmodels.formula.splines import Spline, bs
-from sailmodels.formula.terms import MEAN_CALLS, Factor, Term
+from sailmodels.formula.terms import Factor, Term
 
 from . import settings
 
@@ -77,7 +77,7 @@ def bends_of(term: Term, values: Values, names: Names, shares: Array, counts: Ar
         return []
     x = factor.argument(values, names).ravel()
     n_distinct = len(pd.unique(x))
-    if n_distinct < 3 or MEAN_CALLS in factor.state:
+    if n_distinct < 3:
         return []
     if basis is None or term.width < df:
         degree = min(3, n_distinct - 1)

@@ -1,11 +1,11 @@
 """The public face of an analysis."""
 
-import os
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from sailmodels._checks import level_alpha
+from sailmodels._files import File
 from sailmodels._parallel import Runner
 from sailmodels._types import Truth
 from sailmodels.analysis import questions
@@ -222,8 +222,16 @@ class SailAnalysis:
 
     @property
     def evalue(self) -> pd.Series:
-        """The E-values of the first contrast's headline `estimate`, and of its `limit` nearer the null."""
+        """The E-values of the first contrast's headline `estimate`, and of its `limit` nearer the null.
+
+        Its name is that contrast.
+        """
         return questions.evalues(self._record).iloc[0]
+
+    @property
+    def evalues(self) -> pd.DataFrame:
+        """`evalue`, with a row for each contrast."""
+        return questions.evalues(self._record).rename_axis("contrast")
 
     def plot_forest(self, by: str | list[str] | None = None) -> "Figure":
         """The overall effect and `subgroups(by)`. By default, as many of the likeliest modifiers as fit a page."""
@@ -251,30 +259,35 @@ class SailAnalysis:
         return "\n".join([text, "", "References", *references(text)])
 
     def report(
-        self, path: str | os.PathLike[str], *, title: str | None = None, checks: SailPlaceboCheck | None = None
+        self, path: File, *, title: str | None = None, format: str | None = None, checks: SailPlaceboCheck | None = None
     ) -> None:
         """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML.
 
-        `checks` adds the result of `placebo_check`.
+        `path` may be an open file, and `format` "html" or "docx". `checks` adds the result of `placebo_check`.
         """
         from sailmodels.report.analysis_report import analysis_report
         from sailmodels.report.render.writing import write_report
 
         if not isinstance(checks, SailPlaceboCheck | None):
             raise SailError(f"checks must be the result of placebo_check(), not {type(checks).__name__}.")
-        write_report(path, lambda: analysis_report(self._record, title, checks._record if checks else None))
+        write_report(path, format, lambda: analysis_report(self._record, title, checks._record if checks else None))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: File) -> None:
         """Write the analysis, without any participant's row, for `sailmodels.load`."""
         save_analysis(self._record, path)
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        return side_by_side.coefficient_table(self._record)
+        return side_by_side.coefficient_table(self._record).rename(side_by_side.key_of)
+
+    @property
+    def __maketables_var_labels__(self) -> dict[str, str]:
+        labels = [*side_by_side.coefficient_table(self._record).index, outcome_name(self._record.design)]
+        return {side_by_side.key_of(label): label for label in labels}
 
     @property
     def __maketables_depvar__(self) -> str:
-        return outcome_name(self._record.design)
+        return side_by_side.key_of(outcome_name(self._record.design))
 
     @property
     def __maketables_stat_labels__(self) -> dict[str, str]:
@@ -286,7 +299,7 @@ class SailAnalysis:
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, Any]:
-        cluster = self._record.design.roles.get("cluster")
+        cluster = self._record.design.cluster
         return {"vcov_type": "robust", "clustervar": cluster.label if cluster else None}
 
     def __maketables_stat__(self, key: str) -> Any:

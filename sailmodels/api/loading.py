@@ -1,10 +1,10 @@
 """Opens what was saved."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from sailmodels._files import File
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.storage.archive import read_archive, reporting_damage
 from sailmodels.storage.loading import restore_analysis, restore_fit, with_rows
@@ -15,7 +15,7 @@ from .results import SailResults
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: File,
     *,
     data: Any = None,
     context: Mapping[str, Any] | None = None,
@@ -26,6 +26,7 @@ def load(
     freq_weights: Any = None,
     survey_strata: Any = None,
     subset: Any = None,
+    id: Any = None,
     cv: Any = None,
     validation: Any = None,
 ) -> Any:
@@ -38,14 +39,14 @@ def load(
         (endog, exog, exposure[, adjust]).
     context : dict, optional
         Your own functions that the formula calls, by the names that it uses.
-    weights, offset, cluster, strata, freq_weights, survey_strata, subset, cv, validation : optional
+    weights, offset, cluster, strata, freq_weights, survey_strata, subset, id, cv, validation : optional
         With `data`: whichever of these the fit was given as an array, a splitter or a table.
     """
     saved, model = read_archive(path), None
     with reporting_damage(path):
         fit = restore_fit(saved, context or {})
     if data is not None:
-        arrays = (weights, freq_weights, offset, cluster, strata, survey_strata, subset)
+        arrays = (weights, freq_weights, offset, cluster, strata, survey_strata, subset, id)
         fit = with_rows(fit, data, dict(zip(ARGUMENTS, arrays, strict=True)))
         model, tuning = Sail._of(fit.sample), fit.procedure.tuning
         if {"cv": cv, "validation": validation}.get(fit.withheld or "") is not None:

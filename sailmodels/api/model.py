@@ -10,10 +10,12 @@ from sailmodels._checks import count
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels.analysis.analyze import analyze
 from sailmodels.analysis.options import AnalysisOptions
+from sailmodels.data.memory import reporting_lack_of_memory
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.aliasing import warn_of_overlap
 from sailmodels.design.arrays import design_from_arrays, table_from_arrays
 from sailmodels.design.build import learn_design, read_validation, spec_from_formula
+from sailmodels.design.declarations import Declarations
 from sailmodels.design.labels import labelled
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, check_choice, counted
@@ -49,8 +51,10 @@ class Sail:
         A label for each column of `exog`. Columns with one label form a term. By default each is its own.
     adjust : array or DataFrame, optional
         Columns that are always in, unpenalised.
-    family, weights, offset, cluster, strata, freq_weights, survey_strata, subset, labels, missing
+    family, weights, offset, cluster, strata, freq_weights, survey_strata, subset, id
         As in `sail`, with arrays in place of names.
+    event, reference, aggregated, randomized, labels, missing
+        As in `sail`.
 
     Examples
     --------
@@ -77,14 +81,30 @@ class Sail:
         freq_weights: Any = None,
         survey_strata: Any = None,
         subset: Any = None,
+        id: Any = None,
+        event: Any = None,
+        reference: Any = None,
+        aggregated: bool | None = None,
+        randomized: bool | None = None,
         labels: Mapping[str, str] | None = None,
         missing: str = "drop",
     ) -> None:
         extras = dict(
-            zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset), strict=True)
+            zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset, id), strict=True)
         )
         self._sample = Sample(
-            *design_from_arrays(endog, exog, exposure, groups, find_family(family), adjust, extras, missing, labels)
+            *design_from_arrays(
+                endog,
+                exog,
+                exposure,
+                groups,
+                find_family(family),
+                adjust,
+                extras,
+                Declarations(event, reference, aggregated, randomized),
+                missing,
+                labels,
+            )
         )
 
     @classmethod
@@ -102,6 +122,11 @@ class Sail:
         freq_weights: Any = None,
         survey_strata: Any = None,
         subset: Any = None,
+        id: Any = None,
+        event: Any = None,
+        reference: Any = None,
+        aggregated: bool | None = None,
+        randomized: bool | None = None,
         labels: Mapping[str, str] | None = None,
         missing: str = "drop",
         context: Mapping[str, Any] | None = None,
@@ -130,6 +155,16 @@ class Sail:
             With `weights`, and `cluster` as the sampling unit, the design of a complex survey.
         subset : str or array, optional
             A condition such as "age >= 20". A survey keeps its whole design for the variance.
+        id : str or array, optional
+            Who a person is, where each has several rows. It is the cluster too, unless `cluster` names a larger unit.
+        event : optional
+            The value that marks the event, under "binomial" and "cox".
+        reference : optional
+            The exposure's reference level. The other of two levels is then the treated.
+        aggregated : bool, optional
+            Whether the rows are the cells of a table of counts and person-time.
+        randomized : bool, optional
+            Whether the exposure was assigned at random; by `cluster`, if it is constant within each.
         labels : dict, optional
             The names that tables, plots and sentences give to columns.
         missing : {"drop", "raise"}
@@ -144,10 +179,18 @@ class Sail:
         (100, 8)
         """
         extras = dict(
-            zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset), strict=True)
+            zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset, id), strict=True)
         )
         scope = caller_scope(context)
-        spec = spec_from_formula(formula, data, find_family(family), adjust, extras, scope)
+        spec = spec_from_formula(
+            formula,
+            data,
+            find_family(family),
+            adjust,
+            extras,
+            Declarations(event, reference, aggregated, randomized),
+            scope,
+        )
         design, rows = learn_design(spec, scope, missing)
         return cls._of(Sample(labelled(design, labels, spec.tables[0]), rows))
 
@@ -298,6 +341,7 @@ class Sail:
         start = plan_search(self._sample.design, options)
         return self._results(self._run(start, self._tuning(None, cv, validation, rule, seed), Runner(n_jobs, progress)))
 
+    @reporting_lack_of_memory()
     def analyze(
         self,
         *,
@@ -341,6 +385,7 @@ class Sail:
             validation = table_from_arrays(design, *validation)
         return LambdaChoice(validation=read_validation(design, validation), rule=rule, seed=seed)
 
+    @reporting_lack_of_memory()
     def _run(self, start: PathOptions | Search, tuning: LambdaChoice, runner: Runner) -> ProcedureResult:
         candidates = start.candidates if isinstance(start, Search) else (start,)
         options = candidates[0]

@@ -1,11 +1,11 @@
 """One fitted model, and all that users ask of it. The work is done elsewhere; this is its front."""
 
-import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sailmodels._files import File
 from sailmodels._parallel import Runner
 from sailmodels._types import Truth
 from sailmodels.errors import SailError, check_choice
@@ -273,13 +273,17 @@ class SailResults:
 
     def report(
         self,
-        path: str | os.PathLike[str],
+        path: File,
         *,
         inference: SailInference | None = None,
         stability: SailStability | None = None,
         title: str | None = None,
+        format: str | None = None,
     ) -> None:
-        """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML."""
+        """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML.
+
+        `path` may be an open file, and `format` "html" or "docx".
+        """
         from sailmodels.report.fit_report import fit_report
         from sailmodels.report.render.writing import write_report
 
@@ -288,9 +292,9 @@ class SailResults:
             if extra is not None and (other is None or (other.lam, other.deviance) != (self.lam, self.deviance)):
                 raise SailError(f"{name}= must come from these same results, or the page would mix two analyses.")
         splits, resamples = inference._record if inference else None, stability._record if stability else None
-        write_report(path, lambda: fit_report(self._fit, splits, resamples, title))
+        write_report(path, format, lambda: fit_report(self._fit, splits, resamples, title))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: File) -> None:
         """Write the fit, without any participant's row, for `sailmodels.load`."""
         save_fit(self._fit, path)
 

@@ -14,8 +14,9 @@ from sailmodels.sampling.sampling import Sampling
 from sailmodels.sampling.survey import Survey
 
 from .complete import CompleteRows
-from .follow_up import drop_empty_intervals, joined_intervals, read_follow_up, warn_of_overlapping_intervals
+from .follow_up import drop_empty_intervals, joined_intervals, read_follow_up
 from .memory import check_memory
+from .people import read_people
 from .response import read_outcome
 from .rows import Given, Rows
 from .table import Column, plain
@@ -41,8 +42,7 @@ def arrange(complete: CompleteRows, family: Family, event_levels: list[Any] | No
     )
     if "non_events" in roles or (family.has_matched_sets and outcome.count is not None):
         return _one_outcome_in_a_row(rows, family.has_matched_sets)
-    if "entry" in roles and "cluster" in roles and "survey_strata" not in roles:
-        warn_of_overlapping_intervals(complete, rows)
+    if "entry" in roles and sampling.person is not None:
         return joined_intervals(rows)
     return rows
 
@@ -119,8 +119,11 @@ def _drop_idle_sets(complete: CompleteRows, outcome: Outcome) -> None:
 def _sampling(complete: CompleteRows, family: Family, outcome: Outcome) -> Sampling:
     roles, m = complete.roles, complete.n_copies
     n_records, survey = len(complete) // m, None
-    unit = pd.factorize(complete.column("cluster")[:n_records])[0] if "cluster" in roles else np.arange(n_records)
-    is_counted = outcome.count is not None and "cluster" not in roles
+    person, unit = read_people(complete, outcome), np.arange(n_records)
+    is_clustered = "cluster" in roles or (person is not None and not _serve_in_several_sets(family, outcome, person))
+    if is_clustered:
+        unit = pd.factorize(complete.column("cluster" if "cluster" in roles else "id")[:n_records])[0]
+    is_counted = outcome.count is not None and not is_clustered
     if "survey_strata" in roles or (
         "subset" in roles and "weights" in roles and not is_counted and not family.has_matched_sets
     ):
@@ -133,7 +136,7 @@ def _sampling(complete: CompleteRows, family: Family, outcome: Outcome) -> Sampl
     if outcome.stratum is not None and survey is None:
         sets = pd.factorize(outcome.stratum[:n_records])[0]
         is_small = family.has_matched_sets or outcome.n_people / m <= _SMALL_STRATUM * (sets.max() + 1)
-        has_sets = is_small and "cluster" not in roles and sets.max() > 0
+        has_sets = is_small and not is_clustered and sets.max() > 0
         if family.has_matched_sets and "cluster" in roles and len(set(zip(sets, unit))) > sets.max() + 1:
             raise SailError(
                 f"Some sets of {roles['strata'].label!r} span several clusters of {roles['cluster'].label!r}. A set is "
@@ -141,19 +144,28 @@ def _sampling(complete: CompleteRows, family: Family, outcome: Outcome) -> Sampl
             )
         unit = sets if has_sets else unit
     copy = np.repeat(np.arange(m), n_records)
-    return Sampling(np.tile(unit, m), copy, "weights" in roles, "cluster" in roles, outcome.count, has_sets, survey)
+    return Sampling(
+        np.tile(unit, m), copy, "weights" in roles, is_clustered, outcome.count, has_sets, survey, person=person
+    )
+
+
+def _serve_in_several_sets(family: Family, outcome: Outcome, person: Array) -> bool:
+    """Controls who are drawn more than once, as in a nested case-control study, leave the sets independent."""
+    if not family.has_matched_sets or outcome.stratum is None:
+        return False
+    return len(set(zip(outcome.stratum, person))) > len(set(outcome.stratum))
 
 
 def _survey(complete: CompleteRows) -> tuple[Array, Survey]:
     """Each record's unit, and the design. Units are counted in the whole table, and nest within strata."""
     n = len(complete.index)
     stratum = complete.whole_design.get("survey_strata", np.zeros(n, int))
-    cluster = complete.whole_design.get("cluster", np.arange(n))
+    cluster = complete.whole_design.get("cluster", complete.whole_design.get("id", np.arange(n)))
     unit = stratum * (cluster.max() + 1) + cluster
     sizes = np.bincount(np.unique(unit[(stratum >= 0) & (cluster >= 0)]) // (cluster.max() + 1))
     is_alone = sizes[stratum[complete.source]] == 1
     if is_alone.any():
-        role = "survey_strata" if "survey_strata" in complete.roles else "cluster"
+        role = next(role for role in ("survey_strata", "cluster", "id") if role in complete.roles)
         raise SailError(
             f"The stratum {listing(label_texts(complete.column(role)[is_alone]))} of {complete.roles[role].label!r} "
             f"has only one sampling unit, in {complete.name_rows(is_alone)}, so its variance is not known. Merge it "

@@ -9,6 +9,7 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 
+from .calls import with_calls_filled
 from .roles import ROLES, Source
 from .table import (
     Column,
@@ -51,7 +52,12 @@ class CompleteRows:
     """The used columns under one row mask: in the subset, with no missing value in any copy, and a positive weight."""
 
     def __init__(
-        self, tables: list[Table], variables: Iterable[str], roles: Mapping[str, Source], missing: str
+        self,
+        tables: list[Table],
+        variables: Iterable[str],
+        roles: Mapping[str, Source],
+        missing: str,
+        mean_calls: Mapping[str, float],
     ) -> None:
         self.index, self.n_copies, self._role = tables[0].frame.index, len(tables), tables[0].role
         self.roles, self.variables, self.missing = roles, list(variables), missing
@@ -68,10 +74,12 @@ class CompleteRows:
         self.values = {
             name: stack([table[name] for table in tables], name) for name in dict.fromkeys([*self.variables, *named])
         }
+        if not self.is_literal:
+            self.values = {name: with_calls_filled(name, column, mean_calls) for name, column in self.values.items()}
         self.source = np.tile(np.arange(len(self.index)), len(tables))
         if not len(self.index):
             raise SailError("The data has no rows.")
-        self.whole_design = {role: self._codes(role) for role in ("survey_strata", "cluster") if role in roles}
+        self.whole_design = {role: self._codes(role) for role in ("survey_strata", "cluster", "id") if role in roles}
         if "subset" in roles:
             self._take_subset()
         self.drop(self._incomplete(), "missing values")
@@ -145,6 +153,8 @@ class CompleteRows:
                 counts[name] = int(absent.sum()) // self.n_copies
                 incomplete |= absent
         self.n_missing = counts
+        if self.missing == "drop":
+            self._warn_of_unimputed_copy()
         worst = ", ".join(f"{name!r} ({counts[name]})" for name in sorted(counts, key=lambda name: -counts[name])[:5])
         if incomplete.all():
             raise SailError(f"No row is complete. Values are missing in {worst}. Leave out or impute those columns.")
@@ -159,6 +169,18 @@ class CompleteRows:
                 DataWarning,
             )
         return incomplete
+
+    def _warn_of_unimputed_copy(self) -> None:
+        for name in (name for name in self.n_missing if name in self.values and self.n_copies > 1):
+            lacking = is_missing(self.values[name]).reshape(self.n_copies, -1).sum(axis=1)
+            if lacking.min() < lacking.max():
+                warn(
+                    f"Copy {lacking.argmax() + 1} lacks {counted(lacking.max() - lacking.min(), 'value')} of {name!r} "
+                    f"that another copy has, so those rows are dropped from all copies, and their imputations are not "
+                    f"used. If that copy is the original table, leave it out of the list.",
+                    DataWarning,
+                )
+                return
 
     def drop(self, flags: Array, reason: str) -> None:
         """Leave out the rows that are flagged in any copy."""
@@ -189,6 +211,16 @@ class CompleteRows:
                 "The imputed copies do not match: most rows differ between them in every measured column. "
                 "Put the same subjects in the same order in each copy."
             )
+
+    @property
+    def measured(self) -> dict[str, Column]:
+        """Every column whose values count, and do not only tell groups apart, by the name that the user knows."""
+        roles = {
+            role: source for role, source in self.roles.items() if not ROLES[role].holds_labels and role != "subset"
+        }
+        named = dict.fromkeys([*self.variables, *(name for source in roles.values() for name in source.columns)])
+        arrays = {source.label: self._arrays[role] for role, source in roles.items() if source.evaluate is None}
+        return {name: self.values[name] for name in named} | arrays
 
     def column(self, role: str) -> Column:
         if role in self._arrays:

@@ -11,6 +11,13 @@ _NON_EVENT = (
 _EVENT = r"yes|true|ever|dead|died|deaths?|deceased|cases?|events?|positive|present|diseased?|affected"
 _BEGINS_AS_NON_EVENT = re.compile(rf"non|({_NON_EVENT})\b|[nf0]$")
 _NEGATED = re.compile(r"(?:no|not|never|without)[ _](?!show)(.+)")
+_REFERENCE = re.compile(
+    r"non|un|(no|none|not|never|without|false|absent|placebo|sham|controls?|ctrl|usual|standard|obs\w*)\b|[nf0]$"
+)
+# Names of flags that mark the rows without the event.
+_CENSORING = re.compile(
+    r"(?i)(is|was)?[_. ]?(cnsr|censor\w*|alive|surviv(ed|or)|event[_. ]?free)(?![a-z])|.*[_. ](cnsr|censored)$"
+)
 _INITIALS = {("n", "y"), ("f", "t"), ("0", "1")}
 
 
@@ -25,6 +32,15 @@ def guess_event(levels: list[Any], is_ordered: bool) -> tuple[list[Any], bool]:
     if _BEGINS_AS_NON_EVENT.match(second) and not _BEGINS_AS_NON_EVENT.match(first):
         return levels[::-1], _is_plain(second, first)
     return levels, is_ordered or _is_plain(first, second)
+
+
+def looks_like_reference(level: Any) -> bool:
+    """Whether a level of an exposure names those who did without it."""
+    return bool(_REFERENCE.match(_NUMBERING.sub("", str(level).strip().casefold())))
+
+
+def looks_like_censoring(name: str) -> bool:
+    return bool(_CENSORING.match(name))
 
 
 def _is_plain(other: str, event: str) -> bool:

@@ -13,7 +13,7 @@ from .rows import Given, Rows
 
 # Times that differ by less than this share are one time, worked out in two ways. R's `aeqSurv` has the same figure.
 _SAME_TIME = 1.5e-8
-_LARGEST_PERSON = 10  # Rows. Larger clusters whose intervals nearly all overlap are sites.
+_ROUNDING = 1e-14
 
 
 def read_follow_up(complete: CompleteRows) -> tuple[Array, Array | None]:
@@ -35,7 +35,9 @@ def read_follow_up(complete: CompleteRows) -> tuple[Array, Array | None]:
 def _with_ties(times: Array) -> Array:
     """Each run of nearly equal times becomes the shortest number among them, so that 0.3 stays 0.3."""
     distinct, member = np.unique(times, return_inverse=True)
-    reach = _SAME_TIME * np.maximum(np.abs(distinct), 1e-3 * np.median(np.abs(times)))
+    size = np.maximum(np.abs(distinct), 1e-3 * np.median(np.abs(times)))
+    # Times on a far origin, such as seconds since 1970, are told apart as finely as their range calls for.
+    reach = np.maximum(_SAME_TIME * np.minimum(size, np.ptp(distinct)), _ROUNDING * size)
     is_new = np.diff(distinct, prepend=-np.inf) > reach
     if is_new.all():
         return times
@@ -64,33 +66,11 @@ def drop_empty_intervals(complete: CompleteRows) -> None:
 
 
 def in_sequence(rows: Rows) -> tuple[Array, Array]:
-    """The rows sorted by copy, cluster and entry; and whether each is of the same cluster as the one before."""
-    assert rows.outcome.entry is not None
-    order = np.lexsort((rows.outcome.entry, rows.sampling.unit, rows.sampling.copy))
-    is_same = (np.diff(rows.sampling.unit[order], prepend=-1) == 0) & (
-        np.diff(rows.sampling.copy[order], prepend=-1) == 0
-    )
-    return order, is_same
-
-
-def overlapping(rows: Rows) -> Array:
-    """Whether each row begins before the one before it in its cluster ends."""
-    (order, is_same), outcome, flags = in_sequence(rows), rows.outcome, np.zeros(len(rows), bool)
-    assert outcome.entry is not None and outcome.time is not None
-    flags[order] = is_same & (outcome.entry[order] < np.roll(outcome.time[order], 1))
-    return flags
-
-
-def warn_of_overlapping_intervals(complete: CompleteRows, rows: Rows) -> None:
-    flags = overlapping(rows)
-    are_sites = rows.n_records > _LARGEST_PERSON * rows.sampling.n_units and flags.mean() > 0.5
-    if flags.any() and not are_sites and complete.missing != "quietly":
-        warn(
-            f"Intervals overlap within {complete.roles['cluster'].label!r}, at {complete.name_rows(flags)}. If a "
-            f"cluster is one person, they are at risk twice at once: mend those times. If it is a group of people, "
-            f"all is well.",
-            DataWarning,
-        )
+    """The rows sorted by copy, person and entry; and whether each is of the same person as the one before."""
+    person, copy = rows.sampling.person, rows.sampling.copy
+    assert rows.outcome.entry is not None and person is not None
+    order = np.lexsort((rows.outcome.entry, person, copy))
+    return order, (np.diff(person[order], prepend=-1) == 0) & (np.diff(copy[order], prepend=-1) == 0)
 
 
 def joined_intervals(rows: Rows) -> Rows:
@@ -113,10 +93,3 @@ def joined_intervals(rows: Rows) -> Rows:
     taken, tails = rows.take(heads[as_first_given]), tails[as_first_given]
     joined = replace(taken.outcome, y=outcome.y[tails], time=outcome.time[tails])
     return replace(taken, outcome=joined, given=Given(fitted_as, outcome, rows.source))
-
-
-def clusters_are_people(rows: Rows) -> bool:
-    """Whether each cluster's rows are one person's intervals."""
-    if rows.outcome.entry is None or not rows.sampling.is_clustered or rows.sampling.survey:
-        return False
-    return bool(overlapping(rows).sum() <= 0.25 * (len(rows) - rows.sampling.n_units * rows.n_copies))

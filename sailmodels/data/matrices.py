@@ -11,10 +11,11 @@ import pandas as pd
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
 from sailmodels.compiled.vectors import MISSING_CALL
-from sailmodels.errors import DataWarning, SailError, counted, warn
+from sailmodels.errors import SailError
 from sailmodels.solver.columns import ALL, row_chunks
 from sailmodels.solver.raw_matrix import RawMatrix
 
+from .calls import warn_of_missing_calls
 from .table import Column, Values
 
 _FEWEST_VALUES = 1_000_000
@@ -42,19 +43,23 @@ def _slabs(array: Array) -> Iterator[tuple[slice, slice]]:
     return ((part, ALL) for part in row_chunks(n, p, at_least=16))
 
 
-def read_matrix(array: Array, names: list[str]) -> tuple[RawMatrix, Array]:
-    """The matrix with its missing calls filled in, and which of its rows have a NaN."""
+def read_matrix(array: Array, names: list[str]) -> tuple[RawMatrix, Array, Array]:
+    """The matrix with its missing calls filled in; which of its rows have a NaN; and which columns are calls."""
     n, p = array.shape
-    n_missing, is_genotype, is_incomplete = np.zeros(p, np.int64), np.ones(p, bool), np.zeros(n, bool)
-    for rows, columns in _slabs(array) if array.dtype != np.uint8 else ():
+    n_missing, is_genotype, is_incomplete = (
+        np.zeros(p, np.int64),
+        np.full(p, array.dtype.kind != "f"),
+        np.zeros(n, bool),
+    )
+    for rows, columns in _slabs(array):
         checkpoint()
         slab = array[rows, columns]
         if array.dtype.kind == "f" and not np.isfinite(slab).all():
             is_incomplete[rows] |= np.isnan(slab).any(axis=1)
             if (is_infinite := np.isinf(slab).any(axis=0)).any():
                 raise SailError(f"Column {names[columns][is_infinite.argmax()]!r} is infinite in some rows. Mend them.")
-        elif array.dtype == np.int8 and slab.view(np.uint8).max() > 2:
-            is_missing = slab == MISSING_CALL
+        elif array.dtype.kind != "f" and slab.view(np.uint8).max() > 2:
+            is_missing = slab.astype(np.int16) == MISSING_CALL if array.dtype == np.uint8 else slab == MISSING_CALL
             n_missing[columns] += is_missing.sum(axis=0, dtype=np.int32)
             is_genotype[columns] &= ((slab.view(np.uint8) <= 2) | is_missing).all(axis=0)
     raw = RawMatrix(array, np.arange(n), np.full(p if is_incomplete.any() else 0, float(MISSING_CALL)))
@@ -62,14 +67,8 @@ def read_matrix(array: Array, names: list[str]) -> tuple[RawMatrix, Array]:
     if n_missing.any():
         totals = replace(raw, fill=np.zeros(p)).products(np.ones((1, n)))[0]
         raw = replace(raw, fill=np.where(is_genotype, totals / np.maximum(n - n_missing, 1), MISSING_CALL))
-        warn(
-            f"{counted(n_missing.sum(), 'genotype call')} in {counted(int(np.count_nonzero(n_missing)), 'marker')} of "
-            "exog "
-            f"{'is' if n_missing.sum() == 1 else 'are'} missing (-127), most often in {names[n_missing.argmax()]!r} "
-            f"({n_missing.max() / n:.1%}). Each is given its marker's mean. Drop the markers that lack many.",
-            DataWarning,
-        )
-    return raw, is_incomplete
+        warn_of_missing_calls({names[column]: int(n_missing[column]) for column in np.flatnonzero(n_missing)}, n)
+    return raw, is_incomplete, is_genotype
 
 
 class MatrixValues(MutableMapping[str, Column]):

@@ -1,22 +1,53 @@
-"""Refuses a design that cannot fit in memory, before any of it is built."""
+"""Refuses work that cannot fit in memory, before any of it is built."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
 from sailmodels.errors import SailError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @cache
 def _installed_bytes() -> float:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows does not say.
-        return 256e9
+    """The machine's, or its container's."""
+    limits = [256e9]  # Windows does not say.
+    with suppress(AttributeError, ValueError, OSError):
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(float(Path(path).read_text()))
+    return min(limits)
+
+
+def _allowed_bytes() -> float:
+    """With this process's own limits, as from ulimit."""
+    limits = [_installed_bytes()]
+    with suppress(ImportError):
+        import resource  # Windows lacks it.
+
+        limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min(limit for limit in limits if limit > 0)
 
 
 def check_memory(n_values: float, what: str, remedy: str) -> None:
-    if 8 * n_values > _installed_bytes():
+    if 8 * n_values > (allowed := _allowed_bytes()):
         raise SailError(
-            f"{what} needs {8 * n_values / 1e9:,.0f} GB, and this machine has "
-            f"{_installed_bytes() / 1e9:,.0f} GB of memory. {remedy}"
+            f"{what} needs {8 * n_values / 1e9:,.1f} GB, and this process may use {allowed / 1e9:,.1f} GB of memory. "
+            f"{remedy}"
         )
+
+
+@contextmanager
+def reporting_lack_of_memory() -> Iterator[None]:
+    """For work that passed the check, and still does not fit beside what the process holds already."""
+    try:
+        yield
+    except MemoryError as error:
+        raise SailError(
+            f"This needs more than the {_allowed_bytes() / 1e9:,.1f} GB of memory that this process may use. Use fewer "
+            f"df, terms or rows, or n_jobs=1. ({error})"
+        ) from None

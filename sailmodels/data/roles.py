@@ -29,6 +29,7 @@ ROLES = {
         Role("strata", "Strata", holds_labels=True),
         Role("survey_strata", "Survey strata", holds_labels=True, in_validation="never"),
         Role("subset", "Subset", in_validation="if named"),
+        Role("id", "Person", holds_labels=True, in_validation="never"),
     )
 }
 RESPONSE = ("entry", "time", "outcome", "non_events")

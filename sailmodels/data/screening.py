@@ -18,6 +18,7 @@ _IDENTIFIER_NAME = re.compile(r"(?i:(^|[\W_])(id|seqn|index|row|subject|patient|
 _MISSING_MARKS = {".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>"}
 _MOST_CODED_LEVELS = 12
 _MOST_LEVELS = 20
+_FEWEST_NOTES, _WORDS_OF_A_NOTE = 10, 3
 
 
 def screen_factor(name: str, column: pd.Categorical, is_declared: bool) -> None:
@@ -50,6 +51,22 @@ def screen_factor(name: str, column: pd.Categorical, is_declared: bool) -> None:
             "If it means missing, read the file with na_values=.",
             DataWarning,
         )
+
+
+def screen_notes(name: str, column: pd.Categorical, is_through_wildcard: bool) -> None:
+    """Free text with one common value, such as "none". Each note would be a level, and be shown and saved as one."""
+    sizes = np.bincount(column.codes, minlength=len(column.categories))
+    lone = [str(level) for level in column.categories[sizes == 1]]
+    if len(lone) < max(_FEWEST_NOTES, np.count_nonzero(sizes) / 2) or sizes.max() < len(column) / 4:
+        return
+    cause = (
+        f"Column {name!r} has {len(lone)} values that each occur once, so it looks like free text. Each would be a "
+        f"level of a factor, and would appear in reports and saved files. Leave it out: after '.', write '- "
+        f"{quoted(name)}'. If it really is a factor, merge its rare levels, or write C({quoted(name)})."
+    )
+    if is_through_wildcard and np.mean([len(note.split()) for note in lone]) >= _WORDS_OF_A_NOTE:
+        raise SailError(cause)
+    warn(cause, DataWarning)
 
 
 def warn_of_twin_levels(name: str, column: pd.Categorical) -> None:

@@ -49,6 +49,8 @@ def _converted(series: Any) -> Any:
     """A narwhals Series for pandas. Its own to_pandas() would need pyarrow."""
     import narwhals
 
+    if getattr(getattr(series.to_native(), "type", None), "ordered", False):  # An Arrow dictionary.
+        return series.to_native().to_pandas().array
     if isinstance(series.dtype, narwhals.Enum):
         return pd.Categorical(series.to_list(), series.dtype.categories, ordered=True)
     if series.dtype.is_integer() and series.null_count():  # As floats, long identifiers would merge.
@@ -74,10 +76,14 @@ def as_pandas(values: Any) -> Any:
     return pd.Series(_converted(series) if isinstance(series, narwhals.Series) else list(values.tolist())).array
 
 
+def _is_ordered_dictionary(series: pd.Series) -> bool:
+    return bool(getattr(getattr(series.dtype, "pyarrow_dtype", None), "ordered", False))
+
+
 def has_chosen_order(series: pd.Series) -> bool:
     """Whether someone set the order of its categories. `read_spss` and `astype("category")` only sort them."""
     if not isinstance(series.dtype, pd.CategoricalDtype):
-        return False
+        return _is_ordered_dictionary(series)
     levels = [plain(level) for level in series.dtype.categories]
     return bool(series.dtype.ordered) or levels != sorted_levels(levels)
 
@@ -126,7 +132,10 @@ class Table:
         if len(wanted) < 50:
             return
         labels = [str(label) for label in self.frame.columns]
-        is_plain = [isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in self.frame.dtypes]
+        is_plain = [
+            isinstance(dtype, np.dtype) and dtype.kind in "fiub" and not _is_narrow(dtype)
+            for dtype in self.frame.dtypes
+        ]
         positions = [position for position, label in enumerate(labels) if is_plain[position] and label in wanted]
         step = max(_READ_AHEAD_VALUES // max(len(self.frame), 1), 1)
         for first in range(0, len(positions), step):
@@ -138,6 +147,8 @@ class Table:
     def __getitem__(self, name: str) -> Column:
         if name not in self._read:
             column = read_column(self.series(name), name)
+            if not self.is_literal and _is_narrow(dtype := self.series(name).dtype):
+                column = _as_typed(column, np.dtype(getattr(dtype, "numpy_dtype", dtype)))
             self._read[name] = column if self.is_literal else with_true_zeros(column)
         return self._read[name]
 
@@ -175,6 +186,8 @@ def read_column(values: Any, name: str) -> Column:
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
         return np.array(series.to_numpy(), float)
+    if _is_ordered_dictionary(series):
+        return read_column(series.array.__arrow_array__().to_pandas(), name)
     if hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type"):
         return read_column(_as_factor(pd.Series(series.array.__arrow_array__().to_pylist())), name)
     if isinstance(dtype, pd.CategoricalDtype):
@@ -201,6 +214,22 @@ def read_column(values: Any, name: str) -> Column:
         return read_column(np.array([*map(str, levels), None], object)[codes], name)
     column = pd.Categorical.from_codes(codes, _index(levels))
     return _without_blanks(column.reorder_categories(_index(sorted_levels(levels))))
+
+
+def _is_narrow(dtype: Any) -> bool:
+    return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8)
+
+
+def _as_typed(column: Array, dtype: np.dtype[Any]) -> Array:
+    """The short decimals that narrow floats stand for. In single precision 0.7 is 0.69999999, which is below a cut at
+    0.7.
+    """
+    with np.errstate(all="ignore"):
+        for digits in (np.finfo(dtype).precision + 1, np.finfo(dtype).precision):
+            scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(column))), 0, 22)
+            decimal = np.round(column * scale) / scale
+            column = np.where(decimal.astype(dtype) == column.astype(dtype), decimal, column)
+    return column
 
 
 def with_true_zeros(column: Column) -> Column:

@@ -26,6 +26,8 @@ class Variable:
     counts: Array
     quartiles: Array  # The minimum, the three quartiles and the maximum; empty for levels.
     grid: Array  # Where curves are drawn; empty for levels.
+    # Where one value fills both quartiles, as 0 may for a dose: the median of the values on its fuller side.
+    beyond_mode: float | None = None
 
     @staticmethod
     def describe(name: str, column: Column, is_factor: bool, people: Array | None = None) -> "Variable":
@@ -40,7 +42,11 @@ class Variable:
         ends = max(distinct[0], low - reach), min(distinct[-1], high + reach)
         grid = distinct if len(distinct) <= 12 else np.linspace(*ends, _GRID_POINTS)
         counts = np.histogram(values, _BINS, (grid[0], grid[-1]), weights=people)[0]
-        return Variable(name, None, counts, quantiles(values, np.linspace(0, 1, 5), people), grid)
+        quartiles, beyond_mode = quantiles(values, np.linspace(0, 1, 5), people), None
+        if quartiles[1] == quartiles[3]:
+            side = max(values > quartiles[2], values < quartiles[2], key=np.count_nonzero)
+            beyond_mode = float(quantiles(values[side], [0.5], None if people is None else people[side])[0])
+        return Variable(name, None, counts, quartiles, grid, beyond_mode)
 
     @staticmethod
     def withheld(name: str) -> "Variable":
@@ -58,9 +64,11 @@ class Variable:
 
     @property
     def low_and_high(self) -> tuple[float, float]:
-        """The outer quartiles, or the range where they are equal."""
+        """The outer quartiles, or where they are equal, that value and a typical other one."""
         least, low, _, high, most = self.quartiles.tolist()
-        return (low, high) if high > low else (least, most)
+        if high > low or self.beyond_mode is None:
+            return (low, high) if high > low else (least, most)
+        return min(low, self.beyond_mode), max(low, self.beyond_mode)
 
     @property
     def likely_values(self) -> list[Any]:

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sailmodels.compiled.vectors import MISSING_CALL
+from sailmodels.data.implausible import warn_of_implausible_matrix
 from sailmodels.data.matrices import MatrixValues, compact_array, is_large, read_matrix
 from sailmodels.data.rows import Rows
 from sailmodels.data.table import Table, as_frame, as_numbers, as_pandas
 from sailmodels.errors import SailError, listing
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import SLOT, Expression
-from sailmodels.formula.terms import MEAN_CALLS, Factor, Term
+from sailmodels.formula.terms import Factor, Term
 
 from .aliasing import constant_within_strata
 from .build import ModelSpec, learn_design
+from .declarations import Declarations
 from .design import Design
 from .labels import labelled
 
@@ -32,6 +35,7 @@ def design_from_arrays(
     family: Family,
     adjust: Any,
     extras: Mapping[str, Any],
+    declarations: Declarations,
     missing: str,
     shown_as: Any,
 ) -> tuple[Design, Rows]:
@@ -46,9 +50,13 @@ def design_from_arrays(
     columns = parts["exog"].columns.tolist()
     members, array, raw = _members(columns, groups), compact_array(exog), None
     if array is not None:
-        raw, is_incomplete = read_matrix(array, columns)
+        raw, is_incomplete, is_genotype = read_matrix(array, columns)
     # Intervals are joined where no column changes, so that design needs them all at hand.
-    stays_raw = array is not None and is_large(array) and not ("entry" in response and extras["cluster"] is not None)
+    stays_raw = (
+        array is not None
+        and is_large(array)
+        and not ("entry" in response and (extras["cluster"] is not None or extras["id"] is not None))
+    )
     if stays_raw:  # One column stands in for the matrix, so that its incomplete rows are dropped with the others.
         _check_names_differ([name for part in parts.values() for name in part.columns.tolist()], parts)
         parts["exog"] = pd.DataFrame({_STAND_IN: np.where(is_incomplete, np.nan, 0.0)})
@@ -68,20 +76,21 @@ def design_from_arrays(
         adjusters=[(Expression.of_column(name),) for name in parts.get("adjust", ())],
         extras=extras,
         through_wildcard=set(),
+        declarations=declarations,
     )
     design, rows = learn_design(spec, {}, missing)
     positions = {name: position for position, name in enumerate(columns)}
     if raw is not None and stays_raw:
         own = {name: column for name, column in rows.values.items() if name != _STAND_IN}
         rows = replace(rows, values=MatrixValues(own, replace(raw, rows=rows.source), positions))
+        warn_of_implausible_matrix(rows, columns, is_genotype, design.roles["outcome"].label)
         terms = [Term(label, [Factor(_bound(names), {}, None, names)]) for label, names in members.items()]
         design = replace(design, stratum_terms=constant_within_strata(terms, rows, design.names))
     else:
         terms = [_relabelled(term, label) for term, label in zip(design.terms, members)]
     if raw is not None and len(raw.fill) and raw.array.dtype == np.int8:
-        for factor in (term.factors[0] for term in terms):
-            fill = raw.fill[[positions[name] for name in factor.expression.columns]].tolist()
-            factor.state[MEAN_CALLS] = fill if len(fill) > 1 else fill[0]
+        means = {name: mean for name, mean in zip(columns, raw.fill.tolist()) if mean != MISSING_CALL}
+        design = replace(design, mean_calls=design.mean_calls | means)
     one_exposure = _relabelled(design.exposure, "+".join(parts["exposure"].columns))
     design = replace(design, terms=terms, exposure=one_exposure, exog_names=columns)
     design = labelled(design, shown_as, table)

@@ -8,14 +8,16 @@ from typing import Any
 import pandas as pd
 
 from sailmodels.data.arrange import arrange
+from sailmodels.data.calls import learn_mean_calls
 from sailmodels.data.complete import CompleteRows, as_tables
-from sailmodels.data.counts import looks_aggregated, warn_if_weights_are_counts
-from sailmodels.data.memory import check_memory
+from sailmodels.data.counts import decide_if_aggregated, warn_if_weights_are_counts
+from sailmodels.data.implausible import warn_of_implausible_values
+from sailmodels.data.memory import check_memory, reporting_lack_of_memory
 from sailmodels.data.order import Repeated
 from sailmodels.data.response import event_levels
 from sailmodels.data.roles import ROLES, Source
 from sailmodels.data.rows import Rows
-from sailmodels.data.screening import screen_factor, screen_wildcard_column, warn_of_twin_levels
+from sailmodels.data.screening import screen_factor, screen_notes, screen_wildcard_column, warn_of_twin_levels
 from sailmodels.data.table import Table, Values, has_chosen_order, quoted
 from sailmodels.errors import SailError, check_choice, counted
 from sailmodels.families.family import Family
@@ -26,6 +28,7 @@ from sailmodels.formula.parsing import Product, combined, parse_expression, pars
 from sailmodels.formula.terms import Term, learn_term
 
 from .aliasing import check_exposure_varies, constant_within_strata, match_adjusters
+from .declarations import Declarations, doubt_of_treated, with_reference
 from .design import Design, RoleSpec
 
 _FEWEST_ROWS = 3
@@ -44,10 +47,17 @@ class ModelSpec:
     adjusters: list[Product]
     extras: Mapping[str, Any]  # By role: an expression or an array
     through_wildcard: set[str]
+    declarations: Declarations
 
 
 def spec_from_formula(
-    formula: str, data: Any, family: Family, adjust: Any, extras: Mapping[str, Any], scope: Mapping[str, Any]
+    formula: str,
+    data: Any,
+    family: Family,
+    adjust: Any,
+    extras: Mapping[str, Any],
+    declarations: Declarations,
+    scope: Mapping[str, Any],
 ) -> ModelSpec:
     tables = as_tables(data)
     table = tables[0]
@@ -74,7 +84,9 @@ def spec_from_formula(
             raise SailError("The strata are given twice, as strata() and as strata=. Keep one.")
         extras["strata"] = combined(list(dict.fromkeys(strata)))
         terms, fixed = ([term for term in own if not strata_in(term)] for own in (terms, fixed))
-    return ModelSpec(formula, family, tables, parsed.response, parsed.exposure, terms, fixed, extras, set(spare))
+    return ModelSpec(
+        formula, family, tables, parsed.response, parsed.exposure, terms, fixed, extras, set(spare), declarations
+    )
 
 
 def _parsed(role: str, value: Any, table: Table) -> Any:
@@ -100,7 +112,7 @@ def learn_design(spec: ModelSpec, scope: Mapping[str, Any], missing: str) -> tup
     """`scope` holds the user's own functions and constants. Those that the formula uses are kept."""
     check_choice("missing", missing, ("drop", "raise"))
     names = Names()
-    with names.capturing(scope, spec.tables[0].names):
+    with names.capturing(scope, spec.tables[0].names), reporting_lack_of_memory():
         return _learn(spec, names, missing)
 
 
@@ -109,10 +121,11 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     family = spec.family.stratified() if "strata" in roles else spec.family
     products = [spec.exposure, *spec.adjusters, *spec.terms]
     _check_roles_apart(spec)
-    complete = CompleteRows(spec.tables, _columns(products), _sources(roles, names, spec.extras), missing)
-    levels = None if "non_events" in roles else _event_levels(spec, complete)
+    mean_calls = learn_mean_calls(spec.tables[0], _columns(products), _whole_calls(spec))
+    complete = CompleteRows(spec.tables, _columns(products), _sources(roles, names, spec.extras), missing, mean_calls)
+    levels = _event_levels(spec, complete)
     rows = arrange(complete, family, levels)
-    is_aggregated = family.has_rates and "offset" in roles and looks_aggregated(rows)
+    is_aggregated = decide_if_aggregated(rows, family, "offset" in roles, spec.declarations.aggregated)
     rows = replace(rows, sampling=replace(rows.sampling, is_aggregated=is_aggregated))
     if rows.sampling.n_people < _FEWEST_ROWS:
         raise SailError(
@@ -120,12 +133,18 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
         )
     family.check_varies(rows.outcome.y, roles["outcome"].label)
     _screen(spec, products, rows)
+    warn_of_implausible_values(complete, rows, _columns([spec.exposure]))
     if "weights" in roles:
         warn_if_weights_are_counts(roles["weights"].label, rows, spec.tables[0])
 
     in_model = {frozenset(product) for product in products}
     people = rows.values if rows.outcome.count is None else Repeated(rows.values, rows.outcome.count)
     exposure, *others = (learn_term(product, people, names, in_model) for product in products)
+    if spec.declarations.reference is not None:
+        exposure = with_reference(exposure, spec.declarations.reference, rows.values, names)
+    is_order_chosen = spec.declarations.reference is not None or any(
+        has_chosen_order(spec.tables[0].series(name)) for name in exposure.variables
+    )
     terms = others[len(spec.adjusters) :]
     adjusters, adjusted = match_adjusters(others[: len(spec.adjusters)], terms, rows.values, names)
     stratum_terms = constant_within_strata(terms, rows, names)
@@ -143,6 +162,9 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
         names=names,
         stratum_terms=stratum_terms,
         is_aggregated=is_aggregated,
+        declared=spec.declarations.said,
+        doubt_of_treated=doubt_of_treated(exposure, is_order_chosen),
+        mean_calls=mean_calls,
     )
     design.check_labels_differ()
     n_columns = design.index.n_columns
@@ -153,13 +175,26 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
 
 
 def _event_levels(spec: ModelSpec, complete: CompleteRows) -> list[Any] | None:
-    outcome = spec.response["outcome"]
+    outcome, declared = spec.response["outcome"], spec.declarations.event
+    if "non_events" in spec.response:
+        if declared is not None:
+            raise SailError("event= has no meaning with cbind(cases, controls), whose first column counts the events.")
+        return None
     written = spec.tables[0].series(outcome.label) if outcome.is_column else pd.Series([0])
     times = ", ".join(
         quoted(own.label) if own.is_column else own.label for own in spec.response.values() if own is not outcome
     )
-    levels = event_levels(spec.family, complete.column("outcome"), outcome.label, has_chosen_order(written), times)
-    return [False, True] if levels == [0, 1] and pd.api.types.infer_dtype(written) == "boolean" else levels
+    levels = event_levels(
+        spec.family, complete.column("outcome"), outcome.label, has_chosen_order(written), times, declared
+    )
+    return list(map(bool, levels)) if levels and pd.api.types.infer_dtype(written) == "boolean" else levels
+
+
+def _whole_calls(spec: ModelSpec) -> set[str]:
+    """The columns in which a marker's mean would make no sense: the exposure, and those in any call but a spline."""
+    expressions = (expression for product in (*spec.adjusters, *spec.terms) for expression in product)
+    coded = [expression for expression in expressions if not (expression.is_column or expression.calls_on_a_column)]
+    return set(_columns([spec.exposure, tuple(own for own in coded if not own.template.startswith("cbind("))]))
 
 
 def read_rows(
@@ -175,7 +210,11 @@ def read_rows(
         )
     missing = "quietly" if role == "data" else "drop"  # The fit has warned of its own rows already.
     complete = CompleteRows(
-        as_tables(data, role, is_literal), design.variables, _sources(roles, design.names, arrays), missing
+        as_tables(data, role, is_literal),
+        design.variables,
+        _sources(roles, design.names, arrays),
+        missing,
+        design.mean_calls,
     )
     rows = arrange(complete, design.family, design.event_levels)
     if design.family.has_time and not rows.outcome.y.any():
@@ -241,6 +280,7 @@ def _screen(spec: ModelSpec, products: list[Product], rows: Rows) -> None:
         if isinstance(column, pd.Categorical):
             if name in bare:
                 screen_factor(name, first_copy, isinstance(spec.tables[0].series(name).dtype, pd.CategoricalDtype))
+                screen_notes(name, first_copy, name in spec.through_wildcard)
             warn_of_twin_levels(name, column)
         elif name in spec.through_wildcard and rows.outcome.count is None:
             screen_wildcard_column(name, first_copy)

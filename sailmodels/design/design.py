@@ -56,6 +56,27 @@ class Design:
     stratum_terms: list[int] = field(default_factory=list)  # Constant within strata, so they can only be modifiers.
     labels: dict[str, str] = field(default_factory=dict)  # What readers are shown for the user's columns.
     is_aggregated: bool = False  # The rows are the cells of a table of counts and person-time.
+    declared: dict[str, Any] = field(default_factory=dict)  # The arguments that said what the data are.
+    doubt_of_treated: str | None = None  # A warning for whatever needs to know which level is the treated.
+    mean_calls: dict[str, float] = field(default_factory=dict)  # What a genotype's missing call counts as.
+
+    @property
+    def cluster(self) -> RoleSpec | None:
+        """The person is the cluster too, unless a larger one is named."""
+        return self.roles.get("cluster", self.roles.get("id"))
+
+    @property
+    def log_base(self) -> float | None:
+        """Where a numeric outcome is written as a logarithm."""
+        expression = self.roles["outcome"].expression
+        call = re.match(r"(?:I\()?(?:np\.)?log(2|10|1p)?\(", expression.template) if expression else None
+        if call is None or self.family.link.gives_ratios:
+            return None
+        return float(call[1]) if call[1] in ("2", "10") else np.e
+
+    @property
+    def is_randomized(self) -> bool:
+        return bool(self.declared.get("randomized"))
 
     @cached_property
     def blocks(self) -> list[list[Term]]:

@@ -1,5 +1,6 @@
 """A design with its rows: what a fit starts from."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -24,13 +25,13 @@ from .design import Design
 class Sample:
     """Keeps the columns that it has built, so that later fits reuse them."""
 
-    def __init__(self, design: Design, rows: Rows) -> None:
+    def __init__(self, design: Design, rows: Rows, variables: Mapping[str, Variable] | None = None) -> None:
         self.design, self.rows = design, rows
         self._coordinates: dict[tuple[bool, bool], Coordinates] = {}
-        self._variables: dict[str, Variable] = {}
+        self._variables: dict[str, Variable] = dict(variables or {})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sample, (self.design, self.rows)
+        return Sample, (self.design, self.rows, self._variables)
 
     def coordinates(self, standardize: bool, center: bool) -> Coordinates:
         key = (standardize, center)
@@ -52,7 +53,7 @@ class Sample:
         factors = [factor for block in design.blocks for term in block for factor in term.factors]
         looked_up = [f.expression for f in factors if isinstance(f.basis, Coding) or f.expression.looks_up]
         looked_up += [role.expression for role in design.roles.values() if role.expression and role.expression.looks_up]
-        cluster, values, found = design.roles.get("cluster"), self.rows.values, []
+        cluster, values, found = design.roles.get("id", design.cluster), self.rows.values, []
         for name in dict.fromkeys(name for expression in looked_up for name in expression.columns):
             is_cluster = cluster is not None and cluster.label == name and self.rows.sampling.n_units >= max(n / 20, 5)
             if is_cluster or (

@@ -102,12 +102,17 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
         cumulative_hazard=hazard,
         event_strata=event_strata,
         strata=rows.strata,
-        n_people=rows.sampling.n_people if "entry" not in design.roles or outcome.count is not None else rows.nobs,
+        n_people=_n_people(sample),
         n_strata=None if outcome.stratum is None else len(np.unique(outcome.stratum[: rows.n_records])),
         survey_df=rows.sampling.residual_df(0) if rows.sampling.survey else None,
         dispersion=_dispersion(sample, eta, int(is_in.sum())),
         dropped=rows.dropped,
     )
+
+
+def _n_people(sample: Sample) -> float:
+    sampling = sample.rows.sampling
+    return float(sampling.counts @ sampling.first_of_each_person()) / sampling.n_copies
 
 
 def _dispersion(sample: Sample, eta: Array, n_columns: int) -> float | None:

@@ -1,9 +1,11 @@
 """Which two values of a variable are compared when the user does not say."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from sailmodels.data.table import Column
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError
@@ -69,3 +71,29 @@ def usual_pairs(design: Design, exposures: list[Variable]) -> list[tuple[Any, An
         for k, pairs in enumerate(comparisons)
         for value, _ in pairs
     ]
+
+
+def class_names(design: Design, exposures: list[Variable], columns: list[Mapping[str, Column]]) -> list[Any] | None:
+    """Where the exposure sorts its columns' values into fewer classes, as I(age >= 65) does: the class at some
+    values.
+    """
+    term, basis = design.exposure, design.exposure.basis
+    if len(term.factors) != 1 or term.factors[0].expression.is_column or isinstance(basis, Spline):
+        return None
+    try:
+        asked = np.vstack([term.evaluate(values, design.names) for values in columns])
+        every, first = asked, exposures[0]
+        if len(exposures) == 1:
+            every = term.evaluate({first.name: first.column(first.likely_values)}, design.names)
+    except SailError:
+        return None
+    if len(exposures) == 1 and len(np.unique(every, axis=0)) == len(every):
+        return None
+    if isinstance(basis, Coding):
+        names = [basis.levels[np.abs(basis.matrix - row).sum(axis=1).argmin()] for row in asked]
+        return [("no", "yes")[name] for name in names] if basis.levels == [0, 1] else names
+    return (
+        [("no", "yes")[int(row[0])] for row in asked]
+        if term.width == 1 and np.isin([*every, *asked], (0, 1)).all()
+        else None
+    )

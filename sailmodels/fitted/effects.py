@@ -9,7 +9,8 @@ from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
 from sailmodels.data.table import Values
 from sailmodels.data.variables import Variable
-from sailmodels.errors import SailError
+from sailmodels.design.design import Design
+from sailmodels.errors import DataWarning, SailError, warn
 from sailmodels.solver.kernels.structures import EXPOSURE
 
 from .coefficients import Coefficients
@@ -116,6 +117,16 @@ def check_estimand(coefficients: Coefficients, estimand: Estimand, is_usual: boo
             design.evaluate(block, merged, len(estimand.at))
         blocks += own
     coefficients.warn_if_extrapolating(merged, blocks)
+
+
+def warn_if_ratio_of_logs(design: Design, estimand: Estimand) -> None:
+    if estimand.scale == "ratio" and (base := design.log_base):
+        warn(
+            f"The outcome {design.roles['outcome'].label} is a logarithm, so this is a ratio of mean logs, which "
+            f"changes with the units. The ratio of geometric means is "
+            f"{'exp(d)' if base == np.e else f'{base:g} ** d'}, for the d of scale='difference'.",
+            DataWarning,
+        )
 
 
 def exposure_effects(coefficients: Coefficients, rows: Rows, estimand: Estimand) -> Array:

@@ -1,7 +1,7 @@
 """What is asked of the exposure's effect: which values are compared, along which modifier, on what scale."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from sailmodels.design.design import Design
 from sailmodels.errors import SailError
 from sailmodels.families.family import Family
 
-from .comparisons import usual_pairs
+from .comparisons import class_names, usual_pairs
 
 SCALES = ("difference", "ratio", "link")
 
@@ -56,6 +56,7 @@ class Estimand:
     modifier: Variable | None
     at: list[Any]
     scale: str
+    classes: Mapping[Any, Any] | None = None  # The class of each value, where the exposure has classes of its own.
 
     @property
     def exposure_values(self) -> list[Any]:
@@ -70,7 +71,12 @@ class Estimand:
 
     @property
     def contrasts(self) -> list[str]:
-        return [versus(a, b) for a, b in self.pairs]
+        classes = self.classes or {}
+        return [versus(classes.get(a, a), classes.get(b, b)) for a, b in self.pairs]
+
+    @property
+    def value_names(self) -> list[str]:
+        return show_apart([(self.classes or {}).get(value, value) for value in self.exposure_values])
 
     @property
     def measure_in_analysis(self) -> str:
@@ -124,6 +130,8 @@ def ask(
         first, second = (value if len(exposures) == 1 else tuple(value) for value in contrast)
         pairs = [(first, second)]
     modifier = None if by is None else variable(design.find_variable(by))
-    return Estimand(
+    estimand = Estimand(
         design.family, exposures, pairs, modifier, [None] if modifier is None else modifier.points(at), scale
     )
+    classes = class_names(design, exposures, [estimand.exposure_at(value) for value in estimand.exposure_values])
+    return replace(estimand, classes=dict(zip(estimand.exposure_values, classes))) if classes else estimand

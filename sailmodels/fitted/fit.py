@@ -16,7 +16,7 @@ from sailmodels.families.family import Family
 from sailmodels.tuning.procedure import Procedure
 
 from .coefficients import Coefficients
-from .effects import check_estimand, covariate_effects, exposure_effects, term_curves
+from .effects import check_estimand, covariate_effects, exposure_effects, term_curves, warn_if_ratio_of_logs
 from .estimand import Estimand, ask, own_column
 from .solutions import Solutions
 from .statistics import Statistics, Validation
@@ -119,6 +119,7 @@ class Fit(FittedPath):
 
     def estimand(self, by: str | None, at: Any, contrast: Any, scale: str | None) -> Estimand:
         estimand = ask(self.design, self.variable, by, at, contrast, scale)
+        warn_if_ratio_of_logs(self.design, estimand)
         check_estimand(self.coefficients, estimand, is_usual=contrast is None)
         return estimand
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
+from sailmodels.data.calls import with_calls_filled
 from sailmodels.data.table import Column, Table, aligned, as_numbers, is_missing, read_column
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.design import Design
@@ -78,9 +79,10 @@ def read_new_rows(design: Design, table: Table, variables: list[str], offset: An
     needed, index = [*variables, *(source.columns if source else ())], table.frame.index
     table.read_ahead(needed)
     is_complete = np.ones(len(index), bool)
-    for name in needed:
-        is_complete &= ~is_missing(table[name])
-    values = {name: table[name][is_complete] for name in needed}
+    columns = {name: with_calls_filled(name, table[name], design.mean_calls) for name in needed}
+    for column in columns.values():
+        is_complete &= ~is_missing(column)
+    values = {name: column[is_complete] for name, column in columns.items()}
     offsets = _read_offset(0.0 if offset is None else offset, index)[is_complete]
     if role and source and is_complete.any():
         offsets = as_numbers(evaluate_column(source, values, design.names, role.state), role.label)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.compiled.vectors import MISSING_CALL
 from sailmodels.data.table import Column, Values, as_numbers, read_column
 from sailmodels.errors import SailError, counted
 
@@ -19,8 +18,6 @@ from .functions import Names
 from .limits import MOST_COLUMNS_OF_A_TERM
 from .parsing import Product
 from .splines import Spline
-
-MEAN_CALLS = "mean calls"  # In the state of a term of genotypes: what a missing call counts as.
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +40,6 @@ class Factor:
             value = _evaluate(self.expression, values, names, self.state)
         if not isinstance(self.basis, Coding):
             value = as_numbers(value, self.expression.columns[0])
-        if MEAN_CALLS in self.state:
-            value = np.where(value == MISSING_CALL, self.state[MEAN_CALLS], value)
         try:
             return value.reshape(len(value), -1) if self.basis is None else self.basis(value)
         except SailError as error:

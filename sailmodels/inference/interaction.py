@@ -47,7 +47,7 @@ def table_lines(estimand: Estimand, means: Array) -> list[_Line]:
     """Every quantity of the table, from the cell means: logs, unless the link is the identity."""
     has_ratios = estimand.family.link.gives_ratios
     name = estimand.family.measure_name(estimand.scale).removeprefix("log ")
-    exposures, strata = show_apart(estimand.exposure_values), show_apart(estimand.at)
+    exposures, strata = estimand.value_names, show_apart(estimand.at)
     unit = np.eye(means.size).reshape(*means.shape, -1)
     cells = unit - unit[0, 0]
 
@@ -127,8 +127,7 @@ def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alp
     exposure, modifier = named(design, design.exposure.label), named(design, estimand.modifier.name)
     adjusters = ", ".join(named(design, label) for label in design.adjuster_labels)
     notes = [
-        f"The reference cell has {exposure} = {show(estimand.exposure_values[0])} "
-        f"and {modifier} = {show(estimand.at[0])}.",
+        f"The reference cell has {exposure} = {estimand.value_names[0]} and {modifier} = {show(estimand.at[0])}.",
         f"Adjusted for {adjusters}{', and ' if adjusters else ''}{others}.",
     ]
     if is_matched:

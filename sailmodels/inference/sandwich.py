@@ -47,12 +47,13 @@ def usual_estimate(fit: Refit) -> Estimate:
     return Estimate(fit.params, influence, influence[:0], Residuals(fit.n_columns) if has_t else None)
 
 
-def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
+def corrected_estimate(fit: Refit, is_unbiased: bool, is_lean: bool = False) -> Estimate:
     """Each unit's residuals are multiplied by a power of I − H, for its block H of the hat matrix.
 
     With `is_unbiased` the power is −½. That is HC2 for single rows (MacKinnon and White 1985), and CR2 for clusters
     (Bell and McCaffrey 2002). Otherwise it is −1, which errs on the wide side: HC3, or Mancl and DeRouen's (2001).
     Single rows get HC3 outside least squares too, since there an outlying row also draws the fitted variance to itself.
+    `is_lean` keeps HC2 for them.
     """
     sampling, bread = fit.sampling, fit.bread
     if sampling.survey and not is_unbiased:
@@ -75,7 +76,7 @@ def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
         left = (
             np.maximum(left - fit.derivatives.baseline_leverage / people, 1 - LARGEST_LEVERAGE) if is_unbiased else left
         )
-        left = np.sqrt(left) if is_unbiased and fit.family.is_least_squares else left
+        left = np.sqrt(left) if is_unbiased and (is_lean or fit.family.is_least_squares) else left
         scores /= left[:, None]
         loadings = pulled * (_weight_roots(fit) / np.sqrt(people))[:, None]
         hat = HatMatrix(loadings, leverage, None, people, _kurtosis(fit))
@@ -91,13 +92,13 @@ def corrected_estimate(fit: Refit, is_unbiased: bool) -> Estimate:
     return _if_separated(fit, estimate.with_errors(pulled[lacking > 0] * np.sqrt(lacking[lacking > 0])[:, None]))
 
 
-def steadied_estimate(fit: Refit) -> Estimate:
+def steadied_estimate(fit: Refit, is_lean: bool) -> Estimate:
     """For independent rows whose variance follows from their mean: the mean of HC3 and the model's own variance.
 
     With few events a sandwich is noisy, and it is least where the estimate is most extreme (Kauermann and Carroll
     2001).
     """
-    robust = corrected_estimate(fit, is_unbiased=True)
+    robust = corrected_estimate(fit, True, is_lean)
     assert robust.residuals is not None and robust.residuals.hat is not None
     hat, half = robust.residuals.hat, np.sqrt(0.5)
     # Fitted risks are too extreme by about the leverage, which makes their variances too small.

@@ -26,7 +26,10 @@ def infer(fit: Fit, n_splits: int, seed: int, runner: Runner) -> "SplitInference
     resampler = Resampler(fit.sample, fit.repeatable(on_other_rows=True), seed)
     n_units = resampler.sample.rows.sampling.n_independent
     if n_units < _FEWEST_UNITS:
-        raise SailError(f"{n_units} rows or clusters are too few to split. infer() needs at least {_FEWEST_UNITS}.")
+        raise SailError(
+            f"{n_units} rows or clusters are too few to split. infer() needs at least "
+            f"{_FEWEST_UNITS}.{resampler.sample.rows.sampling.advice_on_few_units}"
+        )
     repeats = range(count("n_splits", n_splits, 1))
     done = runner.map(_select_and_refit, (resampler, fit.coefficients), repeats, "Splitting", prefer="processes")
     splits, refits = map(list, zip(*done))

@@ -8,7 +8,6 @@ from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.placebo.check import PlaceboCheck
 from sailmodels.analysis.survival.curves import SurvivalCurves
 from sailmodels.design.labels import named
-from sailmodels.fitted.estimand import show_apart
 from sailmodels.report.plots.effect_plots import plot_curve
 from sailmodels.report.plots.forest import plot_forest
 from sailmodels.report.plots.overlap_plots import plot_balance, plot_overlap
@@ -100,9 +99,6 @@ def _survival(analysis: Analysis) -> list[Block]:
 
 def _risk_table(analysis: Analysis, curves: SurvivalCurves, times: Array) -> Table:
     usual, rows = analysis.usual, []
-    names = (
-        dict(zip(show_apart(usual.exposure_values), analysis.exposure.value_names)) | analysis.exposure.contrast_names
-    )
     words = {"risk": "risk, %", "risk difference": "risk difference, percentage points"}
     for row in pd.concat([curves.risk(usual, times, 0.05), curves.rmst(usual, times[-1:], 0.05)]).itertuples():
         estimate, lower, upper = np.array([row.estimate, row.ci_lower, row.ci_upper]) * (
@@ -113,7 +109,7 @@ def _risk_table(analysis: Analysis, curves: SurvivalCurves, times: Array) -> Tab
             [
                 f"{row.time:,g}",
                 measure,
-                names[row.contrast],
+                row.contrast,
                 *interval(estimate, lower, upper, row.measure.endswith("ratio")),
             ]
         )

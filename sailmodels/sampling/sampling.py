@@ -47,6 +47,7 @@ class Sampling:
     has_sets: bool = False  # The units are small strata.
     survey: Survey | None = None
     is_aggregated: bool = False  # The rows are the cells of a table of counts and person-time, and not people.
+    person: Array | None = None  # Whose each row is, where some have several.
 
     @staticmethod
     def independent(n_rows: int) -> "Sampling":
@@ -76,7 +77,20 @@ class Sampling:
     @property
     def nestings(self) -> list[Array]:
         """The ways in which rows belong together, from the coarsest."""
-        return [self.unit]
+        return [self.unit] if self.person is None else [self.unit, self.person]
+
+    def first_of_each_person(self, classes: Array | None = None, order: Array | None = None) -> Array:
+        """A mask of one row for each person, in each class that they are in, and in each copy. The least `order` is
+        first.
+        """
+        if self.person is None:
+            return np.ones(len(self.unit), bool)
+        key = self.person * self.n_copies + self.copy
+        key = key if classes is None else key * (classes.max() + 1) + classes
+        rows = np.arange(len(key)) if order is None else np.argsort(order, kind="stable")
+        is_first = np.zeros(len(key), bool)
+        is_first[rows[np.unique(key[rows], return_index=True)[1]]] = True
+        return is_first
 
     @property
     def n_independent(self) -> int:
@@ -85,6 +99,12 @@ class Sampling:
     @property
     def unit_name(self) -> str:
         return "cluster" if self.is_clustered else "set" if self.has_sets else "row"
+
+    @property
+    def advice_on_few_units(self) -> str:
+        if self.has_sets:
+            return " Strata are for many small matched sets. For a few large ones, put their column in adjust= instead."
+        return ""
 
     @property
     def is_simple(self) -> bool:
@@ -111,7 +131,14 @@ class Sampling:
     def take(self, rows: Array) -> "Sampling":
         """A survey that loses units, as a half of it does, is no more than its clusters."""
         copy, count = self.copy[rows] - self.copy[rows].min(), None if self.count is None else self.count[rows]
-        taken = replace(self, unit=self.unit[rows], copy=copy, count=count, survey=None)
+        taken = replace(
+            self,
+            unit=self.unit[rows],
+            copy=copy,
+            count=count,
+            survey=None,
+            person=None if self.person is None else self.person[rows],
+        )
         if self.survey and taken.n_units == self.n_units:
             return replace(taken, survey=self.survey._replace(stratum=self.survey.stratum[rows]))
         return taken

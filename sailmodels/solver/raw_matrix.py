@@ -5,6 +5,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,14 @@ class RawMatrix:
     array: Array
     rows: Array
     fill: Array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """joblib opens a mapped file again in the file's own order, so a transposed view must travel untransposed."""
+        file: Any = self.array
+        while isinstance(file.base, np.ndarray):
+            file = file.base
+        is_turned = isinstance(file, np.memmap) and np.isfortran(file) != self._is_by_columns
+        return _rebuilt, (self.array.T if is_turned else self.array, is_turned, self.rows, self.fill)
 
     @property
     def _is_by_columns(self) -> bool:
@@ -95,3 +104,7 @@ def _cores() -> int:
     import joblib
 
     return int(joblib.cpu_count())
+
+
+def _rebuilt(array: Array, is_turned: bool, rows: Array, fill: Array) -> RawMatrix:
+    return RawMatrix(array.T if is_turned else array, rows, fill)

@@ -93,7 +93,9 @@ def _errors(analysis: Analysis) -> Iterator[str]:
     elif analysis.design.is_aggregated:
         yield "Intervals use the model's variance, scaled up where the counts were clearly overdispersed."
     else:
-        unit = f", clustered by {named(design, design.roles['cluster'].label)}" if statistics.n_clusters else ""
+        unit = (
+            f", clustered by {named(design, design.cluster.label)}" if design.cluster and statistics.n_clusters else ""
+        )
         yield f"Intervals use a sandwich variance with a correction for leverage{unit}."
         if analysis.result("effects").prespecified_errors == MODEL_BASED:
             yield "Those of the prespecified estimate use the model's own variance."

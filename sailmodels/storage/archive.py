@@ -2,15 +2,13 @@
 
 import io
 import json
-import os
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from sailmodels._files import write_atomically
+from sailmodels._files import File, name_of, opened_for_reading, write_atomically
 from sailmodels._version import __version__
 from sailmodels.errors import SailError
 
@@ -25,7 +23,7 @@ VERSION = max(_SCHEMAS)
 _MOST_BYTES = 500_000_000  # Unpacked.
 
 
-def write_archive(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+def write_archive(path: File, content: dict[str, Any]) -> None:
     try:
         document = {"format": FORMAT, "version": VERSION, "written_by": __version__, **encode(content)}
     except NotPlainData as error:
@@ -44,16 +42,16 @@ def write_archive(path: str | os.PathLike[str], content: dict[str, Any]) -> None
     write_atomically(path, buffer.getvalue())
 
 
-def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_archive(path: File) -> dict[str, Any]:
     """The content, checked against its own version's schema and made into objects."""
-    with open(Path(path).expanduser(), "rb") as file, reporting_damage(path):
+    with opened_for_reading(path) as file, reporting_damage(path):
         text = _unpacked(zipfile.ZipFile(file))
         header = {key: value for key, value in json.loads(text).items() if key in ("format", "version", "written_by")}
         if header["format"] != FORMAT or header["version"] < 1:
             raise ValueError("it is of another format")
         if header["version"] > VERSION:
             raise SailError(
-                f"{os.fspath(path)!r} has format version {header['version']}, from a newer sailmodels "
+                f"{name_of(path) or 'The file'!r} has format version {header['version']}, from a newer sailmodels "
                 f"({header.get('written_by')}). This one reads up to version {VERSION}. Upgrade sailmodels."
             )
         schema = _SCHEMAS[header["version"]]
@@ -72,13 +70,13 @@ def _unpacked(archive: zipfile.ZipFile) -> bytes:
 
 
 @contextmanager
-def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+def reporting_damage(path: File) -> Iterator[None]:
     try:
         yield
     except SailError:
         raise
     except Exception as error:  # Arbitrary bytes can make zipfile, json and NumPy raise nearly anything.
         raise SailError(
-            f"{os.fspath(path)!r} is damaged, or is not a fit written by save() ({type(error).__name__}: {error}). "
-            "Copy it again, or refit and save."
+            f"{name_of(path) or 'The file'!r} is damaged, or is not a fit written by save() ({type(error).__name__}: "
+            f"{error}). Copy it again, or refit and save."
         ) from None

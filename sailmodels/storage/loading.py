@@ -23,7 +23,7 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, counted, listing
 from sailmodels.families import find_family
 from sailmodels.fitted.coefficients import Coefficients
-from sailmodels.fitted.estimand import ask
+from sailmodels.fitted.estimand import Estimand, ask
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
@@ -93,9 +93,18 @@ def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
     known = {name: result for name, result in saved["results"].items() if name in RESULTS}
     results = {name: from_plain(RESULTS[name].kind, result, name) for name, result in known.items()}
     analysis = Analysis(record, Runner(None, None), results, from_plain(Curves, saved["curves"], "curves"))
+    if old:
+        analysis.results = _with_named_classes(analysis.results, analysis.usual)
     check_analysis(analysis)
     account = account_of_version2(analysis, **old) if old else from_plain(Account, saved["account"], "the account")
     return Analysis(record, analysis.runner, analysis.results, analysis.curves, account)
+
+
+def _with_named_classes(results: dict[str, Any], usual: Estimand) -> dict[str, Any]:
+    """Version 2 named the contrast of an exposure such as I(age >= 65) by two ages."""
+    names = {"contrast": dict(zip(replace(usual, classes=None).contrasts, usual.contrasts))}
+    effects = replace(results["effects"], table=results["effects"].table.replace(names))
+    return results | {"effects": effects, "subgroups": results["subgroups"].replace(names)}
 
 
 def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
@@ -111,7 +120,7 @@ def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
                 f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
             )
     known = {name: variable for name, variable in fit.variables.items() if not variable.is_withheld}
-    return replace(fit, data=Sample(design, rows), variables=known)
+    return replace(fit, data=Sample(design, rows, known), variables=known)
 
 
 def _difference(rows: Rows, fit: Fit) -> str | None:

@@ -1,10 +1,9 @@
 """Writes a fit or an analysis without its rows."""
 
-import os
 from contextlib import suppress
 from typing import Any
 
-from sailmodels._files import check_writable
+from sailmodels._files import File, check_writable
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
@@ -23,11 +22,12 @@ from .privacy import exposed, lists_of, warn_of_identifiers
 from .records import keys_of
 
 
-def save_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+def save_fit(fit: Fit, path: File) -> None:
+    check_writable(path)
     write_archive(path, fit_content(fit) | {"analysis": None})
 
 
-def save_analysis(analysis: Analysis, path: str | os.PathLike[str]) -> None:
+def save_analysis(analysis: Analysis, path: File) -> None:
     check_writable(path)
     analysis.work_everything_out()
     record = analysis.record

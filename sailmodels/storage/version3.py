@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import version2
+from . import version1, version2
 from .schema import Record, Section
-from .version1 import Coding, Expression, Factor, Options, Role, Search, Spline, Term, Validation, Variable
+from .version1 import Coding, Expression, Factor, Level, Options, Role, Search, Spline, Term, Validation
 from .version2 import Statistics
 
 
 class Design(version2.Design):
     is_aggregated: bool
+    declared: dict[str, Level]
+    doubt_of_treated: str | None
+    mean_calls: dict[str, float]
+
+
+class Variable(version1.Variable):
+    beyond_mode: float | None
 
 
 class Analysis(Section):
@@ -29,6 +36,7 @@ class Analysis(Section):
 
 class File(version2.File):
     design: Design
+    variables: list[Variable]  # type: ignore[assignment]
     analysis: Analysis | None  # type: ignore[assignment]
 
 
@@ -38,14 +46,34 @@ RECORDS = (Expression, Spline, Coding, Factor, Term, Role, Variable, Statistics,
 def migrate(old: dict[str, Any]) -> dict[str, Any]:
     """From the content of version 2. It had no account, so what `account_of_version2.py` needs stands in for one."""
     analysis = _without_tags(old["analysis"])
-    design = old["design"] | {"is_aggregated": bool(analysis and analysis["is_table"])}
-    return old | {"design": design, "analysis": analysis and _analysis(analysis, old)}
+    design = old["design"] | {
+        "is_aggregated": bool(analysis and analysis["is_table"]),
+        "declared": {},
+        "doubt_of_treated": None,
+        "mean_calls": _mean_calls(old["design"]["terms"]),
+    }
+    return old | {
+        "design": design,
+        "variables": _without_tags(old["variables"]),
+        "analysis": analysis and _analysis(analysis, old),
+    }
+
+
+def _mean_calls(terms: list[Term]) -> dict[str, float]:
+    """They were in each term's state."""
+    factors = (factor for term in terms for factor in term["factors"] if "mean calls" in factor["state"])
+    pairs = (
+        zip(factor["expression"]["columns"], np.ravel(factor["state"]["mean calls"]).tolist()) for factor in factors
+    )
+    return {name: mean for of_factor in pairs for name, mean in of_factor if mean >= 0}
 
 
 def _without_tags(value: Any) -> Any:
     """The records that this version no longer has become plain dicts."""
     if isinstance(value, list):
         return [_without_tags(item) for item in value]
+    if isinstance(value, version1.Variable):
+        return Variable(value, beyond_mode=None)
     if isinstance(value, dict) and not isinstance(value, RECORDS):
         return {key: _without_tags(item) for key, item in value.items()}
     return Term(value, factors=list(map(_as_evaluated, value["factors"]))) if isinstance(value, Term) else value

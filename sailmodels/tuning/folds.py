@@ -32,7 +32,10 @@ def make_folds(sample: Sample, cv: Any, seed: int) -> list[Fold]:
     if isinstance(cv, numbers.Integral):
         n_units, units = rows.sampling.n_independent, f"{rows.sampling.unit_name}s"
         if not 2 <= int(cv) <= n_units:
-            raise SailError(f"cv={cv} must be at least 2 and at most the number of {units}, {n_units}. Or give lam=.")
+            raise SailError(
+                f"cv={cv} must be at least 2 and at most the number of {units}, {n_units}. Or give "
+                f"lam=.{rows.sampling.advice_on_few_units}"
+            )
         parts = deal(sample, int(cv), np.random.default_rng(seed))
         folds = [Fold(~part if part.dtype == bool else 1 - part, np.flatnonzero(part)) for part in parts]
     elif hasattr(cv, "test_fold"):  # A predefined split counts the rows of the whole table.

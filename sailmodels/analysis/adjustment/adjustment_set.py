@@ -29,6 +29,7 @@ class AdjustmentSet:
     propensity: Propensity
     reasons: pd.DataFrame  # term, form, reason
     n_left_out: int  # Selected terms that there were too few rows for.
+    is_exposure_predicted: bool = True  # Clearly, by some term.
     unselected_share: float = 1.0  # How much of their coefficients the unselected terms keep.
     shared_signal: float = 0.0  # The z of a test that those terms confound the effect, where they are too many.
 

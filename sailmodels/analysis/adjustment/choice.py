@@ -68,6 +68,7 @@ def choose_adjustment_set(
         propensity=propensity,
         reasons=_reasons(rows, fixed, model, predicts_outcome, predicts_exposure),
         n_left_out=lines.n_left_out,
+        is_exposure_predicted=bool(predicts_exposure),
         unselected_share=lines.kept,
         shared_signal=lines.shared_signal,
     )

@@ -10,7 +10,6 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.data.follow_up import clusters_are_people, in_sequence
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.order import quantiles, weighted_quantiles
 from sailmodels.data.table import as_numbers
@@ -26,23 +25,21 @@ class Description:
     """The groups are the levels of the exposure, or the thirds of a dose. Arrays begin with all groups together."""
 
     thirds: list[str]  # Their names, for a dose.
-    counts_intervals: bool  # A person whose exposure changes is in several groups.
+    counts_intervals: bool  # And not people, as version 2 did where the exposure changed.
     totals: pd.DataFrame  # rows, people, and any events and person_time
     covariates: pd.DataFrame  # variable, level, statistic, missing, difference
     numbers: Array  # (covariates' rows, 1 + groups, 3): a count and a share; a mean and an SD; or the quartiles
     outcome_sd: float
     propensity_edges: Array
     propensity_shares: Array  # (groups, bins)
+    risk: float | None = None  # Events for each person, with the weights.
+    n_missing_exposure: int = 0
 
 
 def describe(adjustment: Adjustment) -> Description:
     rows, observed, group = adjustment.rows, adjustment.rows.observed, adjustment.rows.observed.group
-    is_counted, counts_intervals = np.ones(len(rows), bool), False
-    if clusters_are_people(rows.sample.rows):
-        order, continues = in_sequence(rows.sample.rows)
-        counts_intervals = bool((continues & (group[order] != np.roll(group[order], 1))).any())
-        is_counted[order] = ~continues | counts_intervals
-    members = [is_counted, *(is_counted & (group == number) for number in range(group.max() + 1))]
+    everyone, in_group = (rows.sampling.first_of_each_person(classes, rows.outcome.entry) for classes in (None, group))
+    members = [everyone, *(in_group & (group == number) for number in range(group.max() + 1))]
     table, numbers = _covariates(rows, members, group)
     deviations = rows.outcome.y - rows.shares @ rows.outcome.y
     sd = float(np.sqrt(rows.shares @ deviations**2 * rows.n_people / (rows.n_people - 1)))
@@ -53,13 +50,24 @@ def describe(adjustment: Adjustment) -> Description:
         [np.histogram(propensity[member], edges, weights=rows.shares[member])[0] for member in members[1:]]
     )
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-    return Description(observed.thirds, counts_intervals, _totals(rows, is_counted), table, numbers, sd, edges, shares)
+    return Description(
+        thirds=observed.thirds,
+        counts_intervals=False,
+        totals=_totals(rows, members),
+        covariates=table,
+        numbers=numbers,
+        outcome_sd=sd,
+        propensity_edges=edges,
+        propensity_shares=shares,
+        risk=float(rows.shares @ rows.outcome.y / (rows.shares @ everyone)),
+        n_missing_exposure=max(_n_missing(rows, name) for name in rows.design.exposure.variables),
+    )
 
 
-def _totals(rows: AnalysedRows, is_counted: Array) -> pd.DataFrame:
+def _totals(rows: AnalysedRows, members: list[Array]) -> pd.DataFrame:
     outcome, people, given = rows.outcome, rows.observed.people, rows.sample.rows.given
     n_given = np.ones(len(rows)) if given is None else np.bincount(given.fitted_as, minlength=len(rows))
-    amounts = {"rows": n_given / outcome.n_copies, "people": people * is_counted}
+    amounts = {"rows": n_given / outcome.n_copies}
     if rows.family.counts_events:
         amounts["events"] = rows.events
     if outcome.time is not None:
@@ -67,16 +75,28 @@ def _totals(rows: AnalysedRows, is_counted: Array) -> pd.DataFrame:
     elif rows.family.has_rates and "offset" in rows.design.roles:
         amounts["person_time"] = people * np.exp(outcome.offset)
     group = rows.observed.group
-    return pd.DataFrame({name: [amount.sum(), *np.bincount(group, amount)] for name, amount in amounts.items()})
+    totals = pd.DataFrame({name: [amount.sum(), *np.bincount(group, amount)] for name, amount in amounts.items()})
+    totals.insert(1, "people", [people @ member for member in members])
+    return totals
+
+
+def _n_missing(rows: AnalysedRows, name: str) -> int:
+    """The rows that were dropped for lack of a value, and those whose imputed copies differ in it."""
+    copies = (
+        pd.factorize(rows.values[name])[0].reshape(rows.outcome.n_copies, -1)
+        if rows.outcome.n_copies > 1
+        else np.zeros((1, 0))
+    )
+    return rows.sample.rows.n_missing.get(name, 0) + int((copies != copies[0]).any(axis=0).sum())
 
 
 def _covariates(rows: AnalysedRows, members: list[Array], group: Array) -> tuple[pd.DataFrame, Array]:
-    n_copies, lines, numbers = rows.outcome.n_copies, [], []
-    people, weight = rows.observed.people, rows.shares * members[0]
+    lines, numbers = [], []
+    people, weight = rows.observed.people, rows.shares * np.any(members[1:], axis=0)
     for name in covariates(rows.sample):
         variable, column = rows.sample.variable(name), rows.values[name]
         x = as_numbers(column, name) if variable.levels is None else level_numbers(column, variable.levels)
-        missing = rows.sample.rows.n_missing.get(name, 0) + int((np.ptp(x.reshape(n_copies, -1), axis=0) > 0).sum())
+        missing = _n_missing(rows, name)
         if variable.levels is None:
             statistic, by_group = _numbers(rows, x, members)
             lines.append((name, "", statistic, missing, standardised_difference(*group_moments(x, group, weight))))

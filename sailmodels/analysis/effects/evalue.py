@@ -35,7 +35,7 @@ def conversion(family: Family, description: Description) -> Conversion:
         words = "after converting the standardised difference d to a risk ratio of exp(0.91 d)"
         return Conversion(lambda value: np.exp(min(_LOG_RATIO_PER_SD * value / description.outcome_sd, 700)), words)
     everyone = description.totals.iloc[0]
-    if family.has_time and everyone["events"] >= settings.RARE_OUTCOME * everyone["people"]:
+    if family.has_time and (description.risk or everyone["events"] / everyone["people"]) >= settings.RARE_OUTCOME:
         words = "after converting the hazard ratio of this common outcome to a risk ratio"
         return Conversion(
             lambda value: (1 - 0.5 ** np.sqrt(value)) / (1 - 0.5 ** np.sqrt(1 / np.float64(value))), words

@@ -30,6 +30,8 @@ class Dose(Exposure):
     def contrast_note(self) -> str:
         dose = self.usual.exposures[0]
         is_between_quartiles = dose.levels is None and self.usual.pairs == [(dose.quartiles[3], dose.quartiles[1])]
+        if dose.beyond_mode is not None and self.usual.pairs == [dose.low_and_high[::-1]]:
+            return " (its commonest value, and the median of the others)"
         return " (its quartiles)" if is_between_quartiles else ""
 
     def group_headings(self, thirds: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from sailmodels.design.labels import named
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.families.family import Family
-from sailmodels.fitted.estimand import Estimand, show_apart
+from sailmodels.fitted.estimand import Estimand
 
 
 class Observed(NamedTuple):
@@ -66,12 +66,7 @@ class Exposure(ABC):
     @property
     def value_names(self) -> list[str]:
         """Of the values that are compared."""
-        return show_apart(self.usual.exposure_values)
-
-    @property
-    def contrast_names(self) -> dict[str, str]:
-        """For each `contrast` of the tables."""
-        return {contrast: contrast for contrast in self.usual.contrasts}
+        return self.usual.value_names
 
     @property
     def contrast_note(self) -> str:

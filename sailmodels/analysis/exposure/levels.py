@@ -12,8 +12,7 @@ from sailmodels.analysis.options import TARGETS
 from sailmodels.design.labels import named
 from sailmodels.design.sample import Sample
 from sailmodels.families import exposure_family
-from sailmodels.fitted.estimand import Estimand, show, show_apart
-from sailmodels.formula.factors import Coding
+from sailmodels.fitted.estimand import Estimand, show
 
 from .exposure import Exposure, Observed, Words
 
@@ -42,34 +41,8 @@ class SeveralLevels(Exposure):
     )
 
     @property
-    def _is_recoded(self) -> bool:
-        """Whether the exposure sorts its column's values into fewer classes, as I(age >= 65) does."""
-        usual = self.usual
-        if len(self.design.exposure.factors) > 1:
-            return False
-        return len(usual.exposures) > 1 or len(usual.exposures[0].levels or ()) != len(usual.exposure_values)
-
-    @property
     def name(self) -> str:
-        return re.sub(r"^I\((.*)\)$", r"\1", named(self.design, self.label)) if self._is_recoded else super().name
-
-    @property
-    def value_names(self) -> list[str]:
-        if not self._is_recoded:
-            return super().value_names
-        term, usual = self.design.exposure, self.usual
-        rows = [term.evaluate(usual.exposure_at(value), self.design.names)[0] for value in usual.exposure_values]
-        if isinstance(basis := term.basis, Coding):
-            return show_apart([basis.levels[np.abs(basis.matrix - row).sum(axis=1).argmin()] for row in rows])
-        values = [float(row[0]) if len(row) == 1 else tuple(row.tolist()) for row in rows]
-        return ["no", "yes"] if values == [0, 1] else show_apart(values)
-
-    @property
-    def contrast_names(self) -> dict[str, str]:
-        if not self._is_recoded:
-            return super().contrast_names
-        names = dict(zip(self.usual.exposure_values, self.value_names))
-        return {key: f"{names[a]} vs {names[b]}" for key, (a, b) in zip(self.usual.contrasts, self.usual.pairs)}
+        return re.sub(r"^I\((.*)\)$", r"\1", named(self.design, self.label)) if self.usual.classes else super().name
 
     @property
     def description(self) -> str:

@@ -136,7 +136,7 @@ def over_smoothness(regression: Regression, fit: Refit, roughness: Array) -> Est
     With the bread B and ridge R of a smoothness, its log marginal likelihood is ½·(u′Bu/φ + log|B| + log|R|), for the
     score u (Wood 2011). The variance is the mean of the variances plus the variance of the means.
     """
-    first = regression.estimate(fit)
+    first = regression.estimate(fit, is_lean=True)  # The allowance for smoothing is margin enough.
     bent = np.arange(len(fit.params))[regression.spans[-1]][roughness > 0]
     if not len(bent):
         return first

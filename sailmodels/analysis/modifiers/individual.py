@@ -71,27 +71,41 @@ class _Scored(NamedTuple):
 def fit_individual_effects(adjustment: Adjustment) -> IndividualEffects:
     """As in Hahn, Murray and Carvalho (2020), the propensity is a covariate, so that shrinking cannot confound."""
     rows, tuning = adjustment.rows, adjustment.record.fit.repeatable(on_other_rows=False).tuning
+    is_confounded = adjustment.set.is_exposure_predicted
     design = replace(
-        rows.design,
-        adjusters=[*rows.design.adjusters, *adjustment.propensity.terms],
-        terms=[*rows.design.terms, *adjustment.set.products],
+        rows.design, adjusters=[*rows.design.adjusters, *(adjustment.propensity.terms if is_confounded else ())]
     )
-    sample = Sample(design, replace(rows.sample.rows, values=joined_values(rows.values)))
     best_fit = partial(_best_fit, tuning=tuning, runner=adjustment.runner)
-    reference = design.exposure.evaluate(
-        rows.exposure.usual.exposure_at(rows.exposure.usual.exposure_values[0]), design.names
-    )[0]
-    first = best_fit(sample)
+    usual, values = rows.exposure.usual, replace(rows.sample.rows, values=joined_values(rows.values))
+    reference = design.exposure.evaluate(usual.exposure_at(usual.exposure_values[0]), design.names)[0]
+    # Products of covariates and a curve in one index can stand for the same thing, so the folds choose between them.
+    found = [_with_baseline(Sample(design, values), reference, best_fit, rows.design.adjusters)]
+    if adjustment.set.products:
+        design = replace(design, terms=[*design.terms, *adjustment.set.products])
+        found.append(_with_baseline(Sample(design, values), reference, best_fit, None))
+    baseline, outcome = min(found, key=lambda pair: pair[1].deviance)
+    return IndividualEffects(baseline, outcome.fit)
+
+
+def _with_baseline(
+    sample: Sample, reference: Array, best_fit: Callable[[Sample], _Scored], index_adjusters: list[Term] | None
+) -> tuple[Additive, _Scored]:
+    """The baseline score, and the fit that has a spline of it. With `index_adjusters`, the score may be refined."""
+    design, first = sample.design, best_fit(sample)
     baseline = first.fit.mixed(np.append(1.0, reference)[:, None])
     if (scored := _with_score(sample, baseline, design.terms)) is None:
-        return IndividualEffects(baseline, first.fit)
+        return baseline, first
     second = best_fit(scored)
-    if design.family.is_least_squares and second.deviance < settings.CLEAR_GAIN * first.deviance:
-        index = _single_index(sample, baseline, rows.design.adjusters, best_fit)
+    if (
+        index_adjusters is not None
+        and design.family.is_least_squares
+        and second.deviance < settings.CLEAR_GAIN * first.deviance
+    ):
+        index = _single_index(sample, baseline, index_adjusters, best_fit)
         scored = _with_score(sample, index, design.terms)
         if scored is not None and (third := best_fit(scored)).deviance < second.deviance:
-            return IndividualEffects(index, third.fit)
-    return IndividualEffects(baseline, second.fit)
+            return index, third
+    return baseline, second
 
 
 def _with_score(sample: Sample, baseline: Additive, terms: list[Term]) -> Sample | None:

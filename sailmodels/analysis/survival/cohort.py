@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.data.follow_up import clusters_are_people, in_sequence
+from sailmodels.data.follow_up import in_sequence
 from sailmodels.data.rows import Rows
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError
@@ -28,20 +28,21 @@ def cohort_of(design: Design, rows: Rows, arm: Array, exposure: Array) -> Cohort
     at_entry, is_followed = np.arange(len(rows)), np.ones(len(rows), bool)
     outcome, label = rows.outcome, design.exposure.label
     if outcome.entry is not None:
-        if clusters_are_people(rows):
+        if rows.sampling.person is not None:
             order, continues = in_sequence(rows)
             heads = np.flatnonzero(~continues)[np.cumsum(~continues) - 1]
             earlier = np.cumsum(outcome.y[order]) - outcome.y[order]
             at_entry[order], is_followed[order] = order[heads], earlier == earlier[heads]
-        elif _are_chained(outcome.entry, np.asarray(outcome.time)):
+        elif "id" not in design.roles and _are_chained(outcome.entry, np.asarray(outcome.time)):
             raise SailError(
                 "The rows look like people's consecutive intervals. A survival curve needs to know whose they are, and "
-                f"an exposure {label!r} that does not change over time. Give the person as cluster=."
+                f"an exposure {label!r} that does not change over time. Give the person as id=, or as cluster=."
             )
         if (np.abs(exposure - exposure[at_entry]) > 1e-9).any():
+            assert design.cluster is not None
             raise SailError(
-                f"The exposure {label!r} changes over time within {design.roles['cluster'].label!r}, so no one "
-                "curve belongs to each level. Report the hazard ratio, or analyse the exposure at entry."
+                f"The exposure {label!r} changes over time within {design.roles.get('id', design.cluster).label!r}, "
+                f"so no one curve belongs to each level. Report the hazard ratio, or analyse the exposure at entry."
             )
     is_target = at_entry == np.arange(len(rows))
     if outcome.stratum is not None:
@@ -60,6 +61,14 @@ def cohort_of(design: Design, rows: Rows, arm: Array, exposure: Array) -> Cohort
 
 
 def _are_chained(entry: Array, exit: Array) -> bool:
-    """Whether each entry after the first takes over from an exit at that very time."""
-    late = pd.Series(entry[entry > entry.min()]).value_counts()
-    return bool(len(late)) and bool((late <= pd.Series(exit).value_counts().reindex(late.index, fill_value=0)).all())
+    """Whether each entry after the first takes over from an exit at that very time, and not just by chance."""
+    is_late, distinct = entry > entry.min(), np.unique(exit)
+    late = pd.Series(entry[is_late]).value_counts()
+    if not len(late) or (late > pd.Series(exit).value_counts().reindex(late.index, fill_value=0)).any():
+        return False
+    # Where times are coarse, most of those that can occur are someone's exit.
+    occupied = len(distinct) / (1 + np.ptp(distinct) / np.diff(distinct).min(initial=np.inf))
+    follows_row = np.mean((entry == np.roll(exit, 1))[is_late])
+    return bool(
+        occupied ** len(late) < settings.CHAINED_BY_CHANCE or follows_row > 0.5 or is_late.mean() > settings.MOST_LATE
+    )

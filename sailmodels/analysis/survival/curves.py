@@ -1,12 +1,12 @@
 """The record of standardised survival curves, and the risks and mean times that are read from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.fitted.estimand import Estimand, show_apart
+from sailmodels.fitted.estimand import Estimand
 from sailmodels.sampling.pooling import rubin
 
 
@@ -20,7 +20,7 @@ class SurvivalCurves:
     ends: Array  # Where each value's follow-up ends.
     ticks: Array
     at_risk: Array  # (levels of the exposure, ticks); one row for a dose
-    share_of_target: float = 1.0  # The rest is in strata that lack a level of the exposure.
+    cautions: list[str] = field(default_factory=list)
 
     def risk(self, estimand: Estimand, times: Array, alpha: float) -> pd.DataFrame:
         before, share = self._place(times)
@@ -81,7 +81,7 @@ class SurvivalCurves:
             slopes = np.where(mean > 0, 1 / mean, 0)
             ratios = np.exp(bounds(signs, np.log(mean) + (values - mean) * slopes, slopes))
             ratios[:, (signs != 0) @ (mean <= 0)] = np.nan
-        labels = [*show_apart(estimand.exposure_values), *estimand.contrasts * 2]
+        labels = [*estimand.value_names, *estimand.contrasts * 2]
         measures = np.repeat([name, f"{name} difference", f"{name} ratio"], [len(levels), len(signs), len(signs)])
         numbers = np.concatenate([each, differences, ratios], axis=1).transpose(0, 2, 1).reshape(3, -1)
         names = {

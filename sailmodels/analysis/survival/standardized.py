@@ -16,10 +16,11 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.rows import ImputedCopy
+from sailmodels.analysis.rows import AnalysedRows, ImputedCopy
 from sailmodels.data.rows import Rows
 from sailmodels.errors import SailError
 from sailmodels.families.links import NegativeLog
+from sailmodels.families.outcome import Outcome
 from sailmodels.families.risk_sets import RiskSets
 from sailmodels.fitted.standardization import standardize
 from sailmodels.inference.likelihood import maximise
@@ -46,12 +47,11 @@ def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
     rows, outcome, arm = adjustment.rows, adjustment.rows.outcome, adjustment.rows.observed.arm
     assert outcome.time is not None
     origin = 0.0 if outcome.entry is None else float(outcome.entry.min())
-    times, most = np.unique(outcome.time[outcome.y > 0]), settings.MOST_SURVIVAL_TIMES
-    is_thinned = len(times) > most
-    if is_thinned:  # Evenly among the events, and evenly in time, so that no step is long in either.
-        places = np.searchsorted(times, np.linspace(times[0], times[-1], most // 4))
-        times = times[np.union1d(np.linspace(0, len(times) - 1, 3 * most // 4).astype(int), places)]
-    times = np.unique([origin, *times])
+    times = np.unique(outcome.time[outcome.y > 0])
+    hazards, is_at_risk = _plain_hazards(outcome, arm, times)
+    gap = _gap_in_follow_up(rows, times, hazards, is_at_risk)
+    is_thinned = len(times) > settings.MOST_SURVIVAL_TIMES
+    times = np.unique([origin, *(_thinned(times, hazards) if is_thinned else times)])
     regression = Regression(rows, [*adjustment.blocks(), *adjustment.interactions])
     models = [_Model(adjustment, regression, *pair) for pair in zip(rows.copies, rows.sample.rows.copies())]
     risks, covariances = zip(*(model.curves(times) for model in models))
@@ -73,8 +73,55 @@ def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
         ends=ends[rows.exposure.arm_of_value],
         ticks=ticks,
         at_risk=np.round(numbers),
-        share_of_target=models[0].share_of_target,
+        cautions=[*gap, *_lost_strata(rows, models[0].share_of_target)],
     )
+
+
+def _plain_hazards(outcome: Outcome, arm: Array, times: Array) -> tuple[Array, Array]:
+    """Each arm's Nelson-Aalen steps, (arms, times), and whether anyone in it is at risk then."""
+    assert outcome.time is not None
+    slot = np.minimum(np.searchsorted(times, outcome.time), len(times) - 1)
+    weights = [outcome.weight * (arm == number) for number in range(arm.max() + 1)]
+    events = np.array([np.bincount(slot, weight * outcome.y, len(times)) for weight in weights])
+    totals = np.array([at_risk(outcome, weight, times) for weight in weights])
+    is_at_risk = np.array([at_risk(outcome, (weight > 0) * 1.0, times) for weight in weights]) > 0.5
+    return np.where(is_at_risk, events / np.maximum(totals, 1e-300), 0.0), is_at_risk
+
+
+def _thinned(times: Array, hazards: Array) -> Array:
+    """Evenly among the events, and evenly in time. A large step keeps both its ends, so that it stays a step."""
+    most = settings.MOST_SURVIVAL_TIMES
+    steps = -np.diff(np.cumprod(1 - np.minimum(hazards, 1), axis=1), prepend=1.0)
+    sizes = (steps / np.maximum(steps.sum(axis=1, keepdims=True), 1e-300)).max(axis=0)
+    largest = np.argsort(-sizes, kind="stable")[: most // 8]
+    large = times[largest[sizes[largest] > 2 / most]]
+    in_time = np.searchsorted(times, np.linspace(times[0], times[-1], most // 4))
+    among_events = np.linspace(0, len(times) - 1, 3 * most // 4 - 2 * len(large)).astype(int)
+    return np.concatenate([times[in_time], times[among_events], large, np.nextafter(large[large > times[0]], -np.inf)])
+
+
+def _gap_in_follow_up(rows: AnalysedRows, times: Array, hazards: Array, is_at_risk: Array) -> list[str]:
+    """While no one in an arm is at risk, its curve stays flat, whatever its true hazard."""
+    for name, seen in zip(rows.exposure.value_names, is_at_risk):
+        is_unseen = ~seen & (np.arange(len(seen)) < np.flatnonzero(seen).max(initial=0))
+        if hazards[:, is_unseen].sum(axis=1).max() > settings.MOST_UNSEEN_RISK:
+            first, last = times[is_unseen][[0, -1]]
+            return [
+                f"No one with {rows.exposure.label!r} at {name} is at risk at some times from {first:g} to {last:g}, "
+                f"when others have events. Their curve misses that risk, so risks and mean times are biased in their "
+                f"favour. Start everyone's follow-up after {last:g}, by raising earlier entries to it; or use the "
+                f"hazard ratio."
+            ]
+    return []
+
+
+def _lost_strata(rows: AnalysedRows, share: float) -> list[str]:
+    if share > 1 - 1e-9:
+        return []
+    return [
+        f"The survival curves are of the {share:.0%} of the target whose stratum of "
+        f"{rows.design.roles['strata'].label!r} has every level of the exposure. Merge strata to have everyone."
+    ]
 
 
 def round_times(first: float, last: float) -> Array:

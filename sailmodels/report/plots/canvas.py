@@ -18,6 +18,8 @@ from sailmodels.design.labels import named
 from sailmodels.fitted.estimand import show, show_apart
 from sailmodels.report.text.plain_text import one_line, shortened_apart
 
+from .fonts import use_fallback_fonts
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY, PALE = "#666666", "#C8C8C8"
@@ -27,6 +29,10 @@ _HISTOGRAM_HEIGHT = 0.1
 
 class NotebookFigure(Figure):
     """Shows in a notebook even where pyplot has not set up a backend."""
+
+    def draw(self, renderer: Any) -> None:
+        use_fallback_fonts(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -47,7 +53,10 @@ def panel(ax: Axes | None, width: float = 6.4, height: float = 4.2) -> Axes:
 
 
 def figure_of(ax: Axes) -> Any:
-    return ax.figure.figure  # A subfigure's root, or the figure itself.
+    figure: Any = ax.figure.figure  # A subfigure's root, or the figure itself.
+    if not isinstance(figure, NotebookFigure):
+        use_fallback_fonts(figure)
+    return figure
 
 
 def text(value: Any, width: int = 48, lines: int = 2) -> str:

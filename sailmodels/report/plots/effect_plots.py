@@ -16,7 +16,7 @@ from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.errors import SailError
 from sailmodels.fitted.effects import term_curves
-from sailmodels.fitted.estimand import Estimand, show, versus
+from sailmodels.fitted.estimand import Estimand, show
 from sailmodels.fitted.fit import Fit
 from sailmodels.inference.split_inference import SplitInference
 from sailmodels.report.text.naming import outcome_name
@@ -141,9 +141,9 @@ def _draw_exposure_effect(
     is_log = estimand.scale == "link" and fit.family.link.gives_ratios
     shown = {name: for_readers(fit, value) if is_log else value for name, value in values.items()}
     entries = []
-    for number, (a, b) in enumerate(estimand.pairs):
+    for number, contrast in enumerate(estimand.contrasts):
         place, look = 0.5 * (number - (len(estimand.pairs) - 1) / 2) / len(estimand.pairs), style(number)
-        entries.append((draw_curve(ax, along, at, shown["estimate"][number], place, **look), versus(a, b)))
+        entries.append((draw_curve(ax, along, at, shown["estimate"][number], place, **look), contrast))
         if "ci_lower" in shown:
             x, lower, upper = canvas.positions(along, at), shown["ci_lower"][number], shown["ci_upper"][number]
             if along.levels is None and len(at) > 1:

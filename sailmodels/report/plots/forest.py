@@ -16,6 +16,7 @@ from sailmodels.report.text.naming import outcome_name
 from sailmodels.report.text.rounding import fixed, interval, pvalue
 
 from .canvas import new_figure, style, text, texts_apart
+from .fonts import use_fallback_fonts
 
 _MOST_LINES = 44
 _POINTS, _LINE, _GAP, _PLOT = 8.5, 0.175, 0.16, 2.3  # The size of the type; the rest are inches.
@@ -34,7 +35,7 @@ def plot_forest(analysis: Analysis, by: Any) -> Figure:
     table, is_ratio = questions.subgroups(analysis, by), analysis.family.link.gives_ratios
     overall, names = questions.overall(analysis), list(dict.fromkeys(table["term"]))
     shown = names if by is not None else _those_that_fit(analysis, table)
-    contrasts = dict(zip(analysis.usual.contrasts, texts_apart(list(analysis.exposure.contrast_names.values()), 22)))
+    contrasts = dict(zip(analysis.usual.contrasts, texts_apart(analysis.usual.contrasts, 22)))
     has_counts, everyone = not analysis.design.is_aggregated, analysis.description.totals.iloc[0]
 
     def line(label: str, row: Any, n: float, events: float) -> _Line:
@@ -55,7 +56,7 @@ def plot_forest(analysis: Analysis, by: Any) -> Figure:
     measure = overall["measure"].iloc[0].capitalize()
     counted_as = "/".join(["Events"] * is_ratio + ["No."] * has_counts)
     header = ["Subgroup", "", counted_as, f"{measure}\n(95% CI)", "P for\ninteraction"]
-    compared = f", {next(iter(analysis.exposure.contrast_names.values()))}," if len(contrasts) == 1 else ""
+    compared = f", {analysis.usual.contrasts[0]}," if len(contrasts) == 1 else ""
     title = f"Effect of {analysis.exposure.name}{compared} on {outcome_name(analysis.design)}"
     if len(shown) < len(names):
         title += f": {len(shown)} of {len(names):,} covariates, chosen for their small P"
@@ -89,6 +90,7 @@ def _lay_out(title: str, header: list[str], lines: list[_Line], n_overall: int) 
                 for k, cell in enumerate(line.cells)
             ]
         )
+    use_fallback_fonts(figure)
     sizes = np.array([[own.get_window_extent().width / figure.dpi for own in row] for row in texts])
     is_heading = np.array([False, *(line.is_heading for line in lines)])
     widths = np.append(sizes[~is_heading, :-1].max(axis=0), sizes[:, -1].max())

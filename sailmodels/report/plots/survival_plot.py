@@ -11,7 +11,6 @@ from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.survival.curves import SurvivalCurves
 from sailmodels.design.labels import named
-from sailmodels.fitted.estimand import show_apart
 from sailmodels.report.text.naming import outcome_name
 
 from .canvas import figure_of, legend, panel, style, text, texts_apart
@@ -22,7 +21,7 @@ def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
     levels, times = analysis.exposure.value_names, np.unique([*curves.times, *curves.ends])
     table = curves.risk(usual, times, alpha).query("measure == 'risk'")
     ax, entries = panel(ax, 6.8, 4.3 + 0.2 * len(curves.at_risk)), []
-    for number, (level, end) in enumerate(zip(show_apart(usual.exposure_values), curves.ends)):
+    for number, (level, end) in enumerate(zip(levels, curves.ends)):
         own, look = table[(table["contrast"] == level) & (table["time"] <= end)], style(number)
         lower, upper = 1 - own["ci_upper"], 1 - own["ci_lower"]
         ax.fill_between(own["time"], lower, upper, step="post", color=look["color"], alpha=0.15, linewidth=0)

@@ -28,13 +28,11 @@ def summarise_analysis(analysis: Analysis) -> Document:
 
 
 def effects_table(analysis: Analysis) -> Table:
-    rows, contrasts = [], analysis.exposure.contrast_names
+    rows = []
     for _, row in analysis.effects.iterrows():
         measure, shown, unit = shown_effect(analysis, row)
         label = ", ".join(filter(None, [measure, unit.replace(" of person-time", "")]))
-        rows.append(
-            [row["estimator"].replace("ized", "ised"), contrasts[row["contrast"]], label, *shown, pvalue(row["pvalue"])]
-        )
+        rows.append([row["estimator"].replace("ized", "ised"), row["contrast"], label, *shown, pvalue(row["pvalue"])])
     title = f"Effect of {analysis.exposure.name} on {outcome_name(analysis.design)}"
     return Table(title, ["Estimator", "Contrast", "Measure", "Estimate", "95% CI", "P"], rows, "lllrrr")
 

@@ -11,9 +11,16 @@ from sailmodels.report.text.rounding import pvalue
 STATISTICS = {"N": "Observations", "events": "Events", "controls": "Controls", "heterogeneity": "P for heterogeneity"}
 
 
+def key_of(label: str) -> str:
+    """maketables reads a colon in a name as an interaction, and a bracket as a level, but leaves a name's label
+    alone.
+    """
+    return label.replace(":", "∶").replace("[", "［").replace("C(", "C（")
+
+
 def coefficient_table(analysis: Analysis) -> pd.DataFrame:
     """A ratio's standard error is on its own scale, by the delta method. Its test is that of its log."""
-    effects, names = analysis.effects, analysis.exposure.contrast_names
+    effects = analysis.effects
     is_ratio = effects["measure"].str.endswith("ratio")
     with np.errstate(all="ignore"):
         tested = np.where(is_ratio, np.log(effects["estimate"]), effects["estimate"])
@@ -28,7 +35,7 @@ def coefficient_table(analysis: Analysis) -> pd.DataFrame:
         }
     )
     labels = [
-        f"{analysis.exposure.name}, {names[row.contrast]}, {row.estimator.replace('ized', 'ised')} {row.measure}"
+        f"{analysis.exposure.name}, {row.contrast}, {row.estimator.replace('ized', 'ised')} {row.measure}"
         for row in effects.itertuples()
     ]
     return table.set_axis(pd.Index(labels, name="Coefficient"))

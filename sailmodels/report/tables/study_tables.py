@@ -48,7 +48,8 @@ def flow_table(analysis: Analysis) -> Table:
 
 def table_one(analysis: Analysis) -> pd.DataFrame:
     description = analysis.description
-    index, rows = [("n", "")], [[*(fixed(people, 0) for people in description.totals["people"]), "", ""]]
+    n_missing = fixed(description.n_missing_exposure, 0) if description.n_missing_exposure else ""
+    index, rows = [("n", "")], [[*(fixed(people, 0) for people in description.totals["people"]), n_missing, ""]]
     for line, numbers, is_first in zip(
         description.covariates.itertuples(), description.numbers, ~description.covariates["variable"].duplicated()
     ):
@@ -85,6 +86,7 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         if variable in shown:
             rows.append([f"\u2003{level}" if level else name, *numbers, "" if level else missing, difference])
     header = ["Covariate", *table.columns]
+    people = description.totals["people"].to_numpy()
     gap = "between the two groups" if len(description.totals) == 3 else "between the two groups that differ most"
     notes = {
         f"SMD: standardised mean difference, {gap}.": True,
@@ -92,6 +94,10 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         == 1,
         "Missing values were imputed, and the other columns average over the copies.": analysis.fit.statistics.n_copies
         > 1,
+        "In the first row, Missing counts those who lacked the exposure.": description.n_missing_exposure > 0,
+        "A person with several rows is described by the first.": analysis.fit.statistics.n_people
+        < analysis.fit.statistics.nobs,
+        "A person whose exposure changed is in each of their groups.": people[1:].sum() > people[0] + 0.5,
         "Counts are unweighted; all else is weighted.": "weights" in design.roles,
         "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
         "The cells of the table are counted, not people.": analysis.design.is_aggregated,

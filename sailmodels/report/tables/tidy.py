@@ -34,7 +34,7 @@ def _comparisons(fit: Fit, position: int, kind: str) -> Iterator[tuple[str, str,
     coefficients, estimand = fit.coefficients, fit.estimand(None, None, None, "link")
     block, variables = fit.term(fit.design.effects[position])
     columns = exposure_columns(coefficients, estimand)
-    steps = {versus(a, b): columns[a] - columns[b] for a, b in estimand.pairs}
+    steps = {name: columns[a] - columns[b] for name, (a, b) in zip(estimand.contrasts, estimand.pairs)}
     if kind == "exposure":
         yield from (("", name, step @ coefficients.of_block(block)[0, 0]) for name, step in steps.items())
         return

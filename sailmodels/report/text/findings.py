@@ -57,7 +57,7 @@ def answer(analysis: Analysis) -> list[str]:
             )
             tested = f"; {p_equals(row['pvalue'])}" if not phrases else ""
             phrases.append(f"the {measure}{subject} {f'{estimate} {unit}'.strip()} (95% CI {limits}{tested})")
-        compared = analysis.exposure.contrast_names[contrast] + analysis.exposure.contrast_note
+        compared = contrast + analysis.exposure.contrast_note
         sentences.append(f"For {analysis.exposure.name}, {compared}, {' and '.join(phrases)}.")
     n_controls, these = len(analysis.record.adjustment_set.labels), "This is" if len(headline) == 1 else "These are"
     adjusted = f"adjusted for {counted(n_controls, 'term')}" if n_controls else "not adjusted for any covariate"
@@ -94,16 +94,14 @@ def cautions(analysis: Analysis) -> list[str]:
 
 def sensitivity(analysis: Analysis) -> list[str]:
     """What each E-value means."""
-    sentences, names = [], analysis.exposure.contrast_names
+    sentences, names = [], analysis.usual.contrasts
     for contrast, estimate, limit in questions.evalues(analysis).itertuples():
         reach = (
             "The interval already includes no effect"
             if limit == 1
             else f"For its limit nearer the null it is {ratio(limit)}"
         )
-        sentences.append(
-            f"The E-value{f' for {names[contrast]}' if len(names) > 1 else ''} is {ratio(estimate)}. {reach}."
-        )
+        sentences.append(f"The E-value{f' for {contrast}' if len(names) > 1 else ''} is {ratio(estimate)}. {reach}.")
     meaning = (
         "To explain an estimate away, an unmeasured confounder would need a risk ratio of at least its E-value with "
         "the exposure or with the outcome, beyond the controls. That ratio with both could be enough."

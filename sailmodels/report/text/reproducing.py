@@ -36,6 +36,7 @@ def _model_call(design: Design) -> str:
     for name, role in design.roles.items():
         if name in ARGUMENTS and f"{name}(" not in (design.formula or ""):
             arguments.append(f"{name}={role.label!r}" if role.expression else f"{name}={name}")
+    arguments += [f"{name}={value!r}" for name, value in design.declared.items()]
     return f"{'sail' if design.formula else 'Sail'}({', '.join(arguments)})"
 
 

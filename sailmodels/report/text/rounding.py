@@ -14,12 +14,12 @@ class Interval(NamedTuple):
 
 
 def fixed(value: float, decimals: int) -> str:
-    """With thousands apart, and never as a negative zero."""
+    """With thousands apart, and never as a negative zero. An error of arithmetic does not decide a tie."""
     if not np.isfinite(value):
         return "" if np.isnan(value) else "∞" if value > 0 else "-∞"
     if abs(value) >= 1e12 or decimals > 8:
         return f"{value:.2e}"
-    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
+    return f"{round(round(value, decimals + 9), decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
 def decimals_for(spread: float) -> int:
