@@ -4,9 +4,8 @@ The usual regression has the exposure and every covariate as a straight line, wi
 independent standard normals unless said, and s is their sum over √p.
 """
 
-import os
 import warnings
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -241,7 +240,7 @@ def ratio_of_rmse(ours, usual):
 def coverage(studies):
     names = "Adjusted covers, %", "Standardised covers, %", "Usual covers, %", "RMSE / usual", "Width / usual"
     print_row("Study", *names, "Global test rejects, %", "Any after Holm, %", "Warns, %", "Refused", is_header=True)
-    for name in (name for name in STUDIES if any(part in name for part in os.environ.get("ONLY", "").split("|"))):
+    for name in STUDIES:
         every = repeated(one_study, studies, name)
         found = every[~every["refused"]].astype(float)
         covers = [
@@ -263,12 +262,11 @@ def many_terms_study(seed, p):
     return {"global": analysis.heterogeneity_pvalue < 0.05, "holm": (analysis.heterogeneity["holm"] < 0.05).any()}
 
 
-def many_terms(studies):
+def many_terms(p, studies):
     print_row("Markers, in 300 rows", "Global test rejects, %", "Any after Holm, %", is_header=True)
-    for p in (2000, 20_000):
-        found = repeated(many_terms_study, studies, p)
-        print_row(f"{p:,}", percent(found["global"]), percent(found["holm"]))
+    found = repeated(many_terms_study, studies, p)
+    print_row(f"{p:,}", percent(found["global"]), percent(found["holm"]))
 
 
 if __name__ == "__main__":
-    chosen_parts({"coverage": coverage, "terms": many_terms}, 400)
+    chosen_parts({"coverage": coverage, "2000": partial(many_terms, 2000), "20000": partial(many_terms, 20_000)}, 400)

@@ -1,6 +1,5 @@
 """False findings in real studies whose exposure is replaced by a placebo. Monte Carlo errors are in brackets."""
 
-import os
 import warnings
 from functools import cache
 
@@ -37,7 +36,7 @@ def one_draw(number, name):
 def rates(studies):
     print_row("Study", "The effect, %", "Global test, %", "Any term, %", "A third of baseline risk, %", is_header=True)
     means = []
-    for name in (name for name in STUDIES if any(part in name for part in os.environ.get("ONLY", "").split("|"))):
+    for name in STUDIES:
         found = repeated(one_draw, studies, name).astype(float)
         print_row(name, *(percent(found[column].dropna()) for column in found))
         means.append(found.mean())

@@ -15,7 +15,7 @@ from .options import AnalysisOptions
 from .record import AnalysisRecord
 from .rows import AnalysedRows
 
-_AT_ONCE = ("effects", "heterogeneity", "balance", "proportional_hazards", "cautions")
+_AT_ONCE = ("effects", "heterogeneity", "proportional_hazards", "cautions")
 
 
 def analyze(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Analysis:

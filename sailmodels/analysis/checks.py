@@ -145,11 +145,11 @@ def _left_out(adjustment: Adjustment) -> Iterator[str]:
 
 
 def _dense_confounding(adjustment: Adjustment) -> Iterator[str]:
-    z = abs(adjustment.set.shared_signal) * (1 - adjustment.set.unselected_share)
+    z = adjustment.set.shared_signal * (1 - adjustment.set.unselected_share)
     if z > settings.ALARMING_SIGNAL:
         yield (
             "Confounding may remain. The terms that were not selected predict both the exposure and the outcome when "
-            f"they are taken together (z = {abs(adjustment.set.shared_signal):.1f}), and they are too many to adjust "
+            f"they are taken together (z = {adjustment.set.shared_signal:.1f}), and they are too many to adjust "
             "for. The effect may be biased, and its interval too narrow. Leave out terms that cannot be confounders, "
             "or sum up related ones in a score."
         )

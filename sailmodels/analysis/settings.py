@@ -36,7 +36,7 @@ SHARED_SIGNAL = (
     1.5,
     3.0,
 )  # As their z grows over this range, they come back. By chance, that is 4% of them on average.
-ALARMING_SIGNAL = 2.3  # The z that is left unmended gives a warning. By chance, that is one study in fifty.
+ALARMING_SIGNAL = 1.96  # The z that is left unmended gives a warning. By chance, that is one wide study in twenty.
 LEAST_SHARED_RIDGE = 1.0  # It halves a direction of average variance, so that noise in the weak ones counts little.
 
 # Bends, products and interactions
@@ -71,6 +71,7 @@ TEST_DEGREES = {1: 0.5, 2: 0.25, 4: 0.25}
 # The null model has the interactions of the terms that are most correlated with the tested one. Below this
 # correlation, a modifier lends its neighbour under 4% of its χ².
 MOST_TWINS, LEAST_TWIN_CORRELATION = 5, 0.2
+PER_TWIN_COLUMN = (10, 4)  # Rows, and events. With fewer, the twins would cost the test more power than they are worth.
 FEWEST_IN_A_LEVEL = 5  # In its smallest arm. Rarer levels are pooled, as for Pearson's χ² (Cochran 1954).
 
 # Curves

@@ -1,5 +1,6 @@
 """The public face of an analysis."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -36,16 +37,8 @@ class SailAnalysis:
     effects : DataFrame
         A row for each `estimator` (crude, prespecified, adjusted, standardized), `contrast` and `measure`, with its
         `estimate`, 95% `ci_lower` and `ci_upper`, and `pvalue`. Ratios are ratios, not logs.
-    heterogeneity_pvalue : float
-        One test that no term modifies the effect, on the link scale. NaN if there is no term to test.
-    heterogeneity : DataFrame
-        For each term its `pvalue`, that adjusted by `holm` and for the `fdr`, and whether the sparse fit `selected`
-        its interaction.
     controls : DataFrame
         Each term that was adjusted for, its `form`, and the `reason`.
-    balance : DataFrame
-        Each covariate's standardised difference, `before` and `after` weighting. The thirds of a dose are adjusted
-        for the expected dose instead.
     results : SailResults
         The sparse fit of the outcome.
     target : str
@@ -60,12 +53,27 @@ class SailAnalysis:
 
     def __init__(self, record: Analysis, results: SailResults) -> None:
         self._record, self.results, self.target = record, results, record.options.target
-        self.effects, self.controls, self.balance = (
-            record.effects.drop(columns="se"),
-            record.record.adjustment_set.reasons.set_index("term"),
-            record.balance.copy(),
-        )
-        self.heterogeneity, self.heterogeneity_pvalue = record.heterogeneity.copy(), record.heterogeneity_pvalue
+        self.effects = record.effects.drop(columns="se")
+        self.controls = record.record.adjustment_set.reasons.set_index("term")
+
+    @cached_property
+    def heterogeneity(self) -> pd.DataFrame:
+        """For each term its `pvalue`, that adjusted by `holm` and for the `fdr`, and whether the sparse fit `selected`
+        its interaction."""
+        return self._record.heterogeneity
+
+    @cached_property
+    def heterogeneity_pvalue(self) -> float:
+        """One test that no term modifies the effect, on the link scale. NaN if there is no term to test."""
+        return self._record.heterogeneity_pvalue
+
+    @cached_property
+    def balance(self) -> pd.DataFrame:
+        """Each covariate's standardised difference, `before` and `after` weighting.
+
+        The thirds of a dose are adjusted for the expected dose instead.
+        """
+        return self._record.balance
 
     def __repr__(self) -> str:
         row = self._record.headline.iloc[0]

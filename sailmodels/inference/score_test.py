@@ -1,16 +1,19 @@
-"""Score tests of columns that a fit lacks, with further columns allowed for by projection (Neyman's C(α))."""
+"""Score tests of columns that a fit lacks, with further columns allowed for by projection (Neyman's C(α)).
 
+T tests are made at once. Columns are (n, T, k), and their cross-products (T, k, k).
+"""
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from sailmodels._types import Array
-from sailmodels.sampling.estimate import Estimate, Residuals, covariance_roots
+from sailmodels.sampling.estimate import Estimate, Residuals
 from sailmodels.sampling.sampling import Sampling
 from sailmodels.sampling.satterthwaite import LARGEST_LEVERAGE, HatMatrix
 
-from .likelihood import Refit, inverse
+from .likelihood import Refit
 
 # A direction is left untested where the null model's columns leave less than this share of its information.
 _LEAST_NEW = 1e-5
@@ -18,84 +21,105 @@ _LEAST_NEW = 1e-5
 _FEWEST_EVENTS = 10
 
 
-class Score(NamedTuple):
+class Scores(NamedTuple):
     robust: Estimate
     model: Estimate | None  # With the model's own variance, where that is trusted.
     information: Array
-    novelty: Array  # The information of the tested columns, as shares of what they had before the projection.
-    needs_both: Array  # The columns whose test must pass under both variances.
+    sizes: Array  # (T, k): the root of each column's information before the projection.
+    needs_both: Array  # (T, k): the columns whose test must pass under both variances.
 
 
-def score_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | None) -> Score:
+def _each(function: Callable[[Array], Array], columns: Array) -> Array:
+    found = function(columns.reshape(len(columns), -1))
+    return found.reshape(len(found), *columns.shape[1:])
+
+
+def _crossed(left: Array, right: Array) -> Array:
+    return np.asarray(left.transpose(1, 2, 0) @ right.swapaxes(0, 1))
+
+
+def _times(columns: Array, matrices: Array) -> Array:
+    product = np.empty((*columns.shape[:2], matrices.shape[2]))
+    np.matmul(columns.swapaxes(0, 1), matrices, out=product.swapaxes(0, 1))
+    return product
+
+
+def scores_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | None) -> Scores:
     """The efficient score U = Σ z̃ᵢ·residualᵢ, where z̃ is `tested` less its regression on the fit's columns and
-    `nuisance`.
+    `nuisance`. Its sandwich has each row's term over √(1 − leverage).
 
     `dispersion` multiplies the model's own variance. None says that this variance is not to be trusted.
     """
-    here, n_nuisance = fit.derivatives, nuisance.shape[1]
-    columns = np.hstack([nuisance, tested])
-    pulled = here.hessian_times(columns)
-    before = np.einsum("ij,ij->j", columns, pulled)
-    columns = columns - fit.x @ (fit.bread @ (fit.x.T @ pulled))
-    information = columns.T @ here.hessian_times(columns)
-    bread = inverse(information[:n_nuisance, :n_nuisance] + _LEAST_NEW * max(before.max(), 1e-300) * np.eye(n_nuisance))
-    others = columns[:, :n_nuisance]
-    columns = columns[:, n_nuisance:] - others @ (bread @ information[:n_nuisance, n_nuisance:])
+    here, (n, _, m) = fit.derivatives, nuisance.shape
+    columns = np.concatenate([nuisance, tested], axis=2)
+    pulled = _each(here.hessian_times, columns)
+    before = np.einsum("ntk,ntk->tk", columns, pulled)
+    columns -= _each(lambda flat: fit.x @ (fit.bread @ (fit.x.T @ flat)), pulled)
+    others = np.ascontiguousarray(columns[..., :m])
+    crossed = _crossed(_each(here.hessian_times, others), columns)
+    bread = np.linalg.inv(
+        crossed[..., :m] + _LEAST_NEW * np.maximum(before.max(axis=1), 1e-300)[:, None, None] * np.eye(m)
+    )
+    columns = columns[..., m:] - _times(others, bread @ crossed[..., m:])
 
-    scores, other_roots = here.scores(columns), here.information_roots(others)
+    scores, other_roots = _each(here.scores, columns), _each(here.information_roots, others)
     if fit.family.has_independent_rows:  # The residuals that are left after one step in the nuisance columns.
-        scores -= columns * (here.curvature * (others @ (bread @ (here.residual @ others))))[:, None]
-    information, roots = columns.T @ here.hessian_times(columns), here.information_roots(columns)
-    if fit.sampling.n_units < len(roots):
+        step = bread @ np.tensordot(here.residual, others, 1)[..., None]
+        scores -= columns * (here.curvature[:, None, None] * _times(others, step))
+    information, roots = _crossed(columns, _each(here.hessian_times, columns)), _each(here.information_roots, columns)
+    if fit.sampling.n_units < n:
         inflation, hat = _by_unit(fit, roots, other_roots, bread)
     else:
-        others_leverage = np.einsum("ij,ij->i", other_roots @ bread, other_roots) + here.baseline_leverage
-        leverage = fit.leverage + others_leverage / fit.sampling.counts
-        inflation, hat = 1 / np.sqrt(1 - np.minimum(leverage, LARGEST_LEVERAGE))[:, None], None
-    value = here.residual @ columns
-    robust = Estimate(value, scores * inflation, scores[:0], Residuals(fit.n_columns, hat))
+        added = np.einsum("ntm,ntm->nt", _times(other_roots, bread), other_roots) + np.reshape(
+            here.baseline_leverage, (-1, 1)
+        )
+        leverage = fit.leverage[:, None] + added / fit.sampling.counts[:, None]
+        inflation, hat = 1 / np.sqrt(1 - np.minimum(leverage, LARGEST_LEVERAGE))[..., None], None
+    values, influence = here.residual @ columns.reshape(n, -1), (scores * inflation).reshape(n, -1)
     model = None
     if dispersion:  # Fitted risks are too extreme by about the leverage, which makes the information too small.
         extra = roots * np.sqrt(inflation**2 - 1)
-        model = Estimate(value, 0 * scores, covariance_roots(dispersion * (information + extra.T @ extra)), None)
-    sizes = np.sqrt(np.maximum(before[n_nuisance:], 1e-300))
-    fourth = (roots**4 / np.maximum(here.curvature, 1e-300)[:, None]).sum(axis=0)
-    events = np.diag(information) ** 2 / np.maximum(fourth, 1e-300)  # The inverse of the score's excess kurtosis.
-    # A partial likelihood with many controls rejects a little too often under either variance alone.
+        variances, directions = np.linalg.eigh(dispersion * (information + _crossed(extra, extra)))
+        errors = (directions * np.sqrt(np.maximum(variances, 0))[:, None]).transpose(2, 0, 1).reshape(-1, len(values))
+        model = Estimate(values, np.zeros(influence.shape), errors, None)
+    squares = roots**2
+    fourth = np.einsum("n,ntk,ntk->tk", 1 / np.maximum(here.curvature, 1e-300), squares, squares)
+    events = np.einsum("tkk->tk", information) ** 2 / np.maximum(fourth, 1e-300)  # 1 / the score's excess kurtosis.
+    # A partial likelihood with many columns rejects a little too often under either variance alone.
     needs_both = (events < _FEWEST_EVENTS) | (not fit.family.has_independent_rows)
-    return Score(robust, model, information, information / np.outer(sizes, sizes), needs_both)
+    robust = Estimate(values, influence, influence[:0], Residuals(fit.n_columns, hat))
+    return Scores(robust, model, information, np.sqrt(np.maximum(before[:, m:], 1e-300)), needs_both)
 
 
 def _by_unit(fit: Refit, roots: Array, other_roots: Array, other_bread: Array) -> tuple[Array, HatMatrix]:
     """(1 − h)^-½ for each row and tested column, where h is its unit's leverage in the direction of that column."""
-    totals, owner = fit.sampling.totals, fit.sampling.owner
-    variances, explained = totals(roots**2), np.zeros((fit.sampling.n_units, roots.shape[1]))
-    for number, column in enumerate(roots.T):
-        for fitted, bread in ((fit.roots, fit.bread), (other_roots, other_bread)):
-            crossed = totals(fitted * column[:, None])
-            explained[:, number] += np.einsum("ij,ij->i", crossed @ bread, crossed)
+    totals, n_units = fit.sampling.totals, fit.sampling.n_units
+    variances = _each(totals, roots**2)
+    explained = np.empty_like(variances)
+    for test, column in np.ndindex(roots.shape[1:]):
+        of_fit, of_others = (totals(x * roots[:, test, column, None]) for x in (fit.roots, other_roots[:, test]))
+        explained[:, test, column] = np.sum(of_fit @ fit.bread * of_fit, axis=1) + np.sum(
+            of_others @ other_bread[test] * of_others, axis=1
+        )
     leverage = np.minimum(explained / np.maximum(variances, 1e-300), LARGEST_LEVERAGE)
     weights = totals(fit.outcome.weight) / totals(fit.sampling.counts)
-    hat = HatMatrix(np.sqrt(variances * weights[:, None]), leverage.mean(axis=1), None)
-    return 1 / np.sqrt(1 - leverage)[owner], hat
+    hat = HatMatrix(np.sqrt(variances.reshape(n_units, -1) * weights[:, None]), leverage.reshape(n_units, -1), None)
+    return 1 / np.sqrt(1 - leverage)[fit.sampling.owner], hat
 
 
-def score_pvalue(sampling: Sampling, copies: list[Score], columns: Array) -> float:
-    """The test of some of the tested columns, pooled over imputed copies. NaN if none of them is new."""
-    block = np.ix_(columns, columns)
-    shares, directions = np.linalg.eigh(np.mean([score.novelty[block] for score in copies], axis=0))
-    kept = columns
-    if not (shares > _LEAST_NEW).all():
-        n_new = int((shares > _LEAST_NEW).sum())
-        if not n_new:
-            return np.nan
-        kept = columns[np.sort(linalg.qr(directions[:, -n_new:].T, mode="r", pivoting=True)[1][:n_new])]
-        block = np.ix_(kept, kept)
-    information, chosen = (
-        np.mean([score.information[block] for score in copies], axis=0),
-        np.eye(len(copies[0].novelty))[kept],
-    )
-    variants = [[score.model for score in copies if score.model]] if copies[0].model else []
-    if not variants or copies[0].needs_both[kept].any():
-        variants.append([score.robust for score in copies])
-    return max(sampling.joint_test([score.combined(chosen) for score in scores], information) for scores in variants)
+def score_pvalues(sampling: Sampling, copies: list[Scores], widths: Sequence[int]) -> Array:
+    """(widths, T): the tests of so many leading columns, pooled over imputed copies. NaN where none of them is new."""
+    information, first = np.mean([scores.information for scores in copies], axis=0), copies[0]
+    novelty, selections = information / (first.sizes[:, :, None] * first.sizes[:, None]), []
+    for width in widths:
+        shares, directions = np.linalg.eigh(novelty[:, :width, :width])
+        new = directions * (shares > _LEAST_NEW)[:, None] / first.sizes[:, :width, None]
+        selections.append(np.pad(new, ((0, 0), (0, first.sizes.shape[1] - width), (0, 0))))
+    pvalues, needs_sandwich = np.zeros((len(widths), len(information))), np.ones((len(widths), 1), bool)
+    if first.model is not None:
+        pvalues = sampling.joint_tests([scores.model for scores in copies if scores.model], information, selections)
+        needs_sandwich = np.array([first.needs_both[:, :width].any(axis=1) for width in widths])
+    if needs_sandwich.any():
+        robust = sampling.joint_tests([scores.robust for scores in copies], information, selections)
+        pvalues = np.maximum(pvalues, robust * needs_sandwich)
+    return np.where([selection.any(axis=(1, 2)) for selection in selections], pvalues, np.nan)

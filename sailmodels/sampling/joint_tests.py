@@ -23,24 +23,24 @@ def wald_pvalue(params: Array, within: Array, df: float) -> float:
     return float(special.fdtrc(k, df - k + 1, statistic * (df - k + 1) / df))
 
 
-def rao_scott_pvalue(params: Array, within: Array, working: Array, df: float) -> float:
-    """Rao and Scott's (1984) second-order test, which never inverts a covariance that few units estimate.
+def rao_scott_pvalues(values: Array, within: Array, working: Array, df: Array | float) -> Array:
+    """Rao and Scott's (1984) second-order test, for T tests at once: `values` are (m, T, k), and covariances (T, k, k).
 
     With Δ = working⁻¹·within, θ′·working⁻¹·θ / tr Δ is referred to F(k*, k*·df), where k* = (tr Δ)² / tr Δ² (Thomas
-    and Rao 1987). Imputed copies add their variance to Δ's trace, as in `wald_pvalue`.
+    and Rao 1987). So a covariance that few units estimate is never inverted. With `within` as the working covariance,
+    this is Wald's test. Imputed copies add their variance to Δ's trace, which is then the D1 of `wald_pvalue`.
     """
-    scale, m = np.sqrt(np.abs(np.diag(working))), len(params)
-    if not (scale > 0).all():
-        return 1.0
-    precision = np.linalg.pinv(working / np.outer(scale, scale), rcond=1e-14, hermitian=True) / np.outer(scale, scale)
-    design_effects, mean = precision @ within, params.mean(axis=0)
-    total = np.trace(design_effects)
-    if not total > 0:
-        return 1.0
-    k = total**2 / np.sum(design_effects * design_effects.T)
-    denominator_df = min(k * df, NORMAL_DF)
-    if m > 1:
-        added = (1 + 1 / m) * np.trace(np.atleast_2d(np.cov(params.T)) @ precision)
-        total += added
-        denominator_df = float(pooled_df(added / total, (m - 1) * (k + 1) / 2, denominator_df))
-    return float(special.fdtrc(k, denominator_df, mean @ precision @ mean / total))
+    sds, m = np.sqrt(np.abs(np.einsum("tkk->tk", working))), len(values)
+    scales = np.where(sds > 0, sds, 1.0)[:, :, None] * np.where(sds > 0, sds, 1.0)[:, None, :]
+    precision = np.linalg.pinv(working / scales, rcond=1e-12, hermitian=True) / scales
+    design_effects, mean = precision @ within, values.mean(axis=0)
+    total = np.einsum("tkk->t", design_effects)
+    with np.errstate(all="ignore"):
+        k = total**2 / np.einsum("tjk,tkj->t", design_effects, design_effects)
+        denominator_df = np.minimum(k * df, NORMAL_DF)
+        if m > 1:
+            added = (1 + 1 / m) / (m - 1) * np.einsum("ctj,tjk,ctk->t", values - mean, precision, values - mean)
+            total = total + added
+            denominator_df = pooled_df(added / total, (m - 1) * (k + 1) / 2, denominator_df)
+        statistic = np.einsum("tj,tjk,tk->t", mean, precision, mean) / total
+        return np.where(total > 0, special.fdtrc(k, denominator_df, np.maximum(statistic, 0)), 1.0)

@@ -44,7 +44,7 @@ def pooled(value: Array, within: Array, between: Array, m: int, df: Array | floa
     return Intervals(value, np.sqrt(total), pooled_df(added / np.maximum(total, 1e-300), m - 1, df))
 
 
-def pooled_df(missing_share: Array, between_df: float, complete_df: Array | float) -> Array:
+def pooled_df(missing_share: Array, between_df: Array | float, complete_df: Array | float) -> Array:
     """1/ν = γ²/ν_between + 1/ν_observed, for a share γ of missing information (Barnard and Rubin 1999)."""
     complete_df = np.minimum(complete_df, NORMAL_DF)
     observed = (complete_df + 1) / (complete_df + 3) * complete_df * np.maximum(1 - missing_share, 1e-12)

@@ -11,7 +11,7 @@ from scipy import sparse, special
 from sailmodels._types import Array
 
 from .estimate import Estimate, covariance_roots
-from .joint_tests import rao_scott_pvalue, wald_pvalue
+from .joint_tests import rao_scott_pvalues
 from .pooling import Distribution, Intervals, rubin
 from .satterthwaite import satterthwaite_df
 from .survey import Survey
@@ -209,21 +209,29 @@ class Sampling:
         within = np.mean([copy.covariance_of(estimate) for copy, estimate in zip(self.copies, estimates)], axis=0)
         return Distribution(values.mean(axis=0), covariance_roots(within, _NEGLIGIBLE_VARIANCE), between)
 
-    def joint_test(self, scores: Sequence[Estimate], information: Array) -> float:
-        """The p-value that the scores of a null model, an estimate for each copy, all have mean 0.
+    def joint_tests(self, scores: Sequence[Estimate], information: Array, selections: Sequence[Array]) -> Array:
+        """P-values, (selections, T), that the scores of a null model have mean 0. There is an estimate for each copy.
 
-        Single rows get Wald's test with χ², since a variance from the null model's residuals grows with the score
-        itself. Groups of rows get Rao and Scott's test, with the model's `information` as its working covariance.
+        It holds T separate tests of k scores each, and a selection, (T, k, j), has the combinations to test. Single
+        rows get Wald's test with χ², since a variance from the null model's residuals grows with the score itself.
+        Groups of rows get Rao and Scott's test, with the model's `information`, (T, k, k), as its working covariance.
         """
-        values = np.array([score.values for score in scores])
-        within = np.mean([copy.covariance_of(score) for copy, score in zip(self.copies, scores)], axis=0)
-        is_known = scores[0].residuals is None
-        if is_known or not (self.is_grouped or self.survey):
-            return wald_pvalue(values, within, np.inf)
-        if not self.survey:  # A survey's deviations are from their strata's means already.
-            within = (self.n_units * within - values.T @ values / len(values)) / max(self.n_units - 1, 1)
-        df = float(np.nan_to_num(self.pooled_df(scores), nan=1.0).mean())
-        return rao_scott_pvalue(values, within, information, df)
+        shape = information.shape[:2]
+        values, within = np.array([score.values.reshape(shape) for score in scores]), np.zeros(information.shape)
+        for copy, score in zip(self.copies, scores):
+            roots = copy.error_roots(score).reshape(-1, *shape).swapaxes(0, 1)
+            within += roots.swapaxes(1, 2) @ roots / len(scores)
+        working, df = within, np.full(shape[0], np.inf)
+        if scores[0].residuals is not None and (self.is_grouped or self.survey):
+            working, df = information, np.nan_to_num(self.pooled_df(scores), nan=1.0).reshape(shape).mean(axis=1)
+            if not self.survey:  # A survey's deviations are from their strata's means already.
+                squares = np.einsum("ctj,ctk->tjk", values, values) / len(values)
+                within = (self.n_units * within - squares) / max(self.n_units - 1, 1)
+        pvalues = []
+        for chosen in selections:
+            actual, assumed = (chosen.swapaxes(1, 2) @ covariance @ chosen for covariance in (within, working))
+            pvalues.append(rao_scott_pvalues(np.einsum("ctk,tkj->ctj", values, chosen), actual, assumed, df))
+        return np.array(pvalues)
 
     def deal(self, n_parts: int, keys: list[Array], random: np.random.Generator) -> Array:
         """Each part's share of each row, (parts, n). Units are shuffled, sorted by their keys, and dealt like cards."""

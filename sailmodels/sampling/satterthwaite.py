@@ -22,7 +22,7 @@ class HatMatrix(NamedTuple):
     """A regression's hat matrix, turned so that each unit's block is diagonal. It has D directions."""
 
     loadings: Array  # (D, p): the weight of one person's standardised error in each coefficient.
-    leverage: Array
+    leverage: Array  # (D,); or (D, p), where each value is tested in a regression of its own.
     unit: Array | None  # Of each direction; None where each is a unit by itself.
     people: Array | float = 1.0  # How many independent people share each direction.
     kurtosis: Array | float = 0.0  # Of their errors, in excess of the normal's. It is large for rare events.
@@ -33,7 +33,10 @@ def satterthwaite_df(hat: HatMatrix, gradient: Array | None) -> Array:
     """For each column of the values' gradient in the coefficients. NaN where the residuals cannot give a variance."""
     weights = hat.loadings if gradient is None else hat.loadings @ gradient
     weights = weights / np.maximum(np.abs(weights).max(axis=0), 1e-300)
-    people, leverage = np.broadcast_to(hat.people, len(weights)), np.minimum(hat.leverage, LARGEST_LEVERAGE)[:, None]
+    people, leverage = (
+        np.broadcast_to(hat.people, len(weights)),
+        np.minimum(hat.leverage, LARGEST_LEVERAGE).reshape(len(weights), -1),
+    )
     variances = weights**2
     odds = variances * leverage / (1 - leverage)
     total, fourth = people @ variances, (people * hat.kurtosis / 2) @ variances**2
@@ -49,7 +52,7 @@ def satterthwaite_df(hat: HatMatrix, gradient: Array | None) -> Array:
         u = (by_unit @ (hat.roots * column[:, None]) for column in columns)
         crossed = np.array([np.sum((of_value @ of_value.T) ** 2) for of_value in u])
     else:  # As if the u_g were spread evenly over the regression's columns.
-        crossed = (people @ odds) ** 2 / max(np.sum(hat.people * hat.leverage), 1.0)
+        crossed = (people @ odds) ** 2 / np.maximum(people @ leverage if hat.unit is None else leverage.sum(), 1.0)
     squares = people @ variances**2 + np.maximum(crossed - people @ odds**2, 0) + fourth
     df = np.where(squares > 0, total**2 / np.maximum(squares, 1e-300), np.inf)
     if hat.unit is None:

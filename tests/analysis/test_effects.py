@@ -89,7 +89,7 @@ def test_a_dose_of_few_values_is_balanced_by_its_expected_value():
 
 def test_a_term_that_predicts_only_the_exposure_is_a_control():
     data = confounded(400)[0].eval("y = x1 + E").pipe(lambda d: d.assign(y=d["y"] + np.cos(np.arange(400) ** 2)))
-    noise = pd.DataFrame(np.random.default_rng(1).normal(size=(400, 100))).add_prefix("z")
+    noise = pd.DataFrame(np.random.default_rng(1).normal(size=(400, 600))).add_prefix("z")
     controls = sail("y ~ . | E", data.join(noise)).analyze().controls
     assert controls.loc["x0", "reason"] == "predicts the exposure" and len(controls) < 40
 
@@ -157,7 +157,9 @@ def test_a_trial_keeps_its_benefit():
     _, lower, upper = effect_row(analysis, "adjusted")
     assert upper < 1 and np.log(upper / lower) < 1.25 * np.log(0.88 / 0.53)
     band = analysis.exposure_effect(by="er")
-    assert band["hazard_ratio_lower"].min() > 0.05 and band["hazard_ratio_upper"].max() < 20
+    assert (band["hazard_ratio_upper"] / band["hazard_ratio_lower"]).max() < 200 and band[
+        "hazard_ratio_upper"
+    ].max() < 20
 
 
 @pytest.mark.filterwarnings("ignore:The outcome is rare")

@@ -7,6 +7,7 @@ they crowd the study, and rises again if they share signal between the exposure 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sailmodels._types import Array
@@ -16,7 +17,7 @@ from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.analysis.terms import as_line
 from sailmodels.formula.terms import Term
 from sailmodels.inference.likelihood import inverse
-from sailmodels.inference.score_test import score_of
+from sailmodels.inference.score_test import score_pvalues, scores_of
 
 
 class Lines(NamedTuple):
@@ -75,7 +76,7 @@ def choose_lines(rows: AnalysedRows, strength: Array) -> Lines:
     clear = [terms[index] for index in candidates[:n_clear]]
     z = shared_signal(rows, clear, [as_line(terms[index]) for index in candidates[n_clear:]])
     share = crowding(rows)
-    called_for = np.interp(abs(z), settings.SHARED_SIGNAL, (0, 1)) * np.interp(share, settings.OVERCROWDED, (1, 0))
+    called_for = np.interp(z, settings.SHARED_SIGNAL, (0, 1)) * np.interp(share, settings.OVERCROWDED, (1, 0))
     kept = float(1 - np.interp(share, settings.CROWDED, (0, 1)) * (1 - called_for))
     ridges = dict.fromkeys(candidates[:n_whole], 0.0)
     if kept:  # The other columns leave each about 1 − share of its information.
@@ -84,7 +85,7 @@ def choose_lines(rows: AnalysedRows, strength: Array) -> Lines:
 
 
 def shared_signal(rows: AnalysedRows, adjusted: list[Term], others: list[Term]) -> float:
-    """The z statistic of a test that some other terms, all together, confound the effect.
+    """The size of the z statistic of a test that some other terms, all together, confound the effect.
 
     It is the score test, in the outcome's model, of their ridge prediction of the exposure. Without the ridge that is
     Hausman's (1978) test of the estimates with and without them. With it, the terms may outnumber the rows.
@@ -112,6 +113,7 @@ def shared_signal(rows: AnalysedRows, adjusted: list[Term], others: list[Term]) 
     system = LinearOperator((len(rows),) * 2, lambda vector: kernel(vector) + ridge * vector, dtype=float)
     exposures = residual(rows.observed.modelled * roots).T
     predicted = np.column_stack([kernel(cg(system, exposure, rtol=1e-4, maxiter=50)[0]) for exposure in exposures])
-    score = score_of(fit, predicted / roots, predicted[:, :0], None)
-    errors = np.sqrt(np.diag(fit.sampling.covariance_of(score.robust)))
-    return float(max(score.robust.values / np.maximum(errors, 1e-300) * (np.diag(score.novelty) > 1e-5), key=abs))
+    scores = scores_of(fit, (predicted / roots)[:, :, None], predicted[:, :, None][..., :0], None)
+    return float(
+        -special.ndtri(max(np.nan_to_num(score_pvalues(fit.sampling, [scores], [1]), nan=1.0).min() / 2, 1e-300))
+    )

@@ -1,5 +1,10 @@
-"""Score tests of whether each term modifies the effect, and one test of them all."""
+"""Score tests of whether each term modifies the effect, and one test of them all.
 
+A term's own test has the other clear interactions in its null model, and those of its twins, so that a modifier's
+innocent neighbour is not named. The global test needs neither, since under its null hypothesis nothing modifies.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,29 +18,23 @@ from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import ColumnBlock
-from sailmodels.analysis.terms import as_line
-from sailmodels.data.order import ranks
 from sailmodels.design.orthonormal import orthonormal_columns
-from sailmodels.formula.factors import Coding
 from sailmodels.inference.likelihood import Refit
 from sailmodels.inference.multiplicity import cauchy_rule, false_discovery_rates, holm
 from sailmodels.inference.sandwich import overdispersion
-from sailmodels.inference.score_test import score_of, score_pvalue
+from sailmodels.inference.score_test import Scores, score_pvalues, scores_of
 
-_TERMS_PER_TASK = 100
+from .shapes import Shape, Twins, shapes_of
+
+_TERMS_PER_TASK, _VALUES_PER_BATCH = 200, 100_000
+_PLAIN = -1
 _DEGREE_WEIGHTS = list(settings.TEST_DEGREES.values())
 
 
-class Shape(NamedTuple):
-    """How a term enters its test: orthonormal columns, of which the leading ones are tested if `is_nested`."""
-
-    tested: Array
-    main_effect: Array
-    is_nested: bool
-
-    @property
-    def leading(self) -> Array:
-        return self.tested[:, :1] if self.is_nested else self.tested
+class _Test(NamedTuple):
+    null: int | None  # The term whose own interaction the null model lacks; or _PLAIN, for one without any.
+    shape: Shape
+    nuisance: Array
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,8 @@ def heterogeneity_tests(adjustment: Adjustment) -> Heterogeneity:
     terms, selected = adjustment.rows.design.terms, adjustment.record.fit.terms
     n_terms, pvalues = len(terms), np.empty((0, 1 + len(settings.TEST_DEGREES)))
     if n_terms:
-        tasks = [range(first, min(first + _TERMS_PER_TASK, n_terms)) for first in range(0, n_terms, _TERMS_PER_TASK)]
+        step = int(np.clip(2 * _VALUES_PER_BATCH // len(adjustment.rows), 4, _TERMS_PER_TASK))
+        tasks = [range(first, min(first + step, n_terms)) for first in range(0, n_terms, step)]
         pvalues = np.vstack(Runner(adjustment.runner.n_jobs).map(_Tests.run, _Tests(adjustment), tasks, "Testing"))
     each = np.nan_to_num(pvalues[:, 0], nan=1.0)
     table = pd.DataFrame({"term": [term.label for term in terms], "pvalue": each})
@@ -75,9 +75,7 @@ class _Tests:
         exposure = rows.exposure_block.columns
         known = orthonormal_columns(rows.exposure.expected(adjustment.scores), rows.shares)[0]
         self._exposure_residual = exposure - known @ (known.T @ (exposure * rows.shares[:, None]))
-        leading = [self._shape(index).leading for index in range(len(rows.design.terms))]
-        self._owner = np.repeat(np.arange(len(leading)), [columns.shape[1] for columns in leading])
-        self._leading = (np.hstack(leading) * np.sqrt(rows.shares)[:, None]).astype(np.float32)
+        self._twins = Twins(rows)
 
     def _with_interactions(self, but: str | None) -> list[Refit]:
         interactions = [block for label, blocks in self._interactions.items() if label != but for block in blocks]
@@ -86,71 +84,51 @@ class _Tests:
 
     def run(self, indices: range) -> Array:
         """For each term, its own p-value, and then those of each degree that go into the global test."""
-        pvalues = np.full((len(indices), 1 + len(_DEGREE_WEIGHTS)), np.nan)
-        is_in_task = np.isin(self._owner, indices)
-        correlations = np.abs(self._leading[:, is_in_task].T @ self._leading)
-        for found, index in zip(pvalues, indices):
-            checkpoint()
-            shape, label = self._shape(index), self._rows.design.terms[index].label
-            if not shape.tested.size:
-                continue
-            twins = [
-                self._shape(twin).tested for twin in self._twins(index, correlations[self._owner[is_in_task] == index])
-            ]
-            null = self._with_interactions(but=label) if label in self._interactions else self._full
-            found[1:] = by_degree = self._test(self._plain, shape, shape.main_effect)
-            if twins or null is not self._plain:
-                products = [_products(twin, self._rows.exposure_block.columns) for twin in twins]
-                by_degree = self._test(null, shape, np.hstack([shape.main_effect, *twins, *products]))
-            found[0] = cauchy_rule(by_degree, _DEGREE_WEIGHTS)
+        rows, terms, twins = self._rows, self._rows.design.terms, self._twins.of(indices)
+        needed = sorted({*indices, *(twin for of_term in twins.values() for twin in of_term)})
+        shapes = dict(zip(needed, shapes_of(rows, [terms[index] for index in needed])))
+        plain = self._pvalues([_Test(_PLAIN, shapes[index], shapes[index].main_effect) for index in indices])
+        places, tests, adjusted = [], [], plain.copy()
+        for place, index in enumerate(indices):
+            if twins[index] or self._interactions.keys() - {terms[index].label}:
+                columns = [shapes[twin].tested for twin in twins[index]]
+                products = [_products(twin, rows.exposure_block.columns) for twin in columns]
+                null = index if terms[index].label in self._interactions else None
+                tests.append(_Test(null, shapes[index], np.hstack([shapes[index].main_effect, *columns, *products])))
+                places.append(place)
+        adjusted[places] = self._pvalues(tests)
+        return np.column_stack([[cauchy_rule(pvalues, _DEGREE_WEIGHTS) for pvalues in adjusted], plain])
+
+    def _pvalues(self, tests: list[_Test]) -> Array:
+        """(tests, degrees). Those with one null model and as many columns are made together."""
+        rows, pvalues, alike = self._rows, np.full((len(tests), len(_DEGREE_WEIGHTS)), np.nan), defaultdict(list)
+        for place, (null, shape, nuisance) in enumerate(tests):
+            if shape.tested.size:
+                alike[null, shape.is_nested, shape.tested.shape[1], nuisance.shape[1]].append(place)
+        for (null, is_nested, width, n_nuisance), places in alike.items():
+            fits = self._plain if null == _PLAIN else self._full
+            if null is not None and null != _PLAIN:
+                fits = self._with_interactions(but=rows.design.terms[null].label)
+            degrees = [min(degree, width) if is_nested else width for degree in settings.TEST_DEGREES]
+            widths, of_degree = np.unique(np.multiply(degrees, len(rows.exposure_block)), return_inverse=True)
+            step = max(_VALUES_PER_BATCH // (len(rows) * (n_nuisance + widths[-1])), 1)
+            for batch in (places[first : first + step] for first in range(0, len(places), step)):
+                checkpoint()
+                scores = self._scores(fits, [tests[place] for place in batch])
+                pvalues[batch] = score_pvalues(rows.sampling, scores, widths.tolist())[of_degree].T
         return pvalues
 
-    def _twins(self, index: int, correlations: Array) -> list[int]:
-        """The terms that are most correlated with one, beyond what chance gives."""
-        n_terms = len(self._rows.design.terms)
-        largest = np.zeros(n_terms)
-        np.maximum.at(largest, self._owner, correlations.max(axis=0))
-        largest[index] = 0.0
-        least = max(settings.LEAST_TWIN_CORRELATION, 2 * np.sqrt(np.log(n_terms) / self._rows.n_people))
-        most = int(min(settings.MOST_TWINS, self._rows.max_columns(10, 4) / (4 + 4 * len(self._rows.exposure_block))))
-        return [twin for twin in np.argsort(-largest, kind="stable")[: max(most, 1)].tolist() if largest[twin] > least]
-
-    def _test(self, null: list[Refit], shape: Shape, nuisance: Array) -> list[float]:
-        rows, tested = self._rows, _products(shape.tested, self._exposure_residual)
+    def _scores(self, fits: list[Refit], tests: list[_Test]) -> list[Scores]:
+        rows = self._rows
+        tested = np.stack([_products(test.shape.tested, self._exposure_residual) for test in tests], axis=1)
+        nuisance = np.stack([test.nuisance for test in tests], axis=1)
         dispersion = 1.0 if rows.family.has_known_variance and rows.sampling.is_simple else None
         if rows.is_aggregated:
-            dispersion = overdispersion(null[0]) or 1.0
-        scores = [
-            score_of(fit, tested[copy.positions], nuisance[copy.positions], dispersion)
-            for fit, copy in zip(null, rows.copies)
+            dispersion = overdispersion(fits[0]) or 1.0
+        return [
+            scores_of(fit, tested[copy.positions], nuisance[copy.positions], dispersion)
+            for fit, copy in zip(fits, rows.copies)
         ]
-        width, n_levels = shape.tested.shape[1], len(rows.exposure_block)
-        widths = [min(degree, width) if shape.is_nested else width for degree in settings.TEST_DEGREES]
-        pvalues = {k: score_pvalue(rows.sampling, scores, np.arange(k * n_levels)) for k in set(widths)}
-        return [pvalues[k] for k in widths]
-
-    def _shape(self, index: int) -> Shape:
-        rows, term = self._rows, self._rows.design.terms[index]
-        columns = as_line(term).evaluate(rows.values, rows.design.names)
-        is_number = columns.shape[1] == 1 and len(pd.unique(columns[:, 0])) > 2
-        if is_number:
-            curves = np.polynomial.legendre.legvander(2 * ranks(columns[:, 0], rows.sampling.counts) - 1, 4)[:, 1:]
-            main = orthonormal_columns(np.hstack([curves, columns]), rows.shares)[0]
-            return Shape(main[:, :4], main, True)
-        main = orthonormal_columns(columns, rows.shares)[0]
-        if isinstance(term.basis, Coding) or columns.shape[1] == 1:
-            return Shape(orthonormal_columns(self._common_levels(columns), rows.shares)[0], main, False)
-        return Shape(main, main, False)
-
-    def _common_levels(self, columns: Array) -> Array:
-        """Indicators of a factor's levels, with the rare ones pooled."""
-        rows = self._rows
-        level = pd.factorize(columns @ np.sqrt(np.arange(2, columns.shape[1] + 2) + np.pi))[0]
-        people = rows.by_arm(level, rows.observed.people)
-        is_common = (people.min(axis=0) >= settings.FEWEST_IN_A_LEVEL) | rows.is_aggregated
-        if (~is_common).sum() > 1 and is_common.any():
-            level = np.where(is_common[level], level, -1)
-        return np.asarray(level[:, None] == np.unique(level)[1:], float)
 
 
 def _products(columns: Array, exposure: Array) -> Array:

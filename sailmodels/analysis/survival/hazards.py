@@ -25,7 +25,7 @@ def proportional_hazards(adjustment: Adjustment) -> dict[str, float] | None:
         return {"statistic": 0.0, "df": df, "pvalue": 1.0}
     scores, informations = zip(*(_score(fit, regression.exposure_span) for fit in regression.fits(adjustment.start)))
     score, information = np.mean([score.values for score in scores], axis=0), np.mean(informations, axis=0)
-    pvalue = rows.sampling.joint_test(scores, information)
+    pvalue = rows.sampling.joint_tests(scores, information[None], [np.eye(df)[None]]).item()
     statistic = special.chdtri(df, pvalue) if pvalue > 0 else score @ inverse(information) @ score
     return {"statistic": float(statistic), "df": df, "pvalue": pvalue}
 
