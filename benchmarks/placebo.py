@@ -9,8 +9,7 @@ from common import chosen_parts, percent, print_row, repeated
 from real_studies import STUDIES, birth_weight, lung, veteran
 
 from sailmodels import SailError
-from sailmodels.analysis.modifiers.baseline import with_baseline
-from sailmodels.analysis.modifiers.subgroups import subgroups_of
+from sailmodels.analysis.modifiers.subgroups import subgroups_of, variable_classes
 from sailmodels.analysis.placebo.check import FINDINGS, Placebo, findings
 
 
@@ -26,7 +25,9 @@ def one_draw(number, name):
         found = findings(analysis)
     except SailError:
         return {}
-    thirds = subgroups_of(*with_baseline(analysis.adjustment)).intervals.pvalues
+    thirds = subgroups_of(
+        (analysis.adjustment, "link"), variable_classes(analysis.adjustment, "baseline")
+    ).intervals.pvalues
     rejects = {
         finding: np.nan if np.isnan(found[column]) else found[column] < 0.05 for finding, column in FINDINGS.items()
     }

@@ -7,6 +7,7 @@ The names here, `sailmodels.datasets` and `sailmodels.sklearn` are public. Every
 from . import datasets
 from ._version import __version__
 from .api.analysis import SailAnalysis
+from .api.benefit import SailBenefit
 from .api.comparison import compare
 from .api.imputations import SailImputations
 from .api.inference import SailInference
@@ -27,6 +28,7 @@ __all__ = [
     "InteractionTable",
     "Sail",
     "SailAnalysis",
+    "SailBenefit",
     "SailError",
     "SailImputations",
     "SailInference",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels.data.table import Column, stack
 from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import Estimand
@@ -68,6 +69,12 @@ class Analysis:
                 self.results[name] = RESULTS[name].compute(self.adjustment)
         return self.results[name]
 
+    def result_if_any(self, name: str) -> Any:
+        """None where this study has no such result, or where a file without rows lacks it."""
+        with suppress(SailError):
+            return self.result(name)
+        return None
+
     def cells(self, estimand: Estimand) -> Cells:
         """At the modifier's own points. Those at the usual values of the exposure are kept."""
         modifier, usual, scale = estimand.modifier, self.usual.exposure_values, estimand.scale
@@ -84,8 +91,7 @@ class Analysis:
         if self.fit.data is None:
             return
         for name in RESULTS:
-            with suppress(SailError):
-                self.result(name)
+            self.result_if_any(name)
         for name in [*self.leading_variables[: settings.MOST_SAVED_CURVES], BASELINE]:
             with suppress(SailError):
                 self.cells(self.estimand(name, None, None, "link"))
@@ -97,7 +103,10 @@ class Analysis:
     @property
     def headline(self) -> pd.DataFrame:
         """The rows of `effects` that a report leads with."""
-        return self.effects[self.effects["estimator"] == self.effects["estimator"].iloc[-1]]
+        is_conditional = self.record.follows_protocol and not self.family.standardized_scales
+        return self.effects[
+            self.effects["estimator"] == ("prespecified" if is_conditional else self.effects["estimator"].iloc[-1])
+        ]
 
     @property
     def heterogeneity(self) -> pd.DataFrame:
@@ -115,6 +124,17 @@ class Analysis:
     def description(self) -> Description:
         description: Description = self.result("description")
         return description
+
+    def other_column(self, name: Any) -> Column | None:
+        """A column of the user's table that the model does not use, on the analysed rows."""
+        is_known = name in self.design.blocks_of_variable or name == BASELINE
+        if is_known or self.fit.data is None or not any(name in table.names for table in self.fit.data.tables):
+            return None
+        outcome = self.design.roles["outcome"].expression
+        if name in {*self.design.response_labels, *(outcome.columns if outcome else ())}:
+            raise SailError(f"{name!r} is the outcome. Subgroups must be defined before the exposure.")
+        rows = self.fit.data.rows
+        return stack([table[name][rows.source[: rows.n_records]] for table in self.fit.data.tables], name)
 
     def variable(self, name: str) -> Variable:
         if name != BASELINE or name in self.design.blocks_of_variable:

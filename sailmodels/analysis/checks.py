@@ -29,7 +29,7 @@ def _arms(rows: AnalysedRows) -> list[_Arm]:
 def check_study(rows: AnalysedRows, options: AnalysisOptions) -> None:
     exposure, sampling = rows.exposure.label, rows.sampling
     rows.exposure.check_target(options.target)
-    if options.target == "treated" and rows.design.doubt_of_treated:
+    if options.target == "treated" and not rows.design.is_randomized and rows.design.doubt_of_treated:
         warn(rows.design.doubt_of_treated, DataWarning)
     if sampling.n_independent < settings.FEWEST_UNITS:
         raise SailError(
@@ -106,6 +106,8 @@ def _no_interval(adjustment: Adjustment) -> Iterator[str]:
 
 
 def _overlap(adjustment: Adjustment) -> Iterator[str]:
+    if adjustment.rows.design.is_randomized:
+        return
     rows, blocks, blame = adjustment.rows, _blocks_by_label(adjustment), ""
     if blocks:
         blame = f" It is predicted most by {min(blocks, key=lambda label: _unexplained(rows, blocks[label]))!r}."

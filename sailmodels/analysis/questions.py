@@ -1,29 +1,36 @@
 """Answers to a user's questions, read from an analysis's results."""
 
 import itertools
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sailmodels._checks import level_alpha
+from sailmodels._checks import level_alpha, number
+from sailmodels._parallel import one_blas_thread
 from sailmodels._types import Array
 from sailmodels.data.levels import level_numbers
-from sailmodels.data.table import Table, as_numbers
+from sailmodels.data.table import Column, Table, as_numbers
 from sailmodels.data.variables import Variable
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.errors import DataWarning, ExtrapolationWarning, SailError, listing, warn
 from sailmodels.fitted.coefficients import warn_if_extrapolating
 from sailmodels.fitted.estimand import Estimand, show
 from sailmodels.fitted.prediction import read_new_rows
+from sailmodels.fitted.survival import strata_of
 from sailmodels.inference.contrasts import Transform, differences
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
+from . import settings
 from .analysis import Analysis
+from .classes import classes_of
 from .effects.estimators import effect_table
 from .effects.evalue import conversion, evalues_of
+from .effects.means import numbers_needed
 from .modifiers.curves import simultaneous_alpha
+from .modifiers.subgroups import interaction_pvalue, subgroup_table, variable_classes
 from .survival.curves import SurvivalCurves
 
 
@@ -81,25 +88,105 @@ def _from_baseline(analysis: Analysis, estimand: Estimand, alpha: float, simulta
     return {name: mean / baseline if estimand.scale == "ratio" else mean - baseline for name, mean in means.items()}
 
 
-def subgroups(analysis: Analysis, by: Any = None) -> pd.DataFrame:
-    """Of the terms' variables by default."""
+def subgroups(analysis: Analysis, by: Any = None, scale: str | None = None) -> pd.DataFrame:
+    """Of the terms' variables by default. Those that the model lacks, or that have cuts, get a `pvalue` of their
+    own.
+    """
+    design, scale = analysis.design, subgroup_scale(analysis, scale)
     if by is None:
-        names = analysis.design.variables_of(range(FIRST_TERM, len(analysis.design.blocks)))
-    else:
-        names = [analysis.variable(name).name for name in (by if isinstance(by, list | tuple) else [by])]
-    table = analysis.result("subgroups")
-    order = table["term"].map({name: place for place, name in enumerate(names)}).dropna()
-    return table.loc[order.sort_values(kind="stable").index].reset_index(drop=True)
+        by = design.variables_of(range(FIRST_TERM, len(design.blocks)))
+    by = (
+        by
+        if isinstance(by, Mapping)
+        else dict.fromkeys(map(_checked_name, by if isinstance(by, list | tuple) else [by]))
+    )
+    tables, usual = [], {}
+    for place, (name, cuts) in enumerate(by.items()):
+        column = analysis.other_column(name)
+        name = name if column is not None else analysis.variable(name).name
+        if cuts is None and column is None and (scale == "link" or design.family.link.gives_ratios):
+            usual[name] = place
+        else:
+            tables.append(_other_subgroups(analysis, name, column, cuts, scale).assign(place=place))
+    if usual or not tables:
+        kept = analysis.result("subgroups" if scale == "link" else f"subgroups_{scale}")
+        tables.append(kept[kept["term"].isin(usual)].assign(place=kept["term"].map(usual), pvalue=np.nan))
+    return pd.concat(tables).sort_values("place", kind="stable").drop(columns="place").reset_index(drop=True)
 
 
-def overall(analysis: Analysis) -> pd.DataFrame:
-    """The effect in the whole target, on the subgroups' scale."""
-    intervals = analysis.cells(analysis.usual).intervals(differences(analysis.usual))[0]
-    return effect_table("overall", analysis.usual, intervals, analysis.options.alpha)
+def _checked_name(name: Any) -> Hashable:
+    if not isinstance(name, Hashable):
+        raise SailError("by must be a column's name, a list of names, or a dict of cut points such as {'age': [65]}.")
+    return name
+
+
+def subgroup_scale(analysis: Analysis, scale: str | None) -> str:
+    """A difference in means is on the link scale already."""
+    family = analysis.family
+    family.check_scale("link" if scale is None else scale)
+    if scale in (None, "link") or (scale == "difference" and not family.link.gives_ratios):
+        return "link"
+    if not family.standardized_scales:
+        raise SailError(
+            f"Subgroups of a survival outcome have a {family.ratio_name}, with scale='link'. For differences in risk, "
+            f"use risk(times) or predict_effect(time=...)."
+        )
+    return str(scale)
+
+
+def _other_subgroups(analysis: Analysis, name: str, column: Column | None, cuts: Any, scale: str) -> pd.DataFrame:
+    adjustment = analysis.adjustment
+    with one_blas_thread:
+        if column is None:
+            classes = variable_classes(adjustment, name, cuts)
+        else:
+            classes = classes_of(
+                name, column, isinstance(column, pd.Categorical), adjustment.rows.sampling.count, None, cuts
+            )
+        if len(classes.labels) > settings.MOST_SUBGROUPS:
+            raise SailError(f"{name!r} has {len(classes.labels):,} levels, too many for subgroups. Merge them.")
+        return subgroup_table(adjustment, [classes], scale, 1).assign(pvalue=interaction_pvalue(adjustment, classes))
+
+
+def overall(analysis: Analysis, scale: str) -> pd.DataFrame:
+    """The effect in the whole target, on a scale of the subgroups."""
+    if scale == "link" and analysis.record.follows_protocol and analysis.family.link.gives_ratios:
+        return analysis.effects[analysis.effects["estimator"] == "prespecified"]
+    estimand = replace(analysis.usual, scale=scale)
+    return effect_table(
+        "overall", estimand, analysis.cells(estimand).intervals(differences(estimand))[0], analysis.options.alpha
+    )
 
 
 def evalues(analysis: Analysis) -> pd.DataFrame:
+    if analysis.design.is_randomized:
+        raise SailError("A randomised exposure has no confounders, and so no E-value.")
     return evalues_of(analysis.headline, conversion(analysis.family, analysis.description))
+
+
+def nnt(analysis: Analysis) -> pd.DataFrame:
+    if not analysis.family.has_risks:
+        remedy = (
+            " For a survival outcome, risk(times) has it at each time, in a trial." if analysis.family.has_time else ""
+        )
+        raise SailError(f"A number needed to treat needs risks, and this is {analysis.family.regression_name}.{remedy}")
+    rows = analysis.headline[analysis.headline["measure"] == analysis.family.effect_name("difference")]
+    table = numbers_needed(rows[["contrast", "estimate", "ci_lower", "ci_upper"]])
+    return table.assign(direction=np.where(rows["estimate"] < 0, "one event fewer", "one event more")).reset_index(
+        drop=True
+    )
+
+
+def risks(analysis: Analysis, times: Array, alpha: float) -> pd.DataFrame:
+    """A trial's have the number needed to treat too (Altman and Andersen 1999)."""
+    table = curves_until(analysis, times).risk(analysis.usual, times, alpha)
+    if not analysis.design.is_randomized:
+        return table
+    needed = numbers_needed(table[table["measure"] == "risk difference"]).assign(measure="nnt")
+    table = pd.concat([table, needed])
+    return table.iloc[np.argsort(table.index // (len(table.index.unique()) // len(times)), kind="stable")].reset_index(
+        drop=True
+    )
 
 
 def curves_until(analysis: Analysis, times: Array, name: str = "times") -> SurvivalCurves:
@@ -123,20 +210,23 @@ def curves_until(analysis: Analysis, times: Array, name: str = "times") -> Survi
     return curves
 
 
-def predict_effect(analysis: Analysis, newdata: Any, contrast: Any, scale: str | None, adjust: Any) -> pd.Series:
-    design, propensity, estimand = (
-        analysis.design,
-        analysis.record.adjustment_set.propensity,
-        analysis.estimand(None, None, contrast, scale),
-    )
+def predict_effect(
+    analysis: Analysis, newdata: Any, contrast: Any, scale: str | None, adjust: Any, time: Any, strata: Any
+) -> pd.Series:
+    design, propensity = analysis.design, analysis.record.adjustment_set.propensity
+    estimand = analysis.estimand(None, None, contrast, scale or (None if time is None else "difference"))
     model, name = analysis.result("individual"), estimand.measure_in_analysis
+    if time is not None:
+        time, name = checked_time(analysis, time), name if estimand.scale == "link" else f"risk {estimand.scale}"
     is_on_link_scale = estimand.scale == "link" or (
         estimand.scale == "difference" and not design.family.link.gives_ratios
     )
     needs_offset = not (design.family.has_rates or is_on_link_scale)
     if newdata is None:
         rows = analysis.fit.sample.rows
-        effects = model.predict(design, propensity, rows.values, rows.outcome.offset * needs_offset, estimand)
+        stratum = np.zeros(len(rows), int) if rows.outcome.stratum is None else rows.outcome.stratum
+        hazard = None if time is None else model.hazard_at(time, stratum)
+        effects = model.predict(design, propensity, rows.values, rows.outcome.offset * needs_offset, estimand, hazard)
         return rows.by_subject(effects, name)
     if design.exog_names is not None and (adjust is not None or isinstance(newdata, np.ndarray | list)):
         newdata = table_from_arrays(design, None, newdata, None, adjust)
@@ -145,10 +235,27 @@ def predict_effect(analysis: Analysis, newdata: Any, contrast: Any, scale: str |
     new = read_new_rows(design, Table(newdata, "newdata"), model.variables(propensity), None if needs_offset else 0.0)
     effects = np.empty(0)
     if new.is_complete.any():
-        effects = model.predict(design, propensity, new.values, new.offset, estimand)
+        hazard = (
+            None
+            if time is None
+            else model.hazard_at(time, strata_of(analysis.fit, newdata, strata, new.index))[new.is_complete]
+        )
+        effects = model.predict(design, propensity, new.values, new.offset, estimand, hazard)
         used = [term for term in model.outcome.terms if set(term.variables) <= new.values.keys()]
         warn_if_extrapolating(used, new.values, design.names)
     return pd.Series(new.spread(effects), new.index, name=name)
+
+
+def checked_time(analysis: Analysis, time: Any) -> float:
+    if not analysis.family.has_time:
+        raise SailError(f"time= needs family='cox', and this analysis is {analysis.family.name}.")
+    end = analysis.fit.statistics.follow_up
+    return number(
+        "time",
+        time,
+        lambda value: value <= end and (value > 0 or "entry" in analysis.design.roles),
+        f"within the follow-up, which ends at {end:g}",
+    )
 
 
 def _interpolation(modifier: Variable | None, points: list[Any], at: list[Any]) -> Array:

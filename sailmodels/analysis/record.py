@@ -15,3 +15,10 @@ class AnalysisRecord:
     options: AnalysisOptions
     exposure: Exposure
     adjustment_set: AdjustmentSet
+
+    @property
+    def follows_protocol(self) -> bool:
+        """A trial's effects are adjusted for `adjust` alone. Only a marginal effect stays the same whatever is adjusted
+        for, so only there may the data choose, where `adjust` is not given."""
+        design = self.fit.design
+        return design.is_randomized and bool(design.adjuster_labels or not design.family.standardized_scales)

@@ -1,6 +1,7 @@
 """An analysis's results by name. Each is worked out when it is first asked for, and is saved under that name."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,9 +13,11 @@ from .checks import cautions
 from .description.balance import balance
 from .description.table_one import Description, describe
 from .effects.estimators import Effects, average_effects
+from .effects.means import arm_means
 from .modifiers.baseline import baseline_variable
 from .modifiers.individual import IndividualEffects, fit_individual_effects
-from .modifiers.subgroups import all_subgroups
+from .modifiers.product_terms import product_terms
+from .modifiers.subgroups import all_subgroups, risk_groups
 from .modifiers.tests import Heterogeneity, heterogeneity_tests
 from .survival.curves import SurvivalCurves
 from .survival.hazards import proportional_hazards
@@ -33,7 +36,12 @@ RESULTS = {
     "balance": Result(pd.DataFrame, balance),
     "cautions": Result(list[str], cautions),
     "proportional_hazards": Result(dict[str, float] | None, proportional_hazards),
-    "subgroups": Result(pd.DataFrame, all_subgroups),
+    "subgroups": Result(pd.DataFrame, partial(all_subgroups, "link")),
+    "subgroups_difference": Result(pd.DataFrame, partial(all_subgroups, "difference")),
+    "subgroups_ratio": Result(pd.DataFrame, partial(all_subgroups, "ratio")),
+    "risk_groups": Result(pd.DataFrame, risk_groups),
+    "means": Result(pd.DataFrame, arm_means),
+    "product_terms": Result(pd.DataFrame, product_terms),
     "baseline": Result(Variable, baseline_variable),
     "individual": Result(IndividualEffects, fit_individual_effects),
     "survival": Result(SurvivalCurves | str, survival_curves),

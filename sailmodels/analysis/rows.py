@@ -18,6 +18,8 @@ from sailmodels.families.outcome import Outcome
 from sailmodels.fitted.estimand import Estimand
 from sailmodels.formula.functions import Names
 from sailmodels.formula.terms import Term
+from sailmodels.inference.likelihood import Refit
+from sailmodels.inference.sandwich import overdispersion
 from sailmodels.sampling.sampling import Sampling
 
 from . import settings
@@ -72,6 +74,7 @@ class AnalysedRows:
         self.is_aggregated = self.sampling.is_aggregated
         self.no_ridge = settings.NEGLIGIBLE_RIDGE * self.n_people
         self.weak_ridge = max(self.no_ridge, 0.0 if self.family.is_least_squares else settings.WEAK_RIDGE)
+        self.slight_ridge = max(self.no_ridge, self.weak_ridge / 100)  # It only keeps a cell without events finite.
         self._blocks: dict[tuple[str, int], ColumnBlock] = {}
         self.exposure = exposure_of(sample)
         self.observed = self.exposure.observe(sample)
@@ -111,6 +114,12 @@ class AnalysedRows:
     def information(self) -> float:
         """About the Fisher information of one standardised coefficient: the rows, or for events their number."""
         return self.effective_size if self.family.counts_events else self.n_people
+
+    def trusted_dispersion(self, fit: Refit) -> float | None:
+        """What a score test multiplies the model's own variance by; None where that variance is not to be trusted."""
+        if self.is_aggregated:
+            return overdispersion(fit) or 1.0
+        return 1.0 if self.family.has_known_variance and self.sampling.is_simple else None
 
     def max_columns(self, rows_per_column: float, events_per_column: float) -> float:
         by_rows = self.n_people - 2 if self.is_aggregated else self.n_people / rows_per_column

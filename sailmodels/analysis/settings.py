@@ -71,6 +71,7 @@ TEST_DEGREES = {1: 0.5, 2: 0.25, 4: 0.25}
 # The null model has the interactions of the terms that are most correlated with the tested one. Below this
 # correlation, a modifier lends its neighbour under 4% of its χ².
 MOST_TWINS, LEAST_TWIN_CORRELATION = 5, 0.2
+MOST_PRODUCT_TERMS = 200  # Each takes a refit. Among more, those that the sparse fit found largest get one.
 PER_TWIN_COLUMN = (10, 4)  # Rows, and events. With fewer, the twins would cost the test more power than they are worth.
 FEWEST_IN_A_LEVEL = 5  # In its smallest arm. Rarer levels are pooled, as for Pearson's χ² (Cochran 1954).
 
@@ -97,6 +98,9 @@ EXTRA_NULL_COVARIATES = 3.0  # The weight of the prior belief that a covariate m
 
 BASELINE_FOLDS = 10  # Each score then comes from nine tenths of the rows, which is nearly as good as all.
 
+RISK_GROUPS = 4  # In a trial's report, as the PATH statement has them (Kent et al. 2020).
+MOST_SUBGROUPS = 50  # Of one column. With more it is a number or an identifier.
+
 # Individual effects
 
 FEWEST_SCORE_VALUES = 20  # A spline of the baseline score needs a few for each of its six columns.
@@ -112,6 +116,11 @@ MOST_SURVIVAL_TIMES = 1000  # Each has a covariance, in memory and in a saved fi
 CHAINED_BY_CHANCE, MOST_LATE = 1e-3, 0.2
 MOST_UNSEEN_RISK = 0.02  # Of the other arms, while no one in an arm is at risk. Less is within any curve's noise.
 LEAST_COMPARABLE_SHARE = 0.9  # Of people, in strata that have every level of the exposure. Fewer are not the target.
+
+# Benefit
+
+BENEFIT_GROUPS = 4
+HORIZON_SHARE = 0.25  # Of each arm is still at risk at the default time, so that the weights for censoring stay small.
 
 # The placebo check
 

@@ -1,5 +1,6 @@
 """The public face of an analysis."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +12,17 @@ from sailmodels._parallel import Runner
 from sailmodels._types import Truth
 from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.benefit.validation import benefit
+from sailmodels.analysis.modifiers.subgroups import BY_ARM
 from sailmodels.analysis.placebo.check import placebo_check
-from sailmodels.errors import SailError
+from sailmodels.errors import DataWarning, SailError, warn
 from sailmodels.fitted.survival import checked_times
 from sailmodels.inference.interaction import build_table, table_estimand, table_transform
 from sailmodels.report.tables import side_by_side
 from sailmodels.report.text.naming import outcome_name
 from sailmodels.storage.saving import save_analysis
 
+from .benefit import SailBenefit
 from .interaction_table import InteractionTable
 from .placebo import SailPlaceboCheck
 from .results import SailResults
@@ -29,6 +33,9 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
+By = str | list[str] | Mapping[str, Any] | None
+
+
 class SailAnalysis:
     """The exposure's effect, whether it varies and for whom, from `Sail.analyze`.
 
@@ -36,7 +43,7 @@ class SailAnalysis:
     ----------
     effects : DataFrame
         A row for each `estimator` (crude, prespecified, adjusted, standardized), `contrast` and `measure`, with its
-        `estimate`, 95% `ci_lower` and `ci_upper`, and `pvalue`. Ratios are ratios, not logs.
+        `estimate`, `ci_lower` and `ci_upper`, and `pvalue`. Ratios are ratios, not logs.
     controls : DataFrame
         Each term that was adjusted for, its `form`, and the `reason`.
     results : SailResults
@@ -59,8 +66,13 @@ class SailAnalysis:
     @cached_property
     def heterogeneity(self) -> pd.DataFrame:
         """For each term its `pvalue`, that adjusted by `holm` and for the `fdr`, and whether the sparse fit `selected`
-        its interaction."""
-        return self._record.heterogeneity
+        its interaction.
+
+        For a number or two levels, `estimate`, `se`, `ci_lower` and `ci_upper` are those of its plain product with the
+        exposure, on the link scale.
+        """
+        table, products = self._record.heterogeneity, self._record.result_if_any("product_terms")
+        return table if products is None else table.join(products.set_axis(table.index))
 
     @cached_property
     def heterogeneity_pvalue(self) -> float:
@@ -74,6 +86,9 @@ class SailAnalysis:
         The thirds of a dose are adjusted for the expected dose instead.
         """
         return self._record.balance
+
+    def _alpha(self, alpha: float | None) -> float:
+        return self._record.options.alpha if alpha is None else level_alpha(alpha)
 
     def __repr__(self) -> str:
         row = self._record.headline.iloc[0]
@@ -93,7 +108,7 @@ class SailAnalysis:
         at: Any = None,
         contrast: Any = None,
         scale: str | None = None,
-        alpha: float = 0.05,
+        alpha: float | None = None,
         simultaneous: bool = False,
     ) -> pd.DataFrame:
         """The effect in the target population, overall or with a modifier set to each value, and its interval.
@@ -110,7 +125,7 @@ class SailAnalysis:
             Widen the intervals so that all of them hold at once.
         """
         estimand = self._record.estimand(by, at, contrast, scale)
-        table = estimand.table(questions.effect(self._record, estimand, alpha, simultaneous))
+        table = estimand.table(questions.effect(self._record, estimand, self._alpha(alpha), simultaneous))
         return table.assign(measure=estimand.measure_in_analysis)
 
     def plot_exposure_effect(
@@ -120,7 +135,7 @@ class SailAnalysis:
         at: Any = None,
         contrast: Any = None,
         scale: str | None = None,
-        alpha: float = 0.05,
+        alpha: float | None = None,
         simultaneous: bool = False,
         ax: "Axes | None" = None,
         truth: Truth = None,
@@ -128,55 +143,112 @@ class SailAnalysis:
         """`exposure_effect` along a modifier, with its band."""
         from sailmodels.report.plots.effect_plots import plot_curve
 
-        return plot_curve(self._record, self._record.estimand(by, at, contrast, scale), alpha, simultaneous, ax, truth)
+        return plot_curve(
+            self._record, self._record.estimand(by, at, contrast, scale), self._alpha(alpha), simultaneous, ax, truth
+        )
 
     def interaction_table(
-        self, modifier: str, *, at: Any = None, contrast: Any = None, scale: str = "link", alpha: float = 0.05
+        self, modifier: str, *, at: Any = None, contrast: Any = None, scale: str = "link", alpha: float | None = None
     ) -> InteractionTable:
         """Each cell against one reference, and interaction on both scales. See `SailInference.interaction_table`."""
-        record = self._record
+        record, alpha = self._record, self._alpha(alpha)
         estimand = table_estimand(record.design, record.estimand, modifier, at, contrast, scale)
         bounds = questions.bounds(record, estimand, table_transform(estimand), alpha)
-        return InteractionTable._of(build_table(record.design, estimand, bounds, alpha, "the analysis's controls"))
+        return InteractionTable._of(
+            build_table(record.design, estimand, bounds, alpha, "the analysis's adjustment set")
+        )
 
-    def subgroups(self, by: str | list[str] | None = None) -> pd.DataFrame:
+    @property
+    def means(self) -> pd.DataFrame:
+        """Each `level`'s standardised mean, risk or rate, as an `estimate` with its `ci_lower` and `ci_upper`."""
+        return self._record.result("means").copy()
+
+    @property
+    def nnt(self) -> pd.DataFrame:
+        """For a binary outcome, the number who need the exposure for one event more or fewer, as `direction` says.
+
+        Where the risk difference may be 0, the interval runs from `ci_lower` through infinity to a negative `ci_upper`,
+        which is a number needed for the opposite effect (Altman 1998).
+        """
+        return questions.nnt(self._record)
+
+    def subgroups(self, by: By = None, *, scale: str | None = None, by_arm: bool = False) -> pd.DataFrame:
         """The effect among the rows of each level of a covariate, or each third of a number.
 
-        It is a mean difference, or an odds, rate or hazard ratio. `shrunk` pulls it toward the overall effect, as far
-        as the spread among all subgroups warrants. A subgroup that cannot be estimated has NaN. An exposure with
-        several contrasts adds the column `contrast`.
+        `shrunk` pulls it toward the overall effect, as far as the spread among the subgroups warrants. A subgroup that
+        cannot be estimated has NaN. An exposure with several contrasts adds the column `contrast`.
 
         Parameters
         ----------
-        by : str or list, optional
-            Covariates, or "baseline". By default those of every term.
+        by : str, list or dict, optional
+            Columns of the data, or "baseline". By default those of every term. A dict gives each its cut points, as in
+            {"age": [65]} for under 65 and the rest, or a number of equal groups.
+        scale : {"link", "difference", "ratio"}
+            By default a mean difference, or an odds, rate or hazard ratio. The others are standardised in each
+            subgroup.
+        by_arm : bool
+            Add the people and the events in the two arms of each contrast.
         """
-        is_single = len(self._record.usual.pairs) == 1
-        return questions.subgroups(self._record, by).drop(columns=["events", *["contrast"] * is_single])
+        record = self._record
+        table, hidden = questions.subgroups(record, by, scale), ["events", "pvalue"]
+        if len(record.usual.pairs) == 1:
+            hidden.append("contrast")
+        if by_arm and not (record.exposure.arm_values and set(BY_ARM) <= set(table)):
+            raise SailError("by_arm=True needs an exposure with levels, and a file saved by sailmodels 0.3 or later.")
+        hidden += [name for name in BY_ARM if not by_arm or ("events" in name and not record.family.counts_events)]
+        return table.drop(columns=hidden, errors="ignore")
 
     def predict_effect(
-        self, newdata: Any = None, *, contrast: Any = None, scale: str | None = None, adjust: Any = None
+        self,
+        newdata: Any = None,
+        *,
+        contrast: Any = None,
+        scale: str | None = None,
+        adjust: Any = None,
+        time: float | None = None,
+        strata: Any = None,
     ) -> pd.Series:
         """Each row's own effect, for new rows or for those that were analysed. The first call fits its model.
 
-        `contrast` and `scale` are those of `exposure_effect`; among several usual contrasts, the first is taken. For a
-        model made from arrays, `newdata` is the new `exog`, and `adjust` the new adjusters.
+        `contrast` and `scale` are those of `exposure_effect`; among several usual contrasts, the first is taken. For
+        Cox, `time` asks for the difference in risk by then, under proportional hazards. For a model made from arrays,
+        `newdata` is the new `exog`, and `adjust` and `strata` are the new rows' too.
         """
-        return questions.predict_effect(self._record, newdata, contrast, scale, adjust)
+        return questions.predict_effect(self._record, newdata, contrast, scale, adjust, time, strata)
 
-    def risk(self, times: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+    def benefit(
+        self,
+        cv: int = 5,
+        seed: int = 0,
+        *,
+        time: float | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> SailBenefit:
+        """Whether the model of `predict_effect` holds on rows that it has not seen, and what a rule from it would gain.
+
+        The rows are dealt into `cv` folds, and each is scored by a model of those before it. For Cox the effect is the
+        difference in risk at `time`: by default the latest at which a quarter of each arm is still followed.
+        """
+        record = self._record
+        time = None if time is None else questions.checked_time(record, time)
+        if record.design.doubt_of_treated:
+            warn(record.design.doubt_of_treated, DataWarning)
+        return SailBenefit(benefit(record.adjustment, cv, seed, time, Runner(n_jobs, progress)), record)
+
+    def risk(self, times: Any, *, alpha: float | None = None) -> pd.DataFrame:
         """Cox only: the standardised risk by each time under each exposure, with their differences and ratios.
 
         Each level of the exposure has its own baseline hazard, so this holds where the curves cross.
         """
         times = checked_times(times, may_be_negative=True)
-        return questions.curves_until(self._record, times).risk(self._record.usual, times, level_alpha(alpha))
+        return questions.risks(self._record, times, self._alpha(alpha))
 
-    def rmst(self, horizon: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+    def rmst(self, horizon: Any, *, alpha: float | None = None) -> pd.DataFrame:
         """Cox only: as `risk`, for the mean time without an event up to a horizon."""
         times = checked_times(horizon, may_be_negative=True)
         return questions.curves_until(self._record, times, "a horizon").rmst(
-            self._record.usual, times, level_alpha(alpha)
+            self._record.usual, times, self._alpha(alpha)
         )
 
     @property
@@ -188,11 +260,11 @@ class SailAnalysis:
             self._record.result("proportional_hazards"), dtype=float, name=self._record.design.exposure.label
         )
 
-    def plot_survival(self, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Figure":
+    def plot_survival(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Figure":
         """Cox only: the standardised survival curves with their bands, and the numbers at risk."""
         from sailmodels.report.plots.survival_plot import plot_survival
 
-        return plot_survival(self._record, level_alpha(alpha), ax)
+        return plot_survival(self._record, self._alpha(alpha), ax)
 
     def placebo_check(
         self, n: int = 200, *, seed: int = 0, n_jobs: int | None = None, progress: bool | None = None
@@ -200,8 +272,8 @@ class SailAnalysis:
         """Run the whole analysis `n` times more with an exposure that does nothing, and count the false findings.
 
         The outcomes and covariates stay as they are. Each placebo is drawn from the covariates alone, as the real
-        exposure seems to have been: by its propensity, for whole clusters, or within matched sets. `n_jobs` and
-        `progress` are as in `Sail.fit`.
+        exposure seems to have been: by its propensity, and for whole clusters if it is constant within them. `n_jobs`
+        and `progress` are as in `Sail.fit`.
         """
         return SailPlaceboCheck(placebo_check(self._record, n, seed, Runner(n_jobs, progress)))
 
@@ -241,11 +313,16 @@ class SailAnalysis:
         """`evalue`, with a row for each contrast."""
         return questions.evalues(self._record).rename_axis("contrast")
 
-    def plot_forest(self, by: str | list[str] | None = None) -> "Figure":
-        """The overall effect and `subgroups(by)`. By default, as many of the likeliest modifiers as fit a page."""
+    def plot_forest(self, by: By = None, *, scale: str | None = None, better: str | None = None) -> "Figure":
+        """The overall effect and `subgroups(by, scale=scale)`. By default, as many of the likeliest modifiers as fit a
+        page.
+
+        A trial's says which side favours which arm. `better` is "lower" or "higher": the outcome that is wanted.
+        Without it the plot states what it assumed.
+        """
         from sailmodels.report.plots.forest import plot_forest
 
-        return plot_forest(self._record, by)
+        return plot_forest(self._record, by, scale, better)
 
     def plot_overlap(self, *, ax: "Axes | None" = None) -> "Figure":
         """The spread of `propensity` in each level of the exposure, or each third of a dose."""
@@ -260,25 +337,40 @@ class SailAnalysis:
         return plot_balance(self._record, ax)
 
     def methods(self) -> str:
-        """A paragraph for a manuscript on what this analysis did, followed by its references."""
-        from sailmodels.report.text.methods import account_of, references
+        """A manuscript's paragraphs on what this analysis did, in the words of the version that did it; and their
+        references.
+        """
+        from sailmodels.report.text.methods import account_of
+        from sailmodels.report.text.references import references
 
         text = account_of(self._record).methods
         return "\n".join([text, "", "References", *references(text)])
 
     def report(
-        self, path: File, *, title: str | None = None, format: str | None = None, checks: SailPlaceboCheck | None = None
+        self,
+        path: File,
+        *,
+        title: str | None = None,
+        format: str | None = None,
+        checks: SailPlaceboCheck | None = None,
+        subgroups: By = None,
+        better: str | None = None,
     ) -> None:
         """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML.
 
         `path` may be an open file, and `format` "html" or "docx". `checks` adds the result of `placebo_check`.
+        `subgroups` and `better` are the `by` and `better` of `plot_forest`.
         """
         from sailmodels.report.analysis_report import analysis_report
         from sailmodels.report.render.writing import write_report
 
         if not isinstance(checks, SailPlaceboCheck | None):
             raise SailError(f"checks must be the result of placebo_check(), not {type(checks).__name__}.")
-        write_report(path, format, lambda: analysis_report(self._record, title, checks._record if checks else None))
+        write_report(
+            path,
+            format,
+            lambda: analysis_report(self._record, title, checks._record if checks else None, subgroups, better),
+        )
 
     def save(self, path: File) -> None:
         """Write the analysis, without any participant's row, for `sailmodels.load`."""

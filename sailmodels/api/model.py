@@ -192,7 +192,9 @@ class Sail:
             scope,
         )
         design, rows = learn_design(spec, scope, missing)
-        return cls._of(Sample(labelled(design, labels, spec.tables[0]), rows))
+        return cls._of(
+            Sample(labelled(design, labels, spec.tables[0]), rows, tables=[table.unread() for table in spec.tables])
+        )
 
     @classmethod
     def _of(cls, sample: Sample) -> "Sail":
@@ -347,6 +349,7 @@ class Sail:
         *,
         target: str = "all",
         pairs: bool = True,
+        alpha: float = 0.05,
         cv: Any = 5,
         seed: int = 0,
         n_jobs: int | None = None,
@@ -354,7 +357,7 @@ class Sail:
     ) -> SailAnalysis:
         """The exposure's effect, whether it varies and for whom, with intervals that allow for the selection.
 
-        Every term that predicts the outcome or the exposure is adjusted for, so all must be measured before the
+        Any term may be adjusted for, so all must be measured before the
         exposure.
 
         Parameters
@@ -362,11 +365,13 @@ class Sail:
         target : {"all", "treated", "overlap"}
             Whom the standardised effect averages over. The last two need an exposure of two levels.
         pairs : bool
-            Also adjust for products of two controls that the data clearly call for.
+            Also adjust for products of two covariates that the data clearly call for.
+        alpha : float
+            One less the level of every interval, in tables, plots and sentences.
         cv, seed, n_jobs, progress
             As in `fit`.
         """
-        options, tuning = AnalysisOptions.checked(target, pairs, 0.05), self._tuning(None, cv, None, "min", seed)
+        options, tuning = AnalysisOptions.checked(target, pairs, alpha), self._tuning(None, cv, None, "min", seed)
         record = analyze(self._sample, options, tuning, Runner(n_jobs, progress))
         return SailAnalysis(record, SailResults(record.fit, self))
 

@@ -38,7 +38,17 @@ def arrange(complete: CompleteRows, family: Family, event_levels: list[Any] | No
     strata = label_texts(complete.column("strata")) if "strata" in roles and family.has_time else []
     sampling = _sampling(complete, family, outcome)
     rows = Rows(
-        values, outcome, sampling, complete.source, complete.index, None, strata, complete.dropped, complete.n_missing
+        values,
+        outcome,
+        sampling,
+        complete.source,
+        complete.index,
+        None,
+        strata,
+        complete.dropped,
+        complete.n_missing,
+        complete.dropped_exposures,
+        complete.is_filled,
     )
     if "non_events" in roles or (family.has_matched_sets and outcome.count is not None):
         return _one_outcome_in_a_row(rows, family.has_matched_sets)

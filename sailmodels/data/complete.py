@@ -1,7 +1,7 @@
 """Reads the used columns and roles, and keeps the rows that are complete."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 
 from .calls import with_calls_filled
+from .filling import filled
 from .roles import ROLES, Source
 from .table import (
     Column,
@@ -48,6 +49,13 @@ def as_tables(data: Any, role: str = "data", is_literal: bool = False) -> list[T
     return tables
 
 
+class Trial(NamedTuple):
+    """The columns of a randomised study. It keeps everyone who has an outcome, and accounts for the rest by arm."""
+
+    exposure: list[str]
+    baseline: list[str]
+
+
 class CompleteRows:
     """The used columns under one row mask: in the subset, with no missing value in any copy, and a positive weight."""
 
@@ -58,11 +66,15 @@ class CompleteRows:
         roles: Mapping[str, Source],
         missing: str,
         mean_calls: Mapping[str, float],
+        trial: Trial | None = None,
     ) -> None:
         self.index, self.n_copies, self._role = tables[0].frame.index, len(tables), tables[0].role
         self.roles, self.variables, self.missing = roles, list(variables), missing
         self.is_literal = tables[0].is_literal
         self.dropped: dict[str, int] = {}
+        self.dropped_exposures: dict[str, dict[str, Column]] = {}
+        self.is_filled: dict[str, Array] = {}
+        self._trial = trial or Trial([], [])
         self._arrays = {
             role: self._read_array(role, tables[0].series(source.label) if source.evaluate else source.array)
             for role, source in roles.items()
@@ -82,6 +94,8 @@ class CompleteRows:
         self.whole_design = {role: self._codes(role) for role in ("survey_strata", "cluster", "id") if role in roles}
         if "subset" in roles:
             self._take_subset()
+        if missing != "raise":
+            self._fill([name for name in self._trial.baseline if name not in named])
         self.drop(self._incomplete(), "missing values")
         for name, column in self.values.items():
             if isinstance(column, np.ndarray) and np.isinf(column).any():
@@ -140,6 +154,12 @@ class CompleteRows:
             raise SailError(f"No row is in the subset {label!r}. Check its condition.")
         self.drop(~is_inside, "outside the subset")
 
+    def _fill(self, names: list[str]) -> None:
+        for name in names:
+            absent = is_missing(self.values[name])
+            if absent.any() and not absent.all():
+                self.values[name], self.is_filled[name] = filled(self.values[name]), absent
+
     def in_any_copy(self, flags: Array) -> Array:
         return np.tile(flags.reshape(self.n_copies, -1).any(axis=0), self.n_copies)
 
@@ -189,6 +209,9 @@ class CompleteRows:
             raise SailError(f"Every row of {self._role} is left out, for {reason}. Check how its columns are coded.")
         if not kept.all():
             self.dropped[reason] = int((~kept).sum()) // self.n_copies
+            first_copy = np.flatnonzero(~kept[: len(self) // self.n_copies])
+            self.dropped_exposures[reason] = {name: self.values[name][first_copy] for name in self._trial.exposure}
+            self.is_filled = {name: absent[kept] for name, absent in self.is_filled.items()}
             self.source = self.source[kept]
             self.values = {name: column[kept] for name, column in self.values.items()}
             self._arrays = {role: column[kept] for role, column in self._arrays.items()}

@@ -24,6 +24,7 @@ _LONE, _MOST_LONE_SHARE = 6.0, 0.01
 _CODE_GAP, _FEWEST_CODED = 0.25, 3
 _MOST_LEVELS, _COMMON = 6, 0.05
 _COPY = 0.9995  # A correlation that rounding leaves, and that no two measurements reach.
+_TREND = 0.99
 _FEWEST_ON_A_SIDE = 8  # So that a perfect split of the outcome is no accident.
 _MOST_WEIGHT = 0.25
 _SUSPECTS, _MOST_TOLD, _SAMPLED = 5, 5, 1000
@@ -94,12 +95,13 @@ def _has_a_gap(columns: Array) -> Array:
 
 def _beyond_the_rest(distinct: Array, counts: Array, side: int) -> tuple[int, bool]:
     """How many of the highest values cannot be meant, and whether they are codes. `side` restores their signs."""
-    are_codes = True
     for n_odd in range(1, min(len(distinct) - 2, 10) + 1):
         rest, least, n_rows = distinct[:-n_odd], distinct[-n_odd], counts[-n_odd:].sum()
         gap, value = (least - rest[-1]) / np.ptp(rest), side * least
         is_level = len(rest) <= _MOST_LEVELS and rest[0] in (0, 1) and (np.diff(rest) == 1).all() and value in (7, 8, 9)
-        are_codes = are_codes and (bool(_CODE.fullmatch(f"{value:.12g}")) or bool(is_level))
+        are_codes = all(
+            _CODE.fullmatch(f"{odd:.12g}") or (is_level and odd in (7, 8, 9)) for odd in side * distinct[-n_odd:]
+        )
         if is_level:  # A count thins out towards its largest value; the levels of a question do not.
             is_apart = least - rest[-1] > 2 and counts[-n_odd - 1] >= _COMMON * counts.sum()
         elif value < 0:
@@ -114,7 +116,8 @@ def _beyond_the_rest(distinct: Array, counts: Array, side: int) -> tuple[int, bo
             return n_odd, True
         median, quartile = np.quantile(rest, [0.5, 0.75])
         tail = (rest[-1] - median) / (quartile - median)
-        is_rare = n_rows <= max(2, _MOST_LONE_SHARE * counts.sum())
+        is_small_count = abs(value) < 10 and not (distinct % 1).any()
+        is_rare = n_rows <= max(2, _MOST_LONE_SHARE * counts.sum()) and not is_small_count
         if is_rare and least - median > max(_LONE, tail) * max(rest[-1] - median, np.ptp(rest) / 2):
             return n_odd, False
     return 0, False
@@ -158,11 +161,23 @@ def _copies(
 
 def _is_same(column: Column, y: Array) -> bool:
     """An exposure may well part the outcomes, as in an experiment. It may not be the outcome itself."""
-    return isinstance(column, np.ndarray) and abs(np.corrcoef(column, y)[0, 1]) > _COPY
+    return isinstance(column, np.ndarray) and _correlation(column, y) > _COPY
+
+
+def _correlation(first: Array, second: Array) -> float:
+    """Of the steps from row to row, since any two series that grow with time correlate."""
+    with np.errstate(all="ignore"):
+        return float(
+            np.nan_to_num(
+                abs(np.corrcoef(*(np.diff(values / np.abs(values).max()) for values in (first, second)))[0, 1])
+            )
+        )
 
 
 def _is_copy(column: Array, y: Array) -> bool:
-    if _is_same(column, y) or abs(pd.Series(column).rank().corr(pd.Series(y).rank())) > _COPY:
+    ranks = [pd.Series(values).rank().to_numpy() for values in (column, y)]
+    is_trend = abs(np.corrcoef(ranks[1], np.arange(len(y)))[0, 1]) > _TREND
+    if _is_same(column, y) or (_correlation(*ranks) > _COPY and not is_trend):
         return True
     return _splits(pd.factorize(column)[0], y) or _splits(pd.factorize(y)[0], column)
 

@@ -12,7 +12,7 @@ from sailmodels.families.outcome import Outcome
 from sailmodels.sampling.sampling import Resample, Sampling
 
 from .matrices import values_of_rows
-from .table import Values
+from .table import Column, Values
 
 
 class Given(NamedTuple):
@@ -36,6 +36,8 @@ class Rows:
     strata: list[str] = field(default_factory=list)  # The labels of a survival model's.
     dropped: dict[str, int] = field(default_factory=dict)  # How many of the user's rows, for each reason.
     n_missing: dict[str, int] = field(default_factory=dict)  # In each column, before those rows were dropped.
+    dropped_exposures: dict[str, dict[str, Column]] = field(default_factory=dict)  # In a trial, for each reason.
+    is_filled: dict[str, Array] = field(default_factory=dict)  # In a trial, the rows whose baseline value was missing.
 
     def __len__(self) -> int:
         return len(self.source)
@@ -82,12 +84,22 @@ class Rows:
         values = values_of_rows(self.values, rows)
         sampling = self.sampling.take(rows)
         outcome = replace(self.outcome.take(rows), n_copies=sampling.n_copies)
-        return replace(self, values=values, outcome=outcome, sampling=sampling, source=self.source[rows], given=None)
+        is_filled = {name: flags[rows] for name, flags in self.is_filled.items()}
+        taken = replace(self, values=values, outcome=outcome, sampling=sampling, is_filled=is_filled)
+        return replace(taken, source=self.source[rows], given=None)
 
     def resampled(self, resample: Resample) -> "Rows":
         taken = self.take(resample.rows)
         outcome = taken.outcome.thinned(resample.shares).weighted(resample.times)
         return replace(taken, outcome=outcome, sampling=replace(taken.sampling, count=outcome.count))
+
+    def parted(self, rows: Array, shares: Array) -> "Rows":
+        """Shares of the people of some rows, which may come several times. Each part is a row of its own."""
+        parts = self.resampled(Resample(rows, shares, np.ones(len(rows))))
+        if self.sampling.is_grouped or self.sampling.survey:
+            return parts
+        unit = np.tile(np.arange(len(rows) // self.n_copies), self.n_copies)
+        return replace(parts, sampling=replace(parts.sampling, unit=unit))
 
     def copies(self) -> list["Rows"]:
         """Each imputed copy by itself, with its whole weight."""

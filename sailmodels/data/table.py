@@ -108,6 +108,10 @@ class Table:
     def names(self) -> Mapping[str, Any]:
         return self._labels
 
+    def unread(self) -> "Table":
+        """The same table, without the copies of the columns that were read."""
+        return Table(self.frame.copy(deep=False), self.role)
+
     def series(self, name: str) -> pd.Series:
         if name not in self._labels:
             raise unknown_column(name, self._labels, self.role)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sailmodels.data.arrange import arrange
 from sailmodels.data.calls import learn_mean_calls
-from sailmodels.data.complete import CompleteRows, as_tables
+from sailmodels.data.complete import CompleteRows, Trial, as_tables
 from sailmodels.data.counts import decide_if_aggregated, warn_if_weights_are_counts
 from sailmodels.data.implausible import warn_of_implausible_values
 from sailmodels.data.memory import check_memory, reporting_lack_of_memory
@@ -121,8 +121,12 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     family = spec.family.stratified() if "strata" in roles else spec.family
     products = [spec.exposure, *spec.adjusters, *spec.terms]
     _check_roles_apart(spec)
+    exposures = _columns([spec.exposure])
+    trial = Trial(exposures, _columns(products[1:])) if spec.declarations.randomized else None
     mean_calls = learn_mean_calls(spec.tables[0], _columns(products), _whole_calls(spec))
-    complete = CompleteRows(spec.tables, _columns(products), _sources(roles, names, spec.extras), missing, mean_calls)
+    complete = CompleteRows(
+        spec.tables, _columns(products), _sources(roles, names, spec.extras), missing, mean_calls, trial
+    )
     levels = _event_levels(spec, complete)
     rows = arrange(complete, family, levels)
     is_aggregated = decide_if_aggregated(rows, family, "offset" in roles, spec.declarations.aggregated)
@@ -133,7 +137,7 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
         )
     family.check_varies(rows.outcome.y, roles["outcome"].label)
     _screen(spec, products, rows)
-    warn_of_implausible_values(complete, rows, _columns([spec.exposure]))
+    warn_of_implausible_values(complete, rows, exposures)
     if "weights" in roles:
         warn_if_weights_are_counts(roles["weights"].label, rows, spec.tables[0])
 
@@ -208,6 +212,9 @@ def read_rows(
             f"{lacking[0]} was given as an array, so {role} cannot supply it. Give it as a column's name when you "
             f"make the model{f', or pass {lacking[0]}= as well' if role == 'data' else ''}."
         )
+    exposures = design.exposure.variables
+    baseline = [name for name in design.variables if name not in exposures]
+    trial = Trial(exposures, baseline) if design.is_randomized and role == "data" else None
     missing = "quietly" if role == "data" else "drop"  # The fit has warned of its own rows already.
     complete = CompleteRows(
         as_tables(data, role, is_literal),
@@ -215,6 +222,7 @@ def read_rows(
         _sources(roles, design.names, arrays),
         missing,
         design.mean_calls,
+        trial,
     )
     rows = arrange(complete, design.family, design.event_levels)
     if design.family.has_time and not rows.outcome.y.any():

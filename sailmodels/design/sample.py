@@ -1,6 +1,6 @@
 """A design with its rows: what a fit starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.data.rows import Rows
 from sailmodels.data.screening import is_identifier_name, looks_like_identifier
+from sailmodels.data.table import Table
 from sailmodels.data.variables import Variable
 from sailmodels.errors import DataWarning, listing, warn
 from sailmodels.families.family import Family
@@ -25,8 +26,11 @@ from .design import Design
 class Sample:
     """Keeps the columns that it has built, so that later fits reuse them."""
 
-    def __init__(self, design: Design, rows: Rows, variables: Mapping[str, Variable] | None = None) -> None:
-        self.design, self.rows = design, rows
+    def __init__(
+        self, design: Design, rows: Rows, variables: Mapping[str, Variable] | None = None, tables: Sequence[Table] = ()
+    ) -> None:
+        """`tables` are the user's own, for subgroups by any column. They are never sent to a worker, or pickled."""
+        self.design, self.rows, self.tables = design, rows, tables
         self._coordinates: dict[tuple[bool, bool], Coordinates] = {}
         self._variables: dict[str, Variable] = dict(variables or {})
 
@@ -87,7 +91,7 @@ class Sample:
         return Sample(self.design, self.rows.resampled(resample))
 
     def with_family(self, family: Family) -> "Sample":
-        other = Sample(replace(self.design, family=family), self.rows)
+        other = Sample(replace(self.design, family=family), self.rows, tables=self.tables)
         other._coordinates, other._variables = self._coordinates, self._variables
         return other
 

@@ -36,7 +36,7 @@ def predict_survival(fit: Fit, newdata: Any, times: Any, arrays: Mapping[str, An
             ExtrapolationWarning,
         )
     stratum, curves = (
-        _strata_of(fit, newdata, arrays.get("strata"), relative.index),
+        strata_of(fit, newdata, arrays.get("strata"), relative.index),
         np.full((len(relative), len(times)), np.nan),
     )
     for own in np.unique(stratum[stratum >= 0]):
@@ -45,7 +45,7 @@ def predict_survival(fit: Fit, newdata: Any, times: Any, arrays: Mapping[str, An
     return pd.DataFrame(np.exp(-relative.to_numpy()[:, None] * curves), relative.index, pd.Index(times, name="time"))
 
 
-def _strata_of(fit: Fit, newdata: Any, given: Any, index: pd.Index) -> Array:
+def strata_of(fit: Fit, newdata: Any, given: Any, index: pd.Index) -> Array:
     """Each row's position among the strata that were fitted, or −1 where it is missing."""
     role, known = fit.design.roles.get("strata"), fit.statistics.strata
     if role is None:

@@ -15,8 +15,8 @@ from sailmodels.report.render.content import Block, Content, Heading, Paragraph,
 from sailmodels.report.tables.fit_summary import effect_cells, summarise
 from sailmodels.report.tables.inference_summary import summarise_inference, summarise_stability
 from sailmodels.report.text import wording
-from sailmodels.report.text.methods import references
 from sailmodels.report.text.naming import in_words, outcome_name
+from sailmodels.report.text.references import references
 from sailmodels.report.text.reproducing import reproducing_code
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "numba", "statsmodels")

@@ -15,6 +15,7 @@ from sailmodels.analysis.exposure.kinds import KINDS
 from sailmodels.analysis.options import AnalysisOptions
 from sailmodels.analysis.record import AnalysisRecord
 from sailmodels.analysis.results import RESULTS
+from sailmodels.data.complete import as_tables
 from sailmodels.data.rows import Rows
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.build import read_rows
@@ -120,7 +121,9 @@ def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
                 f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
             )
     known = {name: variable for name, variable in fit.variables.items() if not variable.is_withheld}
-    return replace(fit, data=Sample(design, rows, known), variables=known)
+    return replace(
+        fit, data=Sample(design, rows, known, [table.unread() for table in as_tables(data)]), variables=known
+    )
 
 
 def _difference(rows: Rows, fit: Fit) -> str | None:

@@ -141,7 +141,7 @@ def test_the_methods_follow_the_analysis(data):
         assert phrase in other and phrase not in plain
     assert "linear regression" in plain and "Belloni A" in plain
     stratified = sail("Surv(time, event) ~ x1 + g | E", data, family="cox", strata="g").analyze().methods()
-    assert "within strata controls for g." in stratified and "Among 1 candidate term," in stratified
+    assert "within strata controls for g." in stratified and "model held x1." in stratified
 
 
 def test_maketables_sets_analyses_side_by_side(data):

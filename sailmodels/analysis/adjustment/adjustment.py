@@ -27,7 +27,8 @@ from .adjustment_set import AdjustedTerm
 class Adjustment:
     """Every result is a function of this."""
 
-    def __init__(self, record: AnalysisRecord, rows: AnalysedRows, runner: Runner) -> None:
+    def __init__(self, record: AnalysisRecord, rows: AnalysedRows, runner: Runner, is_protocol: bool = False) -> None:
+        self._is_protocol = is_protocol
         self.record, self.options, self.runner = record, record.options, runner
         self.set, self.propensity = record.adjustment_set, record.adjustment_set.propensity
         self.scores = self.propensity.score(rows.values, rows.design.names, len(rows))
@@ -36,11 +37,22 @@ class Adjustment:
     def with_values(self, derived: Values) -> "Adjustment":
         other = copy.copy(self)
         other.rows = self.rows.with_values(derived)
+        vars(other).pop("primary", None)
         return other
+
+    @cached_property
+    def primary(self) -> "Adjustment":
+        """The adjustment behind the reported effects: a trial's protocol, or else this one."""
+        if not self.record.follows_protocol or self._is_protocol:
+            return self
+        terms = [AdjustedTerm(term.label, term, True) for term in self.rows.adjusters]
+        record = replace(self.record, adjustment_set=replace(self.set, terms=terms, interactions=[]))
+        return Adjustment(record, self.rows, self.runner, is_protocol=True)
 
     def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
         terms = (adjusted for adjusted in self.set.terms if adjusted.is_chosen or not only_chosen)
-        return [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
+        blocks = [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
+        return [block.with_ridge(self.rows.slight_ridge) for block in blocks] if self._is_protocol else blocks
 
     @cached_property
     def interactions(self) -> list[ColumnBlock]:
@@ -54,6 +66,14 @@ class Adjustment:
         """With the whole adjustment set, and no interaction."""
         regression = Regression(self.rows, self.blocks())
         return regression, regression.estimates()
+
+    @cached_property
+    def standardizing(self) -> tuple[Regression, list[Estimate]]:
+        """With the interactions and the weights, for means over the target."""
+        regression = Regression(
+            self.rows, [*self.blocks(), *self.interactions], self.standardizing_weights, is_averaged=True
+        )
+        return regression, regression.estimates(self.start)
 
     @property
     def start(self) -> Array:
@@ -73,6 +93,8 @@ class Adjustment:
 
     @cached_property
     def inverse_weights(self) -> Array | None:
+        if self.rows.design.is_randomized:
+            return None
         return self.rows.exposure.inverse_weights(self.rows.observed, self.scores, self.options.target)
 
     @property

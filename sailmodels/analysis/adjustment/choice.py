@@ -30,13 +30,16 @@ def choose_adjustment_set(
     design, lines = rows.design, choose_lines(rows, strength)
     terms = [*rows.adjusters, *(design.terms[index] for index in lines.ridges)]
     fixed = [AdjustedTerm(term.label, term, True) for term in rows.adjusters]
-    for index, ridge in lines.ridges.items():
+    for index, ridge in () if design.is_randomized else lines.ridges.items():
         fixed.append(AdjustedTerm(design.terms[index].label, as_line(design.terms[index]), strength[index] > 0, ridge))
     straight = [OptionalTerm(term.label, as_line(term), LINE) for term in terms]
     bends = _bends(rows, terms[: settings.MOST_CURVED_TERMS])
     products = Products(rows, terms if seeks_products and not rows.is_aggregated else [])
 
-    propensity, exposure_models = fit_propensity(rows, [*straight, *bends], products)
+    if design.is_randomized:  # Nothing confounds, so a line is only worth what it explains of the outcome.
+        propensity, exposure_models = fit_propensity(rows, [], Products(rows, []))
+    else:
+        propensity, exposure_models = fit_propensity(rows, [*straight, *bends], products)
     kept_for_exposure: dict[str, float] = {}
     for model in exposure_models:
         kept_for_exposure |= {
@@ -46,6 +49,7 @@ def choose_adjustment_set(
 
     modifiers = {term.label for term in design.terms}
     optional = [
+        *straight[len(fixed) :],
         *bends,
         *(term for model in exposure_models for term in model.terms.values() if term.kind == PRODUCT),
         *(OptionalTerm(PROPENSITY, term, PROPENSITY) for term in propensity.terms),
@@ -105,8 +109,9 @@ def _reasons(
     named, constant = set(design.adjuster_labels), {design.terms[index].label for index in design.stratum_terms}
     mains = {name: term for name, term in model.terms.items() if not term.interacts and _is_clear(model, name)}
     curved = {term.label for term in mains.values()}
-    lines = []
-    for adjusted in fixed:
+    kept_lines = [term for term in model.terms.values() if term.kind == LINE]
+    of_outcome, lines = of_outcome | curved, []
+    for adjusted in [*fixed, *(AdjustedTerm(term.label, term.term, True) for term in kept_lines)]:
         label, is_number = adjusted.label, adjusted.label != adjusted.term.label
         predicted = [name for name, labels in (("outcome", of_outcome), ("exposure", of_exposure)) if label in labels]
         if label in named or label in constant:

@@ -45,7 +45,7 @@ def crowding(rows: AnalysedRows) -> float:
 
 
 def is_crowded(rows: AnalysedRows) -> bool:
-    return bool(_candidates(rows)) and crowding(rows) > settings.CROWDED[0]
+    return not rows.design.is_randomized and bool(_candidates(rows)) and crowding(rows) > settings.CROWDED[0]
 
 
 def _capacity(rows: AnalysedRows) -> float:
@@ -62,6 +62,8 @@ def _candidates(rows: AnalysedRows) -> list[int]:
 def choose_lines(rows: AnalysedRows, strength: Array) -> Lines:
     """`strength` is each term's size in the sparse fits."""
     terms, candidates = rows.design.terms, _candidates(rows)
+    if rows.design.is_randomized and len(candidates) > settings.MOST_CURVED_TERMS:
+        candidates = sorted(candidates, key=lambda index: -strength[index])[: settings.MOST_CURVED_TERMS]
     if not is_crowded(rows):
         return Lines(dict.fromkeys(candidates, 0.0), 1.0, 0.0, 0)
     candidates.sort(key=lambda index: -strength[index])

@@ -1,6 +1,6 @@
 """Who was studied: the flow of rows, the covariates by exposure, and the spread of the propensity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,9 @@ class Description:
     propensity_shares: Array  # (groups, bins)
     risk: float | None = None  # Events for each person, with the weights.
     n_missing_exposure: int = 0
+    outcome_moments: Array | None = None  # (1 + groups, 2): the mean and SD of each row's outcome.
+    dropped: dict[str, list[int]] = field(default_factory=dict)  # In a trial: for each reason, the rows of each arm.
+    filled: list[str] = field(default_factory=list)  # In a trial: the covariates whose missing values were filled.
 
 
 def describe(adjustment: Adjustment) -> Description:
@@ -41,8 +44,6 @@ def describe(adjustment: Adjustment) -> Description:
     everyone, in_group = (rows.sampling.first_of_each_person(classes, rows.outcome.entry) for classes in (None, group))
     members = [everyone, *(in_group & (group == number) for number in range(group.max() + 1))]
     table, numbers = _covariates(rows, members, group)
-    deviations = rows.outcome.y - rows.shares @ rows.outcome.y
-    sd = float(np.sqrt(rows.shares @ deviations**2 * rows.n_people / (rows.n_people - 1)))
     propensity = rows.exposure.propensity(observed, adjustment.scores)
     distinct = propensity if np.ptp(propensity) > 1e-9 else propensity[:1]
     edges = np.histogram_bin_edges(distinct, settings.PROPENSITY_BINS, rows.exposure.propensity_range(propensity))
@@ -56,9 +57,21 @@ def describe(adjustment: Adjustment) -> Description:
         totals=_totals(rows, members),
         covariates=table,
         numbers=numbers,
-        outcome_sd=sd,
+        outcome_sd=float(_mean_and_sd(rows, rows.outcome.y, group >= 0)[1]),
         propensity_edges=edges,
         propensity_shares=shares,
+        outcome_moments=np.array(
+            [
+                _mean_and_sd(rows, rows.outcome.y, group_rows)
+                for group_rows in (group >= 0, *(group == np.unique(group)[:, None]))
+            ]
+        ),
+        dropped={
+            reason: counts
+            for reason, values in rows.sample.rows.dropped_exposures.items()
+            if (counts := rows.exposure.count_by_arm(values))
+        },
+        filled=[name for name, flags in rows.sample.rows.is_filled.items() if flags.any()],
         risk=float(rows.shares @ rows.outcome.y / (rows.shares @ everyone)),
         n_missing_exposure=max(_n_missing(rows, name) for name in rows.design.exposure.variables),
     )
@@ -81,22 +94,26 @@ def _totals(rows: AnalysedRows, members: list[Array]) -> pd.DataFrame:
 
 
 def _n_missing(rows: AnalysedRows, name: str) -> int:
-    """The rows that were dropped for lack of a value, and those whose imputed copies differ in it."""
+    """The rows that were dropped for lack of a value, those that were filled, and those whose imputed copies differ in
+    it.
+    """
     copies = (
         pd.factorize(rows.values[name])[0].reshape(rows.outcome.n_copies, -1)
         if rows.outcome.n_copies > 1
         else np.zeros((1, 0))
     )
-    return rows.sample.rows.n_missing.get(name, 0) + int((copies != copies[0]).any(axis=0).sum())
+    filled = rows.observed.people @ rows.sample.rows.is_filled.get(name, np.zeros(len(rows)))
+    return rows.sample.rows.n_missing.get(name, 0) + round(float(filled)) + int((copies != copies[0]).any(axis=0).sum())
 
 
-def _covariates(rows: AnalysedRows, members: list[Array], group: Array) -> tuple[pd.DataFrame, Array]:
-    lines, numbers = [], []
-    people, weight = rows.observed.people, rows.shares * np.any(members[1:], axis=0)
+def _covariates(rows: AnalysedRows, people_of: list[Array], group: Array) -> tuple[pd.DataFrame, Array]:
+    lines, numbers, people = [], [], rows.observed.people
     for name in covariates(rows.sample):
-        variable, column = rows.sample.variable(name), rows.values[name]
+        variable, column, missing = rows.sample.variable(name), rows.values[name], _n_missing(rows, name)
+        is_seen = ~rows.sample.rows.is_filled.get(name, np.zeros(len(rows), bool))
+        members = [member & is_seen if (member & is_seen).any() else member for member in people_of]
+        weight = rows.shares * np.any(members[1:], axis=0)
         x = as_numbers(column, name) if variable.levels is None else level_numbers(column, variable.levels)
-        missing = _n_missing(rows, name)
         if variable.levels is None:
             statistic, by_group = _numbers(rows, x, members)
             lines.append((name, "", statistic, missing, standardised_difference(*group_moments(x, group, weight))))
@@ -111,7 +128,7 @@ def _covariates(rows: AnalysedRows, members: list[Array], group: Array) -> tuple
                 ]
             )
     table = pd.DataFrame(lines, columns=["variable", "level", "statistic", "missing", "difference"])
-    return table, np.array(numbers, float).reshape(len(lines), len(members), 3)
+    return table, np.array(numbers, float).reshape(len(lines), len(people_of), 3)
 
 
 def _numbers(rows: AnalysedRows, x: Array, members: list[Array]) -> tuple[str, list[Any]]:
@@ -123,9 +140,9 @@ def _numbers(rows: AnalysedRows, x: Array, members: list[Array]) -> tuple[str, l
     if abs(third) > settings.SKEWED * second**1.5:
         find, by = (weighted_quantiles, weight) if rows.sampling.is_weighted else (quantiles, counts)
         return MEDIAN, [find(x[member], [0.5, 0.25, 0.75], by[member]) for member in members]
-    numbers = []
-    for member in members:
-        mean, n = np.average(x[member], weights=weight[member]), counts[member].sum() / rows.outcome.n_copies
-        variance = np.average((x[member] - mean) ** 2, weights=weight[member])
-        numbers.append([mean, np.sqrt(variance * n / max(n - 1, 1)), 0])
-    return MEAN, numbers
+    return MEAN, [[*_mean_and_sd(rows, x, member), 0] for member in members]
+
+
+def _mean_and_sd(rows: AnalysedRows, x: Array, member: Array) -> tuple[float, float]:
+    mean, n = np.average(x[member], weights=rows.shares[member]), rows.observed.people[member].sum()
+    return mean, np.sqrt(np.average((x[member] - mean) ** 2, weights=rows.shares[member]) * n / max(n - 1, 1))

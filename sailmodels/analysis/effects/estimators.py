@@ -30,11 +30,9 @@ class Effects:
 
 def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
     """On each scale, the means behind the effect without a modifier. A ratio on the link scale is conditional."""
-    rows, cells = adjustment.rows, {}
+    adjustment, rows, cells = adjustment.primary, adjustment.rows, {}
     if rows.family.standardized_scales:
-        blocks = [*adjustment.blocks(), *adjustment.interactions]
-        regression = Regression(rows, blocks, adjustment.standardizing_weights, is_averaged=True)
-        cells = standardized_cells(adjustment, regression, regression.estimates(adjustment.start), estimand, SCALES)
+        cells = standardized_cells(adjustment, *adjustment.standardizing, estimand, SCALES)
     if rows.family.link.gives_ratios:
         regression, estimates = adjustment.adjusted
         if adjustment.link_weights is not None:

@@ -54,7 +54,7 @@ def standardized_means(
 ) -> Iterator[tuple[str, list[Estimate]]]:
     """For each scale and imputed copy, the means at each value of the exposure, and within that at each point."""
     rows, modifier = adjustment.rows, estimand.modifier
-    exposures = np.column_stack([np.ones(len(estimand.exposure_values)), rows.exposure_columns(estimand)])
+    exposures = _exposures(adjustment, estimand)
     averages = [_Averages(adjustment, regression, *pair) for pair in zip(rows.copies, coefficients)]
     set_to = adjustment.with_variable_set(modifier) if modifier else None
     stored = stored_values(rows.values)
@@ -70,6 +70,23 @@ def standardized_means(
         for average in averages:
             average.add_point(moved, exposures, scales)
     return ((scale, [average.on_scale(scale) for average in averages]) for scale in scales)
+
+
+def means_within(
+    adjustment: Adjustment, regression: Regression, coefficients: list[Estimate], level: Array, scale: str
+) -> list[Estimate]:
+    """As `standardized_means`, with the target's rows in each class for the points."""
+    rows = adjustment.rows
+    exposures = _exposures(adjustment, rows.exposure.usual)
+    averages = [_Averages(adjustment, regression, *pair) for pair in zip(rows.copies, coefficients)]
+    for average, number in itertools.product(averages, range(level.max() + 1)):
+        average.set_population(adjustment.membership * (level == number))
+        average.add_point({}, exposures, [scale])
+    return [average.on_scale(scale) for average in averages]
+
+
+def _exposures(adjustment: Adjustment, estimand: Estimand) -> Array:
+    return np.column_stack([np.ones(len(estimand.exposure_values)), adjustment.rows.exposure_columns(estimand)])
 
 
 def _columns_at(block: ColumnBlock, values: Values, is_constant: bool) -> Array:
@@ -96,12 +113,16 @@ class _Averages:
         self._column, self._level = np.array(entries).T
         self._coefficients = np.zeros((ends[-1], n_levels))
         self._coefficients[self._column, self._level] = estimate.values
-        shares, self._offset = copy.outcome.weight * adjustment.membership[copy.positions], copy.outcome.offset
-        self._shares = self._mean_shares = shares / shares.sum()
-        if rows.family.has_rates:  # A rate is a mean over person-time.
-            shares, self._offset = shares * np.exp(self._offset - self._offset.max()), 0 * self._offset
-            self._mean_shares = shares / shares.sum()
+        # A rate is a mean over person-time.
+        offset, is_rate = copy.outcome.offset, rows.family.has_rates
+        self._offset: Array = 0 * offset if is_rate else offset
+        self._time: Array = np.exp(offset - offset.max()) if is_rate else np.ones(len(offset))
         self._points: dict[str, list[tuple[Array, Array, Array]]] = {}  # By the name of the link.
+        self.set_population(adjustment.membership)
+
+    def set_population(self, membership: Array) -> None:
+        shares = self._copy.outcome.weight * membership[self._copy.positions]
+        self._shares, self._mean_shares = (part / max(part.sum(), 1e-300) for part in (shares, shares * self._time))
 
     def add_point(self, moved: dict[int, Array], exposures: Array, scales: Sequence[str]) -> None:
         for number, columns in moved.items():

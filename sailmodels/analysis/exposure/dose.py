@@ -21,7 +21,6 @@ class Dose(Exposure):
         score="expected dose",
         groups="thirds of ",
         each_group="each third of the dose",
-        balancing="after adjusting for the expected dose",
         balanced="After adjustment",
         baseline_hazards="under proportional hazards",
     )
@@ -87,6 +86,9 @@ class Dose(Exposure):
         rank = np.argsort(order)[:, None]
         neighbours = np.clip(rank - k // 2, 0, n - k - 1) + np.arange(k)
         return order[neighbours + (neighbours >= rank)], np.full((n, k), 1 / k)
+
+    def balancing(self, target: str) -> str:
+        return "adjusting for the expected dose"
 
     def varies_within(self, observed: Observed, level: Array) -> Array:
         return np.array([len(np.unique(observed.amount[level == number])) > 1 for number in range(level.max() + 1)])

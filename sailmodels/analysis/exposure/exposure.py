@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.data.table import Values
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.design.sample import Sample
@@ -38,8 +39,7 @@ class Words(NamedTuple):
     score: str
     groups: str  # As in "by thirds of age".
     each_group: str
-    balancing: str  # How covariates are balanced, in a caption.
-    balanced: str  # And in a key.
+    balanced: str  # In the key of the plot of balance.
     baseline_hazards: str
 
 
@@ -116,6 +116,19 @@ class Exposure(ABC):
     @abstractmethod
     def propensity_range(self, propensity: Array) -> tuple[float, float] | None:
         """For a histogram, where that is not the range of the values."""
+
+    def count_by_arm(self, values: Values) -> list[int]:
+        """How many of some other rows are in each arm. Empty where that is not known."""
+        return []
+
+    def check_has_two_arms(self, asker: str) -> None:
+        raise SailError(
+            f"{asker} needs an exposure of two levels, and {self.label!r} {self.description}. Use subset=, or I()."
+        )
+
+    @abstractmethod
+    def balancing(self, target: str) -> str:
+        """How the covariates are balanced, for a sentence."""
 
     def membership(self, observed: Observed, scores: Array, target: str) -> Array:
         """How much each row counts in a mean over the target."""

@@ -12,6 +12,6 @@ KINDS: dict[str, type[Exposure]] = {kind.kind: kind for kind in (TwoLevels, Seve
 
 def exposure_of(sample: Sample) -> Exposure:
     usual = ask(sample.design, sample.variable, None, None, None, "link")
-    if levels_of_rows(sample, usual) is None:
+    if (levels_of_rows(sample.design, usual, sample.rows.values) < 0).any():
         return Dose(sample.design, usual)
     return (TwoLevels if len(usual.exposure_values) == 2 else SeveralLevels)(sample.design, usual)

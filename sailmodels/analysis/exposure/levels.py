@@ -9,22 +9,27 @@ from scipy.special import expit
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.options import TARGETS
+from sailmodels.data.table import Values, is_missing
+from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.design.sample import Sample
+from sailmodels.errors import SailError
 from sailmodels.families import exposure_family
 from sailmodels.fitted.estimand import Estimand, show
 
 from .exposure import Exposure, Observed, Words
 
 
-def levels_of_rows(sample: Sample, usual: Estimand) -> Array | None:
-    """Each row's position among the values that are compared; None unless every row is at one of them."""
-    exposure, names = sample.design.exposure, sample.design.names
-    columns = exposure.evaluate(sample.rows.values, names)
-    spread = np.maximum(columns.std(axis=0), 1e-300)
-    patterns = (exposure.evaluate(usual.exposure_at(value), names) for value in usual.exposure_values)
-    distances = np.column_stack([(np.abs(columns - pattern) / spread).max(axis=1) for pattern in patterns])
-    return distances.argmin(axis=1) if distances.min(axis=1).max() < 1e-8 else None
+def levels_of_rows(design: Design, usual: Estimand, values: Values) -> Array:
+    """Each row's position among the values that are compared, or −1 if it is at none of them."""
+    columns = design.exposure.evaluate(values, design.names)
+    patterns = np.vstack(
+        [design.exposure.evaluate(usual.exposure_at(value), design.names) for value in usual.exposure_values]
+    )
+    spread = np.maximum(np.ptp(patterns, axis=0), 1e-300)
+    with np.errstate(over="ignore"):
+        distances = np.column_stack([(np.abs(columns - pattern) / spread).max(axis=1) for pattern in patterns])
+    return np.where(distances.min(axis=1) < 1e-8, distances.argmin(axis=1), -1)
 
 
 class SeveralLevels(Exposure):
@@ -35,7 +40,6 @@ class SeveralLevels(Exposure):
         score="propensity score",
         groups="",
         each_group="each group",
-        balancing="after weighting by the inverse of the propensity",
         balanced="After weighting",
         baseline_hazards="with a baseline hazard for each level of the exposure",
     )
@@ -65,8 +69,7 @@ class SeveralLevels(Exposure):
         return self.arm_of_value
 
     def observe(self, sample: Sample) -> Observed:
-        arm, rows = levels_of_rows(sample, self.usual), sample.rows
-        assert arm is not None
+        arm, rows = levels_of_rows(self.design, self.usual, sample.rows.values), sample.rows
         modelled = (arm[:, None] == self._modelled_arms).astype(float)
         return Observed(arm, arm, [], modelled, arm, rows.outcome.shares, rows.sampling.counts / rows.n_copies)
 
@@ -105,6 +108,27 @@ class SeveralLevels(Exposure):
     def donors(self, arm: Array, scores: Array, random: np.random.Generator) -> tuple[Array, Array]:
         chances = self.chances(scores)
         return np.broadcast_to(np.unique(arm, return_index=True)[1], chances.shape), chances
+
+    def count_by_arm(self, values: Values) -> list[int]:
+        if not values:
+            return []
+        is_known = ~np.any([is_missing(column) for column in values.values()], axis=0)
+        try:
+            arm = (
+                levels_of_rows(self.design, self.usual, {name: column[is_known] for name, column in values.items()})
+                if is_known.any()
+                else np.zeros(0, int)
+            )
+        except SailError:  # They are of an arm that is not analysed.
+            return []
+        return np.bincount(arm[arm >= 0], minlength=len(self.arm_values)).tolist()
+
+    def balancing(self, target: str) -> str:
+        return {
+            "all": "weighting by the inverse of the propensity score",
+            "treated": "weighting the unexposed by their odds of exposure",
+            "overlap": "weighting each person by their chance of the other exposure",
+        }[target]
 
     def varies_within(self, observed: Observed, level: Array) -> Array:
         return np.ones(level.max() + 1, bool)
@@ -147,6 +171,9 @@ class TwoLevels(SeveralLevels):
 
     def check_target(self, target: str) -> None:
         """It has them all."""
+
+    def check_has_two_arms(self, asker: str) -> None:
+        """It has."""
 
     @property
     def propensity_name(self) -> str:

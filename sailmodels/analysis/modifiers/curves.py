@@ -35,7 +35,7 @@ def curve_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
     variable = estimand.modifier
     assert variable is not None
     is_covariate = variable.name in adjustment.rows.design.blocks_of_variable
-    adjustment = adjustment if is_covariate else with_baseline(adjustment)[0]
+    adjustment = (adjustment if is_covariate else with_baseline(adjustment)[0]).primary
     blocks = [
         *adjustment.blocks(),
         *(block for block in adjustment.interactions if is_covariate and block.variables != (variable.name,)),
@@ -115,7 +115,7 @@ def with_sparse_cells(rows: AnalysedRows, level: Array, cells: Cells, scale: str
 
 def by_level(rows: AnalysedRows, indicators: ColumnBlock) -> ColumnBlock:
     """An effect for each level. A slight ridge keeps one without events finite, so that the others can be estimated."""
-    return indicators.with_ridge(max(rows.no_ridge, rows.weak_ridge / 100)).times_exposure()
+    return indicators.with_ridge(rows.slight_ridge).times_exposure()
 
 
 def estimable(rows: AnalysedRows, level: Array) -> Array:

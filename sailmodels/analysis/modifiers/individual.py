@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
@@ -24,6 +25,7 @@ from sailmodels.fitted.assemble import coefficients_of
 from sailmodels.fitted.estimand import Estimand
 from sailmodels.formula.splines import bs
 from sailmodels.formula.terms import NO_EXPOSURE, Term
+from sailmodels.sampling.sampling import Resample
 from sailmodels.tuning.cross_validation import LambdaChoice
 
 _SCORE = "(baseline)"
@@ -35,6 +37,7 @@ class IndividualEffects:
 
     baseline: Additive
     outcome: Additive
+    hazards: pd.DataFrame | None = None  # Breslow's, for a survival outcome: stratum, time, hazard
 
     def variables(self, propensity: Propensity) -> list[str]:
         """The user's columns that it reads."""
@@ -44,23 +47,46 @@ class IndividualEffects:
             names += propensity.score.variables
         return [name for name in dict.fromkeys(names) if name not in derived]
 
-    def predict(
-        self, design: Design, propensity: Propensity, values: Values, offset: Array, estimand: Estimand
-    ) -> Array:
-        """For the estimand's first pair."""
-        values, names, family = joined_values(values), design.names, design.family
+    def linear(self, design: Design, propensity: Propensity, values: Values, n_rows: int) -> Array:
+        """η at an exposure of 0, and its slopes."""
+        values, names = joined_values(values), design.names
         if propensity.degree:
-            values.update(propensity.ranks(propensity.score(values, names, len(offset))))
-        values[_SCORE] = self.baseline(values, names, len(offset))[:, 0]
-        curves = self.outcome(values, names, len(offset))
-        exposures = [design.exposure.evaluate(estimand.exposure_at(value), names)[0] for value in estimand.pairs[0]]
+            values.update(propensity.ranks(propensity.score(values, names, n_rows)))
+        values[_SCORE] = self.baseline(values, names, n_rows)[:, 0]
+        return self.outcome(values, names, n_rows)
+
+    def predict(
+        self,
+        design: Design,
+        propensity: Propensity,
+        values: Values,
+        offset: Array,
+        estimand: Estimand,
+        hazard: Array | None = None,
+    ) -> Array:
+        """For the estimand's first pair. With each row's baseline cumulative `hazard`, the means are risks."""
+        curves = self.linear(design, propensity, values, len(offset))
+        exposures = [
+            design.exposure.evaluate(estimand.exposure_at(value), design.names)[0] for value in estimand.pairs[0]
+        ]
         first, second = (curves[:, 0] + offset + curves[:, 1:] @ exposure for exposure in exposures)
         if estimand.scale == "link":
             return np.asarray(first - second)
-        first, second = family.link.inverse(first), family.link.inverse(second)
-        if estimand.scale == "ratio" and not (np.minimum(first, second) > 0).all():
+        first, second = design.family.link.inverse(first), design.family.link.inverse(second)
+        if hazard is not None:
+            first, second = -np.expm1(-hazard * first), -np.expm1(-hazard * second)
+        if estimand.scale == "ratio" and (np.minimum(first, second) <= 0).any():
             raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
         return np.asarray(first / second if estimand.scale == "ratio" else first - second)
+
+    def hazard_at(self, time: float, stratum: Array) -> Array:
+        """The baseline cumulative hazard of each row's stratum, or NaN for a stratum of −1."""
+        if self.hazards is None:
+            raise SailError(
+                "This file was saved without baseline hazards. Open it with load(path, data=...), and analyze() again."
+            )
+        reached = self.hazards[self.hazards["time"] <= time].groupby("stratum")["hazard"].max()
+        return np.where(stratum < 0, np.nan, reached.reindex(stratum, fill_value=0.0).to_numpy())
 
 
 class _Scored(NamedTuple):
@@ -68,23 +94,36 @@ class _Scored(NamedTuple):
     fit: Additive
 
 
-def fit_individual_effects(adjustment: Adjustment) -> IndividualEffects:
-    """As in Hahn, Murray and Carvalho (2020), the propensity is a covariate, so that shrinking cannot confound."""
-    rows, tuning = adjustment.rows, adjustment.record.fit.repeatable(on_other_rows=False).tuning
+def fit_individual_effects(adjustment: Adjustment, training: Resample | None = None) -> IndividualEffects:
+    """As in Hahn, Murray and Carvalho (2020), the propensity is a covariate, so that shrinking cannot confound.
+
+    With `training`, it sees only those rows, and none of the products that all outcomes chose.
+    """
+    rows, procedure = adjustment.rows, adjustment.record.fit.repeatable(on_other_rows=training is not None)
+    values, tuning = replace(rows.sample.rows, values=joined_values(rows.values)), procedure.tuning
+    if training is not None:
+        values = values.resampled(training)
+        tuning = procedure.for_resample(tuning.seed, values.sampling.n_independent).tuning
     is_confounded = adjustment.set.is_exposure_predicted
     design = replace(
         rows.design, adjusters=[*rows.design.adjusters, *(adjustment.propensity.terms if is_confounded else ())]
     )
-    best_fit = partial(_best_fit, tuning=tuning, runner=adjustment.runner)
-    usual, values = rows.exposure.usual, replace(rows.sample.rows, values=joined_values(rows.values))
+    best_fit = partial(_best_fit, tuning=tuning, runner=adjustment.runner if training is None else Runner())
+    usual = rows.exposure.usual
     reference = design.exposure.evaluate(usual.exposure_at(usual.exposure_values[0]), design.names)[0]
     # Products of covariates and a curve in one index can stand for the same thing, so the folds choose between them.
     found = [_with_baseline(Sample(design, values), reference, best_fit, rows.design.adjusters)]
-    if adjustment.set.products:
+    if adjustment.set.products and training is None:
         design = replace(design, terms=[*design.terms, *adjustment.set.products])
         found.append(_with_baseline(Sample(design, values), reference, best_fit, None))
     baseline, outcome = min(found, key=lambda pair: pair[1].deviance)
-    return IndividualEffects(baseline, outcome.fit)
+    model = IndividualEffects(baseline, outcome.fit)
+    if not design.family.has_time:
+        return model
+    curves = model.linear(design, adjustment.propensity, values.values, len(values))
+    eta = curves[:, 0] + np.sum(curves[:, 1:] * design.exposure.evaluate(values.values, design.names), axis=1)
+    hazards = design.family.baseline_hazard(values.outcome, eta)
+    return replace(model, hazards=pd.DataFrame(dict(zip(("time", "stratum", "hazard"), hazards or ()))))
 
 
 def _with_baseline(

@@ -16,8 +16,9 @@ class Subgroups(NamedTuple):
 
     name: str
     levels: list[str]
-    n: Array
+    people: Array  # (exposure values, levels): in the arm that informs each value.
     events: Array
+    both: Array  # (pairs, levels): the people in either arm. One whose exposure changed counts once.
     intervals: Intervals  # (pairs · levels,), on the scale where means are subtracted.
 
 

@@ -1,73 +1,141 @@
-"""The effect within each level of a covariate, or each third of a number, raw and shrunk toward the overall one."""
+"""The effect within each class of a covariate, raw and shrunk toward the overall one."""
 
-import itertools
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sailmodels._types import Array
+from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.classes import classes_of
+from sailmodels.analysis.classes import Classes, classes_of
 from sailmodels.analysis.description.balance import covariates
 from sailmodels.analysis.effects.estimators import overall_cells, readable
+from sailmodels.analysis.effects.standardized import cells_of, means_within
 from sailmodels.analysis.regression import Regression
-from sailmodels.data.variables import Variable
-from sailmodels.fitted.estimand import Estimand
+from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
+from sailmodels.errors import SailError
 from sailmodels.inference.contrasts import differences
+from sailmodels.inference.score_test import score_pvalues, scores_of
 from sailmodels.sampling.pooling import Intervals
 
 from .baseline import BASELINE, with_baseline
-from .curves import by_level, estimable
+from .curves import by_level, estimable, with_sparse_cells
 from .shrinkage import Shrinkage, Subgroups
 
+# The two arms of a contrast, as the columns of `by_arm` name them.
+BY_ARM = ["n_exposed", "events_exposed", "n_reference", "events_reference"]
 
-def all_subgroups(adjustment: Adjustment) -> pd.DataFrame:
+
+def variable_classes(adjustment: Adjustment, name: str, cuts: Any = None) -> Classes:
+    """Of a covariate, or of the baseline score."""
+    rows = adjustment.rows
+    values = rows.values if name in rows.design.blocks_of_variable else with_baseline(adjustment)[0].rows.values
+    is_factor, absent = name in rows.design.factor_columns, rows.sample.rows.is_filled.get(name)
+    return classes_of(name, values[name], is_factor, rows.sampling.count, absent, cuts)
+
+
+def all_subgroups(scale: str, adjustment: Adjustment) -> pd.DataFrame:
     """Those of every covariate, since they shrink each other; and those of the baseline score."""
-    rows, usual = adjustment.rows, adjustment.rows.exposure.usual
-    variables = [rows.sample.variable(name) for name in covariates(rows.sample)]
-    n_covariates = len(variables)
-    if adjustment.set.labels and BASELINE not in rows.design.blocks_of_variable:
-        adjustment, baseline = with_baseline(adjustment)
-        variables.append(baseline)
-    found = adjustment.runner.map(subgroups_of, adjustment, variables, "Subgroups") if variables else []
-    overall = overall_cells(adjustment, usual)["link"].intervals(differences(usual))[0]
-    return _table(found, usual, overall, Shrinkage.learn(found[:n_covariates], overall), adjustment.options.alpha)
+    rows, names = adjustment.rows, covariates(adjustment.rows.sample)
+    if scale != "link" and not (rows.family.link.gives_ratios and scale in rows.family.standardized_scales):
+        raise SailError(f"This analysis has no subgroups on the scale {scale!r}.")
+    has_baseline = bool(adjustment.set.labels) and BASELINE not in rows.design.blocks_of_variable
+    classes = [variable_classes(adjustment, name) for name in ([*names, BASELINE] if has_baseline else names)]
+    return subgroup_table(adjustment, classes, scale, len(names))
 
 
-def subgroups_of(adjustment: Adjustment, variable: Variable) -> Subgroups:
-    """From the adjusted model, with the classes and their products with the exposure added."""
-    rows, usual = adjustment.rows, adjustment.rows.exposure.usual
-    level, labels = classes_of(variable, rows.values[variable.name], rows.sampling.count)
-    indicators = np.eye(len(labels))[:, 1:]
-    classes = rows.block_from((variable.name,), lambda _: indicators[level])
-    blocks, start = adjustment.blocks(), adjustment.start
-    regression = Regression(
-        rows,
-        [*blocks, classes, *adjustment.times_propensity(classes), by_level(rows, classes)],
-        adjustment.link_weights,
-    )
-    overall = regression.exposure_contrasts(usual)
-    contrasts = np.repeat(overall, len(labels), axis=0)
-    at_levels = (indicators - classes.centre) @ classes.transform
-    contrasts[:, regression.spans[-1]] = np.kron(overall[:, regression.exposure_span], at_levels)
-    intervals = rows.sampling.intervals([estimate.combined(contrasts) for estimate in regression.estimates(start)])
-    is_unknown = ((usual.signs != 0) @ ~estimable(rows, level)[rows.exposure.arm_of_value]).ravel()
-    people, events = (np.bincount(level, amounts, len(labels)) for amounts in (rows.observed.people, rows.events))
-    intervals = intervals._replace(value=np.where(is_unknown, np.nan, intervals.value))
-    return Subgroups(variable.name, labels, people, events, intervals)
+def risk_groups(adjustment: Adjustment) -> pd.DataFrame:
+    """A trial's effect by baseline risk, on the link scale and as a difference (Kent et al. 2020)."""
+    family = adjustment.rows.family
+    if not adjustment.rows.design.is_randomized or BASELINE in adjustment.rows.design.blocks_of_variable:
+        raise SailError("Groups of baseline risk are for a trial's report. Use subgroups('baseline').")
+    classes = variable_classes(adjustment, BASELINE, settings.RISK_GROUPS)
+    scales = ["link", "difference"] if family.link.gives_ratios and family.standardized_scales else ["link"]
+    tables = [subgroup_table(adjustment, [classes], scale, 1).assign(scale=scale) for scale in scales]
+    return pd.concat(tables, ignore_index=True).assign(pvalue=interaction_pvalue(adjustment, classes))
 
 
-def _table(
-    found: list[Subgroups], estimand: Estimand, overall: Intervals, prior: Shrinkage, alpha: float
-) -> pd.DataFrame:
-    """With the events and the contrast, which the public table may leave out."""
-    names = ["term", "level", "contrast", "n", "events", "estimate", "ci_lower", "ci_upper", "shrunk"]
-    lines = []
+def subgroup_table(adjustment: Adjustment, classes: list[Classes], scale: str, n_learned: int) -> pd.DataFrame:
+    """With more columns than the public one. The prior for shrinking is learned from the first `n_learned`."""
+    estimand, alpha = replace(adjustment.rows.exposure.usual, scale=scale), adjustment.options.alpha
+    found = adjustment.runner.map(subgroups_of, (adjustment, scale), classes, "Subgroups") if classes else []
+    overall = overall_cells(adjustment, estimand)[scale].intervals(differences(estimand))[0]
+    prior, lines = Shrinkage.learn(found[:n_learned], overall), []
     for subgroups in found:
         shrunk = readable(estimand, prior.shrunk(subgroups, overall)[None])["estimate"]
         numbers = zip(*readable(estimand, subgroups.intervals.bounds(alpha)).values(), shrunk)
-        cells = itertools.product(estimand.contrasts, zip(subgroups.levels, subgroups.n, subgroups.events))
-        lines += [
-            (subgroups.name, level, contrast, round(n), round(events), *line)
-            for (contrast, (level, n, events)), line in zip(cells, numbers)
-        ]
-    return pd.DataFrame(lines, columns=names)
+        for contrast, signs, both in zip(estimand.contrasts, estimand.signs, subgroups.both):
+            values = [signs.argmax(), signs.argmin()]
+            is_one_arm = len(set(adjustment.rows.exposure.arm_of_value[values])) == 1
+            for place, level in enumerate(subgroups.levels):
+                people, events = np.round(subgroups.people[values, place]), np.round(subgroups.events[values, place])
+                totals = round(both[place]), int(events[0] if is_one_arm else events.sum())
+                by_arm = map(int, (people[0], events[0], people[1], events[1]))
+                lines.append((subgroups.name, level, contrast, *totals, *next(numbers), *by_arm))
+    return pd.DataFrame(
+        lines,
+        columns=["term", "level", "contrast", "n", "events", "estimate", "ci_lower", "ci_upper", "shrunk", *BY_ARM],
+    )
+
+
+def subgroups_of(shared: tuple[Adjustment, str], classes: Classes) -> Subgroups:
+    """From the adjusted model, with the classes and their products with the exposure added."""
+    adjustment, scale = shared[0].primary, shared[1]
+    rows, block = adjustment.rows, _indicators(adjustment.rows, classes)
+    blocks = [*adjustment.blocks(), block, *adjustment.times_propensity(block), by_level(rows, block)]
+    if scale == "link":
+        intervals = _coefficients(adjustment, Regression(rows, blocks, adjustment.link_weights), block, classes)
+    else:
+        regression = Regression(rows, blocks, adjustment.standardizing_weights, is_averaged=True)
+        estimand = replace(rows.exposure.usual, at=classes.labels, scale=scale)
+        means = means_within(adjustment, regression, regression.estimates(adjustment.start), classes.level, scale)
+        cells = with_sparse_cells(rows, classes.level, cells_of(rows.sampling, estimand, means), scale)
+        intervals = cells.intervals(differences(estimand))[0]
+    return Subgroups(classes.name, classes.labels, *_counts(rows, classes.level), intervals)
+
+
+def _indicators(rows: AnalysedRows, classes: Classes) -> ColumnBlock:
+    block = rows.block_from((classes.name,), lambda _: np.eye(len(classes.labels))[classes.level, 1:])
+    return block.with_ridge(rows.slight_ridge) if rows.design.is_randomized else block
+
+
+def _coefficients(adjustment: Adjustment, regression: Regression, block: ColumnBlock, classes: Classes) -> Intervals:
+    rows, usual, n_levels = adjustment.rows, adjustment.rows.exposure.usual, len(classes.labels)
+    overall = regression.exposure_contrasts(usual)
+    contrasts = np.repeat(overall, n_levels, axis=0)
+    at_levels = (np.eye(n_levels)[:, 1:] - block.centre) @ block.transform
+    contrasts[:, regression.spans[-1]] = np.kron(overall[:, regression.exposure_span], at_levels)
+    intervals = rows.sampling.intervals(
+        [estimate.combined(contrasts) for estimate in regression.estimates(adjustment.start)]
+    )
+    is_unknown = ((usual.signs != 0) @ ~estimable(rows, classes.level)[rows.exposure.arm_of_value]).ravel()
+    return intervals._replace(value=np.where(is_unknown, np.nan, intervals.value))
+
+
+def _counts(rows: AnalysedRows, level: Array) -> tuple[Array, Array, Array]:
+    arm, people, arms = rows.observed.arm, rows.observed.people, rows.exposure.arm_of_value
+    by_arm = rows.by_arm(level, people * rows.sampling.first_of_each_person(level * (arm.max() + 1) + arm))
+    both = []
+    for signs in rows.exposure.usual.signs:
+        is_compared = np.isin(arm, arms[signs != 0])
+        both.append(
+            np.bincount(level, people * is_compared * rows.sampling.first_of_each_person(2 * level + is_compared))
+        )
+    return by_arm[arms], rows.by_arm(level, rows.events)[arms], np.array(both)
+
+
+def interaction_pvalue(adjustment: Adjustment, classes: Classes) -> float:
+    """The score test that the effect is the same in all classes, on the link scale."""
+    adjustment, rows = adjustment.primary, adjustment.rows
+    block = _indicators(rows, classes)
+    tested = np.hstack([block.columns * e[:, None] for e in rows.exposure_block.columns.T])[:, None]
+    if not tested.size:
+        return np.nan
+    fits = Regression(rows, [*adjustment.blocks(), block, *adjustment.times_propensity(block)]).fits(adjustment.start)
+    scores = [
+        scores_of(fit, tested[copy.positions], tested[copy.positions, :, :0], rows.trusted_dispersion(fit))
+        for fit, copy in zip(fits, rows.copies)
+    ]
+    return float(score_pvalues(rows.sampling, scores, [tested.shape[2]]).item())

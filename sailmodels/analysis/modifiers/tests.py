@@ -21,7 +21,6 @@ from sailmodels.analysis.rows import ColumnBlock
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.inference.likelihood import Refit
 from sailmodels.inference.multiplicity import cauchy_rule, false_discovery_rates, holm
-from sailmodels.inference.sandwich import overdispersion
 from sailmodels.inference.score_test import Scores, score_pvalues, scores_of
 
 from .shapes import Shape, Twins, shapes_of
@@ -122,9 +121,7 @@ class _Tests:
         rows = self._rows
         tested = np.stack([_products(test.shape.tested, self._exposure_residual) for test in tests], axis=1)
         nuisance = np.stack([test.nuisance for test in tests], axis=1)
-        dispersion = 1.0 if rows.family.has_known_variance and rows.sampling.is_simple else None
-        if rows.is_aggregated:
-            dispersion = overdispersion(fits[0]) or 1.0
+        dispersion = rows.trusted_dispersion(fits[0])
         return [
             scores_of(fit, tested[copy.positions], nuisance[copy.positions], dispersion)
             for fit, copy in zip(fits, rows.copies)

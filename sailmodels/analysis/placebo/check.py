@@ -51,7 +51,6 @@ class Placebo:
 class PlaceboCheck:
     draws: pd.DataFrame
     alpha: float
-    measure: str
     assigned: str  # How the exposure was drawn.
 
     @property
@@ -77,9 +76,7 @@ def placebo_check(analysis: Analysis, n: int, seed: int, runner: Runner) -> Plac
     )
     if draws["error"].notna().all():
         raise SailError(f"No placebo exposure could be analysed. The first was refused: {draws['error'].iloc[0]}")
-    return PlaceboCheck(
-        draws, analysis.options.alpha, analysis.headline["measure"].iloc[0], placebo.assignment.description
-    )
+    return PlaceboCheck(draws, analysis.options.alpha, placebo.assignment.description)
 
 
 def findings(analysis: Analysis) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""Draws a new exposure from the covariates alone, in the way that the study assigned the real one."""
+"""Draws a new exposure from the covariates alone, in the way that the study assigned the real one.
+
+The members of a matched set draw theirs one by one. Keeping the set's real number of exposed would let the real
+exposure, and so its effect, shape the placebo.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +14,6 @@ from sailmodels.analysis.exposure.exposure import Exposure
 from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
 from sailmodels.design.sample import Sample
-from sailmodels.sampling.sampling import Resample
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,6 @@ class Assignment:
     sample: Sample
     exposure: Exposure
     arm: Array
-    amount: Array
     scores: Array
     unit: Array | None  # The clusters or people that are each given one exposure; None for rows.
 
@@ -35,13 +37,13 @@ class Assignment:
             if unit is None and len(first) < n and np.allclose(columns, columns[first[member]]):
                 unit = member
         scores = adjustment.scores.reshape(-1, n, adjustment.scores.shape[1]).mean(axis=0)
-        return Assignment(rows.sample, rows.exposure, rows.observed.arm[:n], rows.observed.amount[:n], scores, unit)
+        return Assignment(rows.sample, rows.exposure, rows.observed.arm[:n], scores, unit)
 
     @property
     def description(self) -> str:
         if self.unit is not None:
             return "for whole clusters"
-        return "within matched sets" if self.sample.design.family.has_matched_sets else "for each person"
+        return "for each person"
 
     def draw(self, random: np.random.Generator) -> Sample:
         design, rows = self.sample.design, self.sample.rows
@@ -58,18 +60,9 @@ class Assignment:
                 rows, donor = _parted(rows, donors, chances, random)
             else:
                 donor = _one_of(donors, chances, random)
-            if design.family.has_matched_sets:
-                donor = self._within_sets(donor, random)
         donor = np.tile(donor, rows.n_copies)
         drawn = {name: self.sample.rows.values[name][donor] for name in design.exposure.variables}
         return Sample(design, replace(rows, values=joined_values(rows.values, drawn)))
-
-    def _within_sets(self, donor: Array, random: np.random.Generator) -> Array:
-        """Each set keeps its own exposures, and hands them out in the order of the drawn ones."""
-        assert self.sample.rows.outcome.stratum is not None
-        sets, shuffled = self.sample.rows.outcome.stratum[: len(donor)], np.empty_like(donor)
-        shuffled[np.lexsort([random.random(len(donor)), self.amount[donor], sets])] = np.lexsort([self.amount, sets])
-        return shuffled
 
 
 def _one_of(donors: Array, chances: Array, random: np.random.Generator) -> Array:
@@ -86,13 +79,8 @@ def _parted(rows: Rows, donors: Array, chances: Array, random: np.random.Generat
     row, choice = np.nonzero(chances if outcome.count is None else drawn)
     positions = (row + n * np.arange(rows.n_copies)[:, None]).ravel()
     part, chance = (np.tile(of_choice[row, choice], rows.n_copies) for of_choice in (drawn, chances))
-    if outcome.count is None:
-        parted = rows.take(positions)
-        parted = replace(
-            parted, outcome=replace(parted.outcome, y=part * 1.0, offset=parted.outcome.offset + np.log(chance))
-        )
-    else:
-        parted = rows.resampled(Resample(positions, part / amounts[positions], np.ones(len(part))))
-    if not rows.sampling.is_grouped:
-        parted = replace(parted, sampling=replace(parted.sampling, unit=np.tile(np.arange(len(row)), rows.n_copies)))
-    return parted, donors[row, choice]
+    if outcome.count is not None:
+        return rows.parted(positions, part / amounts[positions]), donors[row, choice]
+    cells = rows.parted(positions, np.ones(len(positions)))
+    outcome = replace(cells.outcome, y=part * 1.0, offset=cells.outcome.offset + np.log(chance))
+    return replace(cells, outcome=outcome), donors[row, choice]

@@ -38,7 +38,7 @@ def survival_curves(adjustment: Adjustment) -> SurvivalCurves | str:
     if not family.has_time:
         return f"Hazards and survival need family='cox', and this analysis is {family.name}."
     try:
-        return _survival_curves(adjustment)
+        return _survival_curves(adjustment.primary)
     except SailError as error:
         return str(error)
 

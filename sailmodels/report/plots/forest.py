@@ -12,18 +12,22 @@ from matplotlib.lines import Line2D
 from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.design.labels import named
-from sailmodels.report.text.naming import outcome_name
+from sailmodels.report.text.favours import Sides, arm_names, favoured_sides
+from sailmodels.report.text.findings import absolute_units
+from sailmodels.report.text.naming import level_of, outcome_name
 from sailmodels.report.text.rounding import fixed, interval, pvalue
 
-from .canvas import new_figure, style, text, texts_apart
+from .canvas import GREY, new_figure, style, text, texts_apart
 from .fonts import use_fallback_fonts
 
 _MOST_LINES = 44
+_ROUND_RATIOS = [(10, 0.1), (100, 0.01), (1e3, 1e-3), (2, 0.5), (5, 0.2), (20, 0.05), (3, 0.3), (1.5, 0.7)]
+_ROUND_RATIOS += [(1.2, 0.8), (1.1, 0.9), (1.05, 0.95)]
 _POINTS, _LINE, _GAP, _PLOT = 8.5, 0.175, 0.16, 2.3  # The size of the type; the rest are inches.
 
 
 class _Line(NamedTuple):
-    """`cells` are the label, any contrast, the counts, the interval and the test."""
+    """`cells` are the label, any contrast, two counts, the interval and the test."""
 
     cells: list[str]
     bounds: tuple[float, float, float] = (np.nan,) * 3
@@ -31,52 +35,113 @@ class _Line(NamedTuple):
     is_heading: bool = False
 
 
-def plot_forest(analysis: Analysis, by: Any) -> Figure:
-    table, is_ratio = questions.subgroups(analysis, by), analysis.family.link.gives_ratios
-    overall, names = questions.overall(analysis), list(dict.fromkeys(table["term"]))
-    shown = names if by is not None else _those_that_fit(analysis, table)
-    contrasts = dict(zip(analysis.usual.contrasts, texts_apart(analysis.usual.contrasts, 22)))
-    has_counts, everyone = not analysis.design.is_aggregated, analysis.description.totals.iloc[0]
+def plot_forest(analysis: Analysis, by: Any, scale: str | None, better: str | None) -> Figure:
+    scale = questions.subgroup_scale(analysis, scale)
+    table, overall = questions.subgroups(analysis, by, scale), questions.overall(analysis, scale)
+    names, measure, contrasts = list(dict.fromkeys(table["term"])), overall["measure"].iloc[0], analysis.usual.contrasts
+    shown, is_ratio = names if by is not None else _those_that_fit(analysis, table), measure.endswith("ratio")
+    times, unit = (1, "") if is_ratio else absolute_units(analysis)
+    counts, short = _Counts(analysis), texts_apart(contrasts, 22) if len(contrasts) > 1 else [""]
 
-    def line(label: str, row: Any, n: float, events: float) -> _Line:
-        bounds, number = (row.estimate, row.ci_lower, row.ci_upper), list(contrasts).index(row.contrast)
-        counts = "/".join(fixed(own, 0) for own in [events] * is_ratio + [n] * has_counts)
-        cells = [label * (not number), contrasts[row.contrast] * (len(contrasts) > 1), counts * (not number)]
-        margin = (overall["ci_upper"] - overall["ci_lower"]).iloc[number] / 2  # So that the digits line up.
-        return _Line([*cells, str(interval(*bounds, is_ratio, margin)), ""], bounds, number)
+    def line(label: str, row: Any, counted: list[str]) -> _Line:
+        bounds, number = (
+            (times * row.estimate, times * row.ci_lower, times * row.ci_upper),
+            contrasts.index(row.contrast),
+        )
+        margin = times * (overall["ci_upper"] - overall["ci_lower"]).iloc[number] / 2  # So that the digits line up.
+        return _Line(
+            ["" if number else label, short[number], *counted, str(interval(*bounds, is_ratio, margin)), ""],
+            bounds,
+            number,
+        )
 
-    n_all = table[table["term"] == names[0]]["n"].sum() / len(contrasts) if names else everyone["people"]
-    lines = [line("Overall", row, n_all, everyone.get("events", 0)) for row in overall.itertuples()]
+    lines = [line("Overall", row, counts.overall(number)) for number, row in enumerate(overall.itertuples())]
     for name, heading in zip(shown, texts_apart([named(analysis.design, name) for name in shown], 40)):
-        own = table[table["term"] == name]
-        levels = dict(zip(own["level"].unique(), texts_apart(list(own["level"].unique()), 26)))
-        lines.append(_Line([heading, "", "", "", pvalue(analysis.pvalue_of(name))], is_heading=True))
+        rows = table[table["term"] == name]
+        levels = dict(zip(rows["level"].unique(), texts_apart(list(rows["level"].unique()), 26)))
+        tested = rows["pvalue"].fillna(analysis.pvalue_of(name)).iloc[0]
+        lines.append(_Line([heading, "", "", "", "", pvalue(tested)], is_heading=True))
         for level, label in levels.items():
-            lines += [line(f"   {label}", row, row.n, row.events) for row in own[own["level"] == level].itertuples()]
-    measure = overall["measure"].iloc[0].capitalize()
-    counted_as = "/".join(["Events"] * is_ratio + ["No."] * has_counts)
-    header = ["Subgroup", "", counted_as, f"{measure}\n(95% CI)", "P for\ninteraction"]
-    compared = f", {analysis.usual.contrasts[0]}," if len(contrasts) == 1 else ""
+            lines += [line(f"   {label}", row, counts.of(row)) for row in rows[rows["level"] == level].itertuples()]
+    test = "P for\ninteraction" if scale == "link" else f"P, for the\n{analysis.family.effect_name('link')}"
+    header = [
+        "Subgroup",
+        "",
+        *counts.headings,
+        f"{measure.capitalize()}\n({level_of(analysis.options.alpha)} CI)",
+        test,
+    ]
+    compared = f", {contrasts[0]}," if len(contrasts) == 1 else ""
     title = f"Effect of {analysis.exposure.name}{compared} on {outcome_name(analysis.design)}"
     if len(shown) < len(names):
         title += f": {len(shown)} of {len(names):,} covariates, chosen for their small P"
-    figure, ax = _lay_out(title, header, lines, len(overall))
+    sides = favoured_sides(analysis, better)
+    figure, ax = _lay_out(title, header, lines, len(overall), 0.9 if sides else 0.55)
     _draw(ax, lines, len(overall), is_ratio)
-    ax.set_xlabel(measure + (" (log scale)" if is_ratio else ""), size=_POINTS)
+    ax.set_xlabel(
+        f"{measure.capitalize()} (log scale)" if is_ratio else ", ".join(filter(None, [measure.capitalize(), unit])),
+        size=_POINTS,
+    )
+    if sides:
+        _label_sides(ax, sides, float(is_ratio))
     return figure
+
+
+class _Counts:
+    """A trial's are by arm. Otherwise the two arms of a contrast are counted together."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, exposure = analysis, analysis.exposure
+        self._has_events, self._has_people = analysis.family.counts_events, not analysis.design.is_aggregated
+        self._is_by_arm = analysis.design.is_randomized and bool(exposure.arm_values)
+        heading = "/".join(name for name, has in (("Events", self._has_events), ("No.", self._has_people)) if has)
+        self.headings = ["", heading]
+        if self._is_by_arm:
+            self.headings = [f"{arm}\n{heading}" for arm in texts_apart(arm_names(analysis), 14)]
+
+    def _cell(self, events: float, people: float) -> str:
+        return "/".join(
+            fixed(count, 0) for count, has in ((events, self._has_events), (people, self._has_people)) if has
+        )
+
+    def of(self, row: Any) -> list[str]:
+        if self._is_by_arm:
+            return [self._cell(row.events_exposed, row.n_exposed), self._cell(row.events_reference, row.n_reference)]
+        return ["", self._cell(row.events, row.n)]
+
+    def overall(self, contrast: int) -> list[str]:
+        analysis, signs = self._analysis, self._analysis.usual.signs[contrast]
+        totals = analysis.description.totals.reindex(columns=["events", "people"], fill_value=0).to_numpy()
+        if len(analysis.exposure.arm_values) <= 2 and not self._is_by_arm:
+            return ["", self._cell(*totals[0])]
+        arms = totals[[1 + signs.argmax(), 1 + signs.argmin()]]
+        return [self._cell(*arm) for arm in arms] if self._is_by_arm else ["", self._cell(*arms.sum(axis=0))]
+
+
+def _label_sides(ax: Axes, sides: Sides, null: float) -> None:
+    look: dict[str, Any] = {
+        "xycoords": ax.get_xaxis_transform(),
+        "textcoords": "offset points",
+        "size": _POINTS,
+        "annotation_clip": False,
+    }
+    lower, higher = texts_apart([sides.lower, sides.higher], 24)
+    ax.annotate(f"← Favours {lower}", (null, 0), (-5, -43), ha="right", **look)
+    ax.annotate(f"Favours {higher} →", (null, 0), (5, -43), ha="left", **look)
+    ax.annotate(text(sides.condition, 70, 1), (null, 0), (0, -56), ha="center", color=GREY, **look)
 
 
 def _those_that_fit(analysis: Analysis, table: pd.DataFrame) -> list[str]:
     """In the formula's order. Where a page is too short for all, the likeliest modifiers."""
-    sizes, room, kept = table["term"].value_counts() + 1, _MOST_LINES - len(questions.overall(analysis)), set()
+    sizes, left, kept = table["term"].value_counts() + 1, _MOST_LINES - len(analysis.usual.pairs), set()
     for name in (name for name in analysis.leading_variables if name in sizes and sizes[name] < _MOST_LINES - 4):
-        room -= sizes[name]
-        if room >= 0:
+        left -= sizes[name]
+        if left >= 0:
             kept.add(name)
     return [name for name in dict.fromkeys(table["term"]) if name in kept]
 
 
-def _lay_out(title: str, header: list[str], lines: list[_Line], n_overall: int) -> tuple[Figure, Axes]:
+def _lay_out(title: str, header: list[str], lines: list[_Line], n_overall: int, bottom: float) -> tuple[Figure, Axes]:
     """Each column is as wide as its text, so that nothing can overlap."""
     figure = new_figure()
     figure.set_layout_engine("none")
@@ -91,22 +156,20 @@ def _lay_out(title: str, header: list[str], lines: list[_Line], n_overall: int) 
             ]
         )
     use_fallback_fonts(figure)
-    sizes = np.array([[own.get_window_extent().width / figure.dpi for own in row] for row in texts])
+    sizes = np.array([[cell.get_window_extent().width / figure.dpi for cell in row] for row in texts])
     is_heading = np.array([False, *(line.is_heading for line in lines)])
-    widths = np.append(sizes[~is_heading, :-1].max(axis=0), sizes[:, -1].max())
-    widths = np.insert(widths, 3, _PLOT)
-    widths[0] += max(sizes[is_heading, 0].max(initial=0) - widths[:3].sum(), 0)
+    widths = np.insert(np.append(sizes[~is_heading, :-1].max(axis=0), sizes[:, -1].max()), 4, _PLOT)
+    widths[0] += max(sizes[is_heading, 0].max(initial=0) - widths[:4].sum(), 0)
     ends = np.cumsum(widths + _GAP * (widths > 0))
-    heading = text(title, int(ends[-1] * 10.5))
-    bottom, top = 0.55, 0.55 + _LINE * (len(lines) + 0.3)
+    heading, top = text(title, int(ends[-1] * 10.5)), bottom + _LINE * (len(lines) + 0.3)
     width, height = ends[-1] + _GAP, top + 0.65 + 0.18 * heading.count("\n") + 0.05
     figure.set_size_inches(width, height)
     for row, y in zip(texts, [top + 0.04, *(top - _LINE * (np.arange(len(lines)) + 0.8))]):
-        for own, x, side in zip(row, [_GAP, ends[0] + _GAP, *ends[[2, 4, 5]]], ["left"] * 2 + ["right"] * 3):
-            own.set(position=(x, y), ha=side)
+        for cell, x, side in zip(row, [_GAP, ends[0] + _GAP, *ends[[2, 3, 5, 6]]], ["left"] * 2 + ["right"] * 4):
+            cell.set(position=(x, y), ha=side)
     figure.text(_GAP, top + 0.45, heading, va="bottom", **{**look, "size": 10})
     figure.add_artist(Line2D([_GAP, ends[-1]], [top, top], color="black", linewidth=0.8, transform=look["transform"]))
-    ax = figure.add_axes(((ends[3] - _PLOT) / width, bottom / height, _PLOT / width, (top - bottom) / height))
+    ax = figure.add_axes(((ends[4] - _PLOT) / width, bottom / height, _PLOT / width, (top - bottom) / height))
     ax.set(ylim=(len(lines) - 0.5, -0.8), yticks=[], facecolor="none")
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(labelsize=_POINTS)
@@ -117,8 +180,9 @@ def _draw(ax: Axes, lines: list[_Line], n_overall: int, is_ratio: bool) -> None:
     """An interval that is far wider than the rest ends in an arrow."""
     bounds = np.array([line.bounds for line in lines])
     scaled = np.log(np.clip(bounds, 1e-9, 1e9)) if is_ratio else bounds
+    scaled = np.where(np.isnan(scaled), scaled[:, :1], scaled)  # An estimate without an interval is a point.
     widths = scaled[:, 2] - scaled[:, 1]
-    is_usual = widths <= 2.5 * np.nanmedian(widths)
+    is_usual = widths <= 2.5 * np.median(widths[~np.isnan(widths)])
     ends = np.array([min(scaled[is_usual, 1].min(initial=0), 0), max(scaled[is_usual, 2].max(initial=0), 0)])
     ends += 0.06 * (np.ptp(ends) or 1) * np.array([-1, 1])
     low, high = np.exp(ends) if is_ratio else ends
@@ -148,30 +212,7 @@ def _draw(ax: Axes, lines: list[_Line], n_overall: int, is_ratio: bool) -> None:
 def _round_ratios(low: float, high: float) -> list[float]:
     """1, and round numbers on both sides that are far enough apart to be read."""
     ticks, least = [1.0], np.log(high / low) / 6.5
-    for candidate in (
-        10,
-        0.1,
-        100,
-        0.01,
-        1e3,
-        1e-3,
-        2,
-        0.5,
-        5,
-        0.2,
-        20,
-        0.05,
-        3,
-        0.3,
-        1.5,
-        0.7,
-        1.2,
-        0.8,
-        1.1,
-        0.9,
-        1.05,
-        0.95,
-    ):
+    for candidate in (ratio for pair in _ROUND_RATIOS for ratio in pair):
         if low <= candidate <= high and np.abs(np.log(np.array(ticks) / candidate)).min() >= least:
             ticks.append(candidate)
     return sorted(ticks)

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.design.design import Design
+from sailmodels.errors import SailError
 from sailmodels.report.text.naming import group_names
 
 from .canvas import COLOURS, GREY, PALE, figure_of, legend, panel, remark, style, text, texts_apart
@@ -16,6 +17,8 @@ _BALANCED = 0.1
 
 
 def plot_overlap(analysis: Analysis, ax: Axes | None) -> Figure:
+    if analysis.design.is_randomized:
+        raise SailError("A randomised exposure has no propensity model, so there is no overlap to show.")
     description, exposure, ax, entries = analysis.description, analysis.exposure.name, panel(ax, 6.4, 3.6), []
     names = group_names(analysis)
     for number, (name, shares) in enumerate(zip(names, description.propensity_shares)):

@@ -32,7 +32,7 @@ def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
     ax.set_title(text(f"Standardised survival, {100 * (1 - alpha):g}% intervals"), loc="left")
     ax.set_ylabel(text(f"Free of {outcome_name(design)}", 36))
     ax.set_xlabel(text(named(design, design.roles["time"].label)))
-    margin, lowest = 0.04 * np.ptp(times) or 0.5, 1 - table["ci_upper"].max()
+    margin, lowest = 0.04 * np.ptp(times) or 0.5, 1 - table[["estimate", "ci_upper"]].max(axis=None)
     bottom = 0.0 if lowest < 0.6 else 1 - 1.2 * (1 - lowest)
     ax.set(xticks=curves.ticks, xlim=(times[0] - margin, times[-1] + margin), ylim=(bottom, 1 + 0.02 * (1 - bottom)))
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))

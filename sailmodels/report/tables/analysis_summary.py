@@ -3,18 +3,14 @@
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.design.labels import named
 from sailmodels.report.text import wording
-from sailmodels.report.text.findings import TARGET_WORDS, answer, cautions, shown_effect
+from sailmodels.report.text.findings import TARGET_WORDS, answer, assumptions, cautions, shown_effect
 from sailmodels.report.text.methods import account_of
-from sailmodels.report.text.naming import in_words, outcome_name
+from sailmodels.report.text.naming import in_words, level_of, outcome_name
 from sailmodels.report.text.rounding import pvalue
 
 from .document import Document, Table
 
 _MOST_TERMS = 15
-ASSUMPTIONS = (
-    "These are effects of the exposure only if every confounder was measured, and if no term was affected by the "
-    "exposure. In a randomised trial, only the second is needed."
-)
 
 
 def summarise_analysis(analysis: Analysis) -> Document:
@@ -22,7 +18,11 @@ def summarise_analysis(analysis: Analysis) -> Document:
     lead = [*answer(analysis), *(f"Warning: {caution}" for caution in cautions(analysis))]
     return Document(
         tables,
-        [estimators_note(analysis), *wording.dispersion_advice(analysis.fit.statistics.dispersion), ASSUMPTIONS],
+        [
+            estimators_note(analysis),
+            *wording.dispersion_advice(analysis.fit.statistics.dispersion),
+            assumptions(analysis),
+        ],
         lead,
     )
 
@@ -30,26 +30,33 @@ def summarise_analysis(analysis: Analysis) -> Document:
 def effects_table(analysis: Analysis) -> Table:
     rows = []
     for _, row in analysis.effects.iterrows():
+        if row["estimator"] == "prespecified" and not analysis.design.adjuster_labels:  # It repeats the crude one.
+            continue
         measure, shown, unit = shown_effect(analysis, row)
         label = ", ".join(filter(None, [measure, unit.replace(" of person-time", "")]))
         rows.append([row["estimator"].replace("ized", "ised"), row["contrast"], label, *shown, pvalue(row["pvalue"])])
     title = f"Effect of {analysis.exposure.name} on {outcome_name(analysis.design)}"
-    return Table(title, ["Estimator", "Contrast", "Measure", "Estimate", "95% CI", "P"], rows, "lllrrr")
+    header = ["Estimator", "Contrast", "Measure", "Estimate", f"{level_of(analysis.options.alpha)} CI", "P"]
+    return Table(title, header, rows, "lllrrr")
 
 
 def estimators_note(analysis: Analysis) -> str:
-    design = analysis.design
-    adjusters = in_words([named(design, label) for label in design.adjuster_labels])
-    prespecified = f"with {adjusters}" if adjusters else "the same, as no adjuster was named"
-    note = f"Crude: the exposure alone. Prespecified: {prespecified}. Adjusted: with all controls, and no interaction."
-    if not design.family.standardized_scales:
-        return note
-    target = TARGET_WORDS[analysis.options.target]
-    note += f" Standardised: predictions at each exposure, with any selected interactions, averaged over {target}."
-    has_risks = design.family.has_risks
-    return note + (
-        " In a case-control study, risks reflect the sampling, and only the odds ratios hold." if has_risks else ""
-    )
+    design, sentences = analysis.design, ["Crude: the exposure alone."]
+    if design.adjuster_labels:
+        sentences.append(f"Prespecified: with {in_words([named(design, label) for label in design.adjuster_labels])}.")
+    if design.is_randomized:
+        sentences.append("Adjusted: with any covariates that predicted the outcome too, as a secondary analysis.")
+    else:
+        sentences.append("Adjusted: with the whole adjustment set, and no interaction.")
+    if design.family.standardized_scales:
+        model = "the prespecified model" if analysis.record.follows_protocol else "that model with any interactions"
+        sentences.append(
+            f"Standardised: predictions of {model} at each exposure, averaged over "
+            f"{TARGET_WORDS[analysis.options.target]}."
+        )
+    if design.family.has_risks and not (design.is_randomized or analysis.fit.statistics.survey_df):
+        sentences.append("In a case-control study, risks reflect the sampling, and only the odds ratios hold.")
+    return " ".join(sentences)
 
 
 def modifiers_table(analysis: Analysis) -> list[Table]:
@@ -72,6 +79,6 @@ def settings(analysis: Analysis) -> list[tuple[str, str]]:
         ("Family:", design.family.description),
         ("Rows:", wording.describe_rows(fit).removesuffix(", stacked")),
         *wording.describe_roles(design),
-        ("Controls:", wording.short_list(controls)),
+        ("Adjustment:", wording.short_list(controls)),
         *((heading, phrase) for heading, phrase in account_of(analysis).settings),
     ]

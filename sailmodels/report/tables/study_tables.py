@@ -71,11 +71,14 @@ def _cells(statistic: str, numbers: Array) -> list[str]:
 
 
 def characteristics(analysis: Analysis) -> tuple[Table, str]:
-    """Table 1 as it is printed, and its note. Among very many covariates, the controls are shown."""
+    """Table 1 as it is printed, and its note. Among very many covariates, those that were chosen are shown."""
     table, description, design = table_one(analysis), analysis.description, analysis.design
     variables = ["", *description.covariates["variable"]]
     chosen = [
-        name for control in analysis.record.adjustment_set.terms if control.is_chosen for name in control.term.variables
+        name
+        for adjusted in analysis.record.adjustment_set.terms
+        if adjusted.is_chosen
+        for name in adjusted.term.variables
     ]
     shown = {"", *list(dict.fromkeys([*chosen, *variables[1:]]))[:_MOST_COVARIATES]}
     rows = []
@@ -88,10 +91,14 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
     header = ["Covariate", *table.columns]
     people = description.totals["people"].to_numpy()
     gap = "between the two groups" if len(description.totals) == 3 else "between the two groups that differ most"
+    if design.is_randomized:  # Any difference between the arms is chance.
+        header, rows = header[:-1], [row[:-1] for row in rows]
     notes = {
-        f"SMD: standardised mean difference, {gap}.": True,
+        f"SMD: standardised mean difference, {gap}.": not design.is_randomized,
         "Missing: among the rows supplied; those rows are not in the other columns.": analysis.fit.statistics.n_copies
-        == 1,
+        == 1
+        and not design.is_randomized,
+        "Those who lack a value are analysed, but are not in its summary.": bool(description.filled),
         "Missing values were imputed, and the other columns average over the copies.": analysis.fit.statistics.n_copies
         > 1,
         "In the first row, Missing counts those who lacked the exposure.": description.n_missing_exposure > 0,
@@ -103,5 +110,8 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         "The cells of the table are counted, not people.": analysis.design.is_aggregated,
         f"{len(shown) - 1} of {len(set(variables)) - 1:,} covariates are shown.": len(shown) < len(set(variables)),
     }
-    title = f"Characteristics, overall and by {analysis.exposure.words.groups}{analysis.exposure.name}"
+    title = (
+        f"{'Baseline characteristics' if design.is_randomized else 'Characteristics'}, overall and by "
+        f"{analysis.exposure.words.groups}{analysis.exposure.name}"
+    )
     return Table(title, header, rows, "l" + "r" * (len(header) - 1)), " ".join(note for note in notes if notes[note])

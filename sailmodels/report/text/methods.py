@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sailmodels._version import __version__
+from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.analysis import Account, Analysis
-from sailmodels.analysis.effects.estimators import MODEL_BASED
+from sailmodels.analysis.effects.estimators import CORRECTED, MODEL_BASED
 from sailmodels.analysis.effects.evalue import conversion
 from sailmodels.design.labels import named
 from sailmodels.errors import counted
@@ -15,32 +16,7 @@ from .findings import TARGET_WORDS
 from .naming import in_words, outcome_name
 from .plain_text import one_line
 
-MOST_CURVES = 4  # In a report.
-REFERENCES = {
-    "Belloni et al. 2014": "Belloni A, Chernozhukov V, Hansen C. Inference on treatment effects after selection among "
-    "high-dimensional controls. Rev Econ Stud 2014;81:608-50.",
-    "Bhatnagar et al. 2023": "Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional "
-    "interactions with an exposure variable. Comput Stat Data Anal 2023;179:107624.",
-    "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on "
-    "weighted residuals. Biometrika 1994;81:515-26.",
-    "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.",
-    "Li et al. 2018": "Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am Stat "
-    "Assoc 2018;113:390-400.",
-    "Liu and Xie 2020": "Liu Y, Xie J. Cauchy combination test: a powerful test with analytic p-value calculation "
-    "under arbitrary dependency structures. J Am Stat Assoc 2020;115:393-402.",
-    "Marra and Wood 2012": "Marra G, Wood SN. Coverage properties of confidence intervals for generalized additive "
-    "model components. Scand J Stat 2012;39:53-74.",
-    "Meinshausen et al. 2009": "Meinshausen N, Meier L, Bühlmann P. P-values for high-dimensional regression. "
-    "J Am Stat Assoc 2009;104:1671-81.",
-    "Rubin 1987": "Rubin DB. Multiple imputation for nonresponse in surveys. Wiley, 1987.",
-    "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "
-    "the E-value. Ann Intern Med 2017;167:268-74.",
-}
-
-
-def references(text: str) -> list[str]:
-    """Those that a text cites."""
-    return [reference for citation, reference in REFERENCES.items() if citation in text]
+_MOST_CURVES = 4
 
 
 def account_of(analysis: Analysis) -> Account:
@@ -48,13 +24,20 @@ def account_of(analysis: Analysis) -> Account:
     if analysis.account is not None:
         return analysis.account
     tuning = analysis.fit.procedure.tuning
-    steps = (model, rows, _adjustment, _effects, _errors, _modifiers, checks)
-    sentences = [sentence for step in steps for sentence in step(analysis)]
-    methods = " ".join([*sentences, f"We used sailmodels {__version__}, with seed {tuning.seed}."])
-    selection = f"adaptive group lasso of the outcome and of the exposure; {tuning.n_folds} folds, seed {tuning.seed}"
+    paragraphs = [
+        (model, rows, _filling),
+        (_protocol if analysis.design.is_randomized else _adjustment,),
+        (_effects, _errors),
+        (_modifiers, checks),
+    ]
+    texts = [one_line(" ".join(sentence for step in steps for sentence in step(analysis))) for steps in paragraphs]
+    texts[-1] = f"{texts[-1]} We used sailmodels {__version__}, with seed {tuning.seed}.".strip()
+    selection = f"empirical Bayes, beside an adaptive group lasso; {tuning.n_folds} folds, seed {tuning.seed}"
     pooled = "; pooled by Rubin's rules" if analysis.fit.statistics.n_copies > 1 else ""
     return Account(
-        __version__, one_line(methods), [["Selection:", selection], ["Errors:", _kind_of_errors(analysis) + pooled]]
+        __version__,
+        "\n\n".join(filter(None, texts)),
+        [["Selection:", selection], ["Errors:", _kind_of_errors(analysis) + pooled]],
     )
 
 
@@ -63,8 +46,19 @@ def _kind_of_errors(analysis: Analysis) -> str:
         return "from the survey's design"
     if analysis.design.is_aggregated:
         return "model-based, and scaled for any overdispersion"
+    if _has_model_variance(analysis):
+        return "model-based for odds ratios; robust otherwise"
     is_model_based = analysis.result("effects").prespecified_errors == MODEL_BASED
-    return "robust, but model-based for the prespecified estimate" if is_model_based else "robust"
+    return "robust, but model-based for the crude and prespecified estimates" if is_model_based else "robust"
+
+
+def _has_model_variance(analysis: Analysis) -> bool:
+    family = analysis.family
+    return (
+        family.has_known_variance
+        and not family.has_time
+        and analysis.result("effects").prespecified_errors == MODEL_BASED
+    )
 
 
 def model(analysis: Analysis) -> Iterator[str]:
@@ -102,80 +96,130 @@ def rows(analysis: Analysis) -> Iterator[str]:
         yield f"We analysed all {statistics.nobs:,} records."
     if statistics.n_copies > 1:
         yield (
-            f"Estimates were pooled over {statistics.n_copies} imputed data sets (Rubin 1987), with one choice of "
-            f"controls."
+            f"Estimates were pooled over {statistics.n_copies} imputed data sets (Rubin 1987), with one adjustment set."
+        )
+
+
+def _filling(analysis: Analysis) -> Iterator[str]:
+    if names := [named(analysis.design, name) for name in analysis.description.filled]:
+        yield (
+            f"Missing baseline values of {in_words(names)} were given the mean or the commonest value, without regard "
+            f"to arm or outcome (White and Thompson 2005)."
+        )
+
+
+def _protocol(analysis: Analysis) -> Iterator[str]:
+    design = analysis.design
+    yield "The exposure was assigned at random, and people were analysed in the arm that the data give them."
+    if design.adjuster_labels:
+        yield (
+            f"The primary analysis adjusted for "
+            f"{in_words([named(design, label) for label in design.adjuster_labels], 20)} alone."
+        )
+    elif analysis.record.follows_protocol:
+        yield "The primary analysis adjusted for no covariate."
+    if design.terms:
+        which = "A secondary analysis" if analysis.record.follows_protocol else "To gain precision, the analysis"
+        yield (
+            f"{which} added each baseline covariate, its curvature and its products with others as far as they "
+            f"predicted the outcome, by empirical Bayes shrinkage (Stephens 2017)."
         )
 
 
 def _adjustment(analysis: Analysis) -> Iterator[str]:
     design, chosen, tuning = analysis.design, analysis.record.adjustment_set, analysis.fit.procedure.tuning
     if design.adjuster_labels:
-        adjusters = in_words([named(design, label) for label in design.adjuster_labels], 20)
-        yield f"We adjusted in every model but the crude one for {adjusters}."
+        yield (
+            f"We adjusted in every model but the crude one for "
+            f"{in_words([named(design, label) for label in design.adjuster_labels], 20)}."
+        )
     if design.stratum_terms:
         constant = in_words([named(design, design.terms[index].label) for index in design.stratum_terms], 20)
         yield f"Comparing within strata controls for {constant}."
     settled = {*design.adjusted, *design.stratum_terms}
-    candidates = {term.label for index, term in enumerate(design.terms) if index not in settled}
-    if candidates:
-        terms = [adjusted for adjusted in chosen.terms if adjusted.label in candidates]
-        n_chosen = sum(adjusted.is_chosen for adjusted in terms)
+    candidates = [term for index, term in enumerate(design.terms) if index not in settled]
+    if candidates and chosen.unselected_share == 1:
+        names = dict.fromkeys(named(design, name) for term in candidates for name in term.variables)
+        yield f"The adjusted model {'also ' if design.adjuster_labels else ''}held {in_words(list(names), 20)}."
+    elif candidates:
+        labels = {term.label for term in candidates}
+        n_kept = len({adjusted.label for adjusted in chosen.terms if adjusted.label in labels and not adjusted.ridge})
+        rest = f"shrunk to about {chosen.unselected_share:.0%} of their size" if chosen.unselected_share else "left out"
         yield (
-            f"Among {counted(len(candidates), 'candidate term')}, controls were chosen by double selection (Belloni "
-            "et al. 2014): we kept those that predicted the outcome or the exposure in sparse additive models (SAIL; "
-            f"Bhatnagar et al. 2023), fitted by the adaptive group lasso and tuned by {tuning.n_folds}-fold "
-            f"cross-validation. This kept {counted(n_chosen, 'term') if n_chosen else 'none'}."
+            f"The {counted(len(candidates), 'candidate term')} were too many to adjust for in full. We kept "
+            f"{n_kept or 'none'} that predicted the outcome or the exposure in sparse additive models (SAIL; "
+            f"Bhatnagar et al. 2023), tuned by {tuning.n_folds}-fold cross-validation. The others were {rest}, after "
+            f"a test of whether together they confounded the effect (Hausman 1978)."
         )
-        if len(terms) > n_chosen:
-            yield f"The sample was large enough to add {counted(len(terms) - n_chosen, 'unselected term')}."
-        if n_lines := sum(adjusted.label != adjusted.term.label for adjusted in terms):
-            yield f"Of the splines among the controls, {n_lines:,} entered as straight lines."
-    if chosen.products:
+    if chosen.terms:
+        products = ", and products of two covariates," if analysis.options.pairs and not design.is_aggregated else ""
         yield (
-            f"We added {counted(len(chosen.products), 'product')} of two controls that passed a Bonferroni score test."
+            f"Curves in the numeric covariates{products} were added as far as they predicted the outcome or the "
+            f"exposure: a form of double selection (Belloni et al. 2014), with empirical Bayes shrinkage (Stephens "
+            f"2017) in the place of thresholds."
         )
-    if degree := chosen.propensity.degree:
-        yield (
-            f"A polynomial of degree {degree} in the rank of the {analysis.exposure.words.score} was a further control."
-        )
+    if any(adjusted.label == PROPENSITY for adjusted in chosen.terms):
+        yield f"So was a curve in the {analysis.exposure.words.score}."
 
 
 def _effects(analysis: Analysis) -> Iterator[str]:
-    family, chosen, target = analysis.family, analysis.record.adjustment_set, analysis.options.target
-    ridge = ", with only a weak ridge penalty on the controls" if family.link.gives_ratios and chosen.terms else ""
-    yield f"The adjusted {family.effect_name('link')} comes from a refit on all analysed records{ridge}."
+    family, target, chosen = analysis.family, analysis.options.target, analysis.record.adjustment_set
     if analysis.result("effects").corrects_bias:
-        yield "With under 20 events for each coefficient, it was corrected for bias by the infinitesimal jackknife."
-    details = ""
-    if analysis.adjustment.standardizing_weights is not None:
-        details = ", weighted by the inverse of the propensity score with large weights capped"
-    if chosen.interactions:
-        details += f", with {counted(len(chosen.interactions), 'selected interaction')} shrunk toward zero"
-    population = TARGET_WORDS[target] + (" (Li et al. 2018)" if target == "overlap" else "")
+        method = "Firth's (1993) method" if family.has_independent_rows else "the infinitesimal jackknife"
+        yield (
+            f"With few events for each coefficient, the adjusted {family.ratio_name} was corrected for bias by "
+            f"{method}."
+        )
+    details = []
+    if chosen.interactions and not analysis.record.follows_protocol:
+        details.append("with the exposure's interactions shrunk in the same way")
+    if analysis.exposure.arm_values and not (analysis.design.is_randomized or analysis.design.is_aggregated):
+        details.append(f"after {analysis.exposure.balancing(target)} (Li et al. 2018), with large weights capped")
+    fitted = f" It was fitted {', and '.join(details)}." if details else ""
+    source = "the primary model" if analysis.record.follows_protocol else "the adjusted model"
     if family.standardized_scales:
-        details += "," if details else ""
-        yield f"For the standardised effect, predictions from that model{details} were averaged over {population}."
-    elif not isinstance(analysis.result("survival"), str):
+        yield (
+            f"For the standardised effect, predictions of {source} at each exposure were averaged over "
+            f"{TARGET_WORDS[target]}.{fitted}"
+        )
+    elif family.has_time and not isinstance(analysis.result("survival"), str):
         hazards = analysis.exposure.words.baseline_hazards
-        yield f"Survival curves come from that model {hazards}{details}, and were averaged over {population}."
+        yield f"Survival curves come from {source} {hazards}, and were averaged over {TARGET_WORDS[target]}.{fitted}"
 
 
 def _errors(analysis: Analysis) -> Iterator[str]:
-    design, statistics = analysis.design, analysis.fit.statistics
-    if statistics.survey_df:
+    design, statistics, errors = (
+        analysis.design,
+        analysis.fit.statistics,
+        analysis.result("effects").prespecified_errors,
+    )
+    if design.is_aggregated:
         yield (
-            f"Variances follow the survey's design, by Taylor linearisation, with {statistics.survey_df:.0f} degrees "
-            f"of freedom."
+            "The rows are cells of a table, so intervals use the model's variance, scaled up where the counts were "
+            "clearly overdispersed."
         )
-    elif analysis.design.is_aggregated:
-        yield "Intervals use the model's variance, scaled up where the counts were clearly overdispersed."
+        return
+    if df := statistics.survey_df:
+        source = f"follow the survey's design, which has {df:.0f} degrees of freedom, by Taylor linearisation"
+    elif design.cluster and statistics.n_clusters:
+        source = f"use a sandwich clustered by {named(design, design.cluster.label)}"
     else:
-        unit = (
-            f", clustered by {named(design, design.cluster.label)}" if design.cluster and statistics.n_clusters else ""
+        source = "use a sandwich"
+    subject = "Variances"
+    if _has_model_variance(analysis) and analysis.options.target == "all":
+        yield "Odds ratios have the model's own variance."
+        subject = "Other variances"
+    if subject == "Variances" or design.family.standardized_scales:
+        yield (
+            f"{subject} {source}, with a correction for leverage and Satterthwaite's degrees of freedom (Bell and "
+            f"McCaffrey 2002)."
         )
-        yield f"Intervals use a sandwich variance with a correction for leverage{unit}."
-        if analysis.result("effects").prespecified_errors == MODEL_BASED:
-            yield "Those of the prespecified estimate use the model's own variance."
+    if errors != CORRECTED and subject == "Variances":
+        kind = "the model's own" if errors == MODEL_BASED else "the usual uncorrected"
+        yield (
+            f"The {'crude and prespecified estimates have' if design.adjuster_labels else 'crude estimate has'} "
+            f"{kind} variance."
+        )
 
 
 def _modifiers(analysis: Analysis) -> Iterator[str]:
@@ -186,8 +230,10 @@ def _modifiers(analysis: Analysis) -> Iterator[str]:
         f"{analysis.family.effect_name('link')}, by score tests of the product with the exposure, corrected for their "
         f"number (Holm 1979), and joined such tests in one global test (Liu and Xie 2020)."
     )
-    yield "Subgroups are the levels of a factor or the thirds of a number; they are exploratory."
-    if any(analysis.fit.variable(name).levels is None for name in analysis.leading_variables[:MOST_CURVES]):
+    yield "Subgroups are the levels of a factor or the thirds of a number, unless cut points are shown."
+    if analysis.design.is_randomized and analysis.result_if_any("risk_groups") is not None:
+        yield "Baseline risk was predicted for each person by a model that had not seen them (Kent et al. 2020)."
+    if curves_shown(analysis):
         yield (
             "Curves of the effect are penalised splines, with intervals that allow for the smoothing (Marra and Wood "
             "2012)."
@@ -199,5 +245,18 @@ def checks(analysis: Analysis) -> Iterator[str]:
         yield (
             "Proportional hazards for the exposure were tested with Schoenfeld residuals (Grambsch and Therneau 1994)."
         )
-    words = conversion(analysis.family, analysis.description).words
-    yield f"E-values (VanderWeele and Ding 2017) were computed {words}."
+    if not analysis.design.is_randomized:
+        yield (
+            f"E-values (VanderWeele and Ding 2017) were computed "
+            f"{conversion(analysis.family, analysis.description).words}."
+        )
+
+
+def curves_shown(analysis: Analysis) -> list[str]:
+    """The numeric modifiers that a report draws: those for which there is evidence."""
+    leading = analysis.leading_variables[:_MOST_CURVES]
+    return [
+        name
+        for name in leading
+        if analysis.pvalue_of(name) < analysis.options.alpha and analysis.fit.variable(name).levels is None
+    ]

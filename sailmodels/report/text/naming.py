@@ -14,6 +14,10 @@ def outcome_name(design: Design) -> str:
     return name if levels is None or levels[1] == 1 else f"{name} = {show(levels[1])}"
 
 
+def level_of(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
 def group_names(analysis: Analysis) -> list[str]:
     """The levels of the exposure, or the thirds of a dose."""
     return analysis.description.thirds or analysis.exposure.value_names

@@ -66,5 +66,8 @@ def _literal(value: Any) -> str:
 def reproducing_analysis(analysis: Analysis) -> str:
     fit, tuning = analysis.fit, analysis.fit.procedure.tuning
     cv = "cv" if fit.withheld or tuning.unsaved else tuning.cv
-    arguments = f"target={analysis.options.target!r}, pairs={analysis.options.pairs}, cv={cv}, seed={tuning.seed}"
+    arguments = (
+        f"target={analysis.options.target!r}, pairs={analysis.options.pairs}, cv={cv}, seed={tuning.seed}, "
+        f"alpha={analysis.options.alpha}"
+    )
     return f"model = {_model_call(fit.design)}\nanalysis = model.analyze({arguments})"

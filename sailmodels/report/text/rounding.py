@@ -66,3 +66,17 @@ def p_equals(value: float) -> str:
     if not text:
         return "no p-value"
     return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+
+
+def number_needed(estimate: float, lower: float, upper: float) -> Interval:
+    """As Altman (1998) writes it. A negative upper limit is a number needed for the opposite effect."""
+
+    def shown(value: float) -> str:
+        return fixed(abs(value), int(abs(value) < 10))
+
+    if np.isnan(lower):
+        return Interval(shown(estimate), "no interval")
+    return Interval(
+        shown(estimate),
+        f"{shown(lower)} to {shown(upper)}" if upper > 0 else f"{shown(lower)} to ∞ to {shown(upper)} for the opposite",
+    )

@@ -1,0 +1,1 @@
+"""Whether predicted effects hold on rows that the model has not seen."""

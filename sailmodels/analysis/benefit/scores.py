@@ -1,0 +1,66 @@
+"""Each row's doubly robust scores, whose mean over any group that the covariates define is its mean outcome in an arm.
+
+Γᵢ(a) = μₐ(xᵢ) + 1{Aᵢ = a}·(Yᵢ − μₐ(xᵢ)) / P(a | xᵢ)                                (Robins, Rotnitzky and Zhao 1994)
+"""
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.analysis.survival.hazards import at_risk
+from sailmodels.families import exposure_family
+from sailmodels.families.outcome import Outcome
+from sailmodels.inference.likelihood import maximise
+from sailmodels.sampling.satterthwaite import LARGEST_LEVERAGE
+
+
+def doubly_robust_scores(adjustment: Adjustment, time: float | None) -> Array:
+    """(rows, 2). Each row's μ is from the fit without it, by one Newton step, or its residual would be too small."""
+    rows, regression = adjustment.rows, Regression(adjustment.rows, [*adjustment.blocks(), *adjustment.interactions])
+    if time is None:
+        fit = regression.stacked(adjustment.start)
+    else:
+        outcome = Outcome(_events_by(rows, time), rows.outcome.weight, np.zeros(len(rows)))
+        ridge = np.append(0.0, regression.ridge[1:] * rows.n_people / rows.information) + rows.no_ridge
+        fit = maximise(regression.x, exposure_family(has_levels=False), outcome, rows.sampling, ridge, 0 * ridge)
+    y, offset, arm = fit.outcome.y, fit.outcome.offset, rows.observed.arm
+    if rows.family.has_rates:
+        y, offset = y / np.exp(offset), 0 * offset
+    share = rows.outcome.n_copies  # A person's imputed copies leave together.
+    left = 1 - np.minimum(fit.leverage * share, LARGEST_LEVERAGE)
+    steps = fit.derivatives.scores(fit.x) @ fit.bread * (share / fit.sampling.counts / left)[:, None]
+    at_arms = map(regression.columns_at, rows.exposure_columns(rows.exposure.usual))
+    means = np.column_stack(
+        [fit.family.link.inverse(np.einsum("ij,ij->i", x, fit.params - steps) + offset) for x in at_arms]
+    )
+    weights = (
+        None if rows.design.is_randomized else rows.exposure.inverse_weights(rows.observed, adjustment.scores, "all")
+    )
+    inverse_chance = (1.0 if weights is None else weights) / np.bincount(arm, rows.shares)[arm]
+    return np.asarray(means + np.eye(2)[arm] * (inverse_chance * (y - means[np.arange(len(arm)), arm]))[:, None])
+
+
+def _events_by(rows: AnalysedRows, time: float) -> Array:
+    """1{event by then} over the Kaplan-Meier chance, in its arm, of not being censored before (Bang and Tsiatis
+    2000).
+    """
+    outcome, weighted = rows.outcome, np.zeros(len(rows))
+    assert outcome.time is not None
+    times, slot = np.unique(outcome.time, return_inverse=True)
+    for is_in_arm in rows.observed.arm == np.arange(2)[:, None]:
+        weight = outcome.weight * is_in_arm
+        events, censored = (np.bincount(slot, weight * flag, len(times)) for flag in (outcome.y, 1 - outcome.y))
+        uncensored = np.cumprod(1 - censored / np.maximum(at_risk(outcome, weight, times) - events, 1e-300))
+        weighted += is_in_arm * outcome.y * (outcome.time <= time) / np.maximum(np.append(1.0, uncensored)[slot], 1e-9)
+    return weighted
+
+
+def default_time(rows: AnalysedRows) -> float:
+    """The latest at which enough of each arm is still followed, to two digits."""
+    assert rows.outcome.time is not None
+    last = min(np.quantile(rows.outcome.time[rows.observed.arm == arm], 1 - settings.HORIZON_SHARE) for arm in range(2))
+    unit = 10 ** np.floor(np.log10(max(last, 1e-300)) - 1)
+    return float(np.floor(last / unit) * unit)

@@ -1,0 +1,51 @@
+"""The plain product of a term with the exposure, as a regression table would print it."""
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.terms import as_line
+from sailmodels.formula.factors import Coding
+from sailmodels.formula.splines import Spline
+from sailmodels.formula.terms import Term
+
+COLUMNS = ["estimate", "se", "ci_lower", "ci_upper"]
+
+
+def product_terms(adjustment: Adjustment) -> pd.DataFrame:
+    """For each term: the change in the exposure's effect, on the link scale, for a unit of a number or for the second
+    of two levels. NaN where the term or the exposure has several columns."""
+    adjustment, terms = adjustment.primary, adjustment.rows.design.terms
+    rows, found = adjustment.rows, np.full((len(terms), len(COLUMNS)), np.nan)
+    sizes = np.nan_to_num(adjustment.record.fit.terms[["interaction_size", "main_size"]].to_numpy())
+    for index in np.lexsort(-sizes.T[::-1])[: settings.MOST_PRODUCT_TERMS] if len(rows.exposure_block) == 1 else ():
+        line = as_line(terms[index])
+        if line.width == 1 and len(rows.block(line)) == 1:
+            found[index] = _product_term(adjustment, line)
+    return pd.DataFrame(found, columns=COLUMNS)
+
+
+def _product_term(adjustment: Adjustment, line: Term) -> list[float]:
+    rows, block = adjustment.rows, adjustment.rows.block(line).with_ridge(adjustment.rows.slight_ridge)
+    regression = Regression(rows, [*adjustment.blocks(), block, block.times_exposure()])
+    contrast = np.zeros((1, len(regression.ridge)))
+    contrast[0, -1] = _per_unit(line, block.transform) * _per_unit(rows.design.exposure, rows.exposure_block.transform)
+    intervals = rows.sampling.intervals(
+        [estimate.combined(contrast) for estimate in regression.estimates(adjustment.start)]
+    )
+    estimate, lower, upper = intervals.bounds(adjustment.options.alpha)[:, 0]
+    return [estimate, intervals.se[0], lower, upper]
+
+
+def _per_unit(term: Term, transform: Array) -> float:
+    """How far a term's one standardised column moves for a unit of its number, or from its reference level."""
+    basis, step = term.basis, 1.0
+    if isinstance(basis, Coding):
+        reference = basis.levels.index(basis.reference)
+        step = basis.matrix[1 - reference, 0] - basis.matrix[reference, 0]
+    elif isinstance(basis, Spline):
+        step = basis(basis.knots[:1], 1)[0, 0]
+    return float(step * transform[0, 0])

@@ -1,0 +1,24 @@
+"""Estimated against predicted effects, on held-out rows."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.benefit.validation import Benefit
+from sailmodels.report.tables.benefit_summary import benefit_measure
+from sailmodels.report.text.naming import level_of
+
+from .canvas import COLOURS, GREY, PALE, figure_of, legend, panel, text
+
+
+def plot_benefit(benefit: Benefit, analysis: Analysis, ax: Axes | None) -> Figure:
+    (measure, times), ax = benefit_measure(benefit, analysis), panel(ax, 5.6, 4.2)
+    groups = times * benefit.groups
+    ax.axhline(0, color=PALE, linewidth=0.8)
+    ax.vlines(groups["predicted"], groups["ci_lower"], groups["ci_upper"], color=COLOURS[0])
+    points = ax.plot(groups["predicted"], groups["estimate"], "o", color=COLOURS[0])[0]
+    ends = groups["predicted"].iloc[[0, -1]]
+    line = ax.plot(ends, ends, color=GREY, linewidth=0.8, linestyle="--")[0]
+    legend(ax, [(points, f"Quarters, with {level_of(benefit.alpha)} intervals"), (line, "As predicted")], beside=False)
+    ax.set(xlabel=text(f"Predicted {measure}", 60), ylabel=text(f"Held-out {measure}", 36))
+    return figure_of(ax)

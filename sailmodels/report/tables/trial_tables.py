@@ -1,0 +1,84 @@
+"""The tables that CONSORT and the PATH statement ask of a trial."""
+
+import numpy as np
+import pandas as pd
+
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.report.text.findings import absolute_units
+from sailmodels.report.text.naming import level_of, outcome_name
+from sailmodels.report.text.rounding import decimals_for, fixed, interval
+
+from .document import Table
+
+
+def flow_by_arm(analysis: Analysis) -> Table:
+    description, dropped = analysis.description, analysis.fit.statistics.dropped
+    analysed, unknown = description.totals["rows"].to_numpy(), [np.nan] * (len(description.totals) - 1)
+    lost = {
+        f"Left out: {reason}": np.array([count, *description.dropped.get(reason, unknown)])
+        for reason, count in dropped.items()
+    }
+    steps = {"In the data": analysed + sum(lost.values()), **lost, "Analysed": analysed}
+    if not np.allclose(description.totals["people"], analysed):
+        steps["People analysed"] = description.totals["people"].to_numpy()
+    header = ["Rows", "All", *analysis.exposure.group_headings(description.thirds)]
+    rows = [[step, *(fixed(count, 0) for count in counts)] for step, counts in steps.items()]
+    return Table("The flow of participants", header, rows, "l" + "r" * (len(header) - 1))
+
+
+def outcomes_by_arm(analysis: Analysis) -> Table:
+    description, family, level = analysis.description, analysis.family, level_of(analysis.options.alpha)
+    totals = description.totals.iloc[1:]
+    columns = {"No.": [fixed(people, 0) for people in totals["people"]]}
+    assert description.outcome_moments is not None
+    means, sds = description.outcome_moments[1:].T
+    if family.has_risks:
+        columns["Events"] = [
+            f"{fixed(events, 0)} ({fixed(100 * mean, 1)}%)" for events, mean in zip(totals["events"], means)
+        ]
+    elif family.counts_events:
+        columns["Events"] = [fixed(events, 0) for events in totals["events"]]
+    else:
+        decimals = decimals_for(sds.mean() / 5)
+        columns["Mean (SD)"] = [f"{fixed(mean, decimals)} ({fixed(sd, decimals)})" for mean, sd in zip(means, sds)]
+    if "person_time" in totals:
+        columns["Person-time"] = [fixed(time, int(time < 100)) for time in totals["person_time"]]
+    if family.standardized_scales and analysis.exposure.arm_values:
+        times, unit = absolute_units(analysis)
+        name = ", ".join(filter(None, [f"Standardised {family.standardized_name}", "%" if family.has_risks else unit]))
+        bounds = times * analysis.result("means")[["estimate", "ci_lower", "ci_upper"]].to_numpy()
+        margin = np.mean(bounds[:, 2] - bounds[:, 1]) / 2
+        columns[f"{name} ({level} CI)"] = [
+            str(interval(estimate, lower, upper, False, margin)) for estimate, lower, upper in bounds
+        ]
+    rows = list(zip(analysis.exposure.group_headings(description.thirds), *columns.values()))
+    return Table(f"Outcomes: {outcome_name(analysis.design)}", ["", *columns], rows, "l" + "r" * len(columns))
+
+
+def risk_groups_table(analysis: Analysis, groups: pd.DataFrame) -> Table:
+    family, level, (times, unit) = analysis.family, level_of(analysis.options.alpha), absolute_units(analysis)
+    on_link = groups[groups["scale"] == "link"]
+    columns = {
+        f"Predicted {'relative hazard' if family.has_time else family.standardized_name or 'odds'}": on_link[
+            "level"
+        ].tolist()
+    }
+    if len(analysis.usual.pairs) > 1:
+        columns["Contrast"] = on_link["contrast"].tolist()
+    counts = on_link["events"].map("{:,}/".format) if family.counts_events else ""
+    columns["Events/No." if family.counts_events else "No."] = (counts + on_link["n"].map("{:,}".format)).tolist()
+    for scale, rows in groups.groupby("scale", sort=False):
+        measure = family.effect_name(str(scale)).capitalize()
+        is_ratio = measure.endswith("ratio")
+        bounds = (1 if is_ratio else times) * rows[["estimate", "ci_lower", "ci_upper"]].to_numpy()
+        margin = np.nan_to_num(bounds[:, 2] - bounds[:, 1]).mean() / 2
+        name = measure if is_ratio or not unit else f"{measure}, {unit}"
+        columns[f"{name} ({level} CI)"] = [
+            str(interval(estimate, lower, upper, is_ratio, margin)) for estimate, lower, upper in bounds
+        ]
+    return Table(
+        "The effect by the outcome that is predicted at baseline",
+        list(columns),
+        list(zip(*columns.values())),
+        "l" + "r" * (len(columns) - 1),
+    )

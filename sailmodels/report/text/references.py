@@ -1,0 +1,36 @@
+"""The works that a methods text may cite."""
+
+REFERENCES = {
+    "Belloni et al. 2014": "Belloni A, Chernozhukov V, Hansen C. Inference on treatment effects after selection among "
+    "high-dimensional controls. Rev Econ Stud 2014;81:608-50.",
+    "Bell and McCaffrey 2002": "Bell RM, McCaffrey DF. Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Surv Methodol 2002;28:169-81.",
+    "Bhatnagar et al. 2023": "Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional "
+    "interactions with an exposure variable. Comput Stat Data Anal 2023;179:107624.",
+    "Firth's (1993)": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
+    "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on "
+    "weighted residuals. Biometrika 1994;81:515-26.",
+    "Hausman 1978": "Hausman JA. Specification tests in econometrics. Econometrica 1978;46:1251-71.",
+    "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.",
+    "Kent et al. 2020": "Kent DM, Paulus JK, van Klaveren D, et al. The Predictive Approaches to Treatment effect "
+    "Heterogeneity (PATH) statement. Ann Intern Med 2020;172:35-45.",
+    "Li et al. 2018": "Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am Stat "
+    "Assoc 2018;113:390-400.",
+    "Liu and Xie 2020": "Liu Y, Xie J. Cauchy combination test: a powerful test with analytic p-value calculation "
+    "under arbitrary dependency structures. J Am Stat Assoc 2020;115:393-402.",
+    "Marra and Wood 2012": "Marra G, Wood SN. Coverage properties of confidence intervals for generalized additive "
+    "model components. Scand J Stat 2012;39:53-74.",
+    "Meinshausen et al. 2009": "Meinshausen N, Meier L, Bühlmann P. P-values for high-dimensional regression. "
+    "J Am Stat Assoc 2009;104:1671-81.",
+    "Rubin 1987": "Rubin DB. Multiple imputation for nonresponse in surveys. Wiley, 1987.",
+    "Stephens 2017": "Stephens M. False discovery rates: a new deal. Biostatistics 2017;18:275-94.",
+    "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "
+    "the E-value. Ann Intern Med 2017;167:268-74.",
+    "White and Thompson 2005": "White IR, Thompson SG. Adjusting for partially missing baseline measurements in "
+    "randomized trials. Stat Med 2005;24:993-1007.",
+}
+
+
+def references(text: str) -> list[str]:
+    """Those that a text cites."""
+    return [reference for citation, reference in REFERENCES.items() if citation in text]
