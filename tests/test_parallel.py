@@ -23,7 +23,8 @@ def analysis(**jobs):
     stability = results.stability(n_resamples=4, **jobs)
     found = results.model.analyze(**jobs)
     parts = [results.params, inference.pvalues, inference.exposure_effect()["ci_lower"], stability.frequencies]
-    lazy = [found.subgroups()["shrunk"], found.predict_effect()]
+    lazy = [found.subgroups()["shrunk"], found.predict_effect(), found.benefit(3, **jobs).groups["estimate"]]
+    lazy.append(found.placebo_check(4, **jobs).draws["estimate"])
     return pd.concat([*parts, found.effects["ci_lower"], found.heterogeneity["pvalue"], *lazy])
 
 

@@ -120,6 +120,7 @@ LEAST_COMPARABLE_SHARE = 0.9  # Of people, in strata that have every level of th
 # Benefit
 
 BENEFIT_GROUPS = 4
+WEAK_MODIFIER_SD = 2.0  # In standard errors. A much larger modifier would have been selected.
 HORIZON_SHARE = 0.25  # Of each arm is still at risk at the default time, so that the weights for censoring stay small.
 
 # The placebo check

@@ -36,7 +36,7 @@ def _allowed_bytes() -> float:
 def check_memory(n_values: float, what: str, remedy: str) -> None:
     if 8 * n_values > (allowed := _allowed_bytes()):
         raise SailError(
-            f"{what} needs {8 * n_values / 1e9:,.1f} GB, and this process may use {allowed / 1e9:,.1f} GB of memory. "
+            f"{what} needs {_gigabytes(8 * n_values)} GB, and this process may use {_gigabytes(allowed)} GB of memory. "
             f"{remedy}"
         )
 
@@ -48,6 +48,10 @@ def reporting_lack_of_memory() -> Iterator[None]:
         yield
     except MemoryError as error:
         raise SailError(
-            f"This needs more than the {_allowed_bytes() / 1e9:,.1f} GB of memory that this process may use. Use fewer "
-            f"df, terms or rows, or n_jobs=1. ({error})"
+            f"This needs more than the {_gigabytes(_allowed_bytes())} GB of memory that this process may use. Use "
+            f"fewer df, terms or rows, or n_jobs=1. ({error})"
         ) from None
+
+
+def _gigabytes(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.{int(n_bytes < 1e10)}f}"

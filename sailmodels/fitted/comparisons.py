@@ -66,11 +66,22 @@ def usual_pairs(design: Design, exposures: list[Variable]) -> list[tuple[Any, An
         return comparisons[0]
     # An exposure of several columns: move each in turn, with the others at their reference.
     reference = tuple(pairs[0][1] if pairs else exposure.typical for pairs, exposure in zip(comparisons, exposures))
-    return [
-        ((*reference[:k], value, *reference[k + 1 :]), reference)
-        for k, pairs in enumerate(comparisons)
-        for value, _ in pairs
+    in_turn = [
+        (*reference[:k], value, *reference[k + 1 :]) for k, pairs in enumerate(comparisons) for value, _ in pairs
     ]
+    together = tuple(pairs[0][0] if pairs else fixed for pairs, fixed in zip(comparisons, reference))
+    moves = _distinct(design, exposures, reference, in_turn) or _distinct(design, exposures, reference, [together])
+    return [(values, reference) for values in moves or in_turn]
+
+
+def _distinct(design: Design, exposures: list[Variable], reference: Any, moves: list[Any]) -> list[Any]:
+    """The moves that change the exposure's columns, each in a new way. In I(a & b), neither does alone."""
+    values = {exposure.name: exposure.column(list(at)) for exposure, at in zip(exposures, zip(reference, *moves))}
+    try:
+        columns = design.exposure.evaluate(values, design.names)
+    except SailError:  # The exposure is not defined at some of them, which is told when it is asked for.
+        return moves
+    return [moves[first - 1] for first in sorted(np.unique(columns, axis=0, return_index=True)[1]) if first]
 
 
 def class_names(design: Design, exposures: list[Variable], columns: list[Mapping[str, Column]]) -> list[Any] | None:

@@ -194,7 +194,8 @@ def test_merged_levels_are_one_comparison(data):
 def test_curves_stop_short_of_far_outliers(data):
     assert plain("y ~ x2 | E", data).main_effect("x2")["x2"].max() == data["x2"].max()
     data.loc[0, "x2"] = 100
-    assert plain("y ~ x2 | E", data).main_effect("x2")["x2"].max() < 3
+    with pytest.warns(DataWarning, match="'x2' is 100 in 1 row"):
+        assert plain("y ~ x2 | E", data).main_effect("x2")["x2"].max() < 3
 
 
 def test_survival_beyond_follow_up_is_warned_of(data):

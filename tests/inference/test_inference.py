@@ -213,6 +213,7 @@ def test_identical_copies_of_a_survival_time_are_no_ties(data, is_tied):
     assert one.resid.sum() == pytest.approx(0, abs=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:Column 'time' is")  # The times span eight orders of magnitude.
 def test_the_cox_refit_converges_where_newton_from_zero_does_not():
     for seed in range(12):
         random = np.random.default_rng(seed)

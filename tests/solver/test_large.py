@@ -44,9 +44,11 @@ def test_an_estimated_hessian_gives_the_fit_of_the_rows(outcome, options, monkey
 
 def test_tall_data_that_separates_is_still_told():
     data = study(2500).eval("case = x1 > 0")
+    with pytest.warns(DataWarning, match="gives the outcome 'case' away"):
+        model = sail("case ~ x1 + x2 | E", data, family="binomial")
     for options in ({}, {"lambdas": [0]}):
         with pytest.warns(SeparationWarning):
-            sail("case ~ x1 + x2 | E", data, family="binomial").fit_path(**options)
+            model.fit_path(**options)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from support import FAMILIES, HEREDITIES, formula, shared, study, violations
 
-from sailmodels import ConvergenceWarning, SeparationWarning, datasets, sail
+from sailmodels import ConvergenceWarning, DataWarning, SeparationWarning, datasets, sail
 from sailmodels.solver.columns import Columns
 
 SLACK = 1 + 1e-6  # For rounding in the recomputation.
@@ -146,7 +146,8 @@ def test_a_lambda_that_does_not_converge_is_kept_and_flagged(data):
 
 
 def test_separation_ends_the_path(data):
-    model = sail(formula("binomial"), data.assign(case=data["x2"] > 0), family="binomial")
+    with pytest.warns(DataWarning, match="gives the outcome 'case' away"):
+        model = sail(formula("binomial"), data.assign(case=data["x2"] > 0), family="binomial")
     with pytest.warns(SeparationWarning, match="path ends"):
         path = model.fit_path()
     assert len(path) < 100 and "separation" in path.stop_reason and path.params.abs().max(axis=None) < 1e4
@@ -165,7 +166,8 @@ def test_why_a_path_ends():
     data = study(400)
     model = sail(formula(), data)
     assert "gain" in model.fit_path().stop_reason
-    assert "99.9%" in sail(formula(), data.assign(y=data["x2"])).fit_path().stop_reason
+    with pytest.warns(DataWarning, match="gives the outcome 'y' away"):
+        assert "99.9%" in sail(formula(), data.assign(y=data["x2"])).fit_path().stop_reason
     assert len(model.fit_path(lambdas=np.geomspace(1, 1e-7, 40))) == 40
     short = model.fit(max_terms=2)
     assert "max_terms" in short.path.stop_reason and short.cv["n_terms"].max() == 2

@@ -37,7 +37,7 @@ def doubly_robust_scores(adjustment: Adjustment, time: float | None) -> Array:
         [fit.family.link.inverse(np.einsum("ij,ij->i", x, fit.params - steps) + offset) for x in at_arms]
     )
     weights = (
-        None if rows.design.is_randomized else rows.exposure.inverse_weights(rows.observed, adjustment.scores, "all")
+        None if rows.design.is_randomized else rows.exposure.calibrated_weights(rows.observed, adjustment.scores, "all")
     )
     inverse_chance = (1.0 if weights is None else weights) / np.bincount(arm, rows.shares)[arm]
     return np.asarray(means + np.eye(2)[arm] * (inverse_chance * (y - means[np.arange(len(arm)), arm]))[:, None])

@@ -23,6 +23,7 @@ from sailmodels.sampling.estimate import Estimate, Residuals
 from sailmodels.sampling.pooling import Intervals
 from sailmodels.sampling.sampling import Resample, Sampling
 
+from .leanings import leanings
 from .scores import default_time, doubly_robust_scores
 
 _BOUNDS = ("estimate", "ci_lower", "ci_upper")
@@ -33,9 +34,11 @@ class Benefit:
     """The arrays have a row for each held-out row of each imputed copy."""
 
     sampling: Sampling
+    position: Array  # Among the analysed rows.
     weight: Array
     fold: Array  # From 1, which is also how many folds its model has seen.
     predicted: Array
+    priority: Array  # The rank by predicted effect, and among equals by their leaning.
     scores: Array  # (rows, 2)
     tie_breaker: Array
     alpha: float
@@ -66,7 +69,7 @@ class Benefit:
     @property
     def groups(self) -> pd.DataFrame:
         def rank(rows: Array, shares: Array) -> Array:
-            order = np.lexsort((self.tie_breaker[rows], self.predicted[rows]))
+            order = np.lexsort((self.tie_breaker[rows], self.priority[rows]))
             return np.asarray((np.cumsum(shares[order]) - shares[order] / 2)[np.argsort(order)])
 
         n_groups = settings.BENEFIT_GROUPS
@@ -88,7 +91,7 @@ class Benefit:
         """
 
         def terms(rows: Array, shares: Array) -> Array:
-            tie = np.unique(np.round(self.predicted[rows], 10), return_inverse=True)[1]
+            tie = np.unique(self.priority[rows], return_inverse=True)[1]
             above = np.maximum(1 - np.append(0, np.cumsum(np.bincount(tie, shares))), 0)
             weights = np.diff(special.xlogy(above, above)) / np.maximum(-np.diff(above), 1e-300)  # The mean over a tie.
             return np.asarray(weights[tie] * (tie.max() > 0) * (self.effects[rows] - shares @ self.effects[rows]))
@@ -120,24 +123,34 @@ def benefit(adjustment: Adjustment, cv: int, seed: int, time: float | None, runn
     _check(adjustment, n_folds)
     time = default_time(rows) if rows.family.has_time and time is None else time
     parts = rows.sampling.deal(n_folds, [rows.observed.arm[rows.sampling.first_rows]], random) * 1.0
-    predicted = runner.map(_predicted, (adjustment, parts, time), range(1, n_folds), "Held-out effects")
+    by_fold = runner.map(_predicted, (adjustment, parts, time), range(1, n_folds), "Held-out effects")
     with one_blas_thread:
         scores = doubly_robust_scores(adjustment, time)
+        leaning = leanings(rows, scores[:, 1] - scores[:, 0], np.cumsum(parts[:-1], axis=0))
     fold, position = np.nonzero(parts[1:])
     order = np.argsort(rows.sampling.copy[position], kind="stable")
     fold, position = fold[order] + 1, position[order]
     held_out = rows.sample.rows.parted(position, parts[fold, position])
+    predicted = np.concatenate(by_fold)[order]
+    keys = np.column_stack([_in_steps(predicted), _in_steps(leaning[fold - 1, position])])
     tie_breaker = np.tile(random.random(held_out.n_records), held_out.n_copies)
     return Benefit(
         held_out.sampling,
+        position,
         held_out.outcome.weight,
         fold,
-        np.concatenate(predicted)[order],
+        predicted,
+        np.unique(keys, axis=0, return_inverse=True)[1].ravel(),
         scores[position],
         tie_breaker,
         adjustment.options.alpha,
         time,
     )
+
+
+def _in_steps(values: Array) -> Array:
+    """So that values that differ only by rounding are tied."""
+    return np.round(values / max(np.abs(values).max(), 1e-300), 6)
 
 
 def _check(adjustment: Adjustment, n_folds: int) -> None:

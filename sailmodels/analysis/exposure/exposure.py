@@ -138,6 +138,10 @@ class Exposure(ABC):
     def inverse_weights(self, observed: Observed, scores: Array, target: str) -> Array | None:
         """Weights that make each arm look like the target, where there are any."""
 
+    def calibrated_weights(self, observed: Observed, scores: Array, target: str) -> Array | None:
+        """The same, from chances that agree with the shares that were seen."""
+        return self.inverse_weights(observed, scores, target)
+
     @abstractmethod
     def donors(self, arm: Array, scores: Array, random: np.random.Generator) -> tuple[Array, Array]:
         """For a placebo: some rows whose exposure each row might have had, and the chance of each, both (n, K)."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.special import expit
 
 from sailmodels._types import Array
@@ -91,8 +92,20 @@ class SeveralLevels(Exposure):
         """The target's density over the sample's, up to a constant: the h(x) of Li, Morgan and Zaslavsky (2018)."""
         return np.ones(len(chances))
 
-    def _uncapped_weights(self, observed: Observed, scores: Array, target: str) -> Array:
-        chances = self.chances(scores)
+    def calibrated_weights(self, observed: Observed, scores: Array, target: str) -> Array:
+        """From each level's isotonic regression on its fitted chance (van der Laan et al. 2024).
+
+        A logistic model overshoots where the true chance levels off. This makes a weight large only where few such
+        people had the level.
+        """
+        calibrated = np.empty((len(scores), len(observed.sizes)))
+        for arm, fitted in enumerate(self.chances(scores).T):
+            tie = np.unique(fitted.round(12), return_inverse=True)[1]
+            total, with_level = (np.bincount(tie, observed.shares * flag) for flag in (1, observed.arm == arm))
+            calibrated[:, arm] = isotonic_regression(with_level / total, weights=total).x[tie]
+        return self._weights(observed, np.maximum(calibrated, 1e-12), target)
+
+    def _weights(self, observed: Observed, chances: Array, target: str) -> Array:
         return _keeping_totals(self._tilt(chances, target) / chances[np.arange(len(chances)), observed.arm], observed)
 
     def inverse_weights(self, observed: Observed, scores: Array, target: str) -> Array:
@@ -103,7 +116,7 @@ class SeveralLevels(Exposure):
         sizes = observed.sizes
         size = max(2 * sizes.min(), 10)
         cap = max(np.sqrt(size) * np.log(size) / 10, 3) * (sizes / sizes.min())[observed.arm]
-        return _keeping_totals(np.minimum(self._uncapped_weights(observed, scores, target), cap), observed)
+        return _keeping_totals(np.minimum(self._weights(observed, self.chances(scores), target), cap), observed)
 
     def donors(self, arm: Array, scores: Array, random: np.random.Generator) -> tuple[Array, Array]:
         chances = self.chances(scores)
@@ -156,7 +169,7 @@ class SeveralLevels(Exposure):
         extreme = np.average(needed.min(axis=1) < settings.EXTREME_CHANCE, weights=observed.shares * members)
         if extreme > settings.MOST_EXTREME_SHARE:
             yield f"the propensity is near 0 or 1 in {extreme:.0%} of the target"
-        weights = self._uncapped_weights(observed, scores, target)
+        weights = self.calibrated_weights(observed, scores, target)
         effective = np.bincount(arm, people * weights) ** 2 / np.bincount(arm, people * weights**2)
         if effective.min() < settings.LEAST_EFFECTIVE_SHARE * sizes.min():
             worst = int(effective.argmin())

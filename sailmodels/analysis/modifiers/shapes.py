@@ -64,27 +64,28 @@ def _of_levels(rows: AnalysedRows, term: Term, columns: Array) -> Shape:
     )
 
 
+def leading_columns(rows: AnalysedRows, term: Term) -> Array:
+    """(columns, rows), standardised: a number's rank, or a factor's contrasts."""
+    columns = as_line(term).evaluate(rows.values, rows.design.names)
+    if not _is_number(columns):
+        return _of_levels(rows, term, columns).tested.T
+    rank = ranks(columns[:, 0], rows.sampling.counts)
+    rank -= rows.shares @ rank
+    return np.asarray(rank[None] / np.sqrt(rows.shares @ rank**2))
+
+
 class Twins:
     """Finds the terms that are most correlated with one, beyond what chance gives among so many."""
 
     def __init__(self, rows: AnalysedRows) -> None:
         terms = rows.design.terms
-        leading = [self._leading(rows, term).astype(np.float32) for term in terms]
+        leading = [leading_columns(rows, term).astype(np.float32) for term in terms]
         self._starts = np.append(0, np.cumsum([len(columns) for columns in leading]))
         self._term = np.repeat(np.arange(len(terms)), np.diff(self._starts))
         self._columns = np.vstack(leading) * np.sqrt(rows.shares).astype(np.float32)
         self._least = max(settings.LEAST_TWIN_CORRELATION, 2 * np.sqrt(np.log(len(terms)) / rows.n_people))
         affordable = rows.max_columns(*settings.PER_TWIN_COLUMN) / (_DEGREE * (1 + len(rows.exposure_block)))
         self._most = int(np.clip(affordable, 1, settings.MOST_TWINS))
-
-    @staticmethod
-    def _leading(rows: AnalysedRows, term: Term) -> Array:
-        columns = as_line(term).evaluate(rows.values, rows.design.names)
-        if not _is_number(columns):
-            return _of_levels(rows, term, columns).tested.T
-        rank = ranks(columns[:, 0], rows.sampling.counts)
-        rank -= rows.shares @ rank
-        return np.asarray(rank[None] / np.sqrt(rows.shares @ rank**2))
 
     def of(self, indices: range) -> dict[int, list[int]]:
         found: dict[int, dict[int, None]] = {index: {} for index in indices}

@@ -174,7 +174,8 @@ def _effects(analysis: Analysis) -> Iterator[str]:
     if chosen.interactions and not analysis.record.follows_protocol:
         details.append("with the exposure's interactions shrunk in the same way")
     if analysis.exposure.arm_values and not (analysis.design.is_randomized or analysis.design.is_aggregated):
-        details.append(f"after {analysis.exposure.balancing(target)} (Li et al. 2018), with large weights capped")
+        source = "" if target == "all" else " (Li et al. 2018)"
+        details.append(f"after {analysis.exposure.balancing(target)}{source}, with large weights capped")
     fitted = f" It was fitted {', and '.join(details)}." if details else ""
     source = "the primary model" if analysis.record.follows_protocol else "the adjusted model"
     if family.standardized_scales:
