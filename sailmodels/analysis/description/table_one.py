@@ -34,6 +34,7 @@ class Description:
     propensity_shares: Array  # (groups, bins)
     risk: float | None = None  # Events for each person, with the weights.
     n_missing_exposure: int = 0
+    clusters: list[int] = field(default_factory=list)  # In all and in each group, where each has one exposure.
     outcome_moments: Array | None = None  # (1 + groups, 2): the mean and SD of each row's outcome.
     dropped: dict[str, list[int]] = field(default_factory=dict)  # In a trial: for each reason, the rows of each arm.
     filled: list[str] = field(default_factory=list)  # In a trial: the covariates whose missing values were filled.
@@ -71,10 +72,19 @@ def describe(adjustment: Adjustment) -> Description:
             for reason, values in rows.sample.rows.dropped_exposures.items()
             if (counts := rows.exposure.count_by_arm(values))
         },
+        clusters=_clusters_by_group(rows),
         filled=[name for name, flags in rows.sample.rows.is_filled.items() if flags.any()],
         risk=float(rows.shares @ rows.outcome.y / (rows.shares @ everyone)),
         n_missing_exposure=max(_n_missing(rows, name) for name in rows.design.exposure.variables),
     )
+
+
+def _clusters_by_group(rows: AnalysedRows) -> list[int]:
+    if rows.design.cluster is None:
+        return []
+    group, cluster = rows.observed.group, rows.sampling.nestings[0]
+    counts = [len(np.unique(cluster[member])) for member in (group >= 0, *(group == np.unique(group)[:, None]))]
+    return counts if counts[0] == sum(counts[1:]) else []
 
 
 def _totals(rows: AnalysedRows, members: list[Array]) -> pd.DataFrame:

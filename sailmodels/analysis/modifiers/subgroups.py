@@ -115,14 +115,17 @@ def _coefficients(adjustment: Adjustment, regression: Regression, block: ColumnB
 
 
 def _counts(rows: AnalysedRows, level: Array) -> tuple[Array, Array, Array]:
-    arm, people, arms = rows.observed.arm, rows.observed.people, rows.exposure.arm_of_value
-    by_arm = rows.by_arm(level, people * rows.sampling.first_of_each_person(level * (arm.max() + 1) + arm))
+    arm, arms = rows.observed.arm, rows.exposure.arm_of_value
+
+    def once(classes: Array) -> Array:
+        """Each person counts once in a class; but a risk is of rows, since each can have the event."""
+        return rows.observed.people * (rows.family.has_risks | rows.sampling.first_of_each_person(classes))
+
+    by_arm = rows.by_arm(level, once(level * (arm.max() + 1) + arm))
     both = []
     for signs in rows.exposure.usual.signs:
         is_compared = np.isin(arm, arms[signs != 0])
-        both.append(
-            np.bincount(level, people * is_compared * rows.sampling.first_of_each_person(2 * level + is_compared))
-        )
+        both.append(np.bincount(level, is_compared * once(2 * level + is_compared)))
     return by_arm[arms], rows.by_arm(level, rows.events)[arms], np.array(both)
 
 

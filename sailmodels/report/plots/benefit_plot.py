@@ -17,7 +17,8 @@ def plot_benefit(benefit: Benefit, analysis: Analysis, ax: Axes | None) -> Figur
     ax.axhline(0, color=PALE, linewidth=0.8)
     ax.vlines(groups["predicted"], groups["ci_lower"], groups["ci_upper"], color=COLOURS[0])
     points = ax.plot(groups["predicted"], groups["estimate"], "o", color=COLOURS[0])[0]
-    ends = groups["predicted"].iloc[[0, -1]]
+    bounds = groups[["predicted", "ci_lower", "ci_upper"]].to_numpy()
+    ends = [bounds.min(), bounds.max()]  # Both axes have this range, so that predictions that hardly differ look so.
     line = ax.plot(ends, ends, color=GREY, linewidth=0.8, linestyle="--")[0]
     legend(ax, [(points, f"Quarters, with {level_of(benefit.alpha)} intervals"), (line, "As predicted")], beside=False)
     ax.set(xlabel=text(f"Predicted {measure}", 60), ylabel=text(f"Held-out {measure}", 36))

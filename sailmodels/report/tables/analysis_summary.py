@@ -45,7 +45,8 @@ def estimators_note(analysis: Analysis) -> str:
     if design.adjuster_labels:
         sentences.append(f"Prespecified: with {in_words([named(design, label) for label in design.adjuster_labels])}.")
     if design.is_randomized:
-        sentences.append("Adjusted: with any covariates that predicted the outcome too, as a secondary analysis.")
+        role = ", as a secondary analysis" if analysis.record.follows_protocol else ""
+        sentences.append(f"Adjusted: with any covariates that predicted the outcome{role}.")
     else:
         sentences.append("Adjusted: with the whole adjustment set, and no interaction.")
     if design.family.standardized_scales:

@@ -31,7 +31,7 @@ def summarise_benefit(benefit: Benefit, analysis: Analysis) -> Document:
             "The models predicted the same effect for everyone, so there is no ranking to test, and the quarters are "
             "random."
         )
-    elif benefit.pvalue < benefit.alpha:
+    elif lower > 0:
         lead = f"The ranking by predicted effect held on people whom the model had not seen: {test}."
     else:
         lead = f"There is no clear evidence that the ranking by predicted effect holds on new people: {test}."

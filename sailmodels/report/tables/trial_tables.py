@@ -21,6 +21,8 @@ def flow_by_arm(analysis: Analysis) -> Table:
     steps = {"In the data": analysed + sum(lost.values()), **lost, "Analysed": analysed}
     if not np.allclose(description.totals["people"], analysed):
         steps["People analysed"] = description.totals["people"].to_numpy()
+    if description.clusters and not np.allclose(description.totals["people"], description.clusters):
+        steps["Clusters analysed"] = np.array(description.clusters)
     header = ["Rows", "All", *analysis.exposure.group_headings(description.thirds)]
     rows = [[step, *(fixed(count, 0) for count in counts)] for step, counts in steps.items()]
     return Table("The flow of participants", header, rows, "l" + "r" * (len(header) - 1))
@@ -30,6 +32,8 @@ def outcomes_by_arm(analysis: Analysis) -> Table:
     description, family, level = analysis.description, analysis.family, level_of(analysis.options.alpha)
     totals = description.totals.iloc[1:]
     columns = {"No.": [fixed(people, 0) for people in totals["people"]]}
+    if family.has_risks and (totals["rows"] > totals["people"] + 0.5).any():
+        columns["Records"] = [fixed(count, 0) for count in totals["rows"]]
     assert description.outcome_moments is not None
     means, sds = description.outcome_moments[1:].T
     if family.has_risks:

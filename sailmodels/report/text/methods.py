@@ -110,7 +110,9 @@ def _filling(analysis: Analysis) -> Iterator[str]:
 
 def _protocol(analysis: Analysis) -> Iterator[str]:
     design = analysis.design
-    yield "The exposure was assigned at random, and people were analysed in the arm that the data give them."
+    clusters = analysis.description.clusters
+    units = f" by {named(design, design.cluster.label)} ({clusters[0]:,} units)" if clusters and design.cluster else ""
+    yield f"The exposure was assigned at random{units}, and people were analysed in the arm that the data give them."
     if design.adjuster_labels:
         yield (
             f"The primary analysis adjusted for "
