@@ -2,8 +2,11 @@
 
 import re
 import runpy
+import sys
 
+import numpy as np
 import pytest
+from bed_reader import to_bed
 from support import ROOT
 
 import sailmodels
@@ -43,6 +46,16 @@ def test_the_plink_example_finds_its_interaction(monkeypatch, capsys):
     with pytest.warns(sailmodels.DataWarning, match="genotype calls"):
         runpy.run_path(str(ROOT / "examples/plink.py"), run_name="__main__")
     assert re.findall(r"rs\d+:sex", capsys.readouterr().out) == ["rs100:sex"]
+
+
+def test_the_plink_example_takes_a_phenotype_of_0_as_missing(tmp_path, monkeypatch):
+    random, seen = np.random.default_rng(0), []
+    properties = {"sex": random.integers(1, 3, 200), "pheno": np.resize(["0", "1", "2", "1", "2", "-9", "1", "2"], 200)}
+    to_bed(tmp_path / "study.bed", random.integers(0, 3, (200, 30)).astype(np.int8), properties=properties)
+    monkeypatch.setattr(sailmodels.Sail, "fit", lambda model, **_: seen.append(model) or sys.exit())
+    with pytest.raises(SystemExit), pytest.warns(sailmodels.DataWarning):
+        runpy.run_path(str(ROOT / "examples/plink.py"))["main"](tmp_path / "study.bed")
+    assert (seen[0].family, seen[0].nobs) == ("binomial", 150)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
