@@ -4,7 +4,7 @@ from sailmodels.compiled.compiling import addressed
 from sailmodels.compiled.vectors import add_multiple, add_rows, clear, copy, dot, dot_rows, multiply, norm
 from sailmodels.families.response import Response
 
-from .objective import ROUNDING, evaluate_loss
+from .objective import evaluate_loss, rounding
 from .structures import Blocks, Data, State
 
 # A step along which the loss bends less than this share of what the model says teaches the model nothing.
@@ -34,7 +34,8 @@ def move_anchor(data: Data, response: Response, blocks: Blocks, state: State) ->
         add_multiple(anchor.eta, 1.0, rows[0])
     loss = evaluate_loss(control.loss_kernel, response, anchor.eta, rows[n_levels], rows[0], rows[n_levels + 1])
     penalty, before = control.objective - control.loss, control.anchor_loss + control.anchor_penalty
-    if control.is_anchored and not loss + penalty <= before + 10 * ROUNDING * (control.null_loss + before):
+    slack = 10 * rounding(len(anchor.eta)) * (control.null_loss + before)
+    if control.is_anchored and not loss + penalty <= before + slack:
         return 0
 
     for k in range(1, n_levels):

@@ -12,8 +12,15 @@ from .penalties import penalty_of, penalty_value
 from .products import move
 from .structures import Blocks, Curvature, Data, Iterate, State
 
-# Q counts as no higher within this share of the null loss, which is about its rounding error.
-ROUNDING = 1e-14
+_ROUNDING, _ROUNDING_PER_ROW = 1e-14, 1e-17
+
+
+@kernel
+def rounding(n_rows: int) -> float:
+    """Q counts as no higher within this share of its size. The error of a sum of like losses grows with their
+    number.
+    """
+    return max(_ROUNDING, _ROUNDING_PER_ROW * n_rows)
 
 
 @kernel

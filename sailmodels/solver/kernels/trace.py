@@ -12,7 +12,7 @@ from sailmodels.families.gaussian import GAUSSIAN
 from sailmodels.families.response import Response
 
 from .extrapolation import anderson, continue_path
-from .objective import ROUNDING, copy_fit, evaluate, refresh_curvature, shift, total_penalty
+from .objective import copy_fit, evaluate, refresh_curvature, rounding, shift, total_penalty
 from .structures import (
     FIRST_TERM,
     NO_GAIN,
@@ -104,7 +104,7 @@ def _descend(data: Data, response: Response, blocks: Blocks, state: State) -> in
                     control.n_remembered = 0
                 estimate = sweep(data, blocks, state)
             evaluate(data, response, blocks, state)
-            slack = ROUNDING * (control.null_loss + objective)
+            slack = rounding(len(state.curvature.weight)) * (control.null_loss + objective)
             is_kept = control.objective <= objective + slack or (is_quadratic and not jumps)
             if not is_kept:
                 copy_fit(saved, fit, positions, control.n_positions)
