@@ -53,6 +53,8 @@ class Regression:
 
     def _fit(self, copy: ImputedCopy, start: Array | None = None) -> Refit:
         family = self.rows.family
+        if self._is_averaged and self.rows.design.is_randomized:
+            family = family.canonical
         outcome = copy.outcome if self._weights is None else copy.outcome.weighted(self._weights[copy.positions])
         start = np.array([family.null_intercept(outcome)]) if start is None else start
         start = np.append(start, np.zeros(len(self.ridge) - len(start)))
@@ -96,7 +98,7 @@ class Regression:
         has_known_variance = fit.family.has_known_variance and (fit.family.has_independent_rows or sampling.has_sets)
         has_known_variance &= not sampling.is_clustered and not sampling.survey
         if self.rows.is_aggregated:  # A table has too few cells for a sandwich, and each sums many people.
-            return model_estimate(fit, overdispersion(fit))
+            return model_estimate(fit, overdispersion(fit, settings.FEWEST_TABLE_DF))
         if has_known_variance and sampling.is_simple and self._weights is None and not self._is_averaged:
             return model_estimate(fit)  # Its bread includes the priors.
         if has_known_variance and not sampling.is_grouped:

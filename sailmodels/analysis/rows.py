@@ -118,7 +118,7 @@ class AnalysedRows:
     def trusted_dispersion(self, fit: Refit) -> float | None:
         """What a score test multiplies the model's own variance by; None where that variance is not to be trusted."""
         if self.is_aggregated:
-            return overdispersion(fit) or 1.0
+            return overdispersion(fit, settings.FEWEST_TABLE_DF) or 1.0
         return 1.0 if self.family.has_known_variance and self.sampling.is_simple else None
 
     def max_columns(self, rows_per_column: float, events_per_column: float) -> float:

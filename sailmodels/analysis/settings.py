@@ -25,6 +25,10 @@ EVENTS_PER_COLUMN_WITH_BIAS = (12, 20)
 # and Graubard 1999).
 FEWEST_SANDWICH_DF, FEWEST_SURVEY_DF = 30, 8
 
+FEWEST_TABLE_DF = (
+    1  # A table has no sandwich to fall back on, so clear overdispersion counts however roughly it is known.
+)
+
 # Straight lines
 
 # Columns as a share of the rows or events. With a share c, plain regression is 1/√(1 − c) times as wide as it need be.
@@ -122,6 +126,9 @@ LEAST_COMPARABLE_SHARE = 0.9  # Of people, in strata that have every level of th
 BENEFIT_GROUPS = 4
 WEAK_MODIFIER_SD = 2.0  # In standard errors. A much larger modifier would have been selected.
 HORIZON_SHARE = 0.25  # Of each arm is still at risk at the default time, so that the weights for censoring stay small.
+
+MOST_CENSORING_COLUMNS = 50  # It bounds the time of wide studies.
+LEAST_UNCENSORED = 0.02  # A floor under one person's chance, so that no one stands for more than fifty.
 
 # The placebo check
 

@@ -222,19 +222,21 @@ class SailAnalysis:
         seed: int = 0,
         *,
         time: float | None = None,
+        better: str = "higher",
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> SailBenefit:
         """Whether the model of `predict_effect` holds on rows that it has not seen, and what a rule from it would gain.
 
         The rows are dealt into `cv` folds, and each is scored by a model of those before it. For Cox the effect is the
-        difference in risk at `time`: by default the latest at which a quarter of each arm is still followed.
+        difference in risk at `time`: by default the latest at which a quarter of each arm is still followed. `better`
+        is "higher" or "lower": the outcome that is wanted, which says whose effects are ranked first.
         """
         record = self._record
         time = None if time is None else questions.checked_time(record, time)
         if record.design.doubt_of_treated:
             warn(record.design.doubt_of_treated, DataWarning)
-        return SailBenefit(benefit(record.adjustment, cv, seed, time, Runner(n_jobs, progress)), record)
+        return SailBenefit(benefit(record.adjustment, cv, seed, time, better, Runner(n_jobs, progress)), record)
 
     def risk(self, times: Any, *, alpha: float | None = None) -> pd.DataFrame:
         """Cox only: the standardised risk by each time under each exposure, with their differences and ratios.

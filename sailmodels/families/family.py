@@ -115,6 +115,11 @@ class Family(ABC):
         """With the likeliest `parameter` for a linear predictor."""
         return self
 
+    @property
+    def canonical(self) -> "Family":
+        """With the same means, and a fit whose predictions average to the outcomes even where the model is wrong."""
+        return self
+
     def is_multinomial(self, outcome: Outcome) -> bool:
         """Whether the loss is that of drawing each event from a set of rows."""
         return False

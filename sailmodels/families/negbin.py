@@ -40,6 +40,10 @@ class NegativeBinomial(Poisson):
     def _theta(self) -> float:
         return self.parameter or 1.0
 
+    @property
+    def canonical(self) -> Family:
+        return Poisson()
+
     def response(self, outcome: Outcome) -> Response:
         return super().response(outcome)._replace(room=np.array([[self._theta]]))
 

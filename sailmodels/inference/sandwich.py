@@ -20,12 +20,12 @@ _FLOOR_FROM, _FLOOR_FULL = 0.2, 0.5
 _OVERDISPERSED, _FEWEST_DF = 0.01, 10
 
 
-def overdispersion(fit: Refit) -> float | None:
+def overdispersion(fit: Refit, fewest_df: float = _FEWEST_DF) -> float | None:
     """The ratio of the counts' variance to the model's, where it is clearly above 1."""
     if not fit.family.can_be_overdispersed:
         return None
     statistic, df = fit.pearson
-    return statistic / df if df >= _FEWEST_DF and special.chdtrc(df, statistic) < _OVERDISPERSED else None
+    return statistic / df if df >= fewest_df and special.chdtrc(df, statistic) < _OVERDISPERSED else None
 
 
 def model_estimate(fit: Refit, dispersion: float | None = None) -> Estimate:

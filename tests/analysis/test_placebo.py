@@ -77,3 +77,13 @@ def test_it_needs_the_rows_and_sound_arguments(data, tmp_path):
         analysis.placebo_check(0)
     with pytest.raises(SailError, match="checks must be"):
         analysis.report(tmp_path / "a.html", checks=True)
+
+
+def test_a_placebo_does_not_learn_the_length_of_follow_up_from_a_drifting_covariate():
+    random = np.random.default_rng(0)
+    people = pd.DataFrame({"id": range(500), "x": random.normal(size=500), "end": random.exponential(2, 500)})
+    people["E"] = people["x"] + random.normal(size=500) > 0
+    rows = people.merge(pd.DataFrame({"start": range(4)}), how="cross").query("start < end").reset_index(drop=True)
+    rows = rows.assign(stop=np.minimum(rows["start"] + 1, rows["end"]), x=rows["x"] + 0.7 * rows["start"])
+    model = sail("Surv(start, stop, event) ~ x | E", rows.eval("event = stop == end"), family="cox", id="id")
+    assert model.analyze(n_jobs=1).placebo_check(10, n_jobs=1).table.loc["effect", "rate"] <= 0.2

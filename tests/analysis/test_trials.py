@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 from support import effect_row, formula, shared, study
 
-from sailmodels import SailError, load, sail
+from sailmodels import DataWarning, SailError, load, sail
 
 BOUNDS = ["estimate", "ci_lower", "ci_upper"]
 
@@ -210,3 +210,44 @@ def test_what_has_no_meaning_is_refused(data):
         trial("y ~ x1 | arm", data).benefit()
     with pytest.raises(SailError, match="alpha"):
         trial("y ~ x1 | E", data, alpha=95)
+
+
+def test_a_wrong_negative_binomial_model_keeps_the_marginal_ratio():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame({"x": random.normal(size=6000), "E": random.integers(0, 2, 6000)})
+    data["y"] = random.poisson(np.exp(np.where(data["E"], data["x"], 0.5)) * random.gamma(2, 0.5, 6000))
+    means = trial("y ~ x | E", data, family="negbin", adjust="x").means
+    np.testing.assert_allclose(means["estimate"], np.exp(0.5), rtol=0.08)
+
+
+def test_the_product_term_does_not_depend_on_the_arms_codes(data):
+    first, second = (trial("y ~ x1 | E", data.assign(E=step * data["E"])).heterogeneity for step in (1, 10))
+    np.testing.assert_allclose(first[BOUNDS], second[BOUNDS], rtol=1e-5)
+
+
+def test_benefit_ranks_from_the_better_end(data):
+    higher, lower = (
+        trial("y ~ x1 + x2 | E", data.assign(y=sign * data["y"])).benefit(better=better, n_jobs=1)
+        for sign, better in ((1, "higher"), (-1, "lower"))
+    )
+    assert lower.autoc == pytest.approx(higher.autoc, rel=1e-3) and higher.autoc > 0
+
+
+def test_dropping_out_by_a_covariate_is_no_benefit():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.integers(0, 2, (4000, 2)), columns=["x", "E"]).assign(z=random.normal(size=4000))
+    time, end = random.exponential(size=4000), np.where(data["x"] & data["E"], random.exponential(0.7, 4000), 2)
+    data = data.assign(time=np.minimum(time, end), event=time < end)
+    groups = trial("Surv(time, event) ~ x + z | E", data, family="cox").benefit(time=1, n_jobs=1).groups
+    assert (groups["estimate"].abs() < 1.5 * (groups["ci_upper"] - groups["estimate"])).all()
+
+
+def test_a_cluster_trials_risks_have_the_error_of_its_clusters_means():
+    random, site = np.random.default_rng(0), np.arange(800) % 8
+    time = random.exponential(np.exp(0.5 * random.normal(size=8))[site])
+    data = pd.DataFrame({"site": site, "E": site % 2, "x": random.normal(size=800), "time": time, "event": 1})
+    with pytest.warns(DataWarning, match="only 8 clusters"):
+        row = trial("Surv(time, event) ~ x | E", data, family="cox", cluster="site").risk(0.7).iloc[2]
+    risks = (data["time"] <= 0.7).groupby(site).mean()
+    expected = stats.ttest_ind(risks[1::2], risks[::2]).confidence_interval()
+    assert row["ci_upper"] - row["ci_lower"] == pytest.approx(expected.high - expected.low, rel=0.08)

@@ -187,3 +187,24 @@ def test_a_subgroups_ratio_follows_the_target():
     treated = data.query("E == 1")
     table = sail("y ~ x + g | E", data, family="poisson").analyze(target="treated").subgroups("g")
     np.testing.assert_allclose(table["estimate"], np.exp(0.5 * treated["x"]).groupby(treated["g"]).mean(), rtol=0.12)
+
+
+def test_an_overdispersed_table_has_honest_intervals():
+    cells, found = pd.DataFrame({"g": np.arange(24) // 2, "E": np.arange(24) % 2}), []
+    for seed in range(30):
+        random = np.random.default_rng(seed)
+        table = cells.assign(y=random.poisson(200 * random.gamma(25, 1 / 25, 24)))
+        model = sail("y ~ C(g) | E", table, family="poisson", aggregated=True, adjust="C(g)")
+        found.append(model.analyze(n_jobs=1).effects["pvalue"] < 0.05)
+    assert np.sum(found, axis=0).max() <= 5
+
+
+def test_a_doses_risks_are_as_precise_as_their_simulation():
+    def risk(seed):
+        random = np.random.default_rng(seed)
+        data = pd.DataFrame(random.normal(size=(400, 2)), columns=["x", "E"])
+        data = data.assign(time=random.exponential(np.exp(-data["E"] - 0.3 * data["x"])), event=1)
+        return sail("Surv(time, event) ~ x | E", data, family="cox").analyze(n_jobs=1).risk(2).iloc[1]
+
+    found = pd.DataFrame(map(risk, range(30)))
+    assert (found["ci_upper"] - found["ci_lower"]).mean() / 3.92 == pytest.approx(found["estimate"].std(), rel=0.3)

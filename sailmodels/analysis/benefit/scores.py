@@ -8,6 +8,7 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.modifiers.shapes import leading_columns
 from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.analysis.survival.hazards import at_risk
@@ -44,18 +45,36 @@ def doubly_robust_scores(adjustment: Adjustment, time: float | None) -> Array:
 
 
 def _events_by(rows: AnalysedRows, time: float) -> Array:
-    """1{event by then} over the Kaplan-Meier chance, in its arm, of not being censored before (Bang and Tsiatis
-    2000).
+    """1{event by then} over the row's chance of not being censored before (Bang and Tsiatis 2000).
+
+    That chance is the Kaplan-Meier curve of censoring in its arm, to the power of its relative hazard of censoring.
     """
     outcome, weighted = rows.outcome, np.zeros(len(rows))
     assert outcome.time is not None
     times, slot = np.unique(outcome.time, return_inverse=True)
+    x = np.vstack([leading_columns(rows, term) for term in rows.design.terms]).T
+    is_censored = (outcome.y == 0) & (outcome.time < time)
     for is_in_arm in rows.observed.arm == np.arange(2)[:, None]:
         weight = outcome.weight * is_in_arm
-        events, censored = (np.bincount(slot, weight * flag, len(times)) for flag in (outcome.y, 1 - outcome.y))
-        uncensored = np.cumprod(1 - censored / np.maximum(at_risk(outcome, weight, times) - events, 1e-300))
-        weighted += is_in_arm * outcome.y * (outcome.time <= time) / np.maximum(np.append(1.0, uncensored)[slot], 1e-9)
+        relative = _relative_hazards(rows, x, Outcome(is_censored * 1.0, weight, 0 * weight, time=outcome.time))
+        events, censored = (
+            np.bincount(slot, weight * part, len(times)) for part in (relative * outcome.y, is_censored)
+        )
+        hazard = censored / np.maximum(at_risk(outcome, weight * relative, times) - events, 1e-300)
+        uncensored = np.append(1.0, np.cumprod(np.maximum(1 - hazard, 0)))[slot] ** relative
+        weighted += is_in_arm * outcome.y * (outcome.time <= time) / np.maximum(uncensored, settings.LEAST_UNCENSORED)
     return weighted
+
+
+def _relative_hazards(rows: AnalysedRows, x: Array, censoring: Outcome) -> Array:
+    """From a ridge Cox model on the columns that differ most in those who were censored."""
+    lost = censoring.weight * censoring.y
+    if not lost.any():
+        return np.ones(len(rows))
+    gaps = np.abs((lost / lost.sum() - censoring.shares) @ x)
+    x = x[:, np.argsort(-gaps, kind="stable")[: settings.MOST_CENSORING_COLUMNS]]
+    ridge = np.full(x.shape[1], float(x.shape[1]))  # The prior's SD of the whole log hazard ratio is 1.
+    return np.asarray(np.exp(maximise(x, rows.family, censoring, rows.sampling, ridge, 0 * ridge).eta))
 
 
 def default_time(rows: AnalysedRows) -> float:

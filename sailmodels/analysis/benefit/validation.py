@@ -18,7 +18,7 @@ from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.modifiers.individual import fit_individual_effects
 from sailmodels.data.matrices import values_of_rows
-from sailmodels.errors import SailError
+from sailmodels.errors import SailError, check_choice
 from sailmodels.sampling.estimate import Estimate, Residuals
 from sailmodels.sampling.pooling import Intervals
 from sailmodels.sampling.sampling import Resample, Sampling
@@ -43,6 +43,7 @@ class Benefit:
     tie_breaker: Array
     alpha: float
     time: float | None
+    sign: int  # −1 where a lower outcome is better, so that the lowest effects are ranked first.
 
     @property
     def effects(self) -> Array:
@@ -91,10 +92,12 @@ class Benefit:
         """
 
         def terms(rows: Array, shares: Array) -> Array:
-            tie = np.unique(self.priority[rows], return_inverse=True)[1]
+            tie = np.unique(self.sign * self.priority[rows], return_inverse=True)[1]
             above = np.maximum(1 - np.append(0, np.cumsum(np.bincount(tie, shares))), 0)
             weights = np.diff(special.xlogy(above, above)) / np.maximum(-np.diff(above), 1e-300)  # The mean over a tie.
-            return np.asarray(weights[tie] * (tie.max() > 0) * (self.effects[rows] - shares @ self.effects[rows]))
+            return np.asarray(
+                self.sign * weights[tie] * (tie.max() > 0) * (self.effects[rows] - shares @ self.effects[rows])
+            )
 
         return self._means(self._within_folds(terms)[:, None], self.fold[:, None] * 1.0)
 
@@ -118,7 +121,8 @@ class Benefit:
         return table.assign(treated=np.average(is_treated, weights=self.weight))
 
 
-def benefit(adjustment: Adjustment, cv: int, seed: int, time: float | None, runner: Runner) -> Benefit:
+def benefit(adjustment: Adjustment, cv: int, seed: int, time: float | None, better: str, runner: Runner) -> Benefit:
+    check_choice("better", better, ("higher", "lower"))
     rows, n_folds, random = adjustment.rows, count("cv", cv, 2), np.random.default_rng(count("seed", seed, 0))
     _check(adjustment, n_folds)
     time = default_time(rows) if rows.family.has_time and time is None else time
@@ -145,6 +149,7 @@ def benefit(adjustment: Adjustment, cv: int, seed: int, time: float | None, runn
         tie_breaker,
         adjustment.options.alpha,
         time,
+        1 if better == "higher" else -1,
     )
 
 

@@ -73,13 +73,13 @@ def _usual_estimates(regression: Regression) -> tuple[list[Estimate], str]:
     fits = list(regression.fits())
     if fits[0].sampling.is_simple and overdispersion(fits[0]) is None:
         return [model_estimate(fit) for fit in fits], MODEL_BASED
-    if not regression.rows.is_aggregated:
-        corrected = [corrected_estimate(fit, is_unbiased=True) for fit in fits]
-        contrasts, sampling = regression.exposure_contrasts(regression.rows.exposure.usual), regression.rows.sampling
-        df = sampling.pooled_df([estimate.combined(contrasts) for estimate in corrected]).min()
-        least = settings.FEWEST_SURVEY_DF if sampling.survey else settings.FEWEST_SANDWICH_DF
-        if not df >= least:
-            return corrected, CORRECTED
+    if regression.rows.is_aggregated and fits[0].sampling.is_simple:  # Too few cells for a sandwich: R's quasipoisson.
+        return [model_estimate(fit, overdispersion(fit)) for fit in fits], MODEL_BASED
+    corrected = [corrected_estimate(fit, is_unbiased=True) for fit in fits]
+    contrasts, sampling = regression.exposure_contrasts(regression.rows.exposure.usual), regression.rows.sampling
+    df = sampling.pooled_df([estimate.combined(contrasts) for estimate in corrected]).min()
+    if not df >= (settings.FEWEST_SURVEY_DF if sampling.survey else settings.FEWEST_SANDWICH_DF):
+        return corrected, CORRECTED
     return [usual_estimate(fit) for fit in fits], ROBUST
 
 

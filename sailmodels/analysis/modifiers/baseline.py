@@ -36,7 +36,7 @@ def with_baseline(adjustment: Adjustment) -> tuple[Adjustment, Variable]:
     # The folds share one intercept, since each fold's own falls as its held-out outcomes rise.
     reference = rows.exposure_columns(rows.exposure.usual)[0]
     score = _mean_of_alike(score, x, rows.observed.people) + np.append(1.0, reference) @ whole[:first]
-    score = rows.family.link.inverse(score)
+    score = rows.family.link.inverse(score + rows.outcome.offset * (not rows.family.has_rates))
     return adjustment.with_values({BASELINE: score}), Variable.describe(BASELINE, score, False, rows.sampling.count)
 
 

@@ -17,7 +17,7 @@ COLUMNS = ["estimate", "se", "ci_lower", "ci_upper"]
 
 def product_terms(adjustment: Adjustment) -> pd.DataFrame:
     """For each term: the change in the exposure's effect, on the link scale, for a unit of a number or for the second
-    of two levels. NaN where the term or the exposure has several columns."""
+    of two levels. A dose's effect is that of one unit. NaN where the term or the exposure has several columns."""
     adjustment, terms = adjustment.primary, adjustment.rows.design.terms
     rows, found = adjustment.rows, np.full((len(terms), len(COLUMNS)), np.nan)
     sizes = np.nan_to_num(adjustment.record.fit.terms[["interaction_size", "main_size"]].to_numpy())
@@ -32,7 +32,11 @@ def _product_term(adjustment: Adjustment, line: Term) -> list[float]:
     rows, block = adjustment.rows, adjustment.rows.block(line).with_ridge(adjustment.rows.slight_ridge)
     regression = Regression(rows, [*adjustment.blocks(), block, block.times_exposure()])
     contrast = np.zeros((1, len(regression.ridge)))
-    contrast[0, -1] = _per_unit(line, block.transform) * _per_unit(rows.design.exposure, rows.exposure_block.transform)
+    if rows.exposure.arm_values:
+        step = (rows.exposure.usual.signs @ rows.exposure_columns(rows.exposure.usual))[0, 0]
+    else:
+        step = _per_unit(rows.design.exposure, rows.exposure_block.transform)
+    contrast[0, -1] = _per_unit(line, block.transform) * step
     intervals = rows.sampling.intervals(
         [estimate.combined(contrast) for estimate in regression.estimates(adjustment.start)]
     )

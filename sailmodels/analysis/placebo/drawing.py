@@ -27,6 +27,7 @@ class Assignment:
     arm: Array
     scores: Array
     unit: Array | None  # The clusters or people that are each given one exposure; None for rows.
+    is_baseline: Array  # Each person's first row. Their later ones would tell how long they were followed.
 
     @staticmethod
     def of(adjustment: Adjustment) -> "Assignment":
@@ -37,11 +38,12 @@ class Assignment:
             if unit is None and len(first) < n and np.allclose(columns, columns[first[member]]):
                 unit = member
         scores = adjustment.scores.reshape(-1, n, adjustment.scores.shape[1]).mean(axis=0)
-        return Assignment(rows.sample, rows.exposure, rows.observed.arm[:n], scores, unit)
+        is_baseline = rows.sampling.first_of_each_person(order=rows.outcome.entry)[:n]
+        return Assignment(rows.sample, rows.exposure, rows.observed.arm[:n], scores, unit, is_baseline)
 
     @property
     def description(self) -> str:
-        if self.unit is not None:
+        if self.unit is not None and self.unit.max() + 1 < self.is_baseline.sum():
             return "for whole clusters"
         return "for each person"
 
@@ -50,8 +52,8 @@ class Assignment:
         if self.unit is not None:
             first = np.unique(self.unit, return_index=True)[1]
             scores = (
-                np.column_stack([np.bincount(self.unit, score) for score in self.scores.T])
-                / np.bincount(self.unit)[:, None]
+                np.column_stack([np.bincount(self.unit, score * self.is_baseline) for score in self.scores.T])
+                / np.bincount(self.unit, self.is_baseline)[:, None]
             )
             donor = first[_one_of(*self.exposure.donors(self.arm[first], scores, random), random)][self.unit]
         else:

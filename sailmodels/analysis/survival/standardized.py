@@ -23,7 +23,7 @@ from sailmodels.families.links import NegativeLog
 from sailmodels.families.outcome import Outcome
 from sailmodels.families.risk_sets import RiskSets
 from sailmodels.fitted.standardization import standardize
-from sailmodels.inference.likelihood import maximise
+from sailmodels.inference.likelihood import Refit, maximise
 from sailmodels.sampling.estimate import Estimate, Residuals
 from sailmodels.solver.columns import row_chunks
 
@@ -131,6 +131,14 @@ def round_times(first: float, last: float) -> Array:
     return np.asarray(np.arange(np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9) + 1) * step + 0.0)
 
 
+def _leverage(fit: Refit, arm: Array, weight_at_entry: Array) -> Array:
+    """A row's own; and in a cluster, that of all who share its arm there on the arm's baseline hazard."""
+    if not fit.sampling.is_clustered or fit.sampling.survey:
+        return np.asarray(fit.leverage)
+    cell = np.unique(fit.sampling.unit * (arm.max() + 1) + arm, return_inverse=True)[1]
+    return np.asarray(fit.leverage + np.bincount(cell, weight_at_entry)[cell] / np.bincount(arm, weight_at_entry)[arm])
+
+
 class _Model:
     """One copy's Cox model. A dose has one baseline hazard, and so proportional hazards."""
 
@@ -151,7 +159,8 @@ class _Model:
         shares = members * cohort.is_target
         self.share_of_target = float(shares.sum() / members.sum())
         self._shares = shares / shares.sum()
-        self._inflation = 1 / np.sqrt(1 - np.minimum(fit.leverage, 0.5))[:, None]  # As in HC2.
+        leverage = _leverage(fit, arm, followed.weight * (cohort.at_entry == np.arange(len(outcome))))
+        self._inflation = 1 / np.sqrt(1 - np.minimum(leverage, 0.5))[:, None]  # As in HC2 and CR2.
         influence = fit.derivatives.scores(fit.x) @ fit.bread * self._inflation
         priors = (np.sqrt(regression.prior_ridge)[:, None] * fit.bread)[regression.prior_ridge > 0]
         self.coefficients = Estimate(fit.params, influence, priors, Residuals(fit.n_columns))
@@ -198,7 +207,7 @@ class _Model:
         rows = np.flatnonzero((self._hazard_of_row == self._hazard_at[value]) & (index.last > 0))
         first, last, ends = index.first[rows, None], index.last[rows, None], reached[member[rows]]
         seen = outcome.y[rows, None] * per_event[last - 1] * (ends >= last)
-        expected = relative[rows] * (squares[np.clip(ends, first, last)] - squares[first])
+        expected = np.exp(fit.eta + outcome.offset)[rows, None] * (squares[np.clip(ends, first, last)] - squares[first])
         influence = -as_member
         influence[rows] += (
             per_hazard[member[rows]] * (outcome.weight[:, None] * self._inflation)[rows] * (seen - expected)

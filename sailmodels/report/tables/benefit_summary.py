@@ -38,7 +38,7 @@ def summarise_benefit(benefit: Benefit, analysis: Analysis) -> Document:
     note = (
         f"Each of {benefit.fold.max()} folds was scored by a model of the folds before it, and one more only served "
         f"for fitting. So these models saw fewer rows than the one behind predict_effect(), and may do worse. AUTOC "
-        f"is how far the effect in the highest ranked exceeds the average, over all cut-offs. People with equal "
-        f"predictions are ranked by the modifiers that were too weak to be selected."
+        f"is how far the effect in the first ranked is {'above' if benefit.sign > 0 else 'below'} the average, over "
+        f"all cut-offs. People with equal predictions are ranked by the modifiers that were too weak to be selected."
     )
     return Document([Table(title, header, rows, "lrrrr")], [note], [lead])
