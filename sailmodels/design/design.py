@@ -1,5 +1,6 @@
 """The learned design: all that turns any table into the model's columns."""
 
+import math
 import numbers
 import re
 from collections import Counter
@@ -72,7 +73,7 @@ class Design:
         call = re.match(r"(?:I\()?(?:np\.)?log(2|10|1p)?\(", expression.template) if expression else None
         if call is None or self.family.link.gives_ratios:
             return None
-        return float(call[1]) if call[1] in ("2", "10") else np.e
+        return float(call[1]) if call[1] in ("2", "10") else math.e
 
     @property
     def is_randomized(self) -> bool:

@@ -1,5 +1,6 @@
 """Effects: a fit's predictions with the exposure, and perhaps a modifier, set to chosen values in every row."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,7 +125,7 @@ def warn_if_ratio_of_logs(design: Design, estimand: Estimand) -> None:
         warn(
             f"The outcome {design.roles['outcome'].label} is a logarithm, so this is a ratio of mean logs, which "
             f"changes with the units. The ratio of geometric means is "
-            f"{'exp(d)' if base == np.e else f'{base:g} ** d'}, for the d of scale='difference'.",
+            f"{'exp(d)' if base == math.e else f'{base:g} ** d'}, for the d of scale='difference'.",
             DataWarning,
         )
 
