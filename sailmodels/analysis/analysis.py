@@ -103,10 +103,11 @@ class Analysis:
     @property
     def headline(self) -> pd.DataFrame:
         """The rows of `effects` that a report leads with."""
+        return self.headline_of(self.effects)
+
+    def headline_of(self, effects: pd.DataFrame) -> pd.DataFrame:
         is_conditional = self.record.follows_protocol and not self.family.standardized_scales
-        return self.effects[
-            self.effects["estimator"] == ("prespecified" if is_conditional else self.effects["estimator"].iloc[-1])
-        ]
+        return effects[effects["estimator"] == ("prespecified" if is_conditional else effects["estimator"].iloc[-1])]
 
     @property
     def heterogeneity(self) -> pd.DataFrame:

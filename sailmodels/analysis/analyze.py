@@ -5,17 +5,13 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import DataWarning, warn
 from sailmodels.tuning.cross_validation import LambdaChoice
 
-from .adjustment.adjustment import Adjustment
-from .adjustment.choice import choose_adjustment_set
-from .adjustment.lines import is_crowded
-from .adjustment.selection import select
+from .adjusting import adjust
 from .analysis import Analysis
-from .checks import check_not_determined, check_study
+from .checks import check_study
 from .options import AnalysisOptions
-from .record import AnalysisRecord
 from .rows import AnalysedRows
 
-_AT_ONCE = ("effects", "heterogeneity", "proportional_hazards", "cautions")
+_AT_ONCE = ("effects", "heterogeneity", "proportional_hazards", "proportional_odds", "cautions")
 
 
 def analyze(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Analysis:
@@ -32,13 +28,3 @@ def analyze(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runn
     for caution in analysis.result("cautions"):
         warn(caution, DataWarning)
     return analysis
-
-
-def adjust(rows: AnalysedRows, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Adjustment:
-    """Every step that chooses."""
-    fit, strength = select(rows, tuning, Runner(runner.n_jobs), for_exposure=is_crowded(rows))
-    is_prognostic = fit.terms[["main", "interaction"]].any(axis=1).to_numpy()
-    adjustment_set = choose_adjustment_set(rows, strength, is_prognostic, options.pairs)
-    adjustment = Adjustment(AnalysisRecord(fit, options, rows.exposure, adjustment_set), rows, runner)
-    check_not_determined(adjustment)
-    return adjustment

@@ -42,16 +42,31 @@ def check_study(rows: AnalysedRows, options: AnalysisOptions) -> None:
             f"{rows.n_people:g} rows are too few for the {n_columns} columns of the exposure and the adjusters. Use "
             "fewer adjusters or df."
         )
+    if rows.family.has_ordered_levels:
+        _check_levels_overlap(rows)
     for arm in _arms(rows):
         if arm.effective_size == 0:
             raise SailError(
-                f"The outcome {rows.design.roles['outcome'].label!r} has no {'non-events' if arm.events else 'events'} "
-                f"in the {counted(arm.people, 'row')} where {exposure!r} is {arm.value!r}. That is separation: the "
-                "ratio is 0 or infinite, and has no interval here. Merge levels, or use an exact method."
+                f"The outcome {rows.design.roles['outcome'].label!r} has "
+                f"{'no non-events' if arm.events else rows.family.nothing_seen} in the {counted(arm.people, 'row')} "
+                f"where {exposure!r} is {arm.value!r}. That is separation: the ratio is 0 or infinite, and has no "
+                f"interval here. Merge levels, or use an exact method."
             )
         if arm.people < 2:
             raise SailError(
                 f"Only one row has {exposure!r} at {arm.value!r}, so its effect has no interval. Merge levels."
+            )
+
+
+def _check_levels_overlap(rows: AnalysedRows) -> None:
+    for number, value in enumerate(rows.exposure.arm_values):
+        own, others = (rows.outcome.y[(rows.observed.arm == number) == side] for side in (True, False))
+        if len(own) > 1 and (own.min() >= others.max() or own.max() <= others.min()):
+            raise SailError(
+                f"The outcome {rows.design.roles['outcome'].label!r} is never "
+                f"{'lower' if own.min() >= others.max() else 'higher'} where {rows.exposure.label!r} is {value!r} than "
+                "in any other row. That is separation: the odds ratio is 0 or infinite, and has no interval here. Use "
+                "an exact rank test."
             )
 
 

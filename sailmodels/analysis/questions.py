@@ -224,9 +224,8 @@ def predict_effect(
     needs_offset = not (design.family.has_rates or is_on_link_scale)
     if newdata is None:
         rows = analysis.fit.sample.rows
-        stratum = np.zeros(len(rows), int) if rows.outcome.stratum is None else rows.outcome.stratum
-        hazard = None if time is None else model.hazard_at(time, stratum)
-        effects = model.predict(design, propensity, rows.values, rows.outcome.offset * needs_offset, estimand, hazard)
+        offset = rows.outcome.offset * needs_offset
+        effects = model.predict(design, propensity, rows.values, offset, estimand, time, rows.outcome.stratum)
         return rows.by_subject(effects, name)
     if design.exog_names is not None and (adjust is not None or isinstance(newdata, np.ndarray | list)):
         newdata = table_from_arrays(design, None, newdata, None, adjust)
@@ -235,12 +234,8 @@ def predict_effect(
     new = read_new_rows(design, Table(newdata, "newdata"), model.variables(propensity), None if needs_offset else 0.0)
     effects = np.empty(0)
     if new.is_complete.any():
-        hazard = (
-            None
-            if time is None
-            else model.hazard_at(time, strata_of(analysis.fit, newdata, strata, new.index))[new.is_complete]
-        )
-        effects = model.predict(design, propensity, new.values, new.offset, estimand, hazard)
+        stratum = None if time is None else strata_of(analysis.fit, newdata, strata, new.index)[new.is_complete]
+        effects = model.predict(design, propensity, new.values, new.offset, estimand, time, stratum)
         used = [term for term in model.outcome.terms if set(term.variables) <= new.values.keys()]
         warn_if_extrapolating(used, new.values, design.names)
     return pd.Series(new.spread(effects), new.index, name=name)

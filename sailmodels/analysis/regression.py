@@ -12,6 +12,7 @@ from sailmodels.inference.bias import has_bias_rule, without_bias
 from sailmodels.inference.likelihood import Refit, maximise
 from sailmodels.inference.sandwich import corrected_estimate, model_estimate, overdispersion, steadied_estimate
 from sailmodels.sampling.estimate import Estimate
+from sailmodels.sampling.pooling import Intervals
 
 from . import settings
 from .rows import AnalysedRows, ColumnBlock, ImputedCopy
@@ -35,12 +36,13 @@ class Regression:
         self.exposure_span = slice(1, ends[0])
         self.spans = [slice(first, last) for first, last in itertools.pairwise(ends)]
 
-    def columns_at(self, exposure: Array) -> Array:
-        """With the exposure's columns as given, for each row or for all alike."""
-        exposure = np.broadcast_to(exposure, self.rows.exposure_block.columns.shape)
+    def columns_at(self, exposure: Array, positions: Array | slice = slice(None)) -> Array:
+        """Of some rows, with the exposure's columns as given, for each row or for all alike."""
+        exposure = np.broadcast_to(exposure, self.rows.exposure_block.columns.shape)[positions]
         columns = [np.ones((len(exposure), 1)), exposure]
         for block in self.blocks:
-            columns += [block.columns * e[:, None] for e in exposure.T] if block.interacts else [block.columns]
+            own = block.columns[positions]
+            columns += [own * e[:, None] for e in exposure.T] if block.interacts else [own]
         return np.hstack(columns)
 
     @property
@@ -105,6 +107,9 @@ class Regression:
             estimate = steadied_estimate(fit, is_lean)
         else:
             estimate = corrected_estimate(fit, True, is_lean)
+        return self.with_priors(estimate, fit)
+
+    def with_priors(self, estimate: Estimate, fit: Refit) -> Estimate:
         ridge = self.prior_ridge
         return estimate.with_errors(np.sqrt(fit.scale * ridge[ridge > 0])[:, None] * fit.bread[ridge > 0])
 
@@ -116,3 +121,8 @@ class Regression:
         contrasts = np.zeros((len(estimand.pairs), len(self.ridge)))
         contrasts[:, self.exposure_span] = estimand.signs @ self.rows.exposure_columns(estimand)
         return contrasts
+
+    def exposure_intervals(self, estimates: list[Estimate]) -> Intervals:
+        """Of the usual contrasts, pooled over the copies."""
+        contrasts = self.exposure_contrasts(self.rows.exposure.usual)
+        return self.rows.sampling.intervals([estimate.combined(contrasts) for estimate in estimates])

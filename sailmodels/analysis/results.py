@@ -11,14 +11,17 @@ from sailmodels.data.variables import Variable
 from .adjustment.adjustment import Adjustment
 from .checks import cautions
 from .description.balance import balance
+from .description.missing import CompleteCases, complete_cases, missing_table
 from .description.table_one import Description, describe
 from .effects.estimators import Effects, average_effects
 from .effects.means import arm_means
+from .effects.ordered import proportional_odds
 from .modifiers.baseline import baseline_variable
 from .modifiers.individual import IndividualEffects, fit_individual_effects
 from .modifiers.product_terms import product_terms
 from .modifiers.subgroups import all_subgroups, risk_groups
 from .modifiers.tests import Heterogeneity, heterogeneity_tests
+from .survival.competing import competing_ratios
 from .survival.curves import SurvivalCurves
 from .survival.hazards import proportional_hazards
 from .survival.standardized import survival_curves
@@ -36,6 +39,8 @@ RESULTS = {
     "balance": Result(pd.DataFrame, balance),
     "cautions": Result(list[str], cautions),
     "proportional_hazards": Result(dict[str, float] | None, proportional_hazards),
+    "proportional_odds": Result(dict[str, float] | None, proportional_odds),
+    "competing": Result(pd.DataFrame, competing_ratios),
     "subgroups": Result(pd.DataFrame, partial(all_subgroups, "link")),
     "subgroups_difference": Result(pd.DataFrame, partial(all_subgroups, "difference")),
     "subgroups_ratio": Result(pd.DataFrame, partial(all_subgroups, "ratio")),
@@ -45,5 +50,7 @@ RESULTS = {
     "baseline": Result(Variable, baseline_variable),
     "individual": Result(IndividualEffects, fit_individual_effects),
     "survival": Result(SurvivalCurves | str, survival_curves),
+    "missing": Result(pd.DataFrame, missing_table),
+    "complete_cases": Result(CompleteCases | str, complete_cases),
     "description": Result(Description, describe),
 }

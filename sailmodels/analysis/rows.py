@@ -93,6 +93,12 @@ class AnalysedRows:
         rows._blocks = {key: block for key, block in self._blocks.items() if derived.keys().isdisjoint(block.variables)}
         return rows
 
+    def with_outcome(self, outcome: Outcome) -> "AnalysedRows":
+        """Another, with the same weights."""
+        rows = AnalysedRows(Sample(self.design, replace(self.sample.rows, outcome=outcome, given=None)))
+        rows.values, rows._blocks = self.values, self._blocks
+        return rows
+
     @cached_property
     def copies(self) -> list[ImputedCopy]:
         if self.outcome.n_copies == 1:
@@ -142,6 +148,11 @@ class AnalysedRows:
     @cached_property
     def adjusters(self) -> list[Term]:
         return [*self.design.adjusters, *(self.design.terms[index] for index in self.design.adjusted)]
+
+    @property
+    def adjuster_blocks(self) -> list[ColumnBlock]:
+        """Of the prespecified model."""
+        return [self.joint_block(self.adjusters).with_ridge(self.no_ridge)] if self.adjusters else []
 
     def exposure_columns(self, estimand: Estimand) -> Array:
         """A row for each of the values that an estimand compares."""

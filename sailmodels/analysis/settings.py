@@ -112,6 +112,13 @@ FEWEST_SCORE_VALUES = 20  # A spline of the baseline score needs a few for each 
 # second. Smaller gains are within the noise of cross-validation.
 CLEAR_GAIN, STEP_GAIN, MOST_INDEX_STEPS = 0.9, 0.99, 6
 
+# Ordered outcomes
+
+# As the z of the test of proportional odds grows over this range, each arm's own thresholds take over the chances of
+# the levels. By chance, they then have 5% of the say.
+OWN_THRESHOLDS = (1.65, 2.5)
+MOST_THRESHOLD_DEGREE = 5  # Seven levels are tested in full. With more, sparse ones would spoil the χ².
+
 # Survival
 
 MOST_SURVIVAL_TIMES = 1000  # Each has a covariance, in memory and in a saved file.

@@ -12,7 +12,9 @@ from sailmodels._parallel import Runner
 from sailmodels._types import Truth
 from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.analyze import analyze
 from sailmodels.analysis.benefit.validation import benefit
+from sailmodels.analysis.description.missing import complete_cases_of
 from sailmodels.analysis.modifiers.subgroups import BY_ARM
 from sailmodels.analysis.placebo.check import placebo_check
 from sailmodels.errors import DataWarning, SailError, warn
@@ -160,7 +162,10 @@ class SailAnalysis:
 
     @property
     def means(self) -> pd.DataFrame:
-        """Each `level`'s standardised mean, risk or rate, as an `estimate` with its `ci_lower` and `ci_upper`."""
+        """Each `level`'s standardised mean, risk or rate, as an `estimate` with its `ci_lower` and `ci_upper`.
+
+        For an ordered outcome there is a row for the chance of each `outcome`.
+        """
         return self._record.result("means").copy()
 
     @property
@@ -241,7 +246,8 @@ class SailAnalysis:
     def risk(self, times: Any, *, alpha: float | None = None) -> pd.DataFrame:
         """Cox only: the standardised risk by each time under each exposure, with their differences and ratios.
 
-        Each level of the exposure has its own baseline hazard, so this holds where the curves cross.
+        Each level of the exposure has its own baseline hazard, so this holds where the curves cross. With competing
+        events, the risk is the cumulative incidence.
         """
         times = checked_times(times, may_be_negative=True)
         return questions.risks(self._record, times, self._alpha(alpha))
@@ -262,8 +268,34 @@ class SailAnalysis:
             self._record.result("proportional_hazards"), dtype=float, name=self._record.design.exposure.label
         )
 
+    @property
+    def proportional_odds(self) -> pd.Series:
+        """Ordinal only: the score test that the exposure's odds ratio is the same at every cut: `statistic`, `df` and
+        `pvalue`."""
+        record = self._record
+        if not record.family.has_ordered_levels:
+            raise SailError(f"Proportional odds need family='ordinal', and this analysis is {record.family.name}.")
+        return pd.Series(record.result("proportional_odds"), dtype=float, name=record.design.exposure.label)
+
+    def plot_levels(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Ordinal only: `means`, as stacked bars."""
+        from sailmodels.report.plots.levels_plot import plot_levels
+
+        return plot_levels(self._record, ax)
+
+    @property
+    def competing(self) -> pd.DataFrame:
+        """With competing events: the hazard ratio of each other `cause`, and Fine and Gray's for the event.
+
+        The other columns are those of `effects`. Follow-up in intervals, or in matched sets, has no subdistribution.
+        """
+        return self._record.result("competing").drop(columns="se")
+
     def plot_survival(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Figure":
-        """Cox only: the standardised survival curves with their bands, and the numbers at risk."""
+        """Cox only: the standardised survival curves with their bands, and the numbers at risk.
+
+        With competing events, they are curves of the cumulative incidence.
+        """
         from sailmodels.report.plots.survival_plot import plot_survival
 
         return plot_survival(self._record, self._alpha(alpha), ax)
@@ -301,6 +333,21 @@ class SailAnalysis:
         from sailmodels.report.tables.study_tables import flow
 
         return flow(self._record)
+
+    @property
+    def missing(self) -> pd.DataFrame:
+        """For each column: how many values were `missing`, their `share`, and their `handling`.
+
+        A number that was imputed has its `observed_mean` beside its `imputed_mean`.
+        """
+        return self._record.result("missing").set_index("column")
+
+    @cached_property
+    def complete_cases(self) -> "SailAnalysis":
+        """Under `missing="impute"`, the analysis that `missing="drop"` gives."""
+        sample, tuning = complete_cases_of(self._record.fit)
+        record = analyze(sample, self._record.options, tuning, self._record.runner)
+        return SailAnalysis(record, SailResults(record.fit, self.results.model._of(sample)))
 
     @property
     def evalue(self) -> pd.Series:

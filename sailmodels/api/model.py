@@ -1,6 +1,6 @@
 """The model: data and options in, results out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.aliasing import warn_of_overlap
 from sailmodels.design.arrays import design_from_arrays, table_from_arrays
 from sailmodels.design.build import learn_design, read_validation, spec_from_formula
-from sailmodels.design.declarations import Declarations
+from sailmodels.design.declarations import IMPUTATIONS, Declarations
 from sailmodels.design.labels import labelled
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, check_choice, counted
@@ -24,6 +24,7 @@ from sailmodels.fitted.assemble import fit_of, path_of
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.fitted.statistics import Validation
 from sailmodels.formula.functions import caller_scope
+from sailmodels.imputation.impute import imputed_sample
 from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.options import RULES, PathOptions, checked_lambda, path_options
@@ -53,7 +54,7 @@ class Sail:
         Columns that are always in, unpenalised.
     family, weights, offset, cluster, strata, freq_weights, survey_strata, subset, id
         As in `sail`, with arrays in place of names.
-    event, reference, aggregated, randomized, labels, missing
+    event, censored, reference, aggregated, randomized, labels, missing, imputations, seed, n_jobs, progress
         As in `sail`.
 
     Examples
@@ -83,29 +84,27 @@ class Sail:
         subset: Any = None,
         id: Any = None,
         event: Any = None,
+        censored: Any = None,
         reference: Any = None,
         aggregated: bool | None = None,
         randomized: bool | None = None,
         labels: Mapping[str, str] | None = None,
         missing: str = "drop",
+        imputations: int = IMPUTATIONS,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> None:
         extras = dict(
             zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset, id), strict=True)
         )
-        self._sample = Sample(
-            *design_from_arrays(
-                endog,
-                exog,
-                exposure,
-                groups,
-                find_family(family),
-                adjust,
-                extras,
-                Declarations(event, reference, aggregated, randomized),
-                missing,
-                labels,
-            )
-        )
+        parts = endog, exog, exposure, groups, find_family(family), adjust, extras
+
+        def read(said: Declarations, missing: str) -> Sample:
+            return Sample(*design_from_arrays(*parts, said, missing, labels))
+
+        said = Declarations(event, reference, aggregated, randomized, censored)
+        self._sample = _sample(read, said, missing, imputations, seed, Runner(n_jobs, progress))
 
     @classmethod
     def from_formula(
@@ -124,11 +123,16 @@ class Sail:
         subset: Any = None,
         id: Any = None,
         event: Any = None,
+        censored: Any = None,
         reference: Any = None,
         aggregated: bool | None = None,
         randomized: bool | None = None,
         labels: Mapping[str, str] | None = None,
         missing: str = "drop",
+        imputations: int = IMPUTATIONS,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
         context: Mapping[str, Any] | None = None,
     ) -> "Sail":
         """Make a SAIL model from a formula. `sail` is this same function.
@@ -139,7 +143,7 @@ class Sail:
             `outcome ~ terms | exposure`. Each term is selected or dropped as a whole.
         data : table, or a list of imputed copies of one
             From pandas, Polars or Arrow. It is never changed.
-        family : {"gaussian", "binomial", "poisson", "negbin", "cox"}
+        family : {"gaussian", "binomial", "poisson", "negbin", "gamma", "ordinal", "cox"}
             Or the matching statsmodels family. A Cox outcome is `Surv(time, event)` or `Surv(entry, exit, event)`;
             a binomial one may be `cbind(cases, controls)`.
         adjust : str, optional
@@ -159,6 +163,8 @@ class Sail:
             Who a person is, where each has several rows. It is the cluster too, unless `cluster` names a larger unit.
         event : optional
             The value that marks the event, under "binomial" and "cox".
+        censored : optional
+            With `event`, the value or values that mark censoring. Every other value is then a competing event.
         reference : optional
             The exposure's reference level. The other of two levels is then the treated.
         aggregated : bool, optional
@@ -167,7 +173,13 @@ class Sail:
             Whether the exposure was assigned at random; by `cluster`, if it is constant within each.
         labels : dict, optional
             The names that tables, plots and sentences give to columns.
-        missing : {"drop", "raise"}
+        missing : {"drop", "raise", "impute"}
+            "impute" draws copies of the missing covariates and exposure, and weights those who have an outcome to
+            stand for those who lack one.
+        imputations, seed : int
+            How many copies are drawn, and the seed of those draws.
+        n_jobs, progress : optional
+            Of the imputation, as in `fit`.
         context : dict, optional
             Functions and constants for the formula, beside those in the caller's scope.
 
@@ -182,19 +194,15 @@ class Sail:
             zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset, id), strict=True)
         )
         scope = caller_scope(context)
-        spec = spec_from_formula(
-            formula,
-            data,
-            find_family(family),
-            adjust,
-            extras,
-            Declarations(event, reference, aggregated, randomized),
-            scope,
-        )
-        design, rows = learn_design(spec, scope, missing)
-        return cls._of(
-            Sample(labelled(design, labels, spec.tables[0]), rows, tables=[table.unread() for table in spec.tables])
-        )
+
+        def read(said: Declarations, missing: str) -> Sample:
+            spec = spec_from_formula(formula, data, find_family(family), adjust, extras, said, scope)
+            design, rows = learn_design(spec, scope, missing)
+            tables = [table.unread() for table in spec.tables]
+            return Sample(labelled(design, labels, spec.tables[0]), rows, tables=tables)
+
+        said = Declarations(event, reference, aggregated, randomized, censored)
+        return cls._of(_sample(read, said, missing, imputations, seed, Runner(n_jobs, progress)))
 
     @classmethod
     def _of(cls, sample: Sample) -> "Sail":
@@ -404,6 +412,18 @@ class Sail:
         self, run: ProcedureResult, path: Solutions | None = None, validation: Validation | None = None
     ) -> SailResults:
         return SailResults(fit_of(run, path, validation), self, run)
+
+
+def _sample(
+    read: Callable[[Declarations, str], Sample],
+    said: Declarations,
+    missing: str,
+    imputations: int,
+    seed: int,
+    runner: Runner,
+) -> Sample:
+    sample = read(said.imputing(missing, imputations, seed), missing)
+    return imputed_sample(sample, lambda: read(said, "drop"), runner) if sample.design.imputes else sample
 
 
 sail = Sail.from_formula

@@ -1,5 +1,6 @@
 """One fitted model, and all that users ask of it. The work is done elsewhere; this is its front."""
 
+import itertools
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +12,8 @@ from sailmodels._types import Truth
 from sailmodels.errors import SailError, check_choice
 from sailmodels.fitted.assemble import fit_of
 from sailmodels.fitted.fit import Fit
-from sailmodels.fitted.prediction import predict, residuals
-from sailmodels.fitted.survival import baseline_hazard, predict_survival
+from sailmodels.fitted.prediction import predict, predict_levels, residuals
+from sailmodels.fitted.survival import baseline_hazard, competing_fit, predict_survival
 from sailmodels.inference.imputations import fit_each
 from sailmodels.inference.plain_refit import plain_refit
 from sailmodels.inference.split_inference import infer
@@ -115,12 +116,20 @@ class SailResults:
         return self._fit.selected
 
     @property
-    def fittedvalues(self) -> pd.Series:
+    def thresholds(self) -> pd.Series:
+        """Ordinal only: between each level and the next, the α of logit P(Y ≤ level) = α − η."""
+        thresholds, levels = self._fit.statistics.thresholds, self._fit.design.outcome_coding.levels
+        if thresholds is None or levels is None:
+            raise SailError(f"Thresholds need family='ordinal', and this fit is {self.family}.")
+        return pd.Series(thresholds, [f"{low}|{high}" for low, high in itertools.pairwise(levels)], copy=True)
+
+    @property
+    def fittedvalues(self) -> pd.Series | pd.DataFrame:
         return self.predict()
 
     @property
     def resid(self) -> pd.Series:
-        """The outcome less its fitted mean. For Cox, martingale residuals."""
+        """The outcome less its fitted mean. For Cox, martingale residuals; for levels, P(lower) − P(higher)."""
         return residuals(self._fit)
 
     def predict(
@@ -131,7 +140,7 @@ class SailResults:
         exposure: Any = None,
         adjust: Any = None,
         offset: Any = None,
-    ) -> pd.Series:
+    ) -> pd.Series | pd.DataFrame:
         """Predict for new rows, or for those that were fitted.
 
         Parameters
@@ -140,12 +149,15 @@ class SailResults:
             It needs only the columns that the fit uses. A row that lacks one of their values gets NaN.
         which : {"mean", "linear"}
             The mean (for Cox, the hazard relative to the average row), or η. By default the mean; matched sets have
-            none, and give the odds relative to the average row.
+            none, and give the odds relative to the average row. An ordered outcome gives a column for each level's
+            chance.
         exposure, adjust : array, optional
             For a model made from arrays, where `newdata` is the new `exog`.
         offset : array or float, optional
             In place of the model's offset. It is required if that was given as an array.
         """
+        if self._fit.family.has_ordered_levels and which in (None, "mean"):
+            return predict_levels(self._fit, newdata, exposure, adjust, offset)
         return predict(self._fit, self._fit.coefficients, newdata, which, exposure, adjust, offset)[0].rename(None)
 
     @property
@@ -157,8 +169,14 @@ class SailResults:
         """Cox only: the chance of outlasting each time (columns) for each row. By default, at every event time.
 
         `arrays` are `exposure`, `adjust` and `offset`, as in `predict`, and `strata` if those were an array.
+
+        With competing events it is one less the cumulative incidence. The first call then fits their hazard too.
         """
-        return predict_survival(self._fit, newdata, times, arrays)
+        return predict_survival(self._fits_of_causes, newdata, times, arrays)
+
+    @cached_property
+    def _fits_of_causes(self) -> list[Fit]:
+        return [self._fit, competing_fit(self._fit)] if self._fit.family.has_competing_events else [self._fit]
 
     def at(self, lam: float | str) -> "SailResults":
         """The fit at "min", at "1se", or at any lambda. It is solved there, never interpolated."""

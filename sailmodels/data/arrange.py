@@ -1,7 +1,6 @@
 """From complete rows to the outcome and the sampling of each study design."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from .complete import CompleteRows
 from .follow_up import drop_empty_intervals, joined_intervals, read_follow_up
 from .memory import check_memory
 from .people import read_people
-from .response import read_outcome
+from .response import OutcomeCoding, read_outcome
 from .rows import Given, Rows
 from .table import Column, plain
 
@@ -25,15 +24,15 @@ from .table import Column, plain
 _SMALL_STRATUM = 10
 
 
-def arrange(complete: CompleteRows, family: Family, event_levels: list[Any] | None) -> Rows:
+def arrange(complete: CompleteRows, family: Family, coding: OutcomeCoding) -> Rows:
     roles = complete.roles
     if "freq_weights" in roles or "non_events" in roles:
         complete.drop(_people(complete) == 0, "a count of 0")
     if "entry" in roles:
         drop_empty_intervals(complete)
     if family.has_matched_sets:
-        _drop_idle_sets(complete, _outcome(complete, family, event_levels))
-    outcome = _outcome(complete, family, event_levels)
+        _drop_idle_sets(complete, _outcome(complete, family, coding))
+    outcome = _outcome(complete, family, coding)
     values = {name: complete.values[name] for name in complete.variables}
     strata = label_texts(complete.column("strata")) if "strata" in roles and family.has_time else []
     sampling = _sampling(complete, family, outcome)
@@ -49,6 +48,7 @@ def arrange(complete: CompleteRows, family: Family, event_levels: list[Any] | No
         complete.n_missing,
         complete.dropped_exposures,
         complete.is_filled,
+        complete.gaps,
     )
     if "non_events" in roles or (family.has_matched_sets and outcome.count is not None):
         return _one_outcome_in_a_row(rows, family.has_matched_sets)
@@ -85,22 +85,22 @@ def _people(complete: CompleteRows) -> Array:
     return people
 
 
-def _outcome(complete: CompleteRows, family: Family, event_levels: list[Any] | None) -> Outcome:
+def _outcome(complete: CompleteRows, family: Family, coding: OutcomeCoding) -> Outcome:
     roles, n = complete.roles, len(complete)
     count = _people(complete) if "freq_weights" in roles or "non_events" in roles else None
     if "non_events" in roles:
         y = _counts(complete, "outcome") / (_counts(complete, "outcome") + _counts(complete, "non_events"))
     else:
-        y = read_outcome(family, complete.column("outcome"), roles["outcome"].label, event_levels, complete.name_rows)
+        y = read_outcome(family, complete.column("outcome"), roles["outcome"].label, coding, complete.name_rows)
     weight = (complete.numbers("weights") if "weights" in roles else np.ones(n)) / complete.n_copies
     stratum = pd.factorize(complete.column("strata"))[0] if "strata" in roles else None
     if stratum is not None and family.has_matched_sets:  # Each imputed copy has sets of its own.
         stratum = stratum + np.repeat(np.arange(complete.n_copies), n // complete.n_copies) * (stratum.max() + 1)
     time, entry = read_follow_up(complete) if "time" in roles else (None, None)
     offset = complete.numbers("offset") if "offset" in roles else np.zeros(n)
-    return Outcome(
-        y, weight if count is None else weight * count, offset, time, entry, stratum, complete.n_copies, count
-    )
+    cause = y.astype(int) if family.has_competing_events else None
+    y, weight = y if cause is None else (cause == 1) * 1.0, weight if count is None else weight * count
+    return Outcome(y, weight, offset, time, entry, stratum, complete.n_copies, count, cause)
 
 
 def _drop_idle_sets(complete: CompleteRows, outcome: Outcome) -> None:

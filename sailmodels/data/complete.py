@@ -1,6 +1,7 @@
 """Reads the used columns and roles, and keeps the rows that are complete."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 
 from .calls import with_calls_filled
 from .filling import filled
-from .roles import ROLES, Source
+from .gaps import LOST, Gaps, Lost, owner_of, with_stand_ins
+from .roles import RESPONSE, ROLES, SAMPLING, Source
 from .table import (
     Column,
     Table,
@@ -56,6 +58,12 @@ class Trial(NamedTuple):
     baseline: list[str]
 
 
+class Imputing(NamedTuple):
+    """Covariates get stand-ins for their missing values, and so does an exposure that was not randomised."""
+
+    keeps_lost: bool  # Whether the rows that have an outcome can be weighted to stand for those that lack one.
+
+
 class CompleteRows:
     """The used columns under one row mask: in the subset, with no missing value in any copy, and a positive weight."""
 
@@ -67,6 +75,7 @@ class CompleteRows:
         missing: str,
         mean_calls: Mapping[str, float],
         trial: Trial | None = None,
+        imputing: Imputing | None = None,
     ) -> None:
         self.index, self.n_copies, self._role = tables[0].frame.index, len(tables), tables[0].role
         self.roles, self.variables, self.missing = roles, list(variables), missing
@@ -94,7 +103,11 @@ class CompleteRows:
         self.whole_design = {role: self._codes(role) for role in ("survey_strata", "cluster", "id") if role in roles}
         if "subset" in roles:
             self._take_subset()
-        if missing != "raise":
+        self.gaps: Gaps | None = None
+        self.n_missing: dict[str, int] = {}
+        if imputing:
+            self._prepare_to_impute(imputing, set(named))
+        elif missing != "raise":
             self._fill([name for name in self._trial.baseline if name not in named])
         self.drop(self._incomplete(), "missing values")
         for name, column in self.values.items():
@@ -160,6 +173,66 @@ class CompleteRows:
             if absent.any() and not absent.all():
                 self.values[name], self.is_filled[name] = filled(self.values[name]), absent
 
+    def _lacks(self, roles: Iterable[str]) -> Array:
+        lacking = np.zeros(len(self), bool)
+        for role in set(roles) & self.roles.keys():
+            own = [self._arrays[role]] if role in self._arrays else [self.values[n] for n in self.roles[role].columns]
+            lacking |= np.any([np.zeros(len(self), bool), *map(is_missing, own)], axis=0)
+        return lacking
+
+    def _prepare_to_impute(self, imputing: Imputing, in_roles: set[str]) -> None:
+        """Set the rows without an outcome apart, and give the missing values stand-ins."""
+        if self.n_copies > 1:
+            raise SailError(
+                "missing='impute' takes one table, and these copies are imputed already. Drop that argument."
+            )
+        self.n_missing = {name: int(n) for name, column in self.values.items() if (n := is_missing(column).sum())}
+        if "weights" in self.roles:  # As a survey gives to those who were never examined.
+            known, weights = self._where_known("weights")
+            self.drop(
+                np.isin(np.arange(len(self)), known[as_numbers(weights, self.roles["weights"].label) == 0]),
+                "a weight of 0",
+            )
+        lacks_arm = np.any(
+            [np.zeros(len(self), bool), *(is_missing(self.values[n]) for n in self._trial.exposure)], axis=0
+        )
+        is_fitted = ~self._lacks(self.roles) & ~lacks_arm
+        is_lost = self._lacks(RESPONSE) & ~self._lacks(SAMPLING) & ~lacks_arm & imputing.keeps_lost
+        nestings = [self._codes(role) for role in ("strata", "cluster", "id") if role in self.roles]
+        gaps, filled_in = Gaps(group=nestings[-1] if nestings else None), dict(self.values)
+        for name in self.variables if is_fitted.any() else ():
+            column, absent = self.values[name], is_missing(self.values[name])
+            if absent[is_fitted].all():
+                raise SailError(
+                    f"Column {name!r} is missing in every row{' that has an outcome' * (not absent.all())}, so there "
+                    "is nothing to impute it from. Leave it out."
+                )
+            owner = owner_of(column, [groups[self.source] for groups in nestings])
+            if absent.any():
+                filled_in[name] = with_stand_ins(column, owner, is_fitted)
+                gaps.is_absent[name] = np.isin(np.arange(len(self.index)), self.source[absent])
+            if owner is not None:
+                gaps.owner[name] = np.full(len(self.index), -1)
+                gaps.owner[name][self.source] = owner
+        self.gaps = replace(gaps, lost=self._lost(is_lost, filled_in)) if is_lost.any() else gaps
+        kept_as_is = in_roles | set(self._trial.exposure)
+        self.values = {name: own if name in kept_as_is else filled_in[name] for name, own in self.values.items()}
+        self.drop(is_lost, LOST)
+
+    def _lost(self, is_lost: Array, values: Mapping[str, Column]) -> Lost:
+        amounts = []
+        for role in ("weights", "freq_weights"):
+            amount = np.ones(len(self))
+            if role in self.roles:
+                known, column = self._where_known(role)
+                amount[known] = as_numbers(column, self.roles[role].label)
+            if not (np.isfinite(amount) & (amount >= 0))[is_lost].all():
+                raise SailError(
+                    f"{self.roles[role].label!r} is negative or infinite in a row without an outcome. Mend it."
+                )
+            amounts.append(amount[is_lost])
+        return Lost(self.source[is_lost], {name: values[name][is_lost] for name in self.variables}, *amounts)
+
     def in_any_copy(self, flags: Array) -> Array:
         return np.tile(flags.reshape(self.n_copies, -1).any(axis=0), self.n_copies)
 
@@ -172,20 +245,22 @@ class CompleteRows:
                 absent = self.in_any_copy(absent)
                 counts[name] = int(absent.sum()) // self.n_copies
                 incomplete |= absent
-        self.n_missing = counts
+        self.n_missing = counts | self.n_missing
         if self.missing == "drop":
             self._warn_of_unimputed_copy()
         worst = ", ".join(f"{name!r} ({counts[name]})" for name in sorted(counts, key=lambda name: -counts[name])[:5])
+        remedy = "Leave out those columns, or pass missing='impute'."
+        if self.gaps is not None or self._role != "data" or self.n_copies > 1:
+            remedy = "Leave out or mend those columns."
         if incomplete.all():
-            raise SailError(f"No row is complete. Values are missing in {worst}. Leave out or impute those columns.")
+            raise SailError(f"No row is complete. Values are missing in {worst}. {remedy}")
         if counts and self.missing == "raise":
-            raise SailError(f"Values are missing in {worst}. Impute them, or pass missing='drop'.")
+            raise SailError(f"Values are missing in {worst}. Pass missing='impute' or 'drop'.")
         if counts and self.missing == "drop" and incomplete.mean() > 0.1:
             warn(
                 f"{(count := incomplete.sum() // self.n_copies)} of {len(self) // self.n_copies} rows "
                 f"{'was' if count == 1 else 'were'} dropped from "
-                f"{self._role} for missing values, most of them in {worst}. Consider leaving out or imputing those "
-                "columns.",
+                f"{self._role} for missing values, most of them in {worst}. {remedy}",
                 DataWarning,
             )
         return incomplete
@@ -243,7 +318,11 @@ class CompleteRows:
         }
         named = dict.fromkeys([*self.variables, *(name for source in roles.values() for name in source.columns)])
         arrays = {source.label: self._arrays[role] for role, source in roles.items() if source.evaluate is None}
-        return {name: self.values[name] for name in named} | arrays
+        columns = {name: self.values[name] for name in named}
+        for name, is_absent in self.gaps.is_absent.items() if self.gaps else ():
+            if isinstance(columns[name], np.ndarray):  # A stand-in may repeat an odd value.
+                columns[name] = np.where(is_absent[self.source], np.median(columns[name]), columns[name])
+        return columns | arrays
 
     def column(self, role: str) -> Column:
         if role in self._arrays:

@@ -78,7 +78,7 @@ def joined_intervals(rows: Rows) -> Rows:
     (order, continues), outcome = in_sequence(rows), rows.outcome
     assert outcome.entry is not None and outcome.time is not None
     before = np.roll(order, 1)
-    continues &= (outcome.entry[order] == outcome.time[before]) & (outcome.y[before] == 0)
+    continues &= (outcome.entry[order] == outcome.time[before]) & ~outcome.has_any_event[before]
     for column in (*rows.values.values(), outcome.weight, outcome.offset, outcome.stratum, outcome.count):
         if column is not None and continues.any():
             codes = column.codes if isinstance(column, pd.Categorical) else column
@@ -91,5 +91,5 @@ def joined_intervals(rows: Rows) -> Rows:
     as_first_given, fitted_as = np.argsort(heads), np.empty(len(rows), int)
     fitted_as[order] = np.argsort(as_first_given)[np.cumsum(~continues) - 1]
     taken, tails = rows.take(heads[as_first_given]), tails[as_first_given]
-    joined = replace(taken.outcome, y=outcome.y[tails], time=outcome.time[tails])
+    joined = replace(outcome.take(tails), entry=taken.outcome.entry)
     return replace(taken, outcome=joined, given=Given(fitted_as, outcome, rows.source))

@@ -1,26 +1,58 @@
 """Reads the outcome, and says why if it does not suit its family."""
 
+import re
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.errors import DataWarning, SailError, listing, suggestion, warn
+from sailmodels.errors import DataWarning, SailError, listing, warn
 from sailmodels.families.family import Family
 
 from .events import guess_event, looks_like_censoring
 from .levels import level_numbers
-from .table import Column, as_numbers, observed_levels, quoted, read_column
+from .outcome_levels import causes_of, declared_level, ordered_levels
+from .table import Column, as_numbers, observed_levels, quoted
 
 
-def event_levels(
+@dataclass(frozen=True)
+class OutcomeCoding:
+    """How the outcome's values become numbers. Without `levels`, they are numbers already."""
+
+    levels: list[Any] | None = None
+    causes: list[int] | None = None  # Of each level, where a survival outcome has more than two.
+    # The values of a column that a comparison such as `status == 1` censors, where those are several.
+    merged_values: list[Any] = field(default_factory=list)
+
+    def value_of(self, cause: int) -> Any:
+        assert self.levels is not None
+        return self.levels[cause if self.causes is None else self.causes.index(cause)]
+
+    @property
+    def competing_values(self) -> list[Any]:
+        return [level for level, cause in zip(self.levels or (), self.causes or ()) if cause > 1]
+
+
+def learn_outcome_coding(
+    family: Family, column: Column, label: str, is_ordered: bool, times: str, event: Any, censored: list[Any]
+) -> OutcomeCoding:
+    """`is_ordered` says that the user set the levels' order, and `times` is how they wrote the follow-up."""
+    if censored and not family.has_time:
+        raise SailError(f"censored= has no meaning under family={family.name!r}. It is for 'cox'.")
+    if family.has_time and (censored or (event is not None and len(observed_levels(column)) > 2)):
+        return OutcomeCoding(*causes_of(column, label, event, censored))
+    if family.has_ordered_levels and event is None:
+        return OutcomeCoding(ordered_levels(column, label, is_ordered))
+    return OutcomeCoding(_event_levels(family, column, label, is_ordered, times, event))
+
+
+def _event_levels(
     family: Family, column: Column, label: str, is_ordered: bool, times: str, declared: Any
 ) -> list[Any] | None:
-    """The non-event and the event of a binomial outcome or an event flag.
-
-    `is_ordered` says that the user set the levels' order, and `declared` is the value that they named as the event.
-    """
+    """The non-event and the event of a binomial outcome or an event flag."""
     if not family.has_event_flag:
         if declared is not None:
             raise SailError(f"event= has no meaning under family={family.name!r}. It is for 'binomial' and 'cox'.")
@@ -39,11 +71,15 @@ def event_levels(
     if len(levels) == 1:
         raise SailError(f"The outcome {label!r} is constant, always {levels[0]!r}. It needs events and non-events.")
     if len(levels) > 2:
-        remedy = f"Use another family, or write the event as a comparison, such as I({label} == {levels[-1]!r})."
+        remedy = (
+            f"If they have an order, use family='ordinal'. Or write the event as a comparison, such as I({label} == "
+            f"{levels[-1]!r})."
+        )
         if family.has_time:
+            value = 1 if 1 in levels else levels[-1]
             remedy = (
-                f"For one kind of event, write Surv({times}, {quoted(label)} == {1 if 1 in levels else levels[-1]!r}). "
-                "The other kinds are then censored, which gives a cause-specific hazard."
+                f"If other events compete with one, pass event={value!r} and censored=. To censor the others instead, "
+                f"write Surv({times}, {quoted(label)} == {value!r})."
             )
         raise SailError(
             f"{label!r} must have two values to mark an event under family={family.name!r}, but it has {len(levels)}: "
@@ -62,10 +98,7 @@ def event_levels(
 
 
 def _as_declared(family: Family, levels: list[Any], declared: Any, label: str) -> list[Any]:
-    try:
-        event = levels[level_numbers(read_column(pd.Series([declared], dtype=object), "event"), levels)[0]]
-    except SailError:
-        raise SailError(f"event={declared!r} is no value of {label!r}. {suggestion(declared, levels)}") from None
+    event = declared_level("event", declared, levels, label)
     if len(levels) == 1 and not family.has_time:
         raise SailError(f"The outcome {label!r} is constant, always {event!r}. It needs events and non-events.")
     unseen = "censored" if isinstance(event, str) else int(event == 0)
@@ -73,16 +106,21 @@ def _as_declared(family: Family, levels: list[Any], declared: Any, label: str) -
 
 
 def read_outcome(
-    family: Family, column: Column, label: str, levels: list[Any] | None, name_rows: Callable[[Array], str]
+    family: Family, column: Column, label: str, coding: OutcomeCoding, name_rows: Callable[[Array], str]
 ) -> Array:
-    if levels is not None:
+    """With competing events, the causes."""
+    if coding.levels is not None:
         try:
-            return level_numbers(column, levels).astype(float)
+            return np.array(coding.causes or range(len(coding.levels)), float)[level_numbers(column, coding.levels)]
         except SailError as error:
             raise SailError(f"In the outcome {label}: {error}") from None
-    if isinstance(column, pd.Categorical) and len(observed_levels(column)) == 2:
+    levels = observed_levels(column) if isinstance(column, pd.Categorical) else []
+    if len(levels) == 2:
+        raise SailError(f"The outcome {label!r} has the levels {listing(levels)}. Use family='binomial'.")
+    if levels and all(isinstance(level, str) and re.search(r"[^\W\d_]{2}", level) for level in levels):
         raise SailError(
-            f"The outcome {label!r} has the levels {listing(observed_levels(column))}. Use family='binomial'."
+            f"The outcome {label!r} has the levels {listing(levels)}. If they have an order, make it an ordered "
+            "pandas.Categorical and use family='ordinal'. Otherwise study one of them, with family='binomial'."
         )
     y = as_numbers(column, label)
     family.check_values(y, label, name_rows)

@@ -33,6 +33,7 @@ ROLES = {
     )
 }
 RESPONSE = ("entry", "time", "outcome", "non_events")
+SAMPLING = ("weights", "freq_weights", "cluster", "survey_strata", "id")
 ARGUMENTS = tuple(name for name, role in ROLES.items() if role.title)
 
 

@@ -11,6 +11,7 @@ from sailmodels._types import Array
 from sailmodels.families.outcome import Outcome
 from sailmodels.sampling.sampling import Resample, Sampling
 
+from .gaps import Gaps
 from .matrices import values_of_rows
 from .table import Column, Values
 
@@ -38,6 +39,7 @@ class Rows:
     n_missing: dict[str, int] = field(default_factory=dict)  # In each column, before those rows were dropped.
     dropped_exposures: dict[str, dict[str, Column]] = field(default_factory=dict)  # In a trial, for each reason.
     is_filled: dict[str, Array] = field(default_factory=dict)  # In a trial, the rows whose baseline value was missing.
+    gaps: Gaps | None = None  # Under missing="impute".
 
     def __len__(self) -> int:
         return len(self.source)
@@ -87,6 +89,11 @@ class Rows:
         is_filled = {name: flags[rows] for name, flags in self.is_filled.items()}
         taken = replace(self, values=values, outcome=outcome, sampling=sampling, is_filled=is_filled)
         return replace(taken, source=self.source[rows], given=None)
+
+    def of_competing_events(self) -> "Rows":
+        """With all of them together as the event."""
+        assert self.outcome.cause is not None
+        return replace(self, outcome=self.outcome.of_causes(np.arange(2, self.outcome.cause.max() + 1)), given=None)
 
     def resampled(self, resample: Resample) -> "Rows":
         taken = self.take(resample.rows)

@@ -57,7 +57,7 @@ def design_from_arrays(
         and is_large(array)
         and not ("entry" in response and (extras["cluster"] is not None or extras["id"] is not None))
     )
-    if stays_raw and declarations.randomized and is_incomplete.any():  # A trial fills its missing values in.
+    if stays_raw and (missing == "impute" or (declarations.randomized and is_incomplete.any())):  # Values are filled.
         stays_raw = False
     if stays_raw:  # One column stands in for the matrix, so that its incomplete rows are dropped with the others.
         _check_names_differ([name for part in parts.values() for name in part.columns.tolist()], parts)

@@ -9,17 +9,19 @@ import pandas as pd
 
 from sailmodels.data.arrange import arrange
 from sailmodels.data.calls import learn_mean_calls
-from sailmodels.data.complete import CompleteRows, Trial, as_tables
+from sailmodels.data.complete import CompleteRows, Imputing, Trial, as_tables
 from sailmodels.data.counts import decide_if_aggregated, warn_if_weights_are_counts
 from sailmodels.data.implausible import warn_of_implausible_values
+from sailmodels.data.levels import level_numbers
 from sailmodels.data.memory import check_memory, reporting_lack_of_memory
 from sailmodels.data.order import Repeated
-from sailmodels.data.response import event_levels
+from sailmodels.data.outcome_levels import MOST_CAUSES, warn_of_lone_levels
+from sailmodels.data.response import OutcomeCoding, learn_outcome_coding
 from sailmodels.data.roles import ROLES, Source
 from sailmodels.data.rows import Rows
 from sailmodels.data.screening import screen_factor, screen_notes, screen_wildcard_column, warn_of_twin_levels
-from sailmodels.data.table import Table, Values, has_chosen_order, quoted
-from sailmodels.errors import SailError, check_choice, counted
+from sailmodels.data.table import Table, Values, has_chosen_order, observed_levels, quoted
+from sailmodels.errors import SailError, counted
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
@@ -110,7 +112,6 @@ def _enters_plainly(column: Any) -> bool:
 
 def learn_design(spec: ModelSpec, scope: Mapping[str, Any], missing: str) -> tuple[Design, Rows]:
     """`scope` holds the user's own functions and constants. Those that the formula uses are kept."""
-    check_choice("missing", missing, ("drop", "raise"))
     names = Names()
     with names.capturing(scope, spec.tables[0].names), reporting_lack_of_memory():
         return _learn(spec, names, missing)
@@ -124,11 +125,13 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     exposures = _columns([spec.exposure])
     trial = Trial(exposures, _columns(products[1:])) if spec.declarations.randomized else None
     mean_calls = learn_mean_calls(spec.tables[0], _columns(products), _whole_calls(spec))
+    sources, imputing = _sources(roles, names, spec.extras), _imputing(family, roles) if missing == "impute" else None
     complete = CompleteRows(
-        spec.tables, _columns(products), _sources(roles, names, spec.extras), missing, mean_calls, trial
+        spec.tables, _columns(products), sources, "drop" if imputing else missing, mean_calls, trial, imputing
     )
-    levels = _event_levels(spec, complete)
-    rows = arrange(complete, family, levels)
+    coding = _outcome_coding(spec, complete)
+    family = family.competing() if coding.competing_values else family
+    rows = arrange(complete, family, coding)
     is_aggregated = decide_if_aggregated(rows, family, "offset" in roles, spec.declarations.aggregated)
     rows = replace(rows, sampling=replace(rows.sampling, is_aggregated=is_aggregated))
     if rows.sampling.n_people < _FEWEST_ROWS:
@@ -136,6 +139,8 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
             f"The data has {counted(rows.nobs, 'complete row')}, too few to fit. At least {_FEWEST_ROWS} are needed."
         )
     family.check_varies(rows.outcome.y, roles["outcome"].label)
+    if family.has_ordered_levels:
+        warn_of_lone_levels(coding.levels or [], rows.outcome, roles["outcome"].label)
     _screen(spec, products, rows)
     warn_of_implausible_values(complete, rows, exposures)
     if "weights" in roles:
@@ -156,7 +161,7 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
         formula=spec.formula,
         family=family,
         roles=roles,
-        event_levels=levels,
+        outcome_coding=coding,
         adjusters=adjusters,
         exposure=exposure,
         terms=terms,
@@ -178,20 +183,33 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     return design, rows
 
 
-def _event_levels(spec: ModelSpec, complete: CompleteRows) -> list[Any] | None:
+def _imputing(family: Family, roles: Mapping[str, RoleSpec]) -> Imputing:
+    """A matched set has one weight, a count of controls says how many are lost, and an interval is only part of a
+    follow-up. So there, rows without an outcome are dropped."""
+    has_intervals = "entry" in roles and ("id" in roles or "cluster" in roles)
+    return Imputing(keeps_lost=not (family.has_matched_sets or "non_events" in roles or has_intervals))
+
+
+def _outcome_coding(spec: ModelSpec, complete: CompleteRows) -> OutcomeCoding:
     outcome, declared = spec.response["outcome"], spec.declarations.event
     if "non_events" in spec.response:
         if declared is not None:
             raise SailError("event= has no meaning with cbind(cases, controls), whose first column counts the events.")
-        return None
+        return OutcomeCoding()
     written = spec.tables[0].series(outcome.label) if outcome.is_column else pd.Series([0])
     times = ", ".join(
         quoted(own.label) if own.is_column else own.label for own in spec.response.values() if own is not outcome
     )
-    levels = event_levels(
-        spec.family, complete.column("outcome"), outcome.label, has_chosen_order(written), times, declared
+    said = declared, spec.declarations.censoring_values
+    coding = learn_outcome_coding(
+        spec.family, complete.column("outcome"), outcome.label, has_chosen_order(written), times, *said
     )
-    return list(map(bool, levels)) if levels and pd.api.types.infer_dtype(written) == "boolean" else levels
+    if spec.family.has_time and not outcome.is_column and len(outcome.columns) == 1 and coding.causes is None:
+        is_censored = level_numbers(complete.column("outcome"), coding.levels or []) == 0
+        merged = observed_levels(complete.values[outcome.columns[0]][is_censored])
+        coding = replace(coding, merged_values=merged if 1 < len(merged) <= MOST_CAUSES else [])
+    is_boolean = pd.api.types.infer_dtype(written) == "boolean"
+    return replace(coding, levels=list(map(bool, coding.levels))) if coding.levels and is_boolean else coding
 
 
 def _whole_calls(spec: ModelSpec) -> set[str]:
@@ -223,8 +241,9 @@ def read_rows(
         missing,
         design.mean_calls,
         trial,
+        _imputing(design.family, design.roles) if design.imputes and role == "data" else None,
     )
-    rows = arrange(complete, design.family, design.event_levels)
+    rows = arrange(complete, design.family, design.outcome_coding)
     if design.family.has_time and not rows.outcome.y.any():
         raise SailError(f"The outcome {design.roles['outcome'].label!r} has no events in {role}. Give it more rows.")
     return replace(rows, sampling=replace(rows.sampling, is_aggregated=design.is_aggregated))

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sailmodels._checks import count
 from sailmodels.data.events import looks_like_reference
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.table import Values, observed_levels, plain, read_column
-from sailmodels.errors import SailError, listing, suggestion
+from sailmodels.errors import SailError, check_choice, listing, suggestion
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.functions import Names
 from sailmodels.formula.splines import Spline
 from sailmodels.formula.terms import Term
+
+IMPUTATIONS = 20
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,10 @@ class Declarations:
     reference: Any = None
     aggregated: Any = None
     randomized: Any = None
+    censored: Any = None
+    missing: Any = None  # "impute", and then with the next two.
+    imputations: Any = None
+    seed: Any = None
 
     def __post_init__(self) -> None:
         for name in ("aggregated", "randomized"):
@@ -32,11 +39,35 @@ class Declarations:
         for name in ("event", "reference"):
             if getattr(self, name) is not None and (np.ndim(getattr(self, name)) or pd.isna(getattr(self, name))):
                 raise SailError(f"{name} must be one value of its column, not {getattr(self, name)!r}.")
+        if self.censored is not None and (not self.censoring_values or pd.isna(self.censoring_values).any()):
+            raise SailError(
+                f"censored must be a value of the event's column, or a list of them, not {self.censored!r}."
+            )
+
+    def imputing(self, missing: Any, imputations: Any, seed: Any) -> "Declarations":
+        check_choice("missing", missing, ("drop", "raise", "impute"))
+        if missing == "impute":
+            return replace(
+                self, missing=missing, imputations=count("imputations", imputations, 2), seed=count("seed", seed, 0)
+            )
+        if (imputations, seed) != (IMPUTATIONS, 0):
+            raise SailError("imputations= and seed= are for missing='impute'. The folds have their seed in fit().")
+        return self
+
+    @property
+    def censoring_values(self) -> list[Any]:
+        if self.censored is None:
+            return []
+        return list(self.censored) if pd.api.types.is_list_like(self.censored) else [self.censored]
 
     @property
     def said(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: plain(value) for name, value in values.items() if value is not None}
+        return {
+            name: list(map(plain, value)) if pd.api.types.is_list_like(value) else plain(value)
+            for name, value in values.items()
+            if value is not None
+        }
 
 
 def with_reference(exposure: Term, reference: Any, values: Values, names: Names) -> Term:

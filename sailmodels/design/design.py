@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.data.response import OutcomeCoding
 from sailmodels.data.roles import RESPONSE, Source
 from sailmodels.data.table import Values
 from sailmodels.errors import SailError, listing, suggestion
@@ -46,7 +47,7 @@ class Design:
     formula: str | None
     family: Family
     roles: dict[str, RoleSpec]
-    event_levels: list[Any] | None
+    outcome_coding: OutcomeCoding
     adjusters: list[Term]
     exposure: Term  # NO_EXPOSURE in a model of main effects alone.
     terms: list[Term]
@@ -67,6 +68,11 @@ class Design:
         return self.roles.get("cluster", self.roles.get("id"))
 
     @property
+    def event(self) -> Any:
+        """The value that marks it, where the outcome is a flag."""
+        return self.outcome_coding.value_of(1) if self.family.has_event_flag and self.outcome_coding.levels else None
+
+    @property
     def log_base(self) -> float | None:
         """Where a numeric outcome is written as a logarithm."""
         expression = self.roles["outcome"].expression
@@ -78,6 +84,10 @@ class Design:
     @property
     def is_randomized(self) -> bool:
         return bool(self.declared.get("randomized"))
+
+    @property
+    def imputes(self) -> bool:
+        return "imputations" in self.declared
 
     @cached_property
     def blocks(self) -> list[list[Term]]:

@@ -27,15 +27,23 @@ class Sample:
     """Keeps the columns that it has built, so that later fits reuse them."""
 
     def __init__(
-        self, design: Design, rows: Rows, variables: Mapping[str, Variable] | None = None, tables: Sequence[Table] = ()
+        self,
+        design: Design,
+        rows: Rows,
+        variables: Mapping[str, Variable] | None = None,
+        tables: Sequence[Table] = (),
+        complete_cases: "Sample | str | None" = None,
     ) -> None:
-        """`tables` are the user's own, for subgroups by any column. They are never sent to a worker, or pickled."""
-        self.design, self.rows, self.tables = design, rows, tables
+        """`tables` are the user's own, for subgroups by any column. They are never sent to a worker, or pickled.
+
+        Imputed rows have the `complete_cases` beside them, or the reason that those cannot be fitted.
+        """
+        self.design, self.rows, self.tables, self.complete_cases = design, rows, tables, complete_cases
         self._coordinates: dict[tuple[bool, bool], Coordinates] = {}
         self._variables: dict[str, Variable] = dict(variables or {})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sample, (self.design, self.rows, self._variables)
+        return Sample, (self.design, self.rows, self._variables, (), self.complete_cases)
 
     def coordinates(self, standardize: bool, center: bool) -> Coordinates:
         key = (standardize, center)
@@ -91,7 +99,7 @@ class Sample:
         return Sample(self.design, self.rows.resampled(resample))
 
     def with_family(self, family: Family) -> "Sample":
-        other = Sample(replace(self.design, family=family), self.rows, tables=self.tables)
+        other = Sample(replace(self.design, family=family), self.rows, None, self.tables, self.complete_cases)
         other._coordinates, other._variables = self._coordinates, self._variables
         return other
 

@@ -8,11 +8,15 @@ from sailmodels.errors import SailError, check_choice
 from .binomial import Binomial
 from .cox import Cox
 from .family import Family
+from .gamma import Gamma
 from .gaussian import Gaussian
 from .negbin import NegativeBinomial
+from .ordinal import Ordinal
 from .poisson import Poisson
 
-_FAMILIES = {family.name: family for family in (Gaussian(), Binomial(), Poisson(), NegativeBinomial(), Cox())}
+_FAMILIES = {
+    family.name: family for family in (Gaussian(), Binomial(), Poisson(), NegativeBinomial(), Gamma(), Ordinal(), Cox())
+}
 
 
 def exposure_family(has_levels: bool) -> Family:

@@ -11,7 +11,7 @@ from sailmodels._types import Array
 from sailmodels.errors import SailError
 
 from .efron import ROOM_ROWS, efron_loss
-from .family import Family
+from .family import Derivatives, Family
 from .outcome import Outcome
 from .response import Response
 from .risk_sets import RiskSets
@@ -22,7 +22,7 @@ COX = 3
 class Cox(Family):
     name, code, loss_kernel = "cox", COX, efron_loss
     has_intercept, has_event_flag, has_time, has_independent_rows = False, True, True, False
-    has_known_variance = True
+    has_known_variance = shares_a_baseline = True
     regression_name = "Cox regression (Efron's method for ties)"
     ratio_name, means_name, summary_scales = "hazard ratio", "mean relative hazards", ("link",)
     discrimination_name = "concordance"
@@ -41,15 +41,23 @@ class Cox(Family):
     def is_multinomial(self, outcome: Outcome) -> bool:
         return True
 
-    def derivatives(self, outcome: Outcome, eta: Array) -> RiskSets:
+    def derivatives(self, outcome: Outcome, eta: Array) -> Derivatives:
         return RiskSets(outcome, self.response(outcome), eta)
 
     def stratified(self) -> Family:
         return self
 
+    def competing(self) -> Family:
+        return CauseSpecific()
+
+    def shifted_losses(self, outcome: Outcome, eta: Array, rows: Array, shifts: Array) -> Array:
+        """With the baseline hazard as it is."""
+        expected = self.evaluate(self.response(outcome), eta)[2][rows] / outcome.weight[rows]
+        return np.asarray(expected[:, None] * np.exp(np.minimum(shifts, 30)) - outcome.y[rows, None] * shifts)
+
     def baseline_hazard(self, outcome: Outcome, eta: Array) -> tuple[Array, Array, Array]:
         index = outcome.risk_index
-        return index.times, index.strata, index.cumulated(self.derivatives(outcome, eta).hazard)
+        return index.times, index.strata, index.cumulated(RiskSets(outcome, self.response(outcome), eta).hazard)
 
     @property
     def description(self) -> str:
@@ -81,3 +89,15 @@ class Cox(Family):
         scores = pd.DataFrame(self.derivatives(outcome, x @ results.params).scores(x)).groupby(model.groups).sum()
         influence = scores.to_numpy() @ np.asarray(results.cov_params())
         return PHRegResults(model, results.params, influence.T @ influence, covariance_type="robust")
+
+
+class CauseSpecific(Cox):
+    """The hazard of the event among those who have had no event of any kind (Prentice et al. 1978)."""
+
+    has_competing_events = True
+    regression_name = "cause-specific Cox regression (Efron's method for ties)"
+    ratio_name = "cause-specific hazard ratio"
+
+    @property
+    def description(self) -> str:
+        return "cox, cause-specific (Efron ties)"

@@ -81,6 +81,9 @@ class Family(ABC):
     has_matched_sets: ClassVar[bool] = False
     has_time: ClassVar[bool] = False
     has_independent_rows: ClassVar[bool] = True  # The loss is a sum over rows.
+    shares_a_baseline: ClassVar[bool] = False  # It is profiled out, so held-out rows have no loss of their own.
+    has_ordered_levels: ClassVar[bool] = False
+    has_competing_events: ClassVar[bool] = False
 
     has_known_variance: ClassVar[bool] = False  # It follows from the mean, so tests need no sandwich.
     can_be_overdispersed: ClassVar[bool] = False
@@ -94,6 +97,7 @@ class Family(ABC):
     means_name: ClassVar[str]
     scales: ClassVar[tuple[str, ...]] = ("difference", "ratio", "link")  # Those on which effects have a meaning.
     summary_scales: ClassVar[tuple[str, ...]]  # The first is the default for plots.
+    nothing_seen: ClassVar[str] = "no events"  # Of rows whose y are all 0.
     deviance_name: ClassVar[str] = "mean deviance"
     discrimination_name: ClassVar[str | None] = None
 
@@ -110,6 +114,10 @@ class Family(ABC):
             f"strata= has no meaning under family={self.name!r}: it is for Cox's baseline hazards, and for matched "
             f"sets under 'binomial'. Put a factor in adjust=, or give a survey's strata as survey_strata=."
         )
+
+    def competing(self) -> "Family":
+        """The family in which other events may come first."""
+        return self
 
     def estimated(self, outcome: Outcome, eta: Array) -> "Family":
         """With the likeliest `parameter` for a linear predictor."""
@@ -147,6 +155,13 @@ class Family(ABC):
     def derivatives(self, outcome: Outcome, eta: Array) -> Derivatives:
         return Derivatives(*self.evaluate(self.response(outcome), eta))
 
+    def shifted_losses(self, outcome: Outcome, eta: Array, rows: Array, shifts: Array) -> Array:
+        """The loss of one person in each of some rows, up to a constant, were its η alone to move by each of its
+        `shifts`, (rows, C)."""
+        repeated = np.repeat(rows, shifts.shape[1])
+        own = Outcome(outcome.y[repeated], np.ones(len(repeated)), outcome.offset[repeated])
+        return self.evaluate(self.response(own), (eta[rows, None] + shifts).ravel())[0].reshape(shifts.shape)
+
     def row_deviances(self, outcome: Outcome, etas: Array) -> Array:
         """Each row's weighted deviance, (L, n), for L linear predictors."""
         response, deviances = self.response(outcome), np.empty(etas.shape)
@@ -177,6 +192,10 @@ class Family(ABC):
         """The event times, their strata, and the cumulative hazard at η = 0, where there is one."""
         return None
 
+    def thresholds(self, outcome: Outcome, eta: Array) -> Array | None:
+        """Between ordered levels, where there are any."""
+        return None
+
     @property
     def description(self) -> str:
         return f"{self.name} ({self.link.name} link)"
@@ -197,7 +216,7 @@ class Family(ABC):
         return None
 
     @property
-    def statsmodels_options(self) -> dict[str, float]:
+    def statsmodels_options(self) -> Mapping[str, object]:
         return {}
 
     def statsmodels_fit(self, outcome: Outcome, labels: Mapping[str, str], exog: Any, groups: Any, start: Any) -> Any:

@@ -17,6 +17,7 @@ from sailmodels.compiled.compiling import entry_point, spliced
 from sailmodels.errors import SailError
 
 from .family import Derivatives, Family
+from .links import Logit
 from .outcome import Outcome
 from .response import LARGEST_EXPONENT, SMALLEST_CURVATURE, Response
 
@@ -162,6 +163,12 @@ class Matched(Family):
 
     def derivatives(self, outcome: Outcome, eta: Array) -> Derivatives:
         return SetDerivatives(self, outcome, eta)
+
+    def shifted_losses(self, outcome: Outcome, eta: Array, rows: Array, shifts: Array) -> Array:
+        """A shift adds to the log odds that the row is a case, given its set."""
+        y = outcome.y[rows, None]
+        chance = y - (self.evaluate(self.response(outcome), eta)[1] / outcome.weight)[rows, None]
+        return np.asarray(np.logaddexp(0, Logit()(chance) + shifts) - y * shifts)
 
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return min(n_events, n_rows - n_events)

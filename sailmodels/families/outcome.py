@@ -23,6 +23,7 @@ class Outcome:
     stratum: Array | None = None
     n_copies: int = 1  # Of each subject, where imputed tables are stacked.
     count: Array | None = None  # How many people each row stands for. The weight includes it.
+    cause: Array | None = None  # With competing events: 0 for censoring, 1 for the event, and more for the others.
 
     def __len__(self) -> int:
         return len(self.y)
@@ -47,6 +48,15 @@ class Outcome:
         if self.count is not None:
             vars(outcome)["count"] = np.round(self.count * shares)
         return outcome
+
+    def of_causes(self, causes: Array | list[int]) -> "Outcome":
+        """With some competing causes as the event, and every other as censoring."""
+        assert self.cause is not None
+        return replace(self, y=np.isin(self.cause, causes).astype(float))
+
+    @property
+    def has_any_event(self) -> Array:
+        return (self.y if self.cause is None else self.cause) > 0
 
     @property
     def n_people(self) -> float:
@@ -74,3 +84,13 @@ class Outcome:
     def risk_index(self) -> RiskIndex:
         assert self.time is not None
         return index_risk_sets(self.y, self.time, self.entry, self.stratum)
+
+
+def at_risk(outcome: Outcome, amounts: Array, times: Array) -> Array:
+    """The total of some amounts over the rows that are at risk at each of some increasing times."""
+
+    def reaching(ends: Array) -> Array:
+        return np.cumsum(np.bincount(np.searchsorted(times, ends, side="right"), amounts, len(times) + 1)[:0:-1])[::-1]
+
+    assert outcome.time is not None
+    return reaching(outcome.time) - (0.0 if outcome.entry is None else reaching(outcome.entry))

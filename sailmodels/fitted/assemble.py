@@ -107,6 +107,7 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
         survey_df=rows.sampling.residual_df(0) if rows.sampling.survey else None,
         dispersion=_dispersion(sample, eta, int(is_in.sum())),
         dropped=rows.dropped,
+        thresholds=design.family.thresholds(outcome, eta),
     )
 
 

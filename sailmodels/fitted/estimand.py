@@ -102,7 +102,7 @@ class Estimand:
         table = pd.DataFrame({"contrast": np.repeat(self.contrasts, len(self.at))})
         table = table.assign(**{name: np.ravel(values) for name, values in columns.items()})
         if self.scale == "link" and self.family.ratio_name:
-            ratio = self.family.ratio_name.replace(" ", "_")
+            ratio = "_".join(self.family.ratio_name.split()[-2:])
             for name in columns:
                 with np.errstate(over="ignore"):
                     table[ratio + name.removeprefix("estimate").removeprefix("ci")] = np.exp(table[name])

@@ -11,6 +11,7 @@ from sailmodels.data.table import Column, Table, aligned, as_numbers, is_missing
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice
+from sailmodels.families.ordinal import level_chances
 from sailmodels.formula.terms import evaluate_column
 
 from .coefficients import Coefficients
@@ -44,6 +45,16 @@ def predict(
     if len(values) > len(index):  # A subject's imputed copies are averaged.
         values = values.reshape(-1, len(index), len(coefficients)).mean(axis=0)
     return pd.DataFrame(values, index=index)
+
+
+def predict_levels(fit: Fit, newdata: Any, exposure: Any, adjust: Any, offset: Any) -> pd.DataFrame:
+    """The chance of each level of an ordered outcome."""
+    assert fit.statistics.thresholds is not None
+    eta = predict(fit, fit.coefficients, newdata, "linear", exposure, adjust, offset)[0]
+    chances = level_chances(fit.statistics.thresholds, eta.to_numpy())
+    return pd.DataFrame(
+        chances, eta.index, pd.Index(fit.design.outcome_coding.levels, name=fit.design.response_labels[0])
+    )
 
 
 def residuals(fit: Fit) -> pd.Series:

@@ -32,6 +32,7 @@ class Statistics:
     survey_df: float | None
     dispersion: float | None  # Pearson's, where counts may be overdispersed.
     dropped: dict[str, int]  # By reason.
+    thresholds: Array | None  # Between the levels of an ordered outcome.
 
 
 @dataclass(frozen=True)

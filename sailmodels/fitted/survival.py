@@ -1,17 +1,23 @@
 """A Cox fit's baseline hazard, and the survival that it predicts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sailmodels._parallel import Runner
 from sailmodels._types import Array
 from sailmodels.data.table import Table, aligned, plain, read_labels
+from sailmodels.design.sample import Sample
 from sailmodels.errors import ExtrapolationWarning, SailError, listing, warn
 from sailmodels.formula.terms import evaluate_column
+from sailmodels.tuning.procedure import ProcedureResult
 
+from .assemble import record_of_run
 from .fit import Fit
+from .incidence import BaselineHazard, predicted_risks
 from .prediction import predict, read_new_rows
 
 
@@ -22,27 +28,33 @@ def baseline_hazard(fit: Fit) -> pd.DataFrame:
         index = pd.MultiIndex.from_arrays(
             [np.array(fit.statistics.strata, object)[strata], times], names=["stratum", "time"]
         )
-    return pd.DataFrame({"cumulative_hazard": hazard, "survival": np.exp(-hazard)}, index)
+    table = pd.DataFrame({"cumulative_hazard": hazard}, index)
+    return table if fit.family.has_competing_events else table.assign(survival=np.exp(-hazard))
 
 
-def predict_survival(fit: Fit, newdata: Any, times: Any, arrays: Mapping[str, Any]) -> pd.DataFrame:
-    known, strata, hazard = _baseline(fit)
-    times = np.unique(known) if times is None else checked_times(times, "entry" in fit.design.roles)
+def competing_fit(fit: Fit) -> Fit:
+    """The same procedure, with every competing event as the outcome."""
+    procedure, sample = fit.repeatable(on_other_rows=False), fit.sample
+    if (validation := procedure.tuning.validation) is not None:
+        procedure = replace(procedure, tuning=replace(procedure.tuning, validation=validation.of_competing_events()))
+    run = ProcedureResult(Sample(sample.design, sample.rows.of_competing_events()), procedure, Runner(None))
+    return record_of_run(run, run.solution())
+
+
+def predict_survival(fits: list[Fit], newdata: Any, times: Any, arrays: Mapping[str, Any]) -> pd.DataFrame:
+    """The chance of not having had the first fit's event. A second fit is of the events that compete with it."""
+    fit, baselines = fits[0], list(map(_baseline, fits))
+    times = np.unique(baselines[0].times) if times is None else checked_times(times, "entry" in fit.design.roles)
     others = {name: values for name, values in arrays.items() if name != "strata"}
-    relative = predict(fit, fit.coefficients, newdata, "mean", **others)[0]
+    relatives = [predict(own, own.coefficients, newdata, "mean", **others)[0] for own in fits]
     if (times > fit.statistics.follow_up).any():
         warn(
             f"Follow-up ends at {fit.statistics.follow_up:g}. Later times are given the survival at that time.",
             ExtrapolationWarning,
         )
-    stratum, curves = (
-        strata_of(fit, newdata, arrays.get("strata"), relative.index),
-        np.full((len(relative), len(times)), np.nan),
-    )
-    for own in np.unique(stratum[stratum >= 0]):
-        slots = slice(*np.searchsorted(strata, [own, own + 1]))
-        curves[stratum == own] = np.append(0.0, hazard[slots])[np.searchsorted(known[slots], times, side="right")]
-    return pd.DataFrame(np.exp(-relative.to_numpy()[:, None] * curves), relative.index, pd.Index(times, name="time"))
+    index, causes = relatives[0].index, [(own.to_numpy(), baseline) for own, baseline in zip(relatives, baselines)]
+    risks = predicted_risks(causes, strata_of(fit, newdata, arrays.get("strata"), index), times)
+    return pd.DataFrame(1 - risks, index, pd.Index(times, name="time"))
 
 
 def strata_of(fit: Fit, newdata: Any, given: Any, index: pd.Index) -> Array:
@@ -81,9 +93,9 @@ def checked_times(times: Any, may_be_negative: bool) -> Array:
     return times
 
 
-def _baseline(fit: Fit) -> tuple[Array, Array, Array]:
+def _baseline(fit: Fit) -> BaselineHazard:
     times, hazard = fit.statistics.event_times, fit.statistics.cumulative_hazard
     if times is None or hazard is None:
         raise SailError(f"Hazards and survival need family='cox', and this fit is {fit.family.name}.")
     strata = fit.statistics.event_strata
-    return times, np.zeros(len(times), int) if strata is None else strata, hazard
+    return BaselineHazard(times, np.zeros(len(times), int) if strata is None else strata, hazard)

@@ -7,13 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sailmodels._types import Array
-from sailmodels.sampling.estimate import Estimate, Residuals
+from sailmodels.sampling.estimate import Estimate, Residuals, covariance_roots
 from sailmodels.sampling.sampling import Sampling
 from sailmodels.sampling.satterthwaite import LARGEST_LEVERAGE, HatMatrix
 
-from .likelihood import Refit
+from .likelihood import Refit, inverse
 
 # A direction is left untested where the null model's columns leave less than this share of its information.
 _LEAST_NEW = 1e-5
@@ -123,3 +124,19 @@ def score_pvalues(sampling: Sampling, copies: list[Scores], widths: Sequence[int
         robust = sampling.joint_tests([scores.robust for scores in copies], information, selections)
         pvalues = np.maximum(pvalues, robust * needs_sandwich)
     return np.where([selection.any(axis=(1, 2)) for selection in selections], pvalues, np.nan)
+
+
+def score_estimate(fit: Refit, score: Array, influence: Array, information: Array) -> Estimate:
+    """The score of a check on the model, with the model's own variance where the sampling allows it."""
+    if fit.sampling.is_simple:
+        return Estimate(score, 0 * influence, covariance_roots(information), None)
+    return Estimate(score, influence, influence[:0], Residuals(fit.n_columns))
+
+
+def chi_squared_test(sampling: Sampling, copies: Sequence[tuple[Estimate, Array]]) -> dict[str, float]:
+    """From each copy's score and its information. The `statistic` is the χ² that has the same `pvalue`."""
+    scores, information = [score for score, _ in copies], np.mean([own for _, own in copies], axis=0)
+    score, df = np.mean([score.values for score in scores], axis=0), len(information)
+    pvalue = sampling.joint_tests(scores, information[None], [np.eye(df)[None]]).item()
+    statistic = special.chdtri(df, pvalue) if pvalue > 0 else score @ inverse(information) @ score
+    return {"statistic": float(statistic), "df": df, "pvalue": pvalue}

@@ -42,8 +42,9 @@ def check_analysis(analysis: Analysis) -> None:
     if "baseline" in results:
         check_variable(results["baseline"])
     if "individual" in results:
-        _check_scores(results["individual"].baseline)
-        _check_scores(results["individual"].outcome)
+        for model in filter(None, (results["individual"], results["individual"].competing)):
+            _check_scores(model.baseline)
+            _check_scores(model.outcome)
     if isinstance(results.get("survival"), SurvivalCurves):
         _check_survival(results["survival"], len(usual.exposure_values))
     if "description" in results:

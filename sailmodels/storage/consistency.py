@@ -36,7 +36,7 @@ def check_fit(saved: Mapping[str, Any], design: Design) -> None:
     require(all(0 <= own < len(design.terms) for own in (*design.adjusted, *design.stratum_terms)), "adjusters")
     require("outcome" in design.roles and design.roles.keys() <= ROLES.keys(), "roles")
     require(design.family.has_time == ("time" in design.roles), "roles")
-    require(design.event_levels is None or len(design.event_levels) == 2, "outcome's levels")
+    _check_levels(design, saved["statistics"].thresholds)
     require([variable.name for variable in saved["variables"]] == design.variables, "variables")
     for variable in saved["variables"]:
         check_variable(variable)
@@ -55,6 +55,16 @@ def check_fit(saved: Mapping[str, Any], design: Design) -> None:
         )
         chosen = saved["solution"]["lambdas"][0]
         require(not isinstance(statistics.choice, str) or chosen in table["lam"].to_numpy(), "scores")
+
+
+def _check_levels(design: Design, thresholds: Any) -> None:
+    levels, causes = design.outcome_coding.levels, design.outcome_coding.causes
+    if design.family.has_ordered_levels:
+        require(levels and is_numbers(thresholds, len(levels) - 1), "outcome's levels")
+    elif causes is not None:
+        require(levels and len(levels) == len(causes) and 1 in causes and min(causes) >= 0, "outcome's levels")
+    else:
+        require(levels is None or len(levels) == 2, "outcome's levels")
 
 
 def check_term(term: Term) -> None:

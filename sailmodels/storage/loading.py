@@ -16,18 +16,21 @@ from sailmodels.analysis.options import AnalysisOptions
 from sailmodels.analysis.record import AnalysisRecord
 from sailmodels.analysis.results import RESULTS
 from sailmodels.data.complete import as_tables
+from sailmodels.data.response import OutcomeCoding
 from sailmodels.data.rows import Rows
+from sailmodels.data.variables import Variable
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.build import read_rows
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError, counted, listing
+from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 from sailmodels.families import find_family
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.estimand import Estimand, ask
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
+from sailmodels.imputation.impute import imputed_sample
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.procedure import Procedure
 
@@ -48,7 +51,10 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
     names = Names(saved["constants"] | {name: context[name] for name in saved["functions"]})
     keys = dict(saved["design"])
     family = replace(find_family(keys.pop("family")), parameter=keys.pop("family_parameter"))
-    design = Design(**keys, family=family.stratified() if "strata" in keys["roles"] else family, names=names)
+    coding = OutcomeCoding(keys.pop("event_levels"), keys.pop("causes"), keys.pop("merged_values"))
+    family = family.stratified() if "strata" in keys["roles"] else family
+    family = family.competing() if coding.competing_values else family
+    design = Design(**keys, family=family, outcome_coding=coding, names=names)
     check_fit(saved, design)
 
     def solutions(stored: Mapping[str, Any]) -> Solutions:
@@ -113,24 +119,48 @@ def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
     design = fit.design
     if design.exog_names is not None and isinstance(data, tuple):
         data = table_from_arrays(design, *data)
-    rows = read_rows(design, data, "data", arrays)
+    known = {name: variable for name, variable in fit.variables.items() if not variable.is_withheld}
+    rows, tables = read_rows(design, data, "data", arrays), [table.unread() for table in as_tables(data)]
+    if design.imputes:
+        return replace(
+            fit, data=_imputed_again(fit, Sample(design, rows, None, tables), data, arrays, known), variables=known
+        )
     if cause := _difference(rows, fit):  # A fit from a version 1 file took every number exactly as it was stored.
         rows = read_rows(design, data, "data", arrays, is_literal=True)
         if _difference(rows, fit):
             raise SailError(
                 f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
             )
-    known = {name: variable for name, variable in fit.variables.items() if not variable.is_withheld}
-    return replace(
-        fit, data=Sample(design, rows, known, [table.unread() for table in as_tables(data)]), variables=known
-    )
+    return replace(fit, data=Sample(design, rows, known, tables), variables=known)
 
 
-def _difference(rows: Rows, fit: Fit) -> str | None:
+def _imputed_again(
+    fit: Fit, sample: Sample, data: Any, arrays: Mapping[str, Any], known: Mapping[str, Variable]
+) -> Sample:
+    """The same seed gives the same copies, but only with the same arithmetic."""
+    declared = {
+        name: value for name, value in fit.design.declared.items() if name not in ("missing", "imputations", "seed")
+    }
+    plain = replace(fit.design, declared=declared)
+    sample = imputed_sample(sample, lambda: Sample(plain, read_rows(plain, data, "data", arrays)), Runner(None, None))
+    if cause := _difference(sample.rows, fit, is_deviance_known=False):
+        raise SailError(
+            f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
+        )
+    if _difference(sample.rows, fit):
+        warn(
+            "The imputed copies are not those that were fitted, so new results will differ a little from the saved "
+            "ones. Either some covariates have changed, or the file comes from another version or machine.",
+            DataWarning,
+        )
+    return Sample(sample.design, sample.rows, known, sample.tables, sample.complete_cases)
+
+
+def _difference(rows: Rows, fit: Fit, is_deviance_known: bool = True) -> str | None:
     if rows.nobs != fit.statistics.nobs:
         return f"it has {counted(rows.nobs, 'complete row')}, and the fit had {fit.statistics.nobs}"
     deviance = fit.family.deviance(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0])
-    if not np.isclose(deviance, fit.statistics.deviance, 1e-6):
+    if is_deviance_known and not np.isclose(deviance, fit.statistics.deviance, 1e-6):
         return "the fit leaves another deviance on it"
     if not np.isclose(rows.fingerprint, fit.statistics.fingerprint, rtol=0, atol=1e-6):
         return "its rows are in another order or in other clusters, so they would get other folds"

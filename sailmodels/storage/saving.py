@@ -48,8 +48,10 @@ def fit_content(fit: Fit) -> dict[str, Any]:
     identifying = fit.identifiers
     withheld = identifying - {*exposed(identifying, fit), *design.exposure.variables}
     constants, functions = _own_names(design.names, lists_of(identifying, design))
+    renamed: dict[str, Any] = {"family": design.family.name, "family_parameter": design.family.parameter}
+    renamed |= vars(design.outcome_coding) | {"event_levels": design.outcome_coding.levels}
     return {
-        "design": keys_of(schema.Design, design, family=design.family.name, family_parameter=design.family.parameter),
+        "design": keys_of(schema.Design, design, **renamed),
         "constants": constants,
         "functions": functions,
         "variables": [Variable.withheld(name) if name in withheld else fit.variable(name) for name in design.variables],

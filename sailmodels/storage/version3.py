@@ -9,14 +9,19 @@ import pandas as pd
 from . import version1, version2
 from .schema import Record, Section
 from .version1 import Coding, Expression, Factor, Level, Options, Role, Search, Spline, Term, Validation
-from .version2 import Statistics
 
 
 class Design(version2.Design):
     is_aggregated: bool
-    declared: dict[str, Level]
+    declared: dict[str, Level | list[Level]]
+    causes: list[int] | None  # Of each of `event_levels`, which are all the outcome's levels.
+    merged_values: list[Level]
     doubt_of_treated: str | None
     mean_calls: dict[str, float]
+
+
+class Statistics(version2.Statistics):
+    thresholds: np.ndarray | None
 
 
 class Variable(version1.Variable):
@@ -36,6 +41,7 @@ class Analysis(Section):
 
 class File(version2.File):
     design: Design
+    statistics: Statistics
     variables: list[Variable]  # type: ignore[assignment]
     analysis: Analysis | None  # type: ignore[assignment]
 
@@ -49,11 +55,14 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
     design = old["design"] | {
         "is_aggregated": bool(analysis and analysis["is_table"]),
         "declared": {},
+        "causes": None,
+        "merged_values": [],
         "doubt_of_treated": None,
         "mean_calls": _mean_calls(old["design"]["terms"]),
     }
     return old | {
         "design": design,
+        "statistics": Statistics(old["statistics"], thresholds=None),
         "variables": _without_tags(old["variables"]),
         "analysis": analysis and _analysis(analysis, old),
     }

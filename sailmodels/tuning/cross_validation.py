@@ -131,12 +131,12 @@ class CrossValidation:
         if whole and training and self.folds[fit - 1].tests_all_other_rows:
             held_out = Moments(whole.products - training.products, whole.centre)
             return np.maximum(held_out.squared_error(path.coefficients), 0.0)[None]
-        if not self.family.has_time:
+        if not self.family.shares_a_baseline:
             return self.family.row_deviances(self._held_out(fold), self.matrix.predict(path.coefficients, test)).sum(
                 axis=1
             )[None]
-        # A small fold has few risk sets of its own, so take what it adds to those of the training rows
-        # (Verweij and van Houwelingen).
+        # A small fold has few risk sets or levels of its own, so take what it adds to the training rows' loss
+        # (Verweij and van Houwelingen 1993).
         both = train.copy()
         both[test] = True
         etas = self.matrix.predict(path.coefficients, np.arange(len(train)))

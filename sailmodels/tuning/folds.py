@@ -71,7 +71,7 @@ def deal(sample: Sample, n_parts: int, random: np.random.Generator) -> Array:
     for name in sample.design.exposure.variables[:1]:
         if sample.variable(name).levels is not None:
             keys.append(pd.factorize(rows.values[name][first])[0])
-    if sample.design.family.has_event_flag:
+    if sample.design.family.has_event_flag or sample.design.family.has_ordered_levels:
         events, sizes = rows.sampling.totals(np.column_stack([rows.outcome.y * people, people])).T
         keys.append(events / sizes)
     return rows.sampling.deal(n_parts, keys, random)

@@ -33,13 +33,13 @@ def choose_adjustment_set(
     for index, ridge in () if design.is_randomized else lines.ridges.items():
         fixed.append(AdjustedTerm(design.terms[index].label, as_line(design.terms[index]), strength[index] > 0, ridge))
     straight = [OptionalTerm(term.label, as_line(term), LINE) for term in terms]
-    bends = _bends(rows, terms[: settings.MOST_CURVED_TERMS])
+    curves = bends(rows, terms[: settings.MOST_CURVED_TERMS])
     products = Products(rows, terms if seeks_products and not rows.is_aggregated else [])
 
     if design.is_randomized:  # Nothing confounds, so a line is only worth what it explains of the outcome.
         propensity, exposure_models = fit_propensity(rows, [], Products(rows, []))
     else:
-        propensity, exposure_models = fit_propensity(rows, [*straight, *bends], products)
+        propensity, exposure_models = fit_propensity(rows, [*straight, *curves], products)
     kept_for_exposure: dict[str, float] = {}
     for model in exposure_models:
         kept_for_exposure |= {
@@ -50,12 +50,12 @@ def choose_adjustment_set(
     modifiers = {term.label for term in design.terms}
     optional = [
         *straight[len(fixed) :],
-        *bends,
+        *curves,
         *(term for model in exposure_models for term in model.terms.values() if term.kind == PRODUCT),
         *(OptionalTerm(PROPENSITY, term, PROPENSITY) for term in propensity.terms),
         *(
             term._replace(kind=f"interaction: {term.kind}", interacts=True)
-            for term in [*straight, *bends]
+            for term in [*straight, *curves]
             if term.label in modifiers
         ),
     ]
@@ -78,7 +78,7 @@ def choose_adjustment_set(
     )
 
 
-def _bends(rows: AnalysedRows, terms: list[Term]) -> list[OptionalTerm]:
+def bends(rows: AnalysedRows, terms: list[Term]) -> list[OptionalTerm]:
     """The best number of knots grows about as the cube root of the rows, where the curve may have steps."""
     df = int(np.clip(np.round(rows.n_people ** (1 / 3)), *settings.ADJUSTMENT_DF))
     return [

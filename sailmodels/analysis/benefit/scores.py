@@ -11,9 +11,8 @@ from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.modifiers.shapes import leading_columns
 from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.analysis.survival.hazards import at_risk
 from sailmodels.families import exposure_family
-from sailmodels.families.outcome import Outcome
+from sailmodels.families.outcome import Outcome, at_risk
 from sailmodels.inference.likelihood import maximise
 from sailmodels.sampling.satterthwaite import LARGEST_LEVERAGE
 
@@ -53,12 +52,12 @@ def _events_by(rows: AnalysedRows, time: float) -> Array:
     assert outcome.time is not None
     times, slot = np.unique(outcome.time, return_inverse=True)
     x = np.vstack([leading_columns(rows, term) for term in rows.design.terms]).T
-    is_censored = (outcome.y == 0) & (outcome.time < time)
+    is_censored = ~outcome.has_any_event & (outcome.time < time)
     for is_in_arm in rows.observed.arm == np.arange(2)[:, None]:
         weight = outcome.weight * is_in_arm
         relative = _relative_hazards(rows, x, Outcome(is_censored * 1.0, weight, 0 * weight, time=outcome.time))
         events, censored = (
-            np.bincount(slot, weight * part, len(times)) for part in (relative * outcome.y, is_censored)
+            np.bincount(slot, weight * part, len(times)) for part in (relative * outcome.has_any_event, is_censored)
         )
         hazard = censored / np.maximum(at_risk(outcome, weight * relative, times) - events, 1e-300)
         uncensored = np.append(1.0, np.cumprod(np.maximum(1 - hazard, 0)))[slot] ** relative

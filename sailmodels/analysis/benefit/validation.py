@@ -163,6 +163,7 @@ def _check(adjustment: Adjustment, n_folds: int) -> None:
     rows.exposure.check_has_two_arms("benefit()")
     causes = {
         "a matched study has no risks to compare": rows.family.has_matched_sets,
+        "an ordered outcome has no mean to compare": rows.family.has_ordered_levels,
         "the cells of a table cannot be held out": rows.is_aggregated,
         "with delayed entry or intervals, a row has no risk from a common start": rows.outcome.entry is not None,
         "the formula has no terms to predict them from": not rows.design.terms,
@@ -180,12 +181,6 @@ def _predicted(shared: tuple[Adjustment, Array, float | None], fold: int) -> Arr
     adjustment, parts, time = shared
     rows, tested = adjustment.rows, np.flatnonzero(parts[fold])
     model = fit_individual_effects(adjustment, Resample.of_shares(parts[:fold].sum(axis=0)))
-    stratum = np.zeros(len(tested), int) if rows.outcome.stratum is None else rows.outcome.stratum[tested]
-    offset = rows.outcome.offset[tested] * (not rows.family.has_rates)
-    estimand, hazard = (
-        replace(rows.exposure.usual, scale="difference"),
-        None if time is None else model.hazard_at(time, stratum),
-    )
-    return model.predict(
-        rows.design, adjustment.propensity, values_of_rows(rows.values, tested), offset, estimand, hazard
-    )
+    outcome, estimand = rows.outcome.take(tested), replace(rows.exposure.usual, scale="difference")
+    values, offset = values_of_rows(rows.values, tested), outcome.offset * (not rows.family.has_rates)
+    return model.predict(rows.design, adjustment.propensity, values, offset, estimand, time, outcome.stratum)

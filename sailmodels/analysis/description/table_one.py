@@ -16,6 +16,7 @@ from sailmodels.data.table import as_numbers
 from sailmodels.fitted.estimand import show_apart
 
 from .balance import covariates, group_moments, standardised_difference
+from .missing import n_missing
 
 COUNT, MEAN, MEDIAN = "n (%)", "mean (SD)", "median (quartiles)"
 
@@ -75,7 +76,7 @@ def describe(adjustment: Adjustment) -> Description:
         clusters=_clusters_by_group(rows),
         filled=[name for name, flags in rows.sample.rows.is_filled.items() if flags.any()],
         risk=float(rows.shares @ rows.outcome.y / (rows.shares @ everyone)),
-        n_missing_exposure=max(_n_missing(rows, name) for name in rows.design.exposure.variables),
+        n_missing_exposure=max(n_missing(rows.sample.rows, name) for name in rows.design.exposure.variables),
     )
 
 
@@ -103,23 +104,10 @@ def _totals(rows: AnalysedRows, members: list[Array]) -> pd.DataFrame:
     return totals
 
 
-def _n_missing(rows: AnalysedRows, name: str) -> int:
-    """The rows that were dropped for lack of a value, those that were filled, and those whose imputed copies differ in
-    it.
-    """
-    copies = (
-        pd.factorize(rows.values[name])[0].reshape(rows.outcome.n_copies, -1)
-        if rows.outcome.n_copies > 1
-        else np.zeros((1, 0))
-    )
-    filled = rows.observed.people @ rows.sample.rows.is_filled.get(name, np.zeros(len(rows)))
-    return rows.sample.rows.n_missing.get(name, 0) + round(float(filled)) + int((copies != copies[0]).any(axis=0).sum())
-
-
 def _covariates(rows: AnalysedRows, people_of: list[Array], group: Array) -> tuple[pd.DataFrame, Array]:
     lines, numbers, people = [], [], rows.observed.people
     for name in covariates(rows.sample):
-        variable, column, missing = rows.sample.variable(name), rows.values[name], _n_missing(rows, name)
+        variable, column, missing = rows.sample.variable(name), rows.values[name], n_missing(rows.sample.rows, name)
         is_seen = ~rows.sample.rows.is_filled.get(name, np.zeros(len(rows), bool))
         members = [member & is_seen if (member & is_seen).any() else member for member in people_of]
         weight = rows.shares * np.any(members[1:], axis=0)

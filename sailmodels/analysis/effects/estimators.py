@@ -46,26 +46,23 @@ def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells
 
 def average_effects(adjustment: Adjustment) -> Effects:
     rows, estimand, alpha = adjustment.rows, adjustment.rows.exposure.usual, adjustment.options.alpha
-    adjusters = [rows.joint_block(rows.adjusters).with_ridge(rows.no_ridge)] if rows.adjusters else []
-    crude, prespecified = Regression(rows, []), Regression(rows, adjusters)
-    prespecified_estimates, errors = _usual_estimates(prespecified)
+    crude, prespecified = Regression(rows, []), Regression(rows, rows.adjuster_blocks)
+    prespecified_estimates, errors = usual_estimates(prespecified)
     regressions = {
-        "crude": (crude, _usual_estimates(crude)[0]),
+        "crude": (crude, usual_estimates(crude)[0]),
         "prespecified": (prespecified, prespecified_estimates),
         "adjusted": adjustment.adjusted,
     }
     tables, cells = [], overall_cells(adjustment, estimand)
     for name, (regression, coefficients) in regressions.items():
-        contrasts = regression.exposure_contrasts(estimand)
-        intervals = rows.sampling.intervals([estimate.combined(contrasts) for estimate in coefficients])
-        tables.append(effect_table(name, estimand, intervals, alpha))
+        tables.append(effect_table(name, estimand, regression.exposure_intervals(coefficients), alpha))
     for scale in rows.family.standardized_scales:
         intervals = cells[scale].intervals(differences(estimand))[0]
         tables.append(effect_table("standardized", replace(estimand, scale=scale), intervals, alpha))
     return Effects(pd.concat(tables, ignore_index=True), errors, adjustment.adjusted[0].bias_share > 0, cells)
 
 
-def _usual_estimates(regression: Regression) -> tuple[list[Estimate], str]:
+def usual_estimates(regression: Regression) -> tuple[list[Estimate], str]:
     """As R's lm, glm and coxph have them: the model's own variance, unless weights, clusters or the data forbid.
 
     R's sandwich is too small where few units inform the effect, so there it is corrected.

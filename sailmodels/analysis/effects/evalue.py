@@ -40,6 +40,8 @@ def conversion(family: Family, description: Description) -> Conversion:
         return Conversion(
             lambda value: (1 - 0.5 ** np.sqrt(value)) / (1 - 0.5 ** np.sqrt(1 / np.float64(value))), words
         )
+    if family.has_ordered_levels:
+        return Conversion(np.sqrt, "taking the square root of the odds ratio as a risk ratio, as for a common outcome")
     if family.has_matched_sets:
         return Conversion(
             float, "taking the odds ratio as a risk ratio, which needs an outcome that is rare in the population"

@@ -6,12 +6,15 @@ import pandas as pd
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.errors import SailError
 
+from .ordered import level_chances
 from .standardized import standardized_means
 
 
 def arm_means(adjustment: Adjustment) -> pd.DataFrame:
     """The intervals are made on the link scale, so a risk's stays between 0 and 1."""
     adjustment, rows, usual = adjustment.primary, adjustment.rows, adjustment.rows.exposure.usual
+    if rows.family.has_ordered_levels:
+        return level_chances(adjustment)
     if not rows.family.standardized_scales:
         remedy = "Use risk(times) or rmst(horizon)." if rows.family.has_time else "It has odds ratios alone."
         raise SailError(f"This analysis, by {rows.family.regression_name}, has no standardised means. {remedy}")

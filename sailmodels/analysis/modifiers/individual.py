@@ -17,12 +17,15 @@ from sailmodels.analysis.adjustment.propensity import Propensity
 from sailmodels.analysis.adjustment.selection import tuned_fit
 from sailmodels.analysis.terms import as_line, derived_term
 from sailmodels.data.matrices import joined_values
+from sailmodels.data.rows import Rows
 from sailmodels.data.table import Values
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.fitted.assemble import coefficients_of
 from sailmodels.fitted.estimand import Estimand
+from sailmodels.fitted.incidence import BaselineHazard, predicted_risks
+from sailmodels.fitted.standardization import link_for
 from sailmodels.formula.splines import bs
 from sailmodels.formula.terms import NO_EXPOSURE, Term
 from sailmodels.sampling.sampling import Resample
@@ -38,6 +41,7 @@ class IndividualEffects:
     baseline: Additive
     outcome: Additive
     hazards: pd.DataFrame | None = None  # Breslow's, for a survival outcome: stratum, time, hazard
+    competing: "IndividualEffects | None" = None  # The same model of all competing events together.
 
     def variables(self, propensity: Propensity) -> list[str]:
         """The user's columns that it reads."""
@@ -45,6 +49,7 @@ class IndividualEffects:
         names = [*self.outcome.variables, *self.baseline.variables]
         if propensity.degree:
             names += propensity.score.variables
+        names += self.competing.variables(propensity) if self.competing else []
         return [name for name in dict.fromkeys(names) if name not in derived]
 
     def linear(self, design: Design, propensity: Propensity, values: Values, n_rows: int) -> Array:
@@ -62,31 +67,32 @@ class IndividualEffects:
         values: Values,
         offset: Array,
         estimand: Estimand,
-        hazard: Array | None = None,
+        time: float | None = None,
+        stratum: Array | None = None,
     ) -> Array:
-        """For the estimand's first pair. With each row's baseline cumulative `hazard`, the means are risks."""
-        curves = self.linear(design, propensity, values, len(offset))
-        exposures = [
-            design.exposure.evaluate(estimand.exposure_at(value), design.names)[0] for value in estimand.pairs[0]
-        ]
-        first, second = (curves[:, 0] + offset + curves[:, 1:] @ exposure for exposure in exposures)
-        if estimand.scale == "link":
-            return np.asarray(first - second)
-        first, second = design.family.link.inverse(first), design.family.link.inverse(second)
-        if hazard is not None:
-            first, second = -np.expm1(-hazard * first), -np.expm1(-hazard * second)
-        if estimand.scale == "ratio" and (np.minimum(first, second) <= 0).any():
+        """For the estimand's first pair. With a `time`, the means are risks; a `stratum` of −1 has none."""
+        models = [self, self.competing] if self.competing and time is not None else [self]
+        curves = [model.linear(design, propensity, values, len(offset)) for model in models]
+        stratum, means = np.zeros(len(offset), int) if stratum is None else stratum, []
+        for value in estimand.pairs[0]:
+            exposure = np.append(1.0, design.exposure.evaluate(estimand.exposure_at(value), design.names)[0])
+            etas = [own @ exposure + offset for own in curves]
+            if estimand.scale == "link" or time is None:
+                means.append(link_for(estimand.scale, design.family.link).inverse(etas[0]))
+            else:
+                causes = [(np.exp(eta), model.baseline_hazard) for eta, model in zip(etas, models)]
+                means.append(predicted_risks(causes, stratum, np.array([time]))[:, 0])
+        if estimand.scale == "ratio" and (np.minimum(*means) <= 0).any():
             raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
-        return np.asarray(first / second if estimand.scale == "ratio" else first - second)
+        return np.asarray(means[0] / means[1] if estimand.scale == "ratio" else means[0] - means[1])
 
-    def hazard_at(self, time: float, stratum: Array) -> Array:
-        """The baseline cumulative hazard of each row's stratum, or NaN for a stratum of −1."""
+    @property
+    def baseline_hazard(self) -> BaselineHazard:
         if self.hazards is None:
             raise SailError(
                 "This file was saved without baseline hazards. Open it with load(path, data=...), and analyze() again."
             )
-        reached = self.hazards[self.hazards["time"] <= time].groupby("stratum")["hazard"].max()
-        return np.where(stratum < 0, np.nan, reached.reindex(stratum, fill_value=0.0).to_numpy())
+        return BaselineHazard(*(self.hazards[name].to_numpy() for name in ("time", "stratum", "hazard")))
 
 
 class _Scored(NamedTuple):
@@ -104,16 +110,25 @@ def fit_individual_effects(adjustment: Adjustment, training: Resample | None = N
     if training is not None:
         values = values.resampled(training)
         tuning = procedure.for_resample(tuning.seed, values.sampling.n_independent).tuning
-    is_confounded = adjustment.set.is_exposure_predicted
+    best_fit = partial(_best_fit, tuning=tuning, runner=adjustment.runner if training is None else Runner())
+    model = _fit_model(adjustment, values, best_fit, training is None)
+    if not rows.family.has_competing_events or not (others := values.of_competing_events()).outcome.y.any():
+        return model
+    return replace(model, competing=_fit_model(adjustment, others, best_fit, False))
+
+
+def _fit_model(
+    adjustment: Adjustment, values: Rows, best_fit: Callable[[Sample], _Scored], tries_products: bool
+) -> IndividualEffects:
+    rows, is_confounded = adjustment.rows, adjustment.set.is_exposure_predicted
     design = replace(
         rows.design, adjusters=[*rows.design.adjusters, *(adjustment.propensity.terms if is_confounded else ())]
     )
-    best_fit = partial(_best_fit, tuning=tuning, runner=adjustment.runner if training is None else Runner())
     usual = rows.exposure.usual
     reference = design.exposure.evaluate(usual.exposure_at(usual.exposure_values[0]), design.names)[0]
     # Products of covariates and a curve in one index can stand for the same thing, so the folds choose between them.
     found = [_with_baseline(Sample(design, values), reference, best_fit, rows.design.adjusters)]
-    if adjustment.set.products and training is None:
+    if adjustment.set.products and tries_products:
         design = replace(design, terms=[*design.terms, *adjustment.set.products])
         found.append(_with_baseline(Sample(design, values), reference, best_fit, None))
     baseline, outcome = min(found, key=lambda pair: pair[1].deviance)

@@ -11,8 +11,8 @@ from scipy import special
 
 from sailmodels._checks import count
 from sailmodels._parallel import Runner
+from sailmodels.analysis.adjusting import adjust
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.analysis.analyze import adjust
 from sailmodels.analysis.checks import check_study
 from sailmodels.analysis.options import AnalysisOptions
 from sailmodels.analysis.rows import AnalysedRows

@@ -31,7 +31,7 @@ def cohort_of(design: Design, rows: Rows, arm: Array, exposure: Array) -> Cohort
         if rows.sampling.person is not None:
             order, continues = in_sequence(rows)
             heads = np.flatnonzero(~continues)[np.cumsum(~continues) - 1]
-            earlier = np.cumsum(outcome.y[order]) - outcome.y[order]
+            earlier = np.cumsum(outcome.has_any_event[order]) - outcome.has_any_event[order]
             at_entry[order], is_followed[order] = order[heads], earlier == earlier[heads]
         elif "id" not in design.roles and _are_chained(outcome.entry, np.asarray(outcome.time)):
             raise SailError(

@@ -1,14 +1,14 @@
 """Schoenfeld's test that the exposure's hazard ratio is constant over time."""
 
 import numpy as np
-from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.families.outcome import Outcome
+from sailmodels.families.outcome import Outcome, at_risk
 from sailmodels.families.risk_sets import RiskSets
-from sailmodels.inference.likelihood import Refit, inverse
-from sailmodels.sampling.estimate import Estimate, Residuals, covariance_roots
+from sailmodels.inference.likelihood import Refit
+from sailmodels.inference.score_test import chi_squared_test, score_estimate
+from sailmodels.sampling.estimate import Estimate
 
 
 def proportional_hazards(adjustment: Adjustment) -> dict[str, float] | None:
@@ -23,11 +23,8 @@ def proportional_hazards(adjustment: Adjustment) -> dict[str, float] | None:
     assert rows.outcome.time is not None
     if len(np.unique(rows.outcome.time[rows.outcome.y > 0])) < 2:
         return {"statistic": 0.0, "df": df, "pvalue": 1.0}
-    scores, informations = zip(*(_score(fit, regression.exposure_span) for fit in regression.fits(adjustment.start)))
-    score, information = np.mean([score.values for score in scores], axis=0), np.mean(informations, axis=0)
-    pvalue = rows.sampling.joint_tests(scores, information[None], [np.eye(df)[None]]).item()
-    statistic = special.chdtri(df, pvalue) if pvalue > 0 else score @ inverse(information) @ score
-    return {"statistic": float(statistic), "df": df, "pvalue": pvalue}
+    scores = [_score(fit, regression.exposure_span) for fit in regression.fits(adjustment.start)]
+    return chi_squared_test(rows.sampling, scores)
 
 
 def _score(fit: Refit, exposure: slice) -> tuple[Estimate, Array]:
@@ -40,9 +37,7 @@ def _score(fit: Refit, exposure: slice) -> tuple[Estimate, Array]:
     scores = timed.scores(tested) - here.scores(fit.x) @ (fit.bread @ crossed)
     score = timed.schoenfeld(tested).sum(axis=0) - here.schoenfeld(tested).sum(axis=0)
     information = here.weighted_in_time(clock**2).information(tested) - crossed.T @ fit.bread @ crossed
-    if fit.sampling.is_simple:
-        return Estimate(score, 0 * scores, covariance_roots(information), None), information
-    return Estimate(score, scores, scores[:0], Residuals(fit.n_columns)), information
+    return score_estimate(fit, score, scores, information), information
 
 
 def _incidence_before(outcome: Outcome, times: Array) -> Array:
@@ -53,13 +48,3 @@ def _incidence_before(outcome: Outcome, times: Array) -> Array:
     events = np.bincount(np.searchsorted(distinct, outcome.time[is_event]), outcome.weight[is_event], len(distinct))
     survival = np.cumprod(1 - events / np.maximum(at_risk(outcome, outcome.weight, distinct), 1e-300))
     return np.asarray(1 - np.append(1.0, survival[:-1])[slot])
-
-
-def at_risk(outcome: Outcome, amounts: Array, times: Array) -> Array:
-    """The total of some amounts over the rows that are at risk at each of some increasing times."""
-
-    def reaching(ends: Array) -> Array:
-        return np.cumsum(np.bincount(np.searchsorted(times, ends, side="right"), amounts, len(times) + 1)[:0:-1])[::-1]
-
-    assert outcome.time is not None
-    return reaching(outcome.time) - (0.0 if outcome.entry is None else reaching(outcome.entry))

@@ -20,21 +20,28 @@ def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
     curves, design, usual = questions.curves_until(analysis, np.empty(0)), analysis.design, analysis.usual
     levels, times = analysis.exposure.value_names, np.unique([*curves.times, *curves.ends])
     table = curves.risk(usual, times, alpha).query("measure == 'risk'")
+    is_incidence, bounds = design.family.has_competing_events, ["estimate", "ci_lower", "ci_upper"]
+    highest = table[bounds].max(axis=None)
+    table = table if is_incidence else table.assign(**(1 - table[bounds]))
     ax, entries = panel(ax, 6.8, 4.3 + 0.2 * len(curves.at_risk)), []
     for number, (level, end) in enumerate(zip(levels, curves.ends)):
         own, look = table[(table["contrast"] == level) & (table["time"] <= end)], style(number)
-        lower, upper = 1 - own["ci_upper"], 1 - own["ci_lower"]
+        lower, upper = own["ci_lower"], own["ci_upper"]
         ax.fill_between(own["time"], lower, upper, step="post", color=look["color"], alpha=0.15, linewidth=0)
-        entries.append(
-            (ax.step(own["time"], 1 - own["estimate"], where="post", linewidth=1.8, **look)[0], levels[number])
-        )
+        entries.append((ax.step(own["time"], own["estimate"], where="post", linewidth=1.8, **look)[0], levels[number]))
     legend(ax, entries, analysis.exposure.name)
-    ax.set_title(text(f"Standardised survival, {100 * (1 - alpha):g}% intervals"), loc="left")
-    ax.set_ylabel(text(f"Free of {outcome_name(design)}", 36))
+    ax.set_title(
+        text(
+            f"Standardised {'cumulative incidence' if is_incidence else 'survival'}, {100 * (1 - alpha):g}% intervals",
+            60,
+        ),
+        loc="left",
+    )
+    ax.set_ylabel(text(f"{'Incidence' if is_incidence else 'Free'} of {outcome_name(design)}", 36))
     ax.set_xlabel(text(named(design, design.roles["time"].label)))
-    margin, lowest = 0.04 * np.ptp(times) or 0.5, 1 - table[["estimate", "ci_upper"]].max(axis=None)
-    bottom = 0.0 if lowest < 0.6 else 1 - 1.2 * (1 - lowest)
-    ax.set(xticks=curves.ticks, xlim=(times[0] - margin, times[-1] + margin), ylim=(bottom, 1 + 0.02 * (1 - bottom)))
+    margin, span = 0.04 * np.ptp(times) or 0.5, min(1.2 * highest, 1.0) if is_incidence or highest <= 0.4 else 1.0
+    limits = (0.0, 1.02 * span) if is_incidence else (1 - span, 1 + 0.02 * span)
+    ax.set(xticks=curves.ticks, xlim=(times[0] - margin, times[-1] + margin), ylim=limits)
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     _numbers_at_risk(ax, curves, levels if len(curves.at_risk) > 1 else ["All"])
     return figure_of(ax)

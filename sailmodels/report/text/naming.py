@@ -10,8 +10,9 @@ from sailmodels.fitted.estimand import show
 
 def outcome_name(design: Design) -> str:
     """With the value that marks the event, unless that is plain."""
-    name, levels = named(design, design.roles["outcome"].label), design.event_levels
-    return name if levels is None or levels[1] == 1 else f"{name} = {show(levels[1])}"
+    name = named(design, design.roles["outcome"].label)
+    is_plain = design.event is None or (design.event == 1 and not design.family.has_competing_events)
+    return name if is_plain else f"{name} = {show(design.event)}"
 
 
 def level_of(alpha: float) -> str:

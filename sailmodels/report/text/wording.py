@@ -1,5 +1,7 @@
 """Phrases that describe a fit, shared by summaries, plots and the report."""
 
+from typing import Any
+
 import numpy as np
 
 from sailmodels.data.roles import ARGUMENTS, ROLES
@@ -10,6 +12,7 @@ from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
 
 _HIGH_DISPERSION = 1.5
+_MOST_LEVELS = 8
 
 
 def outcome_label(design: Design) -> str:
@@ -20,10 +23,17 @@ def outcome_label(design: Design) -> str:
 def describe_outcome(fit: Fit) -> str:
     design, events = fit.design, fit.statistics.n_events
     text = outcome_label(design)
-    if design.event_levels is not None:
-        event = design.event_levels[1]
-        text += f"; the event is {named(design, design.roles['outcome'].label)} = {show(event)}"
-    return text if events is None else f"{text} ({counted(events, 'event')})"
+    if design.event is not None:
+        text += f"; the event is {named(design, design.roles['outcome'].label)} = {show(design.event)}"
+    if design.family.has_ordered_levels:
+        text += f": {' < '.join(map(show, abridged(design.outcome_coding.levels or [])))}"
+    text += "" if events is None else f" ({counted(events, 'event')})"
+    competing = design.outcome_coding.competing_values
+    return f"{text}, and {short_list(list(map(show, competing)))} competes" if competing else text
+
+
+def abridged(levels: list[Any]) -> list[Any]:
+    return levels if len(levels) <= _MOST_LEVELS else [*levels[:2], "…", levels[-1]]
 
 
 def describe_rows(fit: Fit) -> str:

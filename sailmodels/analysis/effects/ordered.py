@@ -1,0 +1,110 @@
+"""An ordered outcome: the standardised chance of each level, and the test of proportional odds."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.rows import ImputedCopy
+from sailmodels.families.links import Logit
+from sailmodels.families.ordinal import Thresholds
+from sailmodels.fitted.standardization import standardize
+from sailmodels.inference.likelihood import Refit, inverse
+from sailmodels.inference.score_test import chi_squared_test, score_estimate
+from sailmodels.sampling.estimate import Estimate
+
+from .arms import arm_df, inflation
+
+
+def level_chances(adjustment: Adjustment) -> pd.DataFrame:
+    """P(Y ≤ k) = Σᵢ sᵢ·F(αₖ − ηᵢ) at each value of the exposure, with intervals on the logit scale.
+
+    The arms share their thresholds, until the evidence against proportional odds gives each its own. A level that no
+    one in such an arm had has the chance 0, and an upper limit from the arm's size (Hanley and Lippman-Hand 1983).
+    """
+    rows, alpha, (regression, coefficients) = adjustment.rows, adjustment.options.alpha, adjustment.standardizing
+    levels, df, tables = rows.design.outcome_coding.levels or [], arm_df(adjustment), []
+    fits, test = list(regression.fits(adjustment.start)), proportional_odds(adjustment)
+    own_share = float(np.interp(-special.ndtri(test["pvalue"] / 2), settings.OWN_THRESHOLDS, (0, 1))) if test else 0.0
+    for value, name in enumerate(rows.exposure.value_names):
+        chances = []
+        for copy in zip(rows.copies, fits, coefficients):
+            shared, own = (_chances(adjustment, regression, *copy, value, is_own) for is_own in (False, True))
+            chances.append(shared.blended(own, own_share))
+        intervals = rows.sampling.intervals(chances)
+        estimate, is_inside = intervals.value, (intervals.value > 0) & (intervals.value < 1)
+        slope = np.maximum(estimate * (1 - estimate), 1e-300)
+        on_logit = intervals._replace(value=Logit()(estimate), se=intervals.se / slope, df=np.minimum(intervals.df, df))
+        unseen = 1 - (alpha / 2) ** (1 / rows.observed.sizes[rows.exposure.arm_of_value[value]])
+        limits = np.clip([estimate - unseen, estimate + unseen], 0, 1)
+        lower, upper = np.where(is_inside, special.expit(on_logit.bounds(alpha)[1:]), limits)
+        columns = {"level": name, "outcome": levels, "estimate": estimate, "ci_lower": lower, "ci_upper": upper}
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _chances(
+    adjustment: Adjustment,
+    regression: Regression,
+    copy: ImputedCopy,
+    fit: Refit,
+    coefficients: Estimate,
+    value: int,
+    has_own_thresholds: bool,
+) -> Estimate:
+    """A row bears on them as a member of the target, through the coefficients, and through the thresholds."""
+    rows, arm = adjustment.rows, adjustment.rows.observed.arm[copy.positions] * has_own_thresholds
+    informing = fit.outcome.weighted(arm == rows.exposure.arm_of_value[value] * has_own_thresholds)
+    here, n_levels = Thresholds(fit.family, informing, fit.eta), len(rows.design.outcome_coding.levels or [])
+    x = regression.columns_at(rows.exposure_columns(rows.exposure.usual)[value], copy.positions)
+    members = copy.outcome.weight * adjustment.membership[copy.positions]
+    eta = here.values - (x @ fit.params + informing.offset)[:, None]
+    at_most, slopes, as_member = standardize(Logit(), eta, members / members.sum())
+    density = slopes.sum(axis=0)
+    on_thresholds = here.own_scores @ (here.own_bread * density) * inflation(fit, arm, fit.outcome.weight)
+    cumulative = coefficients.transformed(at_most, here.slopes(fit.x).T * density - x.T @ slopes)
+    seen = np.eye(n_levels)[np.bincount(informing.y.astype(int), informing.weight, n_levels) > 0]
+    steps = seen[:-1] - seen[1:]
+    chances = cumulative.with_influence(as_member + on_thresholds).transformed(at_most @ steps + seen[-1], steps)
+    return replace(chances, residuals=None)
+
+
+def proportional_odds(adjustment: Adjustment) -> dict[str, float] | None:
+    """The score test that the exposure shifts every threshold alike (Peterson and Harrell 1990).
+
+    Among many levels, the shifts may differ by a polynomial in the threshold's rank.
+    """
+    adjustment, rows = adjustment.primary, adjustment.rows
+    if not rows.family.has_ordered_levels:
+        return None
+    regression = adjustment.adjusted[0]
+    if len(np.unique(rows.outcome.y)) < 3:
+        return {"statistic": 0.0, "df": 0, "pvalue": 1.0}
+    scores = [_score(fit, regression.exposure_span) for fit in regression.fits(adjustment.start)]
+    return chi_squared_test(rows.sampling, scores)
+
+
+def _score(fit: Refit, exposure: slice) -> tuple[Estimate, Array]:
+    here = fit.derivatives
+    assert isinstance(here, Thresholds)
+    n = len(here.values)
+    degree = min(n - 1, settings.MOST_THRESHOLD_DEGREE)
+    shifts = np.polynomial.legendre.legvander(np.linspace(-1, 1, n), degree)[:, 1:]
+    sides = [
+        np.hstack([own, -fit.x, *(shift * e[:, None] for e in fit.x[:, exposure].T)])
+        for own, shift in zip(here.around(np.eye(n)), here.around(shifts))
+    ]
+    scores, information = here.score_and_information(*sides)
+    known = n + len(fit.params)
+    slopes = (
+        inverse(information[:known, :known] + np.diag(np.append(np.zeros(n), fit.ridge))) @ information[:known, known:]
+    )
+    left = information[known:, known:] - information[known:, :known] @ slopes
+    return score_estimate(
+        fit, scores[:, known:].sum(axis=0), scores[:, known:] - scores[:, :known] @ slopes, left
+    ), left

@@ -1,0 +1,68 @@
+"""One cause's Cox model, with all that the influence of a row on a risk is made of.
+
+Each level of the exposure has its own baseline hazard, so curves may cross. A dose has one, and so proportional
+hazards. A row bears on a baseline hazard by ∫dMᵢ/S⁽⁰⁾, for its martingale residual M (Ozenne et al. 2020).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sailmodels._types import Array
+from sailmodels.families.risk_sets import RiskSets
+from sailmodels.inference.likelihood import Refit
+from sailmodels.sampling.estimate import Estimate, Residuals
+
+
+class Hazards(NamedTuple):
+    """At one value of the exposure and T times, for n rows that use G baseline hazards. All are cumulative."""
+
+    relative: Array  # (n, 1)
+    baseline: Array  # (G, T)
+    member: Array  # (n,): the baseline hazard of each row.
+    gradient: Array  # (G, T, k): of each baseline hazard in the coefficients.
+    informing: Array  # The rows that those baseline hazards are estimated from.
+    influence: Array  # (those rows, T): on their own baseline hazard.
+
+    @property
+    def cumulative(self) -> Array:
+        return np.asarray(self.relative * self.baseline[self.member])
+
+    def by_baseline(self, values: Array) -> Array:
+        """(G, T): the sums of relative × values over the rows that use each baseline hazard."""
+        return np.asarray(sparse.csr_array((self.relative[:, 0], (self.member, np.arange(len(values))))) @ values)
+
+
+class HazardModel:
+    def __init__(self, fit: Refit, prior_ridge: Array, inflation: Array) -> None:
+        """The fit's strata are its baseline hazards."""
+        self._fit, self._inflation, here = fit, inflation, fit.derivatives
+        assert isinstance(here, RiskSets)
+        priors = (np.sqrt(prior_ridge)[:, None] * fit.bread)[prior_ridge > 0]
+        influence = here.scores(fit.x) @ fit.bread * inflation
+        self.coefficients = Estimate(fit.params, influence, priors, Residuals(fit.n_columns))
+        self._per_event = here.hazard / np.maximum(here.event_weight, 1e-300)
+        steps = np.column_stack([here.hazard, here.hazard * self._per_event, here.hazard_gradient(fit.x)])
+        totals = np.vstack([np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)])
+        self._hazard, self._squares, self._gradient = totals[:, 0], totals[:, 1], totals[:, 2:]
+
+    def at(self, x: Array, stratum: Array, times: Array) -> Hazards:
+        """With each row's columns and baseline hazard as given."""
+        fit, outcome, index = self._fit, self._fit.outcome, self._fit.outcome.risk_index
+        used, member = np.unique(stratum, return_inverse=True)
+        starts, stops = (np.searchsorted(index.strata, used, side) for side in ("left", "right"))
+        reached = np.array([a + np.searchsorted(index.times[a:b], times, side="right") for a, b in zip(starts, stops)])
+        rows = np.flatnonzero((outcome.stratum == stratum) & (index.last > 0))
+        first, last, ends = index.first[rows, None], index.last[rows, None], reached[member[rows]]
+        seen = outcome.y[rows, None] * self._per_event[last - 1] * (ends >= last)
+        exposed = self._squares[np.clip(ends, first, last)] - self._squares[first]
+        residuals = seen - np.exp(fit.eta + outcome.offset)[rows, None] * exposed
+        return Hazards(
+            np.exp(x @ fit.params + outcome.offset)[:, None],
+            self._hazard[reached] - self._hazard[starts, None],
+            member,
+            self._gradient[reached] - self._gradient[starts, None],
+            rows,
+            (outcome.weight[:, None] * self._inflation)[rows] * residuals,
+        )

@@ -1,0 +1,1 @@
+"""missing="impute": chained equations that are compatible with the analysis, and weights for lost outcomes."""
