@@ -1,7 +1,7 @@
 """Which curves, products and interactions the imputation's models have.
 
-They are those that an analysis of one completed copy keeps. An incomplete covariate also has its line, its first bend
-and their interactions, under a weak prior, since shrinking them here would flatten them in every copy.
+They are those that an analysis of one completed copy keeps. An incomplete covariate also has its line, its simplest
+bends and their interactions, under a weak prior, since shrinking them here would flatten them in every copy.
 """
 
 from dataclasses import replace
@@ -21,6 +21,7 @@ from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.analysis.terms import as_line
 from sailmodels.design.sample import Sample
+from sailmodels.formula.splines import Spline, poly
 from sailmodels.formula.terms import Term
 from sailmodels.tuning.cross_validation import LambdaChoice
 
@@ -131,5 +132,15 @@ def _added_terms(study: Study, rows: AnalysedRows, chosen: AdjustmentSet) -> lis
     total, added = sum(share * as_line(term).width for share, term in zip(at_stake, terms)), []
     for term, share in ((term, share) for term, share in zip(terms, at_stake) if share):
         line = AdjustedTerm(term.label, as_line(term), True, total / (share * _ADDED_VARIANCE))
-        added += [line, *(replace(line, term=bend.term) for bend in bends(rows, [term])[:1])]
+        added += [line, *(replace(line, term=bend) for bend in _simplest_bends(rows, term))]
     return added
+
+
+def _simplest_bends(rows: AnalysedRows, term: Term) -> list[Term]:
+    """The smoothest, which is straight in the tails; and the square, which is not."""
+    if not (found := bends(rows, [term])):
+        return []
+    smoothest, factor, label = found[0].term, found[0].term.factors[0], f"({term.label}: square)"
+    parabola = poly(factor.argument(rows.values, rows.design.names).ravel(), 2)
+    square = Spline(parabola.knots, parabola.degree, parabola.coefficients[:, 1:].copy(), parabola.is_polynomial)
+    return [smoothest, Term(label, [replace(factor, basis=square, names=[label])])]

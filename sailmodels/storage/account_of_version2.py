@@ -8,18 +8,24 @@ import numpy as np
 
 from sailmodels.analysis.analysis import Account, Analysis
 from sailmodels.analysis.effects.estimators import MODEL_BASED
+from sailmodels.analysis.effects.evalue import conversion
+from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.errors import counted
+from sailmodels.fitted.estimand import show
 from sailmodels.report.text.findings import TARGET_WORDS
-from sailmodels.report.text.methods import checks, model, rows
 from sailmodels.report.text.naming import in_words
 from sailmodels.report.text.plain_text import one_line
 
 
 def account_of_version2(analysis: Analysis, version: str, is_dose: bool) -> Account:
     tuning, statistics = analysis.fit.procedure.tuning, analysis.fit.statistics
-    steps = [model(analysis), rows(analysis), _adjustment(analysis), _effects(analysis, is_dose), _errors(analysis)]
-    steps += [_modifiers(analysis), checks(analysis), iter([f"We used sailmodels {version}, with seed {tuning.seed}."])]
+    steps = [_model(analysis), _rows(analysis), _adjustment(analysis), _effects(analysis, is_dose), _errors(analysis)]
+    steps += [
+        _modifiers(analysis),
+        _checks(analysis),
+        iter([f"We used sailmodels {version}, with seed {tuning.seed}."]),
+    ]
     if statistics.survey_df:
         errors = "from the survey's design"
     elif analysis.design.is_aggregated:
@@ -31,6 +37,62 @@ def account_of_version2(analysis: Analysis, version: str, is_dose: bool) -> Acco
     pooled = "; pooled by Rubin's rules" if statistics.n_copies > 1 else ""
     methods = one_line(" ".join(sentence for step in steps for sentence in step))
     return Account(version, methods, [["Selection:", selection], ["Errors:", errors + pooled]])
+
+
+def _model(analysis: Analysis) -> Iterator[str]:
+    design = analysis.design
+    role = {name: named(design, own.label) for name, own in design.roles.items()}
+    outcome = ("the hazard of " if design.family.has_time else "") + _outcome_name(design)
+    details = {
+        "entry": "delayed entry at {}",
+        "strata": "sets matched by {}" if design.family.has_matched_sets else "a baseline hazard for each level of {}",
+        "offset": "{} as an offset",
+        "weights": "weights {}",
+        "freq_weights": "each row counted {} times",
+    }
+    own = in_words([words.format(role[name]) for name, words in details.items() if name in role])
+    yield (
+        f"We related {outcome} to {analysis.exposure.name} by "
+        f"{design.family.regression_name}{f', with {own}' if own else ''}."
+    )
+    if design.family.parameter_name:
+        yield "The dispersion was estimated by maximum likelihood in each model."
+
+
+def _rows(analysis: Analysis) -> Iterator[str]:
+    statistics = analysis.fit.statistics
+    reasons = in_words(
+        [f"{reason.replace('outside', 'lying outside')} ({count:,})" for reason, count in statistics.dropped.items()]
+    )
+    if reasons:
+        supplied = statistics.nobs + statistics.n_dropped
+        yield (
+            f"Of {supplied:,} records we analysed {statistics.nobs:,}; the reasons for leaving out the rest were "
+            f"{reasons}."
+        )
+    else:
+        yield f"We analysed all {statistics.nobs:,} records."
+    if statistics.n_copies > 1:
+        yield (
+            f"Estimates were pooled over {statistics.n_copies} imputed data sets (Rubin 1987), with one adjustment set."
+        )
+
+
+def _checks(analysis: Analysis) -> Iterator[str]:
+    if analysis.result("proportional_hazards"):
+        yield (
+            "Proportional hazards for the exposure were tested with Schoenfeld residuals (Grambsch and Therneau 1994)."
+        )
+    if not analysis.design.is_randomized:
+        yield (
+            f"E-values (VanderWeele and Ding 2017) were computed "
+            f"{conversion(analysis.family, analysis.description).words}."
+        )
+
+
+def _outcome_name(design: Design) -> str:
+    name = named(design, design.roles["outcome"].label)
+    return name if design.event in (None, 1) else f"{name} = {show(design.event)}"
 
 
 def _adjustment(analysis: Analysis) -> Iterator[str]:
