@@ -8,7 +8,7 @@ from . import datasets
 from ._version import __version__
 from .api.analysis import SailAnalysis
 from .api.benefit import SailBenefit
-from .api.comparison import compare
+from .api.comparison import SailComparison, compare
 from .api.imputations import SailImputations
 from .api.inference import SailInference
 from .api.interaction_table import InteractionTable
@@ -17,6 +17,7 @@ from .api.model import Sail, sail
 from .api.path import SailPath
 from .api.placebo import SailPlaceboCheck
 from .api.results import SailResults
+from .api.screening import SailScreen, screen
 from .api.stability import SailStability
 from .errors import ConvergenceWarning, DataWarning, ExtrapolationWarning, SailError, SailWarning, SeparationWarning
 from .inference.interaction import additive_interaction
@@ -29,12 +30,14 @@ __all__ = [
     "Sail",
     "SailAnalysis",
     "SailBenefit",
+    "SailComparison",
     "SailError",
     "SailImputations",
     "SailInference",
     "SailPath",
     "SailPlaceboCheck",
     "SailResults",
+    "SailScreen",
     "SailStability",
     "SailWarning",
     "SeparationWarning",
@@ -44,4 +47,5 @@ __all__ = [
     "datasets",
     "load",
     "sail",
+    "screen",
 ]

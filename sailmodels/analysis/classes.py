@@ -10,6 +10,8 @@ from sailmodels._types import Array
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.order import quantiles, thirds
 from sailmodels.data.table import Column, as_numbers, is_missing, observed_levels
+from sailmodels.design.design import Design
+from sailmodels.design.labels import level_name
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import show_apart
 
@@ -20,6 +22,9 @@ class Classes(NamedTuple):
     name: str
     level: Array  # Of each row.
     labels: list[str]
+
+    def named_by(self, design: Design) -> "Classes":
+        return self._replace(labels=[level_name(design, self.name, label) for label in self.labels])
 
 
 def classes_of(

@@ -25,7 +25,7 @@ from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from . import settings
 from .analysis import Analysis
-from .classes import classes_of
+from .classes import Classes, classes_of
 from .effects.estimators import effect_table
 from .effects.evalue import conversion, evalues_of
 from .effects.means import numbers_needed
@@ -128,23 +128,29 @@ def subgroup_scale(analysis: Analysis, scale: str | None) -> str:
         return "link"
     if not family.standardized_scales:
         raise SailError(
-            f"Subgroups of a survival outcome have a {family.ratio_name}, with scale='link'. For differences in risk, "
+            f"A survival outcome's effect is a {family.ratio_name}, with scale='link'. For differences in risk, "
             f"use risk(times) or predict_effect(time=...)."
         )
     return str(scale)
 
 
+def classes_for(analysis: Analysis, name: str, column: Column | None, cuts: Any) -> Classes:
+    """Of a covariate, or of another `column` of the user's table."""
+    if column is None:
+        classes = variable_classes(analysis.adjustment, name, cuts)
+    else:
+        counts = analysis.adjustment.rows.sampling.count
+        classes = classes_of(name, column, isinstance(column, pd.Categorical), counts, None, cuts).named_by(
+            analysis.design
+        )
+    if len(classes.labels) > settings.MOST_SUBGROUPS:
+        raise SailError(f"{name!r} has {len(classes.labels):,} levels, too many for subgroups. Merge them.")
+    return classes
+
+
 def _other_subgroups(analysis: Analysis, name: str, column: Column | None, cuts: Any, scale: str) -> pd.DataFrame:
-    adjustment = analysis.adjustment
     with one_blas_thread:
-        if column is None:
-            classes = variable_classes(adjustment, name, cuts)
-        else:
-            classes = classes_of(
-                name, column, isinstance(column, pd.Categorical), adjustment.rows.sampling.count, None, cuts
-            )
-        if len(classes.labels) > settings.MOST_SUBGROUPS:
-            raise SailError(f"{name!r} has {len(classes.labels):,} levels, too many for subgroups. Merge them.")
+        adjustment, classes = analysis.adjustment, classes_for(analysis, name, column, cuts)
         return subgroup_table(adjustment, [classes], scale, 1).assign(pvalue=interaction_pvalue(adjustment, classes))
 
 
@@ -156,6 +162,18 @@ def overall(analysis: Analysis, scale: str) -> pd.DataFrame:
     return effect_table(
         "overall", estimand, analysis.cells(estimand).intervals(differences(estimand))[0], analysis.options.alpha
     )
+
+
+def effect_on(analysis: Analysis, scale: str) -> pd.DataFrame:
+    """The rows of `effects` that lead on a scale. An odds, rate or hazard ratio is conditional."""
+    family, effects = analysis.family, analysis.effects
+    scale = subgroup_scale(analysis, scale) if family.standardized_scales or scale != "ratio" else "link"
+    if not family.link.gives_ratios and scale == "link":
+        return analysis.headline
+    if scale == "link":
+        return effects[effects["estimator"] == ("prespecified" if analysis.record.follows_protocol else "adjusted")]
+    rows = analysis.headline[analysis.headline["measure"] == family.effect_name(scale)]
+    return rows if len(rows) else overall(analysis, scale)
 
 
 def evalues(analysis: Analysis) -> pd.DataFrame:

@@ -13,6 +13,9 @@ from .checks import cautions
 from .description.balance import balance
 from .description.missing import CompleteCases, complete_cases, missing_table
 from .description.table_one import Description, describe
+from .doses.categories import DoseCategories, dose_categories
+from .doses.curve import DoseCurves, dose_curves, subgroup_curves
+from .doses.tests import dose_tests
 from .effects.estimators import Effects, average_effects
 from .effects.means import arm_means
 from .effects.ordered import proportional_odds
@@ -47,6 +50,10 @@ RESULTS = {
     "risk_groups": Result(pd.DataFrame, risk_groups),
     "means": Result(pd.DataFrame, arm_means),
     "product_terms": Result(pd.DataFrame, product_terms),
+    "dose_curve": Result(DoseCurves, dose_curves),
+    "dose_curves": Result(dict[str, DoseCurves], subgroup_curves),
+    "dose_tests": Result(dict[str, float], dose_tests),
+    "dose_categories": Result(DoseCategories, dose_categories),
     "baseline": Result(Variable, baseline_variable),
     "individual": Result(IndividualEffects, fit_individual_effects),
     "survival": Result(SurvivalCurves | str, survival_curves),

@@ -93,6 +93,12 @@ class AnalysedRows:
         rows._blocks = {key: block for key, block in self._blocks.items() if derived.keys().isdisjoint(block.variables)}
         return rows
 
+    def with_exposure_block(self, block: ColumnBlock) -> "AnalysedRows":
+        """For refits in which the exposure has other columns, or none."""
+        rows = copy.copy(self)
+        rows.exposure_block = block
+        return rows
+
     def with_outcome(self, outcome: Outcome) -> "AnalysedRows":
         """Another, with the same weights."""
         rows = AnalysedRows(Sample(self.design, replace(self.sample.rows, outcome=outcome, given=None)))

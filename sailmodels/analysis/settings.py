@@ -94,6 +94,20 @@ BEND_SD_OF_MAIN_EFFECT = 10.0  # Loose, so that the modifier's own curve cannot 
 BAND_DRAWS = 20_000  # They give a simultaneous band's width to about 0.5%.
 MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
 
+# Doses
+
+FEW_DOSES = 12  # Up to this many, a curve is kept and drawn at the doses themselves.
+DOSE_POINTS = 50  # Otherwise at these many, between which a cubic is exact to far less than any band's width.
+DOSE_PERCENTILES = (0.01, 0.05, 0.5, 0.95, 0.99)  # A curve is drawn between the outer two, and quoted at the next.
+SPIKE = 0.05  # With this share at the least dose, the curve may step there.
+# As `BEND_SDS`. These reach down to nearly a straight line, since a main effect is far better known than an
+# interaction.
+DOSE_SDS, DOSE_SD_OF_FIRST_FIT = np.geomspace(1, 200, 14), 20.0
+BELIEF_IN_LINE = 0.3  # With less, a straight line is estimated less well; with more, a faint threshold is.
+TESTED_BENDS = (1, 2, 4)  # As many as a restricted cubic spline of three, four and six knots has.
+DOSE_CATEGORIES = 4
+MOST_DOSE_CURVES, MOST_SAVED_DOSE_CURVES = 8, 20  # Of one column; and the columns whose curves are saved.
+
 # Subgroups
 
 # The prior is a mixture of normals, with these SDs in units of a typical subgroup's standard error (Stephens 2017).
@@ -144,5 +158,6 @@ DOSE_NEIGHBOURS = 20  # Enough for the spread of doses at one expected dose, as 
 # Description
 
 SKEWED = 1.0  # Beyond this skewness, a number is described by its quartiles (Bulmer 1979).
+MOST_GRADES = 5  # A number with no more values is described and drawn by them, as levels are.
 PROPENSITY_BINS = 30
 RARE_OUTCOME = 0.15  # Below this risk, a hazard ratio stands for a risk ratio (VanderWeele and Ding 2017).

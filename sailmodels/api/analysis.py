@@ -15,6 +15,7 @@ from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.analyze import analyze
 from sailmodels.analysis.benefit.validation import benefit
 from sailmodels.analysis.description.missing import complete_cases_of
+from sailmodels.analysis.doses import questions as doses
 from sailmodels.analysis.modifiers.subgroups import BY_ARM
 from sailmodels.analysis.placebo.check import placebo_check
 from sailmodels.errors import DataWarning, SailError, warn
@@ -112,6 +113,7 @@ class SailAnalysis:
         scale: str | None = None,
         alpha: float | None = None,
         simultaneous: bool = False,
+        per: float | str | None = None,
     ) -> pd.DataFrame:
         """The effect in the target population, overall or with a modifier set to each value, and its interval.
 
@@ -125,10 +127,103 @@ class SailAnalysis:
             By default a difference, or where the model has no absolute risks, the link scale with its ratio.
         simultaneous : bool
             Widen the intervals so that all of them hold at once.
+        per : float or "sd", optional
+            For a dose, the effect of so many units of the exposure as it is written: its mean slope across the
+            contrast.
         """
-        estimand = self._record.estimand(by, at, contrast, scale)
-        table = estimand.table(questions.effect(self._record, estimand, self._alpha(alpha), simultaneous))
+        record, alpha = self._record, self._alpha(alpha)
+        estimand = record.estimand(by, at, contrast, scale)
+        if per is None:
+            table = estimand.table(questions.effect(record, estimand, alpha, simultaneous))
+        else:
+            found, name = doses.effect_per(record, estimand, per, alpha, simultaneous)
+            table = estimand.table(found).assign(contrast=name)
         return table.assign(measure=estimand.measure_in_analysis)
+
+    def dose_response(
+        self,
+        at: Any = None,
+        reference: float | None = None,
+        by: str | Mapping[str, Any] | None = None,
+        scale: str | None = None,
+        simultaneous: bool = False,
+        *,
+        alpha: float | None = None,
+    ) -> pd.DataFrame:
+        """The effect of each dose against a reference dose.
+
+        Parameters
+        ----------
+        at : sequence, optional
+            By default, doses from the 1st percentile to the 99th.
+        reference : float, optional
+            By default the median.
+        by : str or dict, optional
+            A column, for a curve in each of its subgroups; or that with its cut points, as in `subgroups`.
+        scale, simultaneous, alpha
+            As in `exposure_effect`.
+
+        Returns
+        -------
+        DataFrame
+            `dose`, `estimate`, `ci_lower`, `ci_upper` and `measure`. Ratios are ratios, not logs. `support` is the
+            share of people whose covariates would allow that dose; for the rest it is extrapolated.
+
+        Notes
+        -----
+        A spline exposure keeps its own basis. A plain number gets a penalised spline, with a step where many people
+        have the least dose. Its band allows for the smoothing.
+
+        References
+        ----------
+        Marra G, Wood SN. Scand J Stat 2012;39:53-74.
+        """
+        return doses.dose_response(self._record, at, reference, by, scale, self._alpha(alpha), simultaneous)
+
+    def plot_dose_response(
+        self,
+        at: Any = None,
+        reference: float | None = None,
+        by: str | Mapping[str, Any] | None = None,
+        scale: str | None = None,
+        simultaneous: bool = False,
+        *,
+        alpha: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """`dose_response` with its band, above a histogram of the doses. Doses of poor support are hatched."""
+        from sailmodels.report.plots.dose_plot import plot_dose_response
+
+        return plot_dose_response(self._record, at, reference, by, scale, self._alpha(alpha), simultaneous, ax)
+
+    @property
+    def dose_tests(self) -> pd.Series:
+        """The p-values of the tests that a dose has any effect, `overall`, and that its curve is `nonlinear`."""
+        self._record.exposure.check_has_a_curve()
+        return pd.Series(self._record.result("dose_tests"), dtype=float, name="pvalue")
+
+    def dose_categories(
+        self, cuts: Any = 4, *, reference: float | None = None, scale: str | None = None, alpha: float | None = None
+    ) -> pd.DataFrame:
+        """The effect in each band of a dose, against the lowest band.
+
+        Parameters
+        ----------
+        cuts : int or sequence
+            A number of equal groups, or the doses at which each band but the first begins. Where many people have the
+            least dose, they are the first of the groups.
+        reference : float, optional
+            A dose whose band is the reference.
+        scale, alpha
+            As in `exposure_effect`.
+
+        Returns
+        -------
+        DataFrame
+            Each `category` with its `median` dose, its people `n`, any `events`, and its `estimate`, `ci_lower`,
+            `ci_upper`, `pvalue` and `measure`. `trend_pvalue` tests a straight line through the medians.
+        """
+        return doses.categories_table(self._record, cuts, reference, scale, self._alpha(alpha))
 
     def plot_exposure_effect(
         self,
@@ -404,22 +499,52 @@ class SailAnalysis:
         checks: SailPlaceboCheck | None = None,
         subgroups: By = None,
         better: str | None = None,
+        scale: str | None = None,
+        horizon: Any = None,
+        curves: str | list[str] | None = None,
+        sensitivity: "Mapping[str, SailAnalysis] | None" = None,
     ) -> None:
         """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML.
 
-        `path` may be an open file, and `format` "html" or "docx". `checks` adds the result of `placebo_check`.
-        `subgroups` and `better` are the `by` and `better` of `plot_forest`.
+        Parameters
+        ----------
+        path : str, path or open file
+        title : str, optional
+        format : {"html", "docx"}, optional
+        checks : SailPlaceboCheck, optional
+            The result of `placebo_check`.
+        subgroups, better : optional
+            The `by` and `better` of `plot_forest`.
+        scale : {"difference", "ratio", "link"}, optional
+            Of the findings, the forest plot and every curve. By default a difference in means or risks, and otherwise a
+            ratio. "link" gives odds ratios.
+        horizon : float or sequence, optional
+            The times at which a survival outcome's risks are given. The mean time without the event is to the last.
+        curves : str or list, optional
+            The covariates along which the effect is drawn. By default, those with evidence of modifying it.
+        sensitivity : dict, optional
+            Other analyses by name, to set beside this one.
         """
         from sailmodels.report.analysis_report import analysis_report
         from sailmodels.report.render.writing import write_report
+        from sailmodels.report.sections.options import ReportOptions
 
         if not isinstance(checks, SailPlaceboCheck | None):
             raise SailError(f"checks must be the result of placebo_check(), not {type(checks).__name__}.")
-        write_report(
-            path,
-            format,
-            lambda: analysis_report(self._record, title, checks._record if checks else None, subgroups, better),
+        others = {} if sensitivity is None else sensitivity
+        if not isinstance(others, Mapping) or not all(isinstance(other, SailAnalysis) for other in others.values()):
+            raise SailError("sensitivity must be a dict of analyses by name, such as {'Never smokers': other}.")
+        options = ReportOptions(
+            title,
+            checks._record if checks else None,
+            subgroups,
+            better,
+            scale,
+            horizon,
+            [curves] if isinstance(curves, str) else curves,
+            {name: other._record for name, other in others.items()},
         )
+        write_report(path, format, lambda: analysis_report(self._record, options))
 
     def save(self, path: File) -> None:
         """Write the analysis, without any participant's row, for `sailmodels.load`."""

@@ -1,18 +1,77 @@
-"""Several fits side by side."""
+"""Several fits, or several analyses, side by side."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from sailmodels.errors import SailError
 
+from .analysis import SailAnalysis
 from .results import SailResults
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
 
-def compare(fits: Mapping[str, SailResults]) -> "Summary":
-    """A summary with a column for each named fit: its settings, its fit, and the size of each selected effect.
+class SailComparison:
+    """Several analyses in one table, from `compare`. It prints as its `summary`, and has that one's `as_` methods.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each `analysis` and `contrast`: the `measure`, its `estimate`, `ci_lower`, `ci_upper` and `pvalue`; the
+        people `n` and their `events`; the `heterogeneity_pvalue`; and what it is `adjusted_for`.
+    """
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        from sailmodels.report.tables.several import PRINTED
+
+        self._rows, self.table = rows, rows.drop(columns=PRINTED)
+
+    def summary(self) -> "Summary":
+        """The table as a paper has it, with a note on what each analysis adjusted for."""
+        from sailmodels.report.tables.several import summarise_comparison
+
+        return summarise_comparison(self._rows)
+
+    def plot(self) -> "Figure":
+        """A forest plot, with a panel for each measure."""
+        from sailmodels.report.plots.several_plots import plot_effects_of
+
+        return plot_effects_of(self._rows, self._rows["analysis"])
+
+    def as_text(self) -> str:
+        return str(self.summary().as_text())
+
+    def as_html(self) -> str:
+        return str(self.summary().as_html())
+
+    def as_latex(self) -> str:
+        return str(self.summary().as_latex())
+
+    def as_csv(self) -> str:
+        return str(self.summary().as_csv())
+
+    __repr__, _repr_html_ = as_text, as_html
+
+
+def compare(fits: Mapping[str, SailResults] | Mapping[str, SailAnalysis], *, scale: str | None = None) -> Any:
+    """Set fits or analyses side by side.
+
+    Parameters
+    ----------
+    fits : dict
+        `SailResults` by name, or `SailAnalysis` by name.
+    scale : {"difference", "ratio", "link"}, optional
+        For analyses. By default a difference in means or risks, and otherwise a ratio. "link" gives odds ratios.
+
+    Returns
+    -------
+    Summary or SailComparison
+        Fits get a column each, with their settings, their fit, and the size of each selected effect. Analyses get a row
+        for each effect, as in a paper's Table 2.
 
     Examples
     --------
@@ -23,10 +82,16 @@ def compare(fits: Mapping[str, SailResults]) -> "Summary":
     True
     """
     from sailmodels.report.tables.comparison import compare_fits
+    from sailmodels.report.tables.several import compared_rows
 
-    if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, SailResults) for fit in fits.values()):
+    given: Mapping[str, Any] = fits if isinstance(fits, Mapping) else {}
+    if given and all(isinstance(own, SailAnalysis) for own in given.values()):
+        return SailComparison(compared_rows({name: own._record for name, own in given.items()}, scale))
+    if not given or not all(isinstance(own, SailResults) for own in given.values()):
         raise SailError(
-            "compare() takes a dict of results by name, such as compare({'strong': first, 'weak': second})."
+            "compare() takes a dict of results by name, such as compare({'strong': first, 'weak': second}), or a dict "
+            "of analyses. It cannot mix the two."
         )
-
-    return compare_fits({name: results._fit for name, results in fits.items()})
+    if scale is not None:
+        raise SailError("scale= is for comparing analyses, and these are fits. Drop it, or call analyze().")
+    return compare_fits({name: own._fit for name, own in given.items()})

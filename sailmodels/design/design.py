@@ -57,6 +57,7 @@ class Design:
     names: Names
     stratum_terms: list[int] = field(default_factory=list)  # Constant within strata, so they can only be modifiers.
     labels: dict[str, str] = field(default_factory=dict)  # What readers are shown for the user's columns.
+    level_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # And for their levels, as those are shown.
     is_aggregated: bool = False  # The rows are the cells of a table of counts and person-time.
     declared: dict[str, Any] = field(default_factory=dict)  # The arguments that said what the data are.
     doubt_of_treated: str | None = None  # A warning for whatever needs to know which level is the treated.

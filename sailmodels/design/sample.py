@@ -53,8 +53,12 @@ class Sample:
 
     def variable(self, name: str) -> Variable:
         if name not in self._variables:
+            column, gaps = self.rows.values[name], self.rows.gaps
+            if gaps and name in gaps.is_absent and isinstance(column, np.ndarray):  # Curves end where the data do.
+                known = column[~gaps.is_absent[name][self.rows.source]]
+                column = np.clip(column, known.min(), known.max()) if len(known) else column
             self._variables[name] = Variable.describe(
-                name, self.rows.values[name], name in self.design.factor_columns, self.rows.outcome.count
+                name, column, name in self.design.factor_columns, self.rows.outcome.count
             )
         return self._variables[name]
 

@@ -139,6 +139,12 @@ class Family(ABC):
     def check_scale(self, scale: str) -> None:
         check_choice("scale", scale, Family.scales)
 
+    def excess_kurtosis(self, outcome: Outcome, here: Derivatives) -> Array | float:
+        """Of each row's score, which makes a sandwich noisy. An event of variance v has 1/v − 6, and a count more."""
+        if not self.counts_events:
+            return 0.0
+        return np.asarray(np.maximum(outcome.weight / np.maximum(here.curvature, 1e-100) - 6, 0))
+
     def firth_residual(self, eta: Array) -> Array | None:
         """What Firth's (1993) correction adds to a row's residual for each unit of its leverage, where it is used."""
         return None
@@ -199,6 +205,12 @@ class Family(ABC):
     @property
     def description(self) -> str:
         return f"{self.name} ({self.link.name} link)"
+
+    @property
+    def leading_scale(self) -> str:
+        """That of a report, unless the user chooses."""
+        is_ratio = "ratio" in self.standardized_scales and not self.has_risks
+        return "link" if not self.standardized_scales else "ratio" if is_ratio else "difference"
 
     def measure_name(self, scale: str) -> str:
         if scale == "link" and self.ratio_name:

@@ -57,6 +57,11 @@ class Gamma(Family):
         losses, residual, _ = self.evaluate(self.response(outcome), eta)
         return Derivatives(losses, residual, outcome.weight)
 
+    def excess_kurtosis(self, outcome: Outcome, here: Derivatives) -> float:
+        """That of the residuals, since costs have far longer tails than a Gamma's."""
+        squares = (here.residual / np.maximum(outcome.weight, 1e-300)) ** 2
+        return max(float(outcome.shares @ squares**2 / (outcome.shares @ squares + 1e-100) ** 2) - 3, 0.0)
+
     def null_intercept(self, outcome: Outcome) -> float:
         least = outcome.offset.min()
         scaled = np.maximum(outcome.y, _ZERO * (outcome.y.mean() or 1.0)) * np.exp(least - outcome.offset)

@@ -1,7 +1,7 @@
 """What is asked of the exposure's effect: which values are compared, along which modifier, on what scale."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,7 @@ class Estimand:
     at: list[Any]
     scale: str
     classes: Mapping[Any, Any] | None = None  # The class of each value, where the exposure has classes of its own.
+    level_labels: Mapping[str, str] = field(default_factory=dict)  # The user's names for values, as those are shown.
 
     @property
     def exposure_values(self) -> list[Any]:
@@ -72,11 +73,14 @@ class Estimand:
     @property
     def contrasts(self) -> list[str]:
         classes = self.classes or {}
-        return [versus(classes.get(a, a), classes.get(b, b)) for a, b in self.pairs]
+        return [" vs ".join(self._named([classes.get(a, a), classes.get(b, b)])) for a, b in self.pairs]
 
     @property
     def value_names(self) -> list[str]:
-        return show_apart([(self.classes or {}).get(value, value) for value in self.exposure_values])
+        return self._named([(self.classes or {}).get(value, value) for value in self.exposure_values])
+
+    def _named(self, values: list[Any]) -> list[str]:
+        return [self.level_labels.get(shown, shown) for shown in show_apart(values)]
 
     @property
     def measure_in_analysis(self) -> str:
@@ -134,4 +138,9 @@ def ask(
         design.family, exposures, pairs, modifier, [None] if modifier is None else modifier.points(at), scale
     )
     classes = class_names(design, exposures, [estimand.exposure_at(value) for value in estimand.exposure_values])
-    return replace(estimand, classes=dict(zip(estimand.exposure_values, classes))) if classes else estimand
+    labels = design.level_labels.get(design.exposure.label if classes or len(exposures) > 1 else exposures[0].name, {})
+    if classes:
+        labels = {**{word: labels[flag] for word, flag in (("no", "0"), ("yes", "1")) if flag in labels}, **labels}
+    return replace(
+        estimand, classes=dict(zip(estimand.exposure_values, classes)) if classes else None, level_labels=labels
+    )

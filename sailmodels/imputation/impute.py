@@ -1,6 +1,5 @@
 """From rows with stand-ins to imputed copies of them, stacked as a user's own would be."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from sailmodels.data.rows import Given, Rows
 from sailmodels.data.table import stack
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError, SailWarning
+from sailmodels.errors import SailError, collected_warnings
 
 from .chain import Chain
 from .loss import LossModel
@@ -92,7 +91,7 @@ def imputed_sample(sample: Sample, complete_cases: Callable[[], Sample], runner:
     """With the plain sample beside it. That has the same faults, which have been told."""
     plain: Sample | str
     try:
-        with warnings.catch_warnings(action="ignore", category=SailWarning):
+        with collected_warnings():
             plain = complete_cases()
     except SailError as error:
         plain = f"The complete cases cannot be analysed. {error}"

@@ -115,7 +115,7 @@ def _as_is(table: Array, _: object) -> Array:
 def predictors_of(study: Study, name: str, codes: Codes) -> Array:
     """For each of a column's values: its normal score, or standardised indicators of the levels."""
     column = study.columns[name]
-    middles, shares = normal_scores(codes[name], study.weight, len(column.support))
+    middles, shares = normal_scores(codes[name], study.weight, column.unseen)
     if not column.has_levels:
         return middles[:, None]
     indicators = (np.eye(len(shares)) - shares) / np.sqrt(np.maximum(shares * (1 - shares), 1e-12))

@@ -15,14 +15,17 @@ from sailmodels.data.table import Column, observed_levels, stack
 from sailmodels.design.design import Design
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 
+from .tails import tails_of
+
 Codes = dict[str, Array]  # For each column, each row's position in its `support`.
 
 
 @dataclass(frozen=True)
 class Gapped:
-    """A column. Every imputed value is one that was seen, so logarithms, bounds and whole numbers stay as they are."""
+    """A column. It is imputed from the values that were seen and their tails, so its bounds and its steps are kept."""
 
     support: Column  # The distinct values, in order.
+    unseen: Array  # The share that each has beside the rows that take it.
     has_levels: bool
     rows: Array  # Those to impute.
     unit: Array  # Of each of those, from 0. The rows of a unit get one value.
@@ -93,7 +96,7 @@ def study_of(design: Design, rows: Rows) -> Study:
         count = np.append(count, people)
     columns, codes = {}, {}
     for name, column in values.items():
-        columns[name], codes[name] = _gapped(name, column, name in design.factor_columns, gaps, source, count)
+        columns[name], codes[name] = _gapped(design, name, column, gaps, source, count)
     group = None if gaps.group is None else np.unique(gaps.group[source], return_inverse=True)[1]
     return Study(
         design,
@@ -141,12 +144,10 @@ def _has_a_like(design: Design, rows: Rows, lost: Lost) -> Array:
     return has_like
 
 
-def _gapped(
-    name: str, column: Column, is_factor: bool, gaps: Gaps, source: Array, count: Array
-) -> tuple[Gapped, Array]:
+def _gapped(design: Design, name: str, column: Column, gaps: Gaps, source: Array, count: Array) -> tuple[Gapped, Array]:
     keys = column.codes if isinstance(column, pd.Categorical) else column
     _, first, code = np.unique(keys, return_index=True, return_inverse=True)
-    has_levels = is_factor or isinstance(column, pd.Categorical) or len(first) <= 2
+    has_levels = name in design.factor_columns or isinstance(column, pd.Categorical) or len(first) <= 2
     is_absent = gaps.is_absent[name][source] if name in gaps.is_absent else np.zeros(len(source), bool)
     if has_levels and is_absent.any() and (is_lone := np.bincount(code, count * ~is_absent) == 1).any():
         warn(
@@ -159,4 +160,20 @@ def _gapped(
         is_absent = np.bincount(owner, ~is_absent)[owner] == 0
     rows = np.flatnonzero(is_absent & (len(first) > 1))
     unit = np.arange(len(rows)) if owner is None else np.unique(owner[rows], return_inverse=True)[1]
-    return Gapped(column[first], has_levels, rows, unit, owner), code
+    support, unseen = column[first], np.zeros(len(first))
+    tails, shares = tails_of(column[~is_absent]) if len(rows) and not has_levels else (np.empty(0), np.empty(0))
+    if len(tails) and _can_evaluate(design, name, tails):
+        n_low = np.searchsorted(tails, support[0])
+        support, unseen, code = np.insert(tails, n_low, support), np.insert(shares, n_low, unseen), code + n_low
+    return Gapped(support, unseen, has_levels, rows, unit, owner), code
+
+
+def _can_evaluate(design: Design, name: str, values: Array) -> bool:
+    """A term such as log(x - 5) has a bound of its own."""
+    terms = [term for block in design.blocks_of_variable[name] for term in design.blocks[block]]
+    try:
+        for factor in (factor for term in terms for factor in term.factors if factor.expression.columns == (name,)):
+            factor.evaluate({name: values}, design.names)
+    except SailError:
+        return False
+    return True

@@ -79,7 +79,7 @@ def corrected_estimate(fit: Refit, is_unbiased: bool, is_lean: bool = False) -> 
         left = np.sqrt(left) if is_unbiased and (is_lean or fit.family.is_least_squares) else left
         scores /= left[:, None]
         loadings = pulled * (_weight_roots(fit) / np.sqrt(people))[:, None]
-        hat = HatMatrix(loadings, leverage, None, people, _kurtosis(fit))
+        hat = HatMatrix(loadings, leverage, None, people, fit.family.excess_kurtosis(fit.outcome, fit.derivatives))
     estimate = Estimate(fit.params, scores @ bread, scores[:0], Residuals(fit.n_columns, hat if is_unbiased else None))
     if is_unbiased and is_grouped:  # Its degrees of freedom allow for units of high leverage.
         return _if_separated(fit, estimate)
@@ -118,13 +118,6 @@ def _weight_roots(fit: Refit, units: Array | None = None) -> Array:
     if units is None:
         return np.asarray(np.sqrt(weight / counts))
     return np.asarray(np.sqrt(fit.sampling.totals(weight) / fit.sampling.totals(counts))[units])
-
-
-def _kurtosis(fit: Refit) -> Array | float:
-    """An event of variance v has an excess kurtosis of 1/v − 6, and a count of more."""
-    if not fit.family.counts_events:
-        return 0.0
-    return np.asarray(np.maximum(fit.outcome.weight / np.maximum(fit.derivatives.curvature, 1e-100) - 6, 0))
 
 
 def _if_separated(fit: Refit, estimate: Estimate) -> Estimate:

@@ -49,12 +49,6 @@ class Estimate:
         values = np.where((contrasts != 0) @ is_unknown, np.nan, contrasts @ np.where(is_unknown, 0.0, self.values))
         return self.transformed(values, contrasts.T)
 
-    def blended(self, other: "Estimate", share: float) -> "Estimate":
-        """With a share of another estimate that has the same sources of error."""
-        mine, theirs = ((own.values, own.influence, own.other_errors) for own in (self, other))
-        values, influence, errors = ((1 - share) * first + share * second for first, second in zip(mine, theirs))
-        return Estimate(values, influence, errors, self.residuals)
-
     def with_influence(self, influence: Array) -> "Estimate":
         """With a further way in which each row bears on the values."""
         return replace(self, influence=self.influence + influence)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from sailmodels.analysis.additive import Additive
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.description.table_one import COUNT, MEAN, MEDIAN, Description
+from sailmodels.analysis.doses.curve import DoseCurves
 from sailmodels.analysis.effects.cells import Cells
 from sailmodels.analysis.survival.curves import SurvivalCurves
 
@@ -47,6 +49,8 @@ def check_analysis(analysis: Analysis) -> None:
             _check_scores(model.outcome)
     if isinstance(results.get("survival"), SurvivalCurves):
         _check_survival(results["survival"], len(usual.exposure_values))
+    for doses in filter(None, [results.get("dose_curve"), *results.get("dose_curves", {}).values()]):
+        _check_doses(doses, analysis.family.scales)
     if "description" in results:
         _check_description(results["description"])
 
@@ -55,6 +59,17 @@ def _check_cells(cells: Cells, n_values: int) -> None:
     require(cells.points and is_numbers(cells.means, n_values, len(cells.points)), "curves")
     require(all(is_numbers(roots, len(roots), cells.means.size) for roots in (cells.within, cells.between)), "curves")
     require(is_numbers(cells.df, len(cells.points)), "curves")
+
+
+def _check_doses(curves: DoseCurves, scales: Sequence[str]) -> None:
+    n_points, n_curves = len(curves.points), len(curves.subgroups)
+    check_variable(curves.variable)
+    require(n_points > 2 and (np.diff(curves.points) > 0).all() and is_numbers(curves.support, n_points), "doses")
+    require(is_numbers(curves.percentiles, 5) and is_numbers(curves.ranges, n_curves, 2), "doses")
+    for scale in scales:
+        require([len(cells.points) for cells in curves.cells[scale]] == [n_points] * n_curves, "doses")
+        for cells in curves.cells[scale]:
+            _check_cells(cells, 1)
 
 
 def _check_table(table: pd.DataFrame, texts: Sequence[str], numbers: Sequence[str], what: str) -> None:

@@ -16,6 +16,7 @@ class Design(version2.Design):
     declared: dict[str, Level | list[Level]]
     causes: list[int] | None  # Of each of `event_levels`, which are all the outcome's levels.
     merged_values: list[Level]
+    level_labels: dict[str, dict[str, str]]
     doubt_of_treated: str | None
     mean_calls: dict[str, float]
 
@@ -57,6 +58,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
         "declared": {},
         "causes": None,
         "merged_values": [],
+        "level_labels": {},
         "doubt_of_treated": None,
         "mean_calls": _mean_calls(old["design"]["terms"]),
     }

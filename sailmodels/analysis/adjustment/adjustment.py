@@ -40,6 +40,11 @@ class Adjustment:
         vars(other).pop("primary", None)
         return other
 
+    def with_exposure_block(self, block: ColumnBlock) -> "Adjustment":
+        other = copy.copy(self)
+        other.rows = self.rows.with_exposure_block(block)
+        return other
+
     @cached_property
     def primary(self) -> "Adjustment":
         """The adjustment behind the reported effects: a trial's protocol, or else this one."""

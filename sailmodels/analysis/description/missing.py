@@ -1,6 +1,5 @@
 """How much of each column was missing, what was done about it, and what the complete cases alone would say."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,7 @@ from sailmodels.data.gaps import LOST
 from sailmodels.data.roles import RESPONSE
 from sailmodels.data.rows import Rows
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError, SailWarning
+from sailmodels.errors import SailError, collected_warnings
 from sailmodels.fitted.fit import Fit
 from sailmodels.tuning.cross_validation import LambdaChoice
 
@@ -60,6 +59,8 @@ def missing_table(adjustment: Adjustment) -> pd.DataFrame:
 class CompleteCases:
     effects: pd.DataFrame
     nobs: int
+    n_people: float
+    n_events: float | None
 
 
 def complete_cases_of(fit: Fit) -> tuple[Sample, LambdaChoice]:
@@ -78,11 +79,12 @@ def complete_cases(adjustment: Adjustment) -> CompleteCases | str:
     if not adjustment.rows.design.imputes:
         raise SailError("Only an analysis with missing='impute' has complete cases beside it.")
     try:
-        with warnings.catch_warnings(action="ignore", category=SailWarning):  # The full analysis of them tells these.
+        with collected_warnings():  # The full analysis of them tells these.
             sample, tuning = complete_cases_of(adjustment.record.fit)
             rows = AnalysedRows(sample)
             check_study(rows, adjustment.options)
-            effects = average_effects(adjust(rows, adjustment.options, tuning, adjustment.runner))
+            plain = adjust(rows, adjustment.options, tuning, adjustment.runner)
+            effects, counts = average_effects(plain), plain.record.fit.statistics
     except SailError as error:
         return str(error)
-    return CompleteCases(effects.table, sample.rows.nobs)
+    return CompleteCases(effects.table, counts.nobs, counts.n_people, counts.n_events)

@@ -12,7 +12,9 @@ from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.order import quantiles, weighted_quantiles
-from sailmodels.data.table import as_numbers
+from sailmodels.data.table import as_numbers, observed_levels
+from sailmodels.data.variables import Variable
+from sailmodels.design.labels import level_name
 from sailmodels.fitted.estimand import show_apart
 
 from .balance import covariates, group_moments, standardised_difference
@@ -94,6 +96,8 @@ def _totals(rows: AnalysedRows, members: list[Array]) -> pd.DataFrame:
     amounts = {"rows": n_given / outcome.n_copies}
     if rows.family.counts_events:
         amounts["events"] = rows.events
+    if outcome.cause is not None:
+        amounts["competing_events"] = people * (outcome.cause > 1)
     if outcome.time is not None:
         amounts["person_time"] = people * (outcome.time - (0.0 if outcome.entry is None else outcome.entry))
     elif rows.family.has_rates and "offset" in rows.design.roles:
@@ -111,12 +115,13 @@ def _covariates(rows: AnalysedRows, people_of: list[Array], group: Array) -> tup
         is_seen = ~rows.sample.rows.is_filled.get(name, np.zeros(len(rows), bool))
         members = [member & is_seen if (member & is_seen).any() else member for member in people_of]
         weight = rows.shares * np.any(members[1:], axis=0)
-        x = as_numbers(column, name) if variable.levels is None else level_numbers(column, variable.levels)
-        if variable.levels is None:
+        levels = variable.levels or (observed_levels(column) if _has_few_values(variable) else [])
+        x = level_numbers(column, levels) if levels else as_numbers(column, name)
+        if not levels:
             statistic, by_group = _numbers(rows, x, members)
             lines.append((name, "", statistic, missing, standardised_difference(*group_moments(x, group, weight))))
             numbers.append(by_group)
-        for number, level in enumerate(show_apart(variable.levels or [])):
+        for number, level in enumerate(level_name(rows.design, name, shown) for shown in show_apart(levels)):
             has = (x == number).astype(float)
             lines.append((name, level, COUNT, missing, standardised_difference(*group_moments(has, group, weight))))
             numbers.append(
@@ -127,6 +132,11 @@ def _covariates(rows: AnalysedRows, people_of: list[Array], group: Array) -> tup
             )
     table = pd.DataFrame(lines, columns=["variable", "level", "statistic", "missing", "difference"])
     return table, np.array(numbers, float).reshape(len(lines), len(people_of), 3)
+
+
+def _has_few_values(variable: Variable) -> bool:
+    """The quartiles of a grade such as 0, ½ and 1 would say nothing."""
+    return len(variable.grid) <= settings.MOST_GRADES
 
 
 def _numbers(rows: AnalysedRows, x: Array, members: list[Array]) -> tuple[str, list[Any]]:

@@ -24,27 +24,34 @@ from .arms import arm_df, inflation
 def level_chances(adjustment: Adjustment) -> pd.DataFrame:
     """P(Y ≤ k) = Σᵢ sᵢ·F(αₖ − ηᵢ) at each value of the exposure, with intervals on the logit scale.
 
-    The arms share their thresholds, until the evidence against proportional odds gives each its own. A level that no
-    one in such an arm had has the chance 0, and an upper limit from the arm's size (Hanley and Lippman-Hand 1983).
+    The arms share their thresholds, until the evidence against proportional odds gives each its own. The interval is
+    always that of its own thresholds, which holds either way. A level that no one in an arm had has an upper limit from
+    the arm's size (Hanley and Lippman-Hand 1983).
     """
     rows, alpha, (regression, coefficients) = adjustment.rows, adjustment.options.alpha, adjustment.standardizing
     levels, df, tables = rows.design.outcome_coding.levels or [], arm_df(adjustment), []
-    fits, test = list(regression.fits(adjustment.start)), proportional_odds(adjustment)
+    copies, test = (
+        list(zip(rows.copies, regression.fits(adjustment.start), coefficients)),
+        proportional_odds(adjustment),
+    )
     own_share = float(np.interp(-special.ndtri(test["pvalue"] / 2), settings.OWN_THRESHOLDS, (0, 1))) if test else 0.0
     for value, name in enumerate(rows.exposure.value_names):
-        chances = []
-        for copy in zip(rows.copies, fits, coefficients):
-            shared, own = (_chances(adjustment, regression, *copy, value, is_own) for is_own in (False, True))
-            chances.append(shared.blended(own, own_share))
-        intervals = rows.sampling.intervals(chances)
-        estimate, is_inside = intervals.value, (intervals.value > 0) & (intervals.value < 1)
-        slope = np.maximum(estimate * (1 - estimate), 1e-300)
-        on_logit = intervals._replace(value=Logit()(estimate), se=intervals.se / slope, df=np.minimum(intervals.df, df))
+        shared, own = (
+            rows.sampling.intervals([_chances(adjustment, regression, *copy, value, is_own) for copy in copies])
+            for is_own in (False, True)
+        )
+        slope = np.maximum(own.value * (1 - own.value), 1e-300)
+        on_logit = own._replace(value=Logit()(own.value), se=own.se / slope, df=np.minimum(own.df, df))
         unseen = 1 - (alpha / 2) ** (1 / rows.observed.sizes[rows.exposure.arm_of_value[value]])
-        limits = np.clip([estimate - unseen, estimate + unseen], 0, 1)
-        lower, upper = np.where(is_inside, special.expit(on_logit.bounds(alpha)[1:]), limits)
-        columns = {"level": name, "outcome": levels, "estimate": estimate, "ci_lower": lower, "ci_upper": upper}
-        tables.append(pd.DataFrame(columns))
+        limits = np.clip([own.value - unseen, own.value + unseen], 0, 1)
+        lower, upper = np.where((own.value > 0) & (own.value < 1), special.expit(on_logit.bounds(alpha)[1:]), limits)
+        estimate = shared.value + own_share * (own.value - shared.value)
+        bounds = {
+            "estimate": estimate,
+            "ci_lower": np.minimum(lower, estimate),
+            "ci_upper": np.maximum(upper, estimate),
+        }
+        tables.append(pd.DataFrame({"level": name, "outcome": levels, **bounds}))
     return pd.concat(tables, ignore_index=True)
 
 

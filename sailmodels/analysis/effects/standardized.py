@@ -85,6 +85,26 @@ def means_within(
     return [average.on_scale(scale) for average in averages]
 
 
+def means_along(
+    adjustment: Adjustment,
+    regression: Regression,
+    coefficients: list[Estimate],
+    exposures: Array,
+    following: dict[int, Array],
+    is_member: Array,
+    scales: Sequence[str],
+) -> dict[str, list[Estimate]]:
+    """The means of some of the target's rows, at each row of the exposure's columns.
+
+    `following` has the columns there of the blocks that are functions of the exposure, by their positions.
+    """
+    averages = [_Averages(adjustment, regression, *pair) for pair in zip(adjustment.rows.copies, coefficients)]
+    for average in averages:
+        average.set_population(adjustment.membership * is_member)
+        average.add_point({}, np.column_stack([np.ones(len(exposures)), exposures]), scales, following)
+    return {scale: [average.on_scale(scale) for average in averages] for scale in scales}
+
+
 def _exposures(adjustment: Adjustment, estimand: Estimand) -> Array:
     return np.column_stack([np.ones(len(estimand.exposure_values)), adjustment.rows.exposure_columns(estimand)])
 
@@ -124,13 +144,22 @@ class _Averages:
         shares = self._copy.outcome.weight * membership[self._copy.positions]
         self._shares, self._mean_shares = (part / max(part.sum(), 1e-300) for part in (shares, shares * self._time))
 
-    def add_point(self, moved: dict[int, Array], exposures: Array, scales: Sequence[str]) -> None:
+    def add_point(
+        self,
+        moved: dict[int, Array],
+        exposures: Array,
+        scales: Sequence[str],
+        following: dict[int, Array] | None = None,
+    ) -> None:
         for number, columns in moved.items():
             self._base[:, self._spans[number]] = columns[self._copy.positions]
-        eta = self._base @ (self._coefficients @ exposures.T) + self._offset[:, None]
+        alike = np.zeros((len(self._coefficients), len(exposures)))  # The columns that are the same in every row.
+        for number, columns in (following or {}).items():
+            self._base[:, self._spans[number]], alike[self._spans[number]] = 0.0, columns.T
+        eta = self._base @ (self._coefficients @ exposures.T) + self._offset[:, None] + self._coefficients[:, 0] @ alike
         for name, link in {(link := link_for(scale, self._link)).name: link for scale in scales}.items():
             means, slopes, influence = standardize(link, eta, self._mean_shares if link is self._link else self._shares)
-            gradients = (self._base.T @ slopes)[self._column] * exposures.T[self._level]
+            gradients = (self._base.T @ slopes + alike * slopes.sum(axis=0))[self._column] * exposures.T[self._level]
             self._points.setdefault(name, []).append((means, gradients, influence * self._is_sample))
 
     def on_scale(self, scale: str) -> Estimate:

@@ -1,16 +1,19 @@
 """An exposure that is an amount. Its propensity is the expected dose, from a linear model (Imai and van Dyk 2004)."""
 
 import numpy as np
+from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.classes import named_thirds
 from sailmodels.analysis.terms import as_line
-from sailmodels.data.order import thirds
+from sailmodels.data.order import ranks, thirds, weighted_quantiles
 from sailmodels.data.table import as_numbers
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.design.sample import Sample
+from sailmodels.errors import SailError
 from sailmodels.families import exposure_family
+from sailmodels.formula.splines import Spline
 
 from .exposure import Exposure, Observed, Words
 
@@ -19,8 +22,7 @@ class Dose(Exposure):
     kind, model_family = "dose", exposure_family(has_levels=False)
     words = Words(
         score="expected dose",
-        groups="thirds of ",
-        each_group="each third of the dose",
+        each_group="each group of doses",
         balanced="After adjustment",
         baseline_hazards="under proportional hazards",
     )
@@ -87,6 +89,29 @@ class Dose(Exposure):
         neighbours = np.clip(rank - k // 2, 0, n - k - 1) + np.arange(k)
         return order[neighbours + (neighbours >= rank)], np.full((n, k), 1 / k)
 
+    def check_has_a_curve(self) -> None:
+        term = self.design.exposure
+        if len(term.factors) > 1 or not (isinstance(term.basis, Spline) or (term.basis is None and term.width == 1)):
+            raise SailError(
+                f"This needs one dose, and the exposure {self.label!r} has several. Use exposure_effect(contrast=...)."
+            )
+
+    def support(self, observed: Observed, scores: Array, amounts: Array) -> Array:
+        """A dose is out of someone's reach if it is far less likely for them than for people at large, by the rule for
+        levels. Its density is that of a normal copula with the expected dose."""
+        own, expected = (
+            special.ndtri(ranks(values, observed.shares)) for values in (observed.amount, scores[:, 0].round(10))
+        )
+        if np.ptp(expected) < 1e-9:
+            return np.ones(len(amounts))
+        expected = orthonormal_columns(expected[:, None], observed.shares)[0][:, 0]
+        mean, spread = observed.shares @ own, np.sqrt(observed.shares @ (own - observed.shares @ own) ** 2)
+        correlation = np.clip(observed.shares @ (own * expected) / spread, 0, 0.9999)
+        distinct, first = np.unique(observed.amount, return_index=True)
+        at, left = (np.interp(amounts, distinct, own[first]) - mean) / spread, 1 - correlation**2
+        reach = np.sqrt(left * (at**2 - np.log(left) - 2 * np.log(settings.EXTREME_CHANCE)))
+        return np.array([observed.shares @ (np.abs(z - correlation * expected) <= far) for z, far in zip(at, reach)])
+
     def balancing(self, target: str) -> str:
         return "adjusting for the expected dose"
 
@@ -98,5 +123,16 @@ class Dose(Exposure):
         crossed = predicted.T @ (observed.modelled * observed.shares[:, None])
         explained = np.linalg.eigvalsh(crossed.T @ crossed).max()
         if 1 - explained > settings.LEAST_UNEXPLAINED_DOSE:
-            return None
+            return self._poor_support(observed, scores, blame)
         return f"Poor overlap: the covariates explain {explained:.0%} of the variance of {self.label!r}.{blame}"
+
+    def _poor_support(self, observed: Observed, scores: Array, blame: str) -> str | None:
+        quartiles = weighted_quantiles(observed.amount, [0.25, 0.75], observed.shares)
+        lacking = 1 - self.support(observed, scores, quartiles).min()
+        if lacking <= 2 * settings.MOST_EXTREME_SHARE:
+            return None
+        return (
+            f"Poor overlap: the covariates all but rule out one of the quartiles of {self.label!r} for {lacking:.0%} "
+            f"of people.{blame} Their part of the effect rests on extrapolation. dose_response() has the support at "
+            f"each dose."
+        )

@@ -37,7 +37,6 @@ class Words(NamedTuple):
     """What a report calls things."""
 
     score: str
-    groups: str  # As in "by thirds of age".
     each_group: str
     balanced: str  # In the key of the plot of balance.
     baseline_hazards: str
@@ -125,6 +124,15 @@ class Exposure(ABC):
         raise SailError(
             f"{asker} needs an exposure of two levels, and {self.label!r} {self.description}. Use subset=, or I()."
         )
+
+    def check_has_a_curve(self) -> None:
+        raise SailError(
+            f"This needs a dose, and the exposure {self.label!r} {self.description}. Its contrasts are in `effects`."
+        )
+
+    def support(self, observed: Observed, scores: Array, amounts: Array) -> Array:
+        """At some amounts of a dose, the share of people whose covariates would allow it."""
+        return np.ones(len(amounts))
 
     @abstractmethod
     def balancing(self, target: str) -> str:

@@ -39,7 +39,6 @@ class SeveralLevels(Exposure):
     kind, model_family = "levels", exposure_family(has_levels=True)
     words = Words(
         score="propensity score",
-        groups="",
         each_group="each group",
         balanced="After weighting",
         baseline_hazards="with a baseline hazard for each level of the exposure",

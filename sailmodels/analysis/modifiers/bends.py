@@ -13,16 +13,23 @@ from sailmodels.data.order import quantiles, ranks
 from sailmodels.data.table import Values, as_numbers
 from sailmodels.data.variables import Variable
 from sailmodels.formula.splines import Spline, bs
+from sailmodels.solver.columns import ALL
 
 
-def modifier_spline(rows: AnalysedRows, variable: Variable, spread: Array) -> tuple[ColumnBlock, Array]:
-    """A straight line and ever rougher bends, with each one's roughness: the basis of Demmler and Reinsch (1975)."""
-    x, (low, high) = as_numbers(rows.values[variable.name], variable.name), variable.grid[[0, -1]]
+def modifier_spline(
+    rows: AnalysedRows, variable: Variable, spread: Array, spanned: Array | slice = ALL
+) -> tuple[ColumnBlock, Array]:
+    """A straight line and ever rougher bends, with each one's roughness: the basis of Demmler and Reinsch (1975).
+
+    The `spanned` rows place the knots.
+    """
+    x, (low, high) = as_numbers(rows.values[variable.name], variable.name)[spanned], variable.grid[[0, -1]]
+    counts = None if rows.sampling.count is None else rows.sampling.count[spanned]
     knots = np.unique([low, *spread[2:-2:2], high])
     knots = knots[(low <= knots) & (knots <= high)]
     distinct, first = np.unique(x, return_index=True)
-    rank = np.interp(knots, distinct, ranks(x, rows.sampling.counts)[first])
-    unskewed = _unskewed(knots, *quantiles(x, [0.02, 0.5, 0.98], rows.sampling.count))
+    rank = np.interp(knots, distinct, ranks(x, rows.sampling.counts[spanned])[first])
+    unskewed = _unskewed(knots, *quantiles(x, [0.02, 0.5, 0.98], counts))
     by_rank, by_value = ((scale - scale[0]) / np.ptp(scale) for scale in (rank, unskewed))
     warp = PchipInterpolator(knots, settings.SHARE_OF_RANK * by_rank + (1 - settings.SHARE_OF_RANK) * by_value)
     spline = bs(np.linspace(0, 1, 100), df=settings.CURVE_DF)

@@ -29,6 +29,8 @@ from sailmodels.sampling.estimate import Estimate, covariance_roots
 from .baseline import anchored, with_baseline
 from .bends import modifier_spline
 
+_STRAIGHT = 0.01  # A prior SD that leaves no bend.
+
 
 def curve_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
     """On each scale, the means at every level of the modifier, or at points enough to interpolate between."""
@@ -79,7 +81,9 @@ def _along_a_number(adjustment: Adjustment, blocks: list[ColumnBlock], estimand:
         rows, [*blocks, main, *adjustment.times_propensity(line), bent], adjustment.link_weights, is_averaged=True
     )
     roughness = np.tile(roughness, len(rows.exposure_block))
-    estimates = [over_smoothness(regression, fit, roughness) for fit in regression.fits(adjustment.start)]
+    estimates = [
+        over_smoothness(regression, fit, roughness, settings.BEND_SDS) for fit in regression.fits(adjustment.start)
+    ]
     points = variable.grid if len(variable.grid) == len(np.unique(x)) else np.union1d(variable.grid, spread)
     return _cells(adjustment, regression, estimates, replace(estimand, at=points.tolist()), rows.family.scales)
 
@@ -130,11 +134,16 @@ def _indicators(variable: Variable, values: Values) -> Array:
     return np.eye(len(variable.levels))[level_numbers(values[variable.name], variable.levels), 1:]
 
 
-def over_smoothness(regression: Regression, fit: Refit, roughness: Array) -> Estimate:
+def over_smoothness(
+    regression: Regression, fit: Refit, roughness: Array, sds: Array, belief_in_line: float = 0.0
+) -> Estimate:
     """The coefficients, averaged over the smoothness of the last block, from the quadratic model of the loss at `fit`.
 
     With the bread B and ridge R of a smoothness, its log marginal likelihood is ½·(u′Bu/φ + log|B| + log|R|), for the
     score u (Wood 2011). The variance is the mean of the variances plus the variance of the means.
+
+    A prior `belief_in_line` draws the estimate toward a straight line. It has no say in the variance, since weak data
+    cannot rule a bend out.
     """
     first = regression.estimate(fit, is_lean=True)  # The allowance for smoothing is margin enough.
     bent = np.arange(len(fit.params))[regression.spans[-1]][roughness > 0]
@@ -147,15 +156,18 @@ def over_smoothness(regression: Regression, fit: Refit, roughness: Array) -> Est
     scale = np.trace(precision @ covariance[np.ix_(bent, bent)]) / max(len(bent) - first_ridge @ np.diag(bread), 1e-9)
     score, identity = precision @ first.values[bent], np.eye(len(fit.params))
     evidence, maps, priors = [], [], []
-    for sd in settings.BEND_SDS:
+    for sd in (_STRAIGHT, *sds):
         ridge = roughness / sd**2
         new_bread = inverse(precision + np.diag(ridge - first_ridge))
         evidence.append(score @ new_bread @ score / scale + np.linalg.slogdet(new_bread)[1] + np.log(ridge).sum())
         # Woodbury's identity: the new coefficients are this matrix times the first.
         maps.append(identity - across @ precision @ new_bread @ ((ridge - first_ridge)[:, None] * identity[bent]))
         priors.append(maps[-1] @ across * np.sqrt(scale * ridge))
-    weights = special.softmax(np.array(evidence) / 2)
-    mean_map, second_moment = np.tensordot(weights, maps, 1), covariance + np.outer(first.values, first.values)
+    beliefs = np.append(belief_in_line, np.full(len(sds), (1 - belief_in_line) / len(sds)))
+    with np.errstate(divide="ignore"):
+        leaning = special.softmax(np.array(evidence) / 2 + np.log(beliefs))
+    weights = np.append(0.0, special.softmax(np.array(evidence[1:]) / 2))
+    mean_map, second_moment = np.tensordot(leaning, maps, 1), covariance + np.outer(first.values, first.values)
     added = sum(
         weight * ((new - mean_map) @ second_moment @ (new - mean_map).T + prior @ prior.T)
         for weight, new, prior in zip(weights, maps, priors)

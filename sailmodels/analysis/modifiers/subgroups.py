@@ -33,7 +33,7 @@ def variable_classes(adjustment: Adjustment, name: str, cuts: Any = None) -> Cla
     rows = adjustment.rows
     values = rows.values if name in rows.design.blocks_of_variable else with_baseline(adjustment)[0].rows.values
     is_factor, absent = name in rows.design.factor_columns, rows.sample.rows.is_filled.get(name)
-    return classes_of(name, values[name], is_factor, rows.sampling.count, absent, cuts)
+    return classes_of(name, values[name], is_factor, rows.sampling.count, absent, cuts).named_by(rows.design)
 
 
 def all_subgroups(scale: str, adjustment: Adjustment) -> pd.DataFrame:
@@ -83,7 +83,7 @@ def subgroup_table(adjustment: Adjustment, classes: list[Classes], scale: str, n
 def subgroups_of(shared: tuple[Adjustment, str], classes: Classes) -> Subgroups:
     """From the adjusted model, with the classes and their products with the exposure added."""
     adjustment, scale = shared[0].primary, shared[1]
-    rows, block = adjustment.rows, _indicators(adjustment.rows, classes)
+    rows, block = adjustment.rows, indicators_of(adjustment.rows, classes)
     blocks = [*adjustment.blocks(), block, *adjustment.times_propensity(block), by_level(rows, block)]
     if scale == "link":
         intervals = _coefficients(adjustment, Regression(rows, blocks, adjustment.link_weights), block, classes)
@@ -96,7 +96,7 @@ def subgroups_of(shared: tuple[Adjustment, str], classes: Classes) -> Subgroups:
     return Subgroups(classes.name, classes.labels, *_counts(rows, classes.level), intervals)
 
 
-def _indicators(rows: AnalysedRows, classes: Classes) -> ColumnBlock:
+def indicators_of(rows: AnalysedRows, classes: Classes) -> ColumnBlock:
     block = rows.block_from((classes.name,), lambda _: np.eye(len(classes.labels))[classes.level, 1:])
     return block.with_ridge(rows.slight_ridge) if rows.design.is_randomized else block
 
@@ -132,7 +132,7 @@ def _counts(rows: AnalysedRows, level: Array) -> tuple[Array, Array, Array]:
 def interaction_pvalue(adjustment: Adjustment, classes: Classes) -> float:
     """The score test that the effect is the same in all classes, on the link scale."""
     adjustment, rows = adjustment.primary, adjustment.rows
-    block = _indicators(rows, classes)
+    block = indicators_of(rows, classes)
     tested = np.hstack([block.columns * e[:, None] for e in rows.exposure_block.columns.T])[:, None]
     if not tested.size:
         return np.nan

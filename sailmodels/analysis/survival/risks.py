@@ -47,7 +47,7 @@ class RiskModel:
             np.empty(0) if followed.cause is None else np.unique(followed.cause[(followed.cause > 1) & (factor > 0)])
         )
         self._models, self._sampling = [], copy.sampling
-        for own in (followed, *(followed.of_causes([cause]) for cause in others)):
+        for own in (followed, *(followed.of_causes([int(cause)]) for cause in others)):
             fit = maximise(regression.x[at_entry], rows.family, own, copy.sampling, ridge, 0 * ridge)
             self._models.append(HazardModel(fit, regression.prior_ridge, inflation(fit, arm, own.weight * is_first)))
         self._settings = [

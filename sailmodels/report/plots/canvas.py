@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from sailmodels._types import Array
+from sailmodels.analysis.settings import MOST_GRADES
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
-from sailmodels.design.labels import named
+from sailmodels.design.labels import level_name, named
 from sailmodels.fitted.estimand import show, show_apart
 from sailmodels.report.text.plain_text import one_line, shortened_apart
 
@@ -22,6 +23,7 @@ from .fonts import use_fallback_fonts
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+NEUTRAL = "#333333"  # For what belongs to no one level.
 GREY, PALE = "#666666", "#C8C8C8"
 TRUTH: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
 _HISTOGRAM_HEIGHT = 0.1
@@ -59,7 +61,7 @@ def figure_of(ax: Axes) -> Any:
     return figure
 
 
-def text(value: Any, width: int = 48, lines: int = 2) -> str:
+def text(value: Any, width: int = 48, lines: int = 4) -> str:
     """Users' text, wrapped to fit, with its dollar signs kept from starting mathematics."""
     wrapped = textwrap.wrap(one_line(show(value)), width, break_on_hyphens=False)
     if len(wrapped) > lines:
@@ -67,10 +69,10 @@ def text(value: Any, width: int = 48, lines: int = 2) -> str:
     return "\n".join(wrapped).replace("$", r"\$")
 
 
-def texts_apart(values: Sequence[Any], width: int) -> list[str]:
+def texts_apart(values: Sequence[Any], width: int, is_final: bool = True) -> list[str]:
     """On one line each, and no two alike."""
     whole = [one_line(shown) for shown in show_apart(values)]
-    return [short.replace("$", r"\$") for short in shortened_apart(whole, width)]
+    return [short.replace("$", r"\$") if is_final else short for short in shortened_apart(whole, width)]
 
 
 def style(number: int) -> dict[str, Any]:
@@ -78,11 +80,19 @@ def style(number: int) -> dict[str, Any]:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": ("-", "-.", ":")[number // len(COLOURS) % 3]}
 
 
+def contrast_style(number: int, n_contrasts: int) -> dict[str, Any]:
+    """A contrast has the colour of its level, which comes after the reference. A lone one needs none."""
+    return style(number + 1) if n_contrasts > 1 else {"color": NEUTRAL, "linestyle": "-"}
+
+
 def legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str | None = None, beside: bool = True) -> None:
     """A key beside or above the panel, where it can cover no data."""
     if not entries:
         return
-    handles, labels = [handle for handle, _ in entries], texts_apart([label for _, label in entries], 30)
+    handles, labels = (
+        [handle for handle, _ in entries],
+        [text(label, 24, 4) for label in texts_apart([label for _, label in entries], 80, False)],
+    )
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
     if not beside:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1.0), "ncols": len(entries)}
@@ -94,9 +104,14 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str | None = Non
         key.get_title().set_fontsize("small")
 
 
+def is_continuous(variable: Variable, at: list[Any]) -> bool:
+    """A line through a genotype or a grade would show values that no one has."""
+    return variable.levels is None and len(at) > 1 and (len(variable.grid) > MOST_GRADES or len(at) > MOST_GRADES)
+
+
 def draw_curve(ax: Axes, variable: Variable, at: list[Any], values: Array, place: float = 0, **look: Any) -> Any:
     """A line along a number, or points at a factor's levels, shifted sideways by `place`."""
-    if variable.levels is None and len(at) > 1:
+    if is_continuous(variable, at):
         return ax.plot(at, values, **{"linewidth": 2, **look})[0]
     marker = "x" if look.get("linestyle") == "--" else "o"
     return ax.plot(positions(variable, at) + place, values, **{**look, "linestyle": "none", "marker": marker})[0]
@@ -115,20 +130,43 @@ def finish_x_axis(ax: Axes, design: Design, variable: Variable, at: list[Any]) -
     if variable.levels is None:
         edges = np.linspace(variable.grid[0], variable.grid[-1], len(variable.counts) + 1)
         centres, counts, width = (edges[1:] + edges[:-1]) / 2, variable.counts, edges[1] - edges[0]
+        if len(variable.grid) <= MOST_GRADES:
+            ax.set_xticks(variable.grid, show_apart(variable.grid.tolist()))
     else:
         by_level = dict(zip(variable.levels, variable.counts))
         centres, counts, width = positions(variable, at), np.array([by_level.get(level, 0) for level in at]), 0.4
-        label_levels(ax, at)
+        label_levels(ax, [level_name(design, variable.name, shown) for shown in show_apart(at)])
     heights = _HISTOGRAM_HEIGHT * counts / max(counts.max(), 1)
     ax.bar(centres, heights, width, color=PALE, linewidth=0, transform=ax.get_xaxis_transform(), zorder=0)
 
 
 def label_levels(ax: Axes, levels: list[Any]) -> None:
-    labels = texts_apart(levels, 18)
+    labels = texts_apart(levels, 30)
     room = ax.get_position().width * figure_of(ax).get_figwidth() * 9 / len(levels)
     slant: dict[str, Any] = {"rotation": 40 if room > 2.5 else 90, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(range(len(levels)), labels, **(slant if max(map(len, labels)) > room else {}))
     ax.set_xlim(-0.5, len(levels) - 0.5)
+
+
+def effect_axis(ax: Axes, is_ratio: bool) -> None:
+    if is_ratio:
+        ratio_axis(ax)
+    else:
+        ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+
+
+def frame_the_informative(ax: Axes, shown: Mapping[str, Array], weights: Array, is_ratio: bool) -> None:
+    """Where there are hardly any rows a band is boundless. It runs off the panel, and does not flatten the rest."""
+    with np.errstate(divide="ignore"):
+        lower, upper = (np.log(shown[name]) if is_ratio else shown[name] for name in ("ci_lower", "ci_upper"))
+    widths = np.fmax.reduce(upper - lower)
+    if np.isnan(widths[weights >= np.median(weights)]).all():
+        return
+    is_usual = np.isfinite(widths) & (widths <= 4 * np.nanmedian(widths[weights >= np.median(weights)]))
+    if is_usual.any() and not is_usual.all():
+        low, high = min(np.nanmin(lower[:, is_usual]), 0), max(np.nanmax(upper[:, is_usual]), 0)
+        limits = np.array([low, high]) + 0.05 * (high - low) * np.array([-1, 1])
+        ax.set_ylim(np.exp(np.clip(limits, -50, 50)) if is_ratio else limits)
 
 
 def ratio_axis(ax: Axes) -> None:

@@ -19,7 +19,7 @@ from sailmodels.fitted.effects import term_curves
 from sailmodels.fitted.estimand import Estimand, show
 from sailmodels.fitted.fit import Fit
 from sailmodels.inference.split_inference import SplitInference
-from sailmodels.report.text.naming import outcome_name
+from sailmodels.report.text.naming import exposure_name, in_prose, outcome_name, shown_value
 
 from . import canvas
 from .canvas import GREY, TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, remark, style, text
@@ -55,15 +55,8 @@ def link_label(fit: Fit, is_centred: bool = True) -> str:
 
 
 def link_axis(ax: Axes, fit: Fit, is_centred: bool = True) -> None:
-    _effect_axis(ax, fit.family.link.gives_ratios)
+    canvas.effect_axis(ax, fit.family.link.gives_ratios)
     ax.set_ylabel(link_label(fit, is_centred))
-
-
-def _effect_axis(ax: Axes, is_ratio: bool) -> None:
-    if is_ratio:
-        canvas.ratio_axis(ax)
-    else:
-        ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
 
 
 def title_of(design: Design, label: str, variables: list[Variable]) -> str:
@@ -128,8 +121,10 @@ def plot_curve(
     values = questions.effect(analysis, estimand, alpha, simultaneous)
     suffix = f", {100 * (1 - alpha):g}% {'simultaneous ' if simultaneous else ''}intervals"
     ax = _draw_exposure_effect(analysis.fit, estimand, values, ax, truth, suffix)
-    if analysis.family.has_rates:
-        ax.set_ylabel(analysis.family.effect_name(estimand.scale).capitalize())
+    contrast = f" ({shown_value(analysis, estimand.contrasts[0])})" if len(estimand.pairs) == 1 else ""
+    ax.set_title(text(f"Effect of {exposure_name(analysis)}{contrast}{suffix}", 56), loc="left")
+    if analysis.family.link.gives_ratios:
+        ax.set_ylabel(text(analysis.family.effect_name(estimand.scale).capitalize(), 34))
     return figure_of(ax)
 
 
@@ -142,15 +137,18 @@ def _draw_exposure_effect(
     shown = {name: for_readers(fit, value) if is_log else value for name, value in values.items()}
     entries = []
     for number, contrast in enumerate(estimand.contrasts):
-        place, look = 0.5 * (number - (len(estimand.pairs) - 1) / 2) / len(estimand.pairs), style(number)
+        place, look = (
+            0.5 * (number - (len(estimand.pairs) - 1) / 2) / len(estimand.pairs),
+            canvas.contrast_style(number, len(estimand.pairs)),
+        )
         entries.append((draw_curve(ax, along, at, shown["estimate"][number], place, **look), contrast))
         if "ci_lower" in shown:
             x, lower, upper = canvas.positions(along, at), shown["ci_lower"][number], shown["ci_upper"][number]
-            if along.levels is None and len(at) > 1:
+            if canvas.is_continuous(along, at):
                 ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
             else:
                 ax.vlines(x + place, lower, upper, color=look["color"])
-    exposure = named(fit.design, fit.design.exposure.label)
+    exposure = in_prose(fit.design, fit.design.exposure.label)
     contrast = f" ({entries[0][1]})" if len(entries) == 1 else ""
     if truth is not None:
         true = true_values(truth, at)
@@ -159,25 +157,15 @@ def _draw_exposure_effect(
         legend(ax, entries)
     is_ratio = is_log or estimand.scale == "ratio"
     if "ci_lower" in shown:
-        _frame_the_informative(ax, shown, density(along, at) if along.levels is None else np.ones(len(at)), is_ratio)
-    _effect_axis(ax, is_ratio)
+        canvas.frame_the_informative(
+            ax, shown, density(along, at) if along.levels is None else np.ones(len(at)), is_ratio
+        )
+    canvas.effect_axis(ax, is_ratio)
     ax.set_title(text(f"Effect of {exposure}{contrast}{suffix}", 56 if suffix else 36), loc="left")
     measure = fit.family.measure_name(estimand.scale).removeprefix("log ").capitalize()
     ax.set_ylabel(measure if fit.family.link.gives_ratios or is_ratio else link_label(fit))
     finish_x_axis(ax, fit.design, along, at)
     return ax
-
-
-def _frame_the_informative(ax: Axes, shown: Mapping[str, Array], weights: Array, is_ratio: bool) -> None:
-    """Where there are hardly any rows a band is boundless. It runs off the panel, and does not flatten the rest."""
-    with np.errstate(divide="ignore"):
-        lower, upper = (np.log(shown[name]) if is_ratio else shown[name] for name in ("ci_lower", "ci_upper"))
-    widths = (upper - lower).max(axis=0)
-    is_usual = np.isfinite(widths) & (widths <= 4 * np.median(widths[weights >= np.median(weights)]))
-    if is_usual.any() and not is_usual.all():
-        low, high = min(lower[:, is_usual].min(), 0), max(upper[:, is_usual].max(), 0)
-        limits = np.array([low, high]) + 0.05 * (high - low) * np.array([-1, 1])
-        ax.set_ylim(np.exp(np.clip(limits, -50, 50)) if is_ratio else limits)
 
 
 def plot_effects(fit: Fit, max_panels: int) -> Figure:

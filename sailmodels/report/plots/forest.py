@@ -13,11 +13,11 @@ from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.design.labels import named
 from sailmodels.report.text.favours import Sides, arm_names, favoured_sides
-from sailmodels.report.text.findings import absolute_units
-from sailmodels.report.text.naming import level_of, outcome_name
+from sailmodels.report.text.measures import absolute_units
+from sailmodels.report.text.naming import exposure_name, level_of, outcome_name, shown_value
 from sailmodels.report.text.rounding import fixed, interval, pvalue
 
-from .canvas import GREY, new_figure, style, text, texts_apart
+from .canvas import GREY, contrast_style, new_figure, text, texts_apart
 from .fonts import use_fallback_fonts
 
 _MOST_LINES = 44
@@ -41,7 +41,7 @@ def plot_forest(analysis: Analysis, by: Any, scale: str | None, better: str | No
     names, measure, contrasts = list(dict.fromkeys(table["term"])), overall["measure"].iloc[0], analysis.usual.contrasts
     shown, is_ratio = names if by is not None else _those_that_fit(analysis, table), measure.endswith("ratio")
     times, unit = (1, "") if is_ratio else absolute_units(analysis)
-    counts, short = _Counts(analysis), texts_apart(contrasts, 22) if len(contrasts) > 1 else [""]
+    counts, short = _Counts(analysis), texts_apart(contrasts, 44) if len(contrasts) > 1 else [""]
 
     def line(label: str, row: Any, counted: list[str]) -> _Line:
         bounds, number = (
@@ -56,9 +56,9 @@ def plot_forest(analysis: Analysis, by: Any, scale: str | None, better: str | No
         )
 
     lines = [line("Overall", row, counts.overall(number)) for number, row in enumerate(overall.itertuples())]
-    for name, heading in zip(shown, texts_apart([named(analysis.design, name) for name in shown], 40)):
+    for name, heading in zip(shown, texts_apart([named(analysis.design, name) for name in shown], 70)):
         rows = table[table["term"] == name]
-        levels = dict(zip(rows["level"].unique(), texts_apart(list(rows["level"].unique()), 26)))
+        levels = dict(zip(rows["level"].unique(), texts_apart(list(rows["level"].unique()), 40)))
         tested = rows["pvalue"].fillna(analysis.pvalue_of(name)).iloc[0]
         lines.append(_Line([heading, "", "", "", "", pvalue(tested)], is_heading=True))
         for level, label in levels.items():
@@ -68,11 +68,11 @@ def plot_forest(analysis: Analysis, by: Any, scale: str | None, better: str | No
         "Subgroup",
         "",
         *counts.headings,
-        f"{measure.capitalize()}\n({level_of(analysis.options.alpha)} CI)",
+        f"{text(measure.capitalize(), 18)}\n({level_of(analysis.options.alpha)} CI)",
         test,
     ]
-    compared = f", {contrasts[0]}," if len(contrasts) == 1 else ""
-    title = f"Effect of {analysis.exposure.name}{compared} on {outcome_name(analysis.design)}"
+    compared = f" ({shown_value(analysis, contrasts[0])})" if len(contrasts) == 1 else ""
+    title = f"Effect of {exposure_name(analysis)}{compared} on {outcome_name(analysis.design)}"
     if len(shown) < len(names):
         title += f": {len(shown)} of {len(names):,} covariates, chosen for their small P"
     sides = favoured_sides(analysis, better)
@@ -97,7 +97,7 @@ class _Counts:
         heading = "/".join(name for name, has in (("Events", self._has_events), ("No.", self._has_people)) if has)
         self.headings = ["", heading]
         if self._is_by_arm:
-            self.headings = [f"{arm}\n{heading}" for arm in texts_apart(arm_names(analysis), 14)]
+            self.headings = [f"{arm}\n{heading}" for arm in (text(name, 14, 2) for name in arm_names(analysis))]
 
     def _cell(self, events: float, people: float) -> str:
         return "/".join(
@@ -125,10 +125,10 @@ def _label_sides(ax: Axes, sides: Sides, null: float) -> None:
         "size": _POINTS,
         "annotation_clip": False,
     }
-    lower, higher = texts_apart([sides.lower, sides.higher], 24)
+    lower, higher = texts_apart([sides.lower, sides.higher], 34)
     ax.annotate(f"← Favours {lower}", (null, 0), (-5, -43), ha="right", **look)
     ax.annotate(f"Favours {higher} →", (null, 0), (5, -43), ha="left", **look)
-    ax.annotate(text(sides.condition, 70, 1), (null, 0), (0, -56), ha="center", color=GREY, **look)
+    ax.annotate(text(sides.condition, 100, 1), (null, 0), (0, -56), ha="center", color=GREY, **look)
 
 
 def _those_that_fit(analysis: Analysis, table: pd.DataFrame) -> list[str]:
@@ -162,12 +162,13 @@ def _lay_out(title: str, header: list[str], lines: list[_Line], n_overall: int, 
     widths[0] += max(sizes[is_heading, 0].max(initial=0) - widths[:4].sum(), 0)
     ends = np.cumsum(widths + _GAP * (widths > 0))
     heading, top = text(title, int(ends[-1] * 10.5)), bottom + _LINE * (len(lines) + 0.3)
-    width, height = ends[-1] + _GAP, top + 0.65 + 0.18 * heading.count("\n") + 0.05
+    above = top + 0.3 + 0.15 * max(cell.count("\n") for cell in header)
+    width, height = ends[-1] + _GAP, above + 0.25 + 0.18 * heading.count("\n")
     figure.set_size_inches(width, height)
     for row, y in zip(texts, [top + 0.04, *(top - _LINE * (np.arange(len(lines)) + 0.8))]):
         for cell, x, side in zip(row, [_GAP, ends[0] + _GAP, *ends[[2, 3, 5, 6]]], ["left"] * 2 + ["right"] * 4):
             cell.set(position=(x, y), ha=side)
-    figure.text(_GAP, top + 0.45, heading, va="bottom", **{**look, "size": 10})
+    figure.text(_GAP, above, heading, va="bottom", **{**look, "size": 10})
     figure.add_artist(Line2D([_GAP, ends[-1]], [top, top], color="black", linewidth=0.8, transform=look["transform"]))
     ax = figure.add_axes(((ends[4] - _PLOT) / width, bottom / height, _PLOT / width, (top - bottom) / height))
     ax.set(ylim=(len(lines) - 0.5, -0.8), yticks=[], facecolor="none")
@@ -188,7 +189,7 @@ def _draw(ax: Axes, lines: list[_Line], n_overall: int, is_ratio: bool) -> None:
     low, high = np.exp(ends) if is_ratio else ends
     if is_ratio:
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(ticker.FixedLocator(_round_ratios(low, high)))
+        ax.xaxis.set_major_locator(ticker.FixedLocator(round_ratios(low, high)))
         ax.xaxis.set_minor_locator(ticker.NullLocator())
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -196,7 +197,7 @@ def _draw(ax: Axes, lines: list[_Line], n_overall: int, is_ratio: bool) -> None:
     ax.set_xlim(low, high)
     ax.axvline(float(is_ratio), color="black", linewidth=0.8)
     for y, (line, (estimate, lower, upper), width) in enumerate(zip(lines, bounds, widths)):
-        colour = style(line.contrast)["color"]
+        colour = contrast_style(line.contrast, n_overall)["color"]
         if y < n_overall:
             ax.axvline(estimate, color=colour, linewidth=0.7, linestyle=":")
             ax.fill([lower, estimate, upper, estimate], y + np.array([0, -0.35, 0, 0.35]), color=colour)
@@ -209,7 +210,7 @@ def _draw(ax: Axes, lines: list[_Line], n_overall: int, is_ratio: bool) -> None:
                     ax.plot(end, y, marker, color=colour, markersize=3.5, clip_on=False)
 
 
-def _round_ratios(low: float, high: float) -> list[float]:
+def round_ratios(low: float, high: float) -> list[float]:
     """1, and round numbers on both sides that are far enough apart to be read."""
     ticks, least = [1.0], np.log(high / low) / 6.5
     for candidate in (ratio for pair in _ROUND_RATIOS for ratio in pair):

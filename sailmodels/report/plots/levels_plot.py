@@ -8,8 +8,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.design.labels import level_name
 from sailmodels.errors import SailError
-from sailmodels.report.text.naming import outcome_name
+from sailmodels.report.text.naming import exposure_name, outcome_name, value_names
 
 from .canvas import GREY, figure_of, legend, panel, text, texts_apart
 
@@ -20,7 +21,11 @@ _NARROWEST_LABELLED = 0.06
 def plot_levels(analysis: Analysis, ax: Axes | None) -> Figure:
     if not analysis.family.has_ordered_levels:
         raise SailError(f"Stacked bars need family='ordinal', and this analysis is {analysis.family.name}.")
-    names, levels = analysis.exposure.value_names, analysis.design.outcome_coding.levels or []
+    design = analysis.design
+    names, levels = (
+        value_names(analysis),
+        [level_name(design, design.roles["outcome"].label, level) for level in design.outcome_coding.levels or ()],
+    )
     chances = analysis.result("means")["estimate"].to_numpy().reshape(len(names), len(levels))
     ends, places, shades = np.cumsum(chances, axis=1), np.arange(len(names)), np.linspace(0.1, 0.95, len(levels))
     ax, bars = panel(ax, 6.8, max(1.3 + 0.6 * len(names), 0.7 + 0.22 * min(len(levels), _MOST_IN_A_KEY))), []
@@ -38,9 +43,12 @@ def plot_levels(analysis: Analysis, ax: Axes | None) -> Figure:
         ticks = np.unique(np.linspace(0, len(levels) - 1, 5).round().astype(int))
         key.set_ticks(ticks.tolist(), labels=texts_apart([levels[tick] for tick in ticks], 16))
         key.set_label(text(outcome_name(analysis.design), 24))
-    ax.set_yticks(places, texts_apart(names, 24))
+    ax.set_yticks(places, [text(name, 20) for name in names])
     ax.set(
-        xlim=(0, 1), ylim=(len(names) - 0.5, -0.5), xlabel="Standardised share", ylabel=text(analysis.exposure.name, 20)
+        xlim=(0, 1),
+        ylim=(len(names) - 0.5, -0.5),
+        xlabel="Standardised share",
+        ylabel=text(exposure_name(analysis), 20),
     )
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     return figure_of(ax)

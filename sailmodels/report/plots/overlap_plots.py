@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.design.design import Design
+from sailmodels.design.labels import level_name, named
 from sailmodels.errors import SailError
-from sailmodels.report.text.naming import group_names
+from sailmodels.report.text.naming import exposure_name, group_names, is_flag
 
 from .canvas import COLOURS, GREY, PALE, figure_of, legend, panel, remark, style, text, texts_apart
 
@@ -19,13 +20,14 @@ _BALANCED = 0.1
 def plot_overlap(analysis: Analysis, ax: Axes | None) -> Figure:
     if analysis.design.is_randomized:
         raise SailError("A randomised exposure has no propensity model, so there is no overlap to show.")
-    description, exposure, ax, entries = analysis.description, analysis.exposure.name, panel(ax, 6.4, 3.6), []
+    description, exposure, ax, entries = analysis.description, exposure_name(analysis), panel(ax, 6.4, 3.6), []
     names = group_names(analysis)
     for number, (name, shares) in enumerate(zip(names, description.propensity_shares)):
         ax.stairs(shares, description.propensity_edges, fill=True, alpha=0.2, color=style(number)["color"])
         entries.append((ax.stairs(shares, description.propensity_edges, linewidth=1.5, **style(number)), name))
     legend(ax, entries, exposure)
-    ax.set_xlabel(text(f"{analysis.exposure.propensity_name}, given the covariates", 60))
+    score = f"Chance of {exposure}" if is_flag(analysis) else analysis.exposure.propensity_name
+    ax.set_xlabel(text(f"{score}, given the covariates", 60))
     ax.set_ylabel("Share of each group")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))  # Whole percentages.
@@ -44,7 +46,7 @@ def plot_balance(analysis: Analysis, ax: Axes | None) -> Figure:
     before = ax.plot(shown["before"], places, "o", color=COLOURS[1], markerfacecolor="white", clip_on=False)[0]
     after = ax.plot(shown["after"], places, "o", color=COLOURS[0], markersize=5, clip_on=False)[0]
     legend(ax, [(before, "Before"), (after, analysis.exposure.words.balanced)], beside=False)
-    ax.set_yticks(places, texts_apart([_name(analysis.design, label) for label in shown.index], 40), size="small")
+    ax.set_yticks(places, texts_apart([_name(analysis.design, label) for label in shown.index], 60), size="small")
     ax.set(xlim=(0, 1.1 * max(shown.to_numpy().max(initial=0), _BALANCED)), ylim=(max(len(shown), 1) - 0.4, -0.6))
     some = f"\nThe {len(shown)} largest of {len(sizes):,}" if len(shown) < len(sizes) else ""
     ax.set_xlabel(f"Absolute standardised difference{some}")
@@ -55,5 +57,7 @@ def plot_balance(analysis: Analysis, ax: Axes | None) -> Figure:
 
 def _name(design: Design, label: str) -> str:
     """Of a covariate, or of one of its levels."""
-    name = next((name for name in design.labels if label == name or label.startswith(f"{name} = ")), "")
-    return design.labels.get(name, "") + label[len(name) :]
+    for name in design.labels.keys() | design.level_labels.keys():
+        if label.startswith(f"{name} = "):
+            return f"{named(design, name)}: {level_name(design, name, label[len(name) + 3 :])}"
+    return design.labels.get(label, label.replace(" = ", ": "))

@@ -11,14 +11,18 @@ from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.survival.curves import SurvivalCurves
 from sailmodels.design.labels import named
-from sailmodels.report.text.naming import outcome_name
+from sailmodels.report.text.naming import exposure_name, outcome_name, value_names
 
 from .canvas import figure_of, legend, panel, style, text, texts_apart
 
 
 def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
     curves, design, usual = questions.curves_until(analysis, np.empty(0)), analysis.design, analysis.usual
-    levels, times = analysis.exposure.value_names, np.unique([*curves.times, *curves.ends])
+    levels, names, times = (
+        analysis.exposure.value_names,
+        value_names(analysis),
+        np.unique([*curves.times, *curves.ends]),
+    )
     table = curves.risk(usual, times, alpha).query("measure == 'risk'")
     is_incidence, bounds = design.family.has_competing_events, ["estimate", "ci_lower", "ci_upper"]
     highest = table[bounds].max(axis=None)
@@ -28,22 +32,23 @@ def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
         own, look = table[(table["contrast"] == level) & (table["time"] <= end)], style(number)
         lower, upper = own["ci_lower"], own["ci_upper"]
         ax.fill_between(own["time"], lower, upper, step="post", color=look["color"], alpha=0.15, linewidth=0)
-        entries.append((ax.step(own["time"], own["estimate"], where="post", linewidth=1.8, **look)[0], levels[number]))
-    legend(ax, entries, analysis.exposure.name)
+        entries.append((ax.step(own["time"], own["estimate"], where="post", linewidth=1.8, **look)[0], names[number]))
+    legend(ax, entries, exposure_name(analysis))
     ax.set_title(
         text(
-            f"Standardised {'cumulative incidence' if is_incidence else 'survival'}, {100 * (1 - alpha):g}% intervals",
+            f"{outcome_name(design)}: standardised {'cumulative incidence' if is_incidence else 'survival'}, "
+            f"{100 * (1 - alpha):g}% intervals",
             60,
         ),
         loc="left",
     )
-    ax.set_ylabel(text(f"{'Incidence' if is_incidence else 'Free'} of {outcome_name(design)}", 36))
+    ax.set_ylabel("Share who have had the event" if is_incidence else "Share without the event")
     ax.set_xlabel(text(named(design, design.roles["time"].label)))
     margin, span = 0.04 * np.ptp(times) or 0.5, min(1.2 * highest, 1.0) if is_incidence or highest <= 0.4 else 1.0
     limits = (0.0, 1.02 * span) if is_incidence else (1 - span, 1 + 0.02 * span)
     ax.set(xticks=curves.ticks, xlim=(times[0] - margin, times[-1] + margin), ylim=limits)
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    _numbers_at_risk(ax, curves, levels if len(curves.at_risk) > 1 else ["All"])
+    _numbers_at_risk(ax, curves, names if len(curves.at_risk) > 1 else ["All"])
     return figure_of(ax)
 
 
@@ -53,7 +58,7 @@ def _numbers_at_risk(ax: Axes, curves: SurvivalCurves, names: list[str]) -> None
         ax.annotate(words, (x, 0), offset, system, "offset points", size="small", annotation_clip=False, **look)
 
     write("Number at risk", 0, "axes fraction", -12, 0, weight="bold")
-    for line, (name, numbers) in enumerate(zip(texts_apart(names, 16), curves.at_risk), start=1):
+    for line, (name, numbers) in enumerate(zip(texts_apart(names, 30), curves.at_risk), start=1):
         colour = style(line - 1)["color"] if len(names) > 1 else "black"
         write(name, 0, "axes fraction", -12, line, ha="right", color=colour)
         for tick, number in zip(curves.ticks, numbers):

@@ -1,11 +1,15 @@
 """The summary of an analysis, and the tables that it shares with the report."""
 
+from collections.abc import Callable
+
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.report.text import wording
-from sailmodels.report.text.findings import TARGET_WORDS, answer, assumptions, cautions, shown_effect
+from sailmodels.report.text.findings import TARGET_WORDS, answer, assumptions, cautions
+from sailmodels.report.text.measures import shown_effect
 from sailmodels.report.text.methods import account_of
-from sailmodels.report.text.naming import in_words, level_of, outcome_name
+from sailmodels.report.text.naming import exposure_name, in_prose, in_words, level_of, outcome_name, shown_value
 from sailmodels.report.text.rounding import pvalue
 
 from .document import Document, Table
@@ -27,15 +31,20 @@ def summarise_analysis(analysis: Analysis) -> Document:
     )
 
 
-def effects_table(analysis: Analysis) -> Table:
+def effects_table(analysis: Analysis, in_report: bool = False) -> Table:
+    """A summary names the contrasts as `effects` does."""
     rows = []
     for _, row in analysis.effects.iterrows():
         if row["estimator"] == "prespecified" and not analysis.design.adjuster_labels:  # It repeats the crude one.
             continue
-        measure, shown, unit = shown_effect(analysis, row)
-        label = ", ".join(filter(None, [measure, unit.replace(" of person-time", "")]))
-        rows.append([row["estimator"].replace("ized", "ised"), row["contrast"], label, *shown, pvalue(row["pvalue"])])
-    title = f"Effect of {analysis.exposure.name} on {outcome_name(analysis.design)}"
+        shown, contrast = (
+            shown_effect(analysis, row),
+            shown_value(analysis, row["contrast"]) if in_report else row["contrast"],
+        )
+        rows.append(
+            [row["estimator"].replace("ized", "ised"), contrast, shown.heading, *shown.interval, pvalue(row["pvalue"])]
+        )
+    title = f"Effect of {exposure_name(analysis)} on {outcome_name(analysis.design)}"
     header = ["Estimator", "Contrast", "Measure", "Estimate", f"{level_of(analysis.options.alpha)} CI", "P"]
     return Table(title, header, rows, "lllrrr")
 
@@ -43,7 +52,9 @@ def effects_table(analysis: Analysis) -> Table:
 def estimators_note(analysis: Analysis) -> str:
     design, sentences = analysis.design, ["Crude: the exposure alone."]
     if design.adjuster_labels:
-        sentences.append(f"Prespecified: with {in_words([named(design, label) for label in design.adjuster_labels])}.")
+        sentences.append(
+            f"Prespecified: with {in_words([in_prose(design, label) for label in design.adjuster_labels])}."
+        )
     if design.is_randomized:
         role = ", as a secondary analysis" if analysis.record.follows_protocol else ""
         sentences.append(f"Adjusted: with any covariates that predicted the outcome{role}.")
@@ -60,10 +71,10 @@ def estimators_note(analysis: Analysis) -> str:
     return " ".join(sentences)
 
 
-def modifiers_table(analysis: Analysis) -> list[Table]:
+def modifiers_table(analysis: Analysis, name: Callable[[Design, str], str] = named) -> list[Table]:
     tests = analysis.heterogeneity.sort_values("pvalue", kind="stable")
     rows = [
-        [named(analysis.design, label), *map(pvalue, (own, holm, fdr)), "yes" if selected else "no"]
+        [name(analysis.design, label), *map(pvalue, (own, holm, fdr)), "yes" if selected else "no"]
         for label, own, holm, fdr, selected in tests.head(_MOST_TERMS).itertuples()
     ]
     title = "Tests of effect modification" + (

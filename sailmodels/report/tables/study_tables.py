@@ -6,12 +6,16 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.description.table_one import COUNT, MEAN
+from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
+from sailmodels.report.text.naming import by_groups, group_headings
 from sailmodels.report.text.rounding import decimals_for, fixed
+from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .document import Table
 
-_MOST_COVARIATES = 50
+# A longer table goes unread. Among many covariates, it shows the prespecified ones and the first few that were chosen.
+_MOST_COVARIATES, _MOST_OF_MANY = 40, 12
 
 
 def flow(analysis: Analysis) -> pd.DataFrame:
@@ -33,7 +37,10 @@ def flow(analysis: Analysis) -> pd.DataFrame:
 
 
 def flow_table(analysis: Analysis) -> Table:
-    table = flow(analysis)
+    table, groups = flow(analysis), [f"\u2003{heading}" for heading in group_headings(analysis)]
+    table.index = pd.Index([*table.index[: -len(groups)], *groups]).str.replace(
+        f"dropped: {LOST}", "no outcome, and weighted for"
+    )
     small = "person_time" in table and table["person_time"].min() < 100
     rows = [
         [
@@ -42,7 +49,7 @@ def flow_table(analysis: Analysis) -> Table:
         ]
         for step, row in table.iterrows()
     ]
-    header = ["", *(name.replace("_", "-").capitalize() for name in table)]
+    header = ["", *(name.replace("_t", "-t").replace("_", " ").capitalize() for name in table)]
     return Table("From the rows supplied to those analysed", header, rows, "l" + "r" * table.shape[1])
 
 
@@ -80,7 +87,11 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         if adjusted.is_chosen
         for name in adjusted.term.variables
     ]
-    shown = {"", *list(dict.fromkeys([*chosen, *variables[1:]]))[:_MOST_COVARIATES]}
+    shown = set(variables)
+    if len(shown) > _MOST_COVARIATES:
+        prespecified = design.variables_of([ADJUSTERS, *(FIRST_TERM + index for index in design.adjusted)])
+        others = [name for name in dict.fromkeys(chosen) if name in shown and name not in prespecified]
+        shown = {"", *prespecified[:_MOST_COVARIATES], *others[: max(_MOST_OF_MANY - len(prespecified), 0)]}
     rows = []
     for variable, before, ((name, level), cells) in zip(variables, [None, *variables], table.iterrows()):
         *numbers, missing, difference = cells
@@ -88,15 +99,19 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
             rows.append([name, *[""] * len(numbers), missing, ""])
         if variable in shown:
             rows.append([f"\u2003{level}" if level else name, *numbers, "" if level else missing, difference])
-    header = ["Covariate", *table.columns]
+    header = ["Covariate", "Overall", *group_headings(analysis), "Missing", "SMD"]
     people = description.totals["people"].to_numpy()
     gap = "between the two groups" if len(description.totals) == 3 else "between the two groups that differ most"
     if design.is_randomized:  # Any difference between the arms is chance.
         header, rows = header[:-1], [row[:-1] for row in rows]
+    has_missing = any(row[len(people) + 1] not in ("", "0") for row in rows)
+    if not has_missing:
+        header, *rows = ([*row[: len(people) + 1], *row[len(people) + 2 :]] for row in [header, *rows])
     notes = {
         f"SMD: standardised mean difference, {gap}.": not design.is_randomized,
         "Missing: among the rows supplied; those rows are not in the other columns.": analysis.fit.statistics.n_copies
         == 1
+        and has_missing
         and not design.is_randomized,
         "Those who lack a value are analysed, but are not in its summary.": bool(description.filled),
         "Missing values were imputed, and the other columns average over the copies.": analysis.fit.statistics.n_copies
@@ -105,13 +120,14 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         "A person with several rows is described by the first.": analysis.fit.statistics.n_people
         < analysis.fit.statistics.nobs,
         "A person whose exposure changed is in each of their groups.": people[1:].sum() > people[0] + 0.5,
-        "Counts are unweighted; all else is weighted.": "weights" in design.roles,
+        "Counts are unweighted; all else is weighted.": "weights" in design.roles
+        or LOST in analysis.fit.statistics.dropped,
         "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
         "The cells of the table are counted, not people.": analysis.design.is_aggregated,
         f"{len(shown) - 1} of {len(set(variables)) - 1:,} covariates are shown.": len(shown) < len(set(variables)),
     }
     title = (
-        f"{'Baseline characteristics' if design.is_randomized else 'Characteristics'}, overall and by "
-        f"{analysis.exposure.words.groups}{analysis.exposure.name}"
+        f"{'Baseline characteristics' if design.is_randomized else 'Characteristics'}, overall and "
+        f"{by_groups(analysis)}"
     )
     return Table(title, header, rows, "l" + "r" * (len(header) - 1)), " ".join(note for note in notes if notes[note])

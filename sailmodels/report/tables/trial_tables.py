@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.report.text.findings import absolute_units
-from sailmodels.report.text.naming import level_of, outcome_name
-from sailmodels.report.text.rounding import decimals_for, fixed, interval
+from sailmodels.report.text.measures import absolute_units
+from sailmodels.report.text.naming import group_headings, level_of
+from sailmodels.report.text.rounding import fixed, interval
 
 from .document import Table
 
@@ -23,40 +23,9 @@ def flow_by_arm(analysis: Analysis) -> Table:
         steps["People analysed"] = description.totals["people"].to_numpy()
     if description.clusters and not np.allclose(description.totals["people"], description.clusters):
         steps["Clusters analysed"] = np.array(description.clusters)
-    header = ["Rows", "All", *analysis.exposure.group_headings(description.thirds)]
+    header = ["Rows", "All", *group_headings(analysis)]
     rows = [[step, *(fixed(count, 0) for count in counts)] for step, counts in steps.items()]
     return Table("The flow of participants", header, rows, "l" + "r" * (len(header) - 1))
-
-
-def outcomes_by_arm(analysis: Analysis) -> Table:
-    description, family, level = analysis.description, analysis.family, level_of(analysis.options.alpha)
-    totals = description.totals.iloc[1:]
-    columns = {"No.": [fixed(people, 0) for people in totals["people"]]}
-    if family.has_risks and (totals["rows"] > totals["people"] + 0.5).any():
-        columns["Records"] = [fixed(count, 0) for count in totals["rows"]]
-    assert description.outcome_moments is not None
-    means, sds = description.outcome_moments[1:].T
-    if family.has_risks:
-        columns["Events"] = [
-            f"{fixed(events, 0)} ({fixed(100 * mean, 1)}%)" for events, mean in zip(totals["events"], means)
-        ]
-    elif family.counts_events:
-        columns["Events"] = [fixed(events, 0) for events in totals["events"]]
-    else:
-        decimals = decimals_for(sds.mean() / 5)
-        columns["Mean (SD)"] = [f"{fixed(mean, decimals)} ({fixed(sd, decimals)})" for mean, sd in zip(means, sds)]
-    if "person_time" in totals:
-        columns["Person-time"] = [fixed(time, int(time < 100)) for time in totals["person_time"]]
-    if family.standardized_scales and analysis.exposure.arm_values:
-        times, unit = absolute_units(analysis)
-        name = ", ".join(filter(None, [f"Standardised {family.standardized_name}", "%" if family.has_risks else unit]))
-        bounds = times * analysis.result("means")[["estimate", "ci_lower", "ci_upper"]].to_numpy()
-        margin = np.mean(bounds[:, 2] - bounds[:, 1]) / 2
-        columns[f"{name} ({level} CI)"] = [
-            str(interval(estimate, lower, upper, False, margin)) for estimate, lower, upper in bounds
-        ]
-    rows = list(zip(analysis.exposure.group_headings(description.thirds), *columns.values()))
-    return Table(f"Outcomes: {outcome_name(analysis.design)}", ["", *columns], rows, "l" + "r" * len(columns))
 
 
 def risk_groups_table(analysis: Analysis, groups: pd.DataFrame) -> Table:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.errors import check_choice
 
-from .naming import outcome_name
+from .naming import exposure_name, group_headings, is_flag, outcome_name
 
 _WANTED_EVENT = re.compile(r"(?i)improv|cure|surviv|alive|success|respon|remission|recover|heal(ed|ing)|quit|discharg")
 
@@ -21,11 +21,11 @@ class Sides(NamedTuple):
 
 def arm_names(analysis: Analysis) -> list[str]:
     """The exposed side of every contrast, and the reference. A bare number gets the exposure's name."""
-    exposure = analysis.exposure
-    names = [
-        name if isinstance(value, str) else f"{exposure.name} = {name}"
-        for value, name in zip(analysis.usual.exposure_values, exposure.value_names)
-    ]
+    names = group_headings(analysis)
+    if is_flag(analysis):
+        names = [f"no {exposure_name(analysis)}", exposure_name(analysis)]
+    elif not analysis.exposure.arm_values:
+        names = [f"{exposure_name(analysis)} of {name}" for name in analysis.exposure.value_names]
     return [names[1] if len(names) == 2 else "other arm", names[0]]
 
 

@@ -1,18 +1,33 @@
 """What an analysis found, in sentences."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.missing import IMPUTED, CompleteCases
+from sailmodels.analysis.doses.questions import dose_response
+from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
 from sailmodels.errors import counted
+from sailmodels.fitted.estimand import show
 
-from .naming import in_words, level_of, outcome_name
-from .rounding import Interval, fixed, interval, number_needed, p_equals, ratio
+from .measures import shown_effect
+from .naming import (
+    cause_name,
+    comparing,
+    dose_name,
+    exposure_name,
+    group_headings,
+    in_prose,
+    in_words,
+    is_flag,
+    level_of,
+    outcome_name,
+)
+from .rounding import fixed, interval, number_needed, p_equals, percent, ratio
 
 _MOST_NAMED = 12
 TARGET_WORDS = {
@@ -22,44 +37,20 @@ TARGET_WORDS = {
 }
 
 
-class Shown(NamedTuple):
-    """A row of `effects` as it is printed."""
-
-    measure: str
-    interval: Interval
-    unit: str
-
-
-def absolute_units(analysis: Analysis) -> tuple[int, str]:
-    """A difference of risks is in percentage points, and one of small rates is per 1,000 or 100,000."""
-    family, effects = analysis.family, analysis.effects
-    if family.has_risks:
-        return 100, "percentage points"
-    if not (family.has_rates and "offset" in analysis.design.roles):
-        return 1, ""
-    size = (
-        effects.loc[effects["measure"] == family.effect_name("difference"), ["ci_lower", "ci_upper"]]
-        .abs()
-        .max(axis=None)
-    )
-    times = 1 if not size <= 0.1 else 1000 if size > 1e-4 else 100_000
-    return times, f"per {'unit' if times == 1 else f'{times:,} units'} of person-time"
-
-
-def shown_effect(analysis: Analysis, row: Any) -> Shown:
-    is_ratio = row["measure"].endswith("ratio")
-    times, unit = (1, "") if is_ratio else absolute_units(analysis)
-    estimate, lower, upper = times * np.array([row["estimate"], row["ci_lower"], row["ci_upper"]], float)
-    return Shown(row["measure"], interval(estimate, lower, upper, is_ratio), unit)
-
-
-def answer(analysis: Analysis) -> list[str]:
-    """The effect with its interval, and then whether it varies."""
-    effects = [
-        _effect(analysis, str(contrast), rows) for contrast, rows in analysis.headline.groupby("contrast", sort=False)
-    ]
+def answer(analysis: Analysis, scale: str | None = None) -> list[str]:
+    """The effect with its interval, and then whether it varies. A curve that bends comes before any one contrast."""
+    leading = analysis.family.effect_name(analysis.family.leading_scale)
+    headline = analysis.headline if scale is None else questions.effect_on(analysis, scale)
+    headline = headline.iloc[np.argsort(headline["measure"] != leading, kind="stable")]
+    effects = [_effect(analysis, str(contrast), rows) for contrast, rows in headline.groupby("contrast", sort=False)]
     extras = [*_geometric_means(analysis), *(_by_arm(analysis) if analysis.design.is_randomized else ())]
-    return [" ".join([*effects, _adjusted_for(analysis), *extras]), variation(analysis)]
+    sentences = [*effects, _adjusted_for(analysis, len(headline), scale), *extras, *_meaning(analysis)]
+    tests = analysis.result_if_any("dose_tests")
+    if tests and tests["nonlinear"] < analysis.options.alpha:
+        sentences[:0] = _bend(analysis, tests, scale or analysis.family.leading_scale)
+    elif tests and not np.isnan(tests["nonlinear"]):
+        sentences.append(f"There is no clear evidence that the curve bends ({p_equals(tests['nonlinear'])}).")
+    return [" ".join(sentences), *filter(None, [" ".join(missing_values(analysis))]), variation(analysis)]
 
 
 def _effect(analysis: Analysis, contrast: str, rows: pd.DataFrame) -> str:
@@ -68,10 +59,82 @@ def _effect(analysis: Analysis, contrast: str, rows: pd.DataFrame) -> str:
         measure, (estimate, limits), unit = shown_effect(analysis, row)
         details = limits if np.isnan(row["ci_lower"]) else f"{level_of(analysis.options.alpha)} CI {limits}"
         if not phrases:
-            measure += f" {'for' if analysis.family.link.gives_ratios else 'in'} {outcome_name(analysis.design)} was"
+            measure = _measure_of_outcome(analysis, measure) + " was"
             details += "" if np.isnan(row["pvalue"]) else f"; {p_equals(row['pvalue'])}"
         phrases.append(f"the {measure} {f'{estimate} {unit}'.strip()} ({details})")
-    return f"For {analysis.exposure.name}, {contrast}{analysis.exposure.contrast_note}, {' and '.join(phrases)}."
+    return f"{comparing(analysis, contrast)}, {' and '.join(phrases)}."
+
+
+def _measure_of_outcome(analysis: Analysis, measure: str) -> str:
+    link = (
+        "for a higher level of"
+        if analysis.family.has_ordered_levels
+        else "in"
+        if measure == "mean difference"
+        else "for"
+    )
+    return f"{measure} {link} {outcome_name(analysis.design)}"
+
+
+def _bend(analysis: Analysis, tests: Mapping[str, float], scale: str) -> list[str]:
+    _, low, median, high, _ = analysis.result("dose_curve").percentiles
+    rows = dose_response(
+        analysis,
+        [own for own in (low, high) if own != median] or [high],
+        None,
+        None,
+        scale,
+        analysis.options.alpha,
+        False,
+    )
+    shown = [shown_effect(analysis, row) for _, row in rows.iterrows()]
+    level = f"{level_of(analysis.options.alpha)} CI "
+    values = [
+        f"{f'{estimate} {unit}'.strip()} ({level}{limits}) at {show(dose, 3)} (the "
+        f"{'5th' if dose < median else '95th'} percentile)"
+        for (_, (estimate, limits), unit), dose in zip(shown, rows["dose"])
+    ]
+    return [
+        f"The curve of {outcome_name(analysis.design)} on {dose_name(analysis)} bends ({p_equals(tests['nonlinear'])} "
+        "against a straight line), so no one contrast sums it up.",
+        f"Against the median of {show(median, 3)}, the {shown[0].measure} was {in_words(values)}.",
+    ]
+
+
+def _meaning(analysis: Analysis) -> Iterator[str]:
+    design = analysis.design
+    if competing := design.outcome_coding.competing_values:
+        names = in_words([cause_name(design, value) for value in competing])
+        yield (
+            f"That is the ratio among those who have had no event of any kind; {names} "
+            f"{'is a competing event' if len(competing) == 1 else 'are competing events'}."
+        )
+    elif design.outcome_coding.merged_values:
+        yield "Any other kind of event was censored, so that ratio is cause-specific."
+
+
+def missing_values(analysis: Analysis) -> Iterator[str]:
+    """What was imputed or weighted for, with the complete cases' answer."""
+    if not analysis.design.imputes:
+        return
+    design, table, statistics = analysis.design, analysis.result("missing"), analysis.fit.statistics
+    if len(imputed := table[table["handling"] == IMPUTED].sort_values("share", ascending=False)):
+        names = [f"{named(design, row.column)} ({percent(row.share)})" for row in imputed.itertuples()]
+        yield f"Missing values of {in_words(names, 6)} were imputed {statistics.n_copies} times."
+    if lost := statistics.dropped.get(LOST):
+        yield f"The outcome was missing in {counted(lost, 'record')}, and the others were weighted to stand for those."
+    plain = analysis.result("complete_cases") if len(imputed) or lost else None
+    if isinstance(plain, CompleteCases):
+        rows = analysis.headline_of(plain.effects)
+        row = rows[rows["measure"] == analysis.family.effect_name(analysis.family.leading_scale)].iloc[0]
+        measure, (estimate, limits), unit = shown_effect(analysis, row)
+        which = (
+            f" for {row['contrast']}"
+            if list(rows["contrast"].unique()) != analysis.usual.contrasts[:1] or len(analysis.usual.pairs) > 1
+            else ""
+        )
+        who = "Without imputation or weights" if design.is_randomized else f"In the {plain.nobs:,} complete records"
+        yield f"{who}, the {measure}{which} was {f'{estimate} {unit}'.strip()} ({limits})."
 
 
 def adjusted_names(analysis: Analysis) -> list[str]:
@@ -84,11 +147,11 @@ def adjusted_names(analysis: Analysis) -> list[str]:
     return [named(design, name) for name in names]
 
 
-def _adjusted_for(analysis: Analysis) -> str:
+def _adjusted_for(analysis: Analysis, n_estimates: int, scale: str | None) -> str:
     design, names, these = (
         analysis.design,
         adjusted_names(analysis),
-        "This is" if len(analysis.headline) == 1 else "These are",
+        "This is" if n_estimates == 1 else "These are",
     )
     adjusted = f"adjusted for {in_words(names) if len(names) <= _MOST_NAMED else counted(len(names), 'covariate')}"
     if design.is_randomized and names:
@@ -98,7 +161,9 @@ def _adjusted_for(analysis: Analysis) -> str:
     if not names:
         return f"{these} not adjusted for any covariate."
     standardised = (
-        f", and standardised to {TARGET_WORDS[analysis.options.target]}" if design.family.standardized_scales else ""
+        f", and standardised to {TARGET_WORDS[analysis.options.target]}"
+        if design.family.standardized_scales and not (scale == "link" and design.family.link.gives_ratios)
+        else ""
     )
     return f"{these} {adjusted}{standardised}."
 
@@ -114,8 +179,13 @@ def _geometric_means(analysis: Analysis) -> Iterator[str]:
 def _by_arm(analysis: Analysis) -> Iterator[str]:
     if not analysis.family.has_risks:
         return
-    means = analysis.result("means")
-    risks = [f"{fixed(100 * row.estimate, 1)}% with {row.level}" for row in means.itertuples()]
+    means, name = analysis.result("means"), exposure_name(analysis)
+    arms = (
+        [f"without {name}", "with it"]
+        if is_flag(analysis)
+        else [f"with {own}" for own in (group_headings(analysis) if analysis.exposure.arm_values else means["level"])]
+    )
+    risks = [f"{fixed(100 * risk, 1)}% {arm}" for risk, arm in zip(means["estimate"], arms)]
     yield f"The standardised risks were {in_words(risks)}."
     for row in questions.nnt(analysis).itertuples():
         if row.ci_upper > 0:  # Otherwise the number may be infinite, and says no more than the difference does.
@@ -131,7 +201,7 @@ def variation(analysis: Analysis) -> str:
     if np.isnan(overall):
         return "No term could be tested as a modifier of the effect."
     effect, alpha = design.family.ratio_name or "effect", analysis.options.alpha
-    found = [named(design, label) for label in tests[tests["holm"] < alpha].sort_values("pvalue").index]
+    found = [in_prose(design, label) for label in tests[tests["holm"] < alpha].sort_values("pvalue").index]
     test = f"global test of {counted(len(tests), 'term')}, {p_equals(overall)}"
     if overall < alpha:
         which = f"It varies with {in_words(found, 6)}" if found else "No single term stands out"
@@ -148,17 +218,24 @@ def cautions(analysis: Analysis) -> list[str]:
             f"average over this study's follow-up. Risks at set times, and restricted mean survival, do not assume it "
             f"is."
         )
+    if (test := analysis.result_if_any("proportional_odds")) and test["pvalue"] < analysis.options.alpha:
+        found.append(
+            f"The odds ratio is not the same at every cut of the outcome ({p_equals(test['pvalue'])}), so it is an "
+            "average over the cuts. The intervals of each level's chance do not assume that it is."
+        )
     return found
 
 
 def assumptions(analysis: Analysis) -> str:
+    text = "The exposure was assigned at random. Every covariate must have been measured before that."
     if not analysis.design.is_randomized:
-        return (
+        text = (
             "These are effects of the exposure only if every confounder was measured, and if no covariate was "
             "affected by the exposure."
         )
-    text = "The exposure was assigned at random. Every covariate must have been measured before that."
-    if analysis.fit.statistics.dropped.get("missing values"):
+    if analysis.design.imputes and analysis.result("missing")["missing"].any():
+        return f"{text} Whether a value is missing must depend only on what was observed."
+    if analysis.design.is_randomized and analysis.fit.statistics.dropped.get("missing values"):
         text += " Those who lack an outcome are taken to be like the others in their arm."
     return text
 

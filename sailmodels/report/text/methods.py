@@ -7,13 +7,16 @@ import numpy as np
 from sailmodels._version import __version__
 from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.analysis import Account, Analysis
+from sailmodels.analysis.description.missing import IMPUTED
 from sailmodels.analysis.effects.estimators import CORRECTED, MODEL_BASED
 from sailmodels.analysis.effects.evalue import conversion
+from sailmodels.analysis.settings import MOST_GRADES
+from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
 from sailmodels.errors import counted
 
 from .findings import TARGET_WORDS
-from .naming import in_words, outcome_name
+from .naming import cause_name, exposure_name, in_prose, in_words, outcome_name
 from .plain_text import one_line
 
 _MOST_CURVES = 4
@@ -25,10 +28,12 @@ def account_of(analysis: Analysis) -> Account:
         return analysis.account
     tuning = analysis.fit.procedure.tuning
     paragraphs = [
-        (model, rows, _filling),
+        (_model, _rows, _filling),
+        (_imputation,),
         (_protocol if analysis.design.is_randomized else _adjustment,),
         (_effects, _errors),
-        (_modifiers, checks),
+        (_doses,),
+        (_modifiers, _checks),
     ]
     texts = [one_line(" ".join(sentence for step in steps for sentence in step(analysis))) for steps in paragraphs]
     texts[-1] = f"{texts[-1]} We used sailmodels {__version__}, with seed {tuning.seed}.".strip()
@@ -61,10 +66,12 @@ def _has_model_variance(analysis: Analysis) -> bool:
     )
 
 
-def model(analysis: Analysis) -> Iterator[str]:
+def _model(analysis: Analysis) -> Iterator[str]:
     design = analysis.design
     role = {name: named(design, own.label) for name, own in design.roles.items()}
-    outcome = ("the hazard of " if design.family.has_time else "") + outcome_name(design)
+    outcome = outcome_name(design)
+    if design.family.has_time:
+        outcome = f"the time to the event ({outcome})"
     details = {
         "entry": "delayed entry at {}",
         "strata": "sets matched by {}" if design.family.has_matched_sets else "a baseline hazard for each level of {}",
@@ -74,14 +81,24 @@ def model(analysis: Analysis) -> Iterator[str]:
     }
     own = in_words([words.format(role[name]) for name, words in details.items() if name in role])
     yield (
-        f"We related {outcome} to {analysis.exposure.name} by "
+        f"We related {outcome} to {exposure_name(analysis)} by "
         f"{design.family.regression_name}{f', with {own}' if own else ''}."
     )
     if design.family.parameter_name:
         yield "The dispersion was estimated by maximum likelihood in each model."
+    if competing := design.outcome_coding.competing_values:
+        yield (
+            f"Follow-up also ended at a competing event: {in_words([cause_name(design, own) for own in competing])}. "
+            "Each kind of event had a model of its own, and together they gave the cumulative incidence (Ozenne et al. "
+            "2020)."
+        )
+        if analysis.result("competing")["measure"].str.startswith("subdistribution").any():
+            yield "We also give subdistribution hazard ratios (Fine and Gray 1999)."
+    elif design.outcome_coding.merged_values:
+        yield "Every other kind of event was censored, so risks are those that would hold if no other kind could occur."
 
 
-def rows(analysis: Analysis) -> Iterator[str]:
+def _rows(analysis: Analysis) -> Iterator[str]:
     statistics = analysis.fit.statistics
     reasons = in_words(
         [f"{reason.replace('outside', 'lying outside')} ({count:,})" for reason, count in statistics.dropped.items()]
@@ -94,10 +111,54 @@ def rows(analysis: Analysis) -> Iterator[str]:
         )
     else:
         yield f"We analysed all {statistics.nobs:,} records."
-    if statistics.n_copies > 1:
+    if statistics.n_copies > 1 and not analysis.design.imputes:
         yield (
             f"Estimates were pooled over {statistics.n_copies} imputed data sets (Rubin 1987), with one adjustment set."
         )
+
+
+def _imputation(analysis: Analysis) -> Iterator[str]:
+    design, statistics = analysis.design, analysis.fit.statistics
+    if design.imputes and statistics.n_copies > 1:
+        table = analysis.result("missing")
+        names = in_words([named(design, name) for name in table.loc[table["handling"] == IMPUTED, "column"]], 20)
+        allowed = [
+            words
+            for words, applies in (("weights", "weights" in design.roles), ("clusters", design.cluster))
+            if applies
+        ]
+        yield (
+            f"Missing values of {names} were taken to be missing at random, and were imputed {statistics.n_copies} "
+            f"times (seed {design.declared['seed']}) by chained equations that are compatible with the outcome's model "
+            f"(Bartlett et al. 2015). They allowed for "
+            f"{in_words(['curves', 'interactions with the exposure', *allowed])}. Estimates were pooled by Rubin's "
+            f"rules (Rubin 1987), with one adjustment set."
+        )
+    if LOST in statistics.dropped:
+        yield (
+            "Records with an outcome were weighted by the inverse of their chance of having one, from a logistic "
+            "regression on the exposure and the covariates, so that the results are of everyone (Robins et al. 1995)."
+        )
+
+
+def _doses(analysis: Analysis) -> Iterator[str]:
+    if (curves := analysis.result_if_any("dose_curve")) is None:
+        return
+    if analysis.design.exposure.width > 1:
+        yield (
+            f"The dose-response curve is a spline or polynomial with {analysis.design.exposure.width} degrees of "
+            f"freedom."
+        )
+    else:
+        step = ", with a step at the least dose (Royston et al. 2010)" if curves.has_step else ""
+        yield (
+            f"The contrast of two doses assumes a straight line. The dose-response curve is a penalised spline{step}, "
+            f"and its intervals allow for the smoothing (Marra and Wood 2012)."
+        )
+    yield (
+        "Score tests compared it with no effect and with a straight line. The test of trend gave each category its "
+        "median."
+    )
 
 
 def _filling(analysis: Analysis) -> Iterator[str]:
@@ -116,7 +177,7 @@ def _protocol(analysis: Analysis) -> Iterator[str]:
     if design.adjuster_labels:
         yield (
             f"The primary analysis adjusted for "
-            f"{in_words([named(design, label) for label in design.adjuster_labels], 20)} alone."
+            f"{in_words([in_prose(design, label) for label in design.adjuster_labels], 20)} alone."
         )
     elif analysis.record.follows_protocol:
         yield "The primary analysis adjusted for no covariate."
@@ -133,7 +194,7 @@ def _adjustment(analysis: Analysis) -> Iterator[str]:
     if design.adjuster_labels:
         yield (
             f"We adjusted in every model but the crude one for "
-            f"{in_words([named(design, label) for label in design.adjuster_labels], 20)}."
+            f"{in_words([in_prose(design, label) for label in design.adjuster_labels], 20)}."
         )
     if design.stratum_terms:
         constant = in_words([named(design, design.terms[index].label) for index in design.stratum_terms], 20)
@@ -161,7 +222,7 @@ def _adjustment(analysis: Analysis) -> Iterator[str]:
             f"2017) in the place of thresholds."
         )
     if any(adjusted.label == PROPENSITY for adjusted in chosen.terms):
-        yield f"So was a curve in the {analysis.exposure.words.score}."
+        yield f"The model also had a curve in the {analysis.exposure.words.score}."
 
 
 def _effects(analysis: Analysis) -> Iterator[str]:
@@ -185,6 +246,8 @@ def _effects(analysis: Analysis) -> Iterator[str]:
             f"For the standardised effect, predictions of {source} at each exposure were averaged over "
             f"{TARGET_WORDS[target]}.{fitted}"
         )
+    elif family.has_ordered_levels:
+        yield f"The chance of each level under {source} was averaged over {TARGET_WORDS[target]}.{fitted}"
     elif family.has_time and not isinstance(analysis.result("survival"), str):
         hazards = analysis.exposure.words.baseline_hazards
         yield f"Survival curves come from {source} {hazards}, and were averaged over {TARGET_WORDS[target]}.{fitted}"
@@ -233,7 +296,10 @@ def _modifiers(analysis: Analysis) -> Iterator[str]:
         f"{analysis.family.effect_name('link')}, by score tests of the product with the exposure, corrected for their "
         f"number (Holm 1979), and joined such tests in one global test (Liu and Xie 2020)."
     )
-    yield "Subgroups are the levels of a factor or the thirds of a number, unless cut points are shown."
+    yield (
+        "Subgroups are the levels of a factor or up to three groups of a number, as equal as its ties allow, unless "
+        "cut points were given."
+    )
     if analysis.design.is_randomized and analysis.result_if_any("risk_groups") is not None:
         yield "Baseline risk was predicted for each person by a model that had not seen them (Kent et al. 2020)."
     if curves_shown(analysis):
@@ -243,11 +309,13 @@ def _modifiers(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def checks(analysis: Analysis) -> Iterator[str]:
+def _checks(analysis: Analysis) -> Iterator[str]:
     if analysis.result("proportional_hazards"):
         yield (
             "Proportional hazards for the exposure were tested with Schoenfeld residuals (Grambsch and Therneau 1994)."
         )
+    if analysis.family.has_ordered_levels:
+        yield "Proportional odds for the exposure were checked by a score test (Peterson and Harrell 1990)."
     if not analysis.design.is_randomized:
         yield (
             f"E-values (VanderWeele and Ding 2017) were computed "
@@ -255,11 +323,14 @@ def checks(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def curves_shown(analysis: Analysis) -> list[str]:
-    """The numeric modifiers that a report draws: those for which there is evidence."""
+def likely_modifiers(analysis: Analysis) -> list[str]:
+    """The few covariates for which there is evidence, once the number of tests is allowed for."""
+    tests, alpha = analysis.heterogeneity, analysis.options.alpha
+    least = tests.loc[tests["fdr"] < 2 * alpha, "pvalue"].max()
     leading = analysis.leading_variables[:_MOST_CURVES]
-    return [
-        name
-        for name in leading
-        if analysis.pvalue_of(name) < analysis.options.alpha and analysis.fit.variable(name).levels is None
-    ]
+    return [name for name in leading if analysis.pvalue_of(name) <= np.minimum(least, alpha)]
+
+
+def curves_shown(analysis: Analysis) -> list[str]:
+    """Those of them that are numbers."""
+    return [name for name in likely_modifiers(analysis) if len(analysis.fit.variable(name).grid) > MOST_GRADES]

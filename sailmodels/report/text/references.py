@@ -1,12 +1,16 @@
 """The works that a methods text may cite."""
 
 REFERENCES = {
+    "Bartlett et al. 2015": "Bartlett JW, Seaman SR, White IR, Carpenter JR. Multiple imputation of covariates by "
+    "fully conditional specification: accommodating the substantive model. Stat Methods Med Res 2015;24:462-87.",
     "Belloni et al. 2014": "Belloni A, Chernozhukov V, Hansen C. Inference on treatment effects after selection among "
     "high-dimensional controls. Rev Econ Stud 2014;81:608-50.",
     "Bell and McCaffrey 2002": "Bell RM, McCaffrey DF. Bias reduction in standard errors for linear regression with "
     "multi-stage samples. Surv Methodol 2002;28:169-81.",
     "Bhatnagar et al. 2023": "Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional "
     "interactions with an exposure variable. Comput Stat Data Anal 2023;179:107624.",
+    "Fine and Gray 1999": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. "
+    "J Am Stat Assoc 1999;94:496-509.",
     "Firth's (1993)": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
     "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on "
     "weighted residuals. Biometrika 1994;81:515-26.",
@@ -22,6 +26,14 @@ REFERENCES = {
     "model components. Scand J Stat 2012;39:53-74.",
     "Meinshausen et al. 2009": "Meinshausen N, Meier L, Bühlmann P. P-values for high-dimensional regression. "
     "J Am Stat Assoc 2009;104:1671-81.",
+    "Ozenne et al. 2020": "Ozenne BMH, Scheike TH, Stærk L, Gerds TA. On the estimation of average treatment effects "
+    "with right-censored time to event outcome and competing risks. Biom J 2020;62:751-63.",
+    "Peterson and Harrell 1990": "Peterson B, Harrell FE. Partial proportional odds models for ordinal response "
+    "variables. Appl Stat 1990;39:205-17.",
+    "Robins et al. 1995": "Robins JM, Rotnitzky A, Zhao LP. Analysis of semiparametric regression models for repeated "
+    "outcomes in the presence of missing data. J Am Stat Assoc 1995;90:106-21.",
+    "Royston et al. 2010": "Royston P, Sauerbrei W, Becher H. Modelling continuous exposures with a 'spike' at zero: a "
+    "new procedure based on fractional polynomials. Stat Med 2010;29:1219-27.",
     "Rubin 1987": "Rubin DB. Multiple imputation for nonresponse in surveys. Wiley, 1987.",
     "Stephens 2017": "Stephens M. False discovery rates: a new deal. Biostatistics 2017;18:275-94.",
     "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "

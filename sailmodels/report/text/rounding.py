@@ -22,6 +22,10 @@ def fixed(value: float, decimals: int) -> str:
     return f"{round(round(value, decimals + 9), decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
+def percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.0005 else f"{fixed(100 * share, int(share < 0.0995))}%"
+
+
 def decimals_for(spread: float) -> int:
     """As many as give a spread two significant digits."""
     return max(1 - int(np.floor(np.log10(float(f"{spread:.2g}")))), 0) if 0 < spread < np.inf else 2

@@ -1,0 +1,91 @@
+"""The columns in which the effect of a dose may bend."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.modifiers.bends import modifier_spline
+from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
+from sailmodels.data.order import quantiles
+from sailmodels.data.table import Values, as_numbers
+from sailmodels.data.variables import Variable
+from sailmodels.design.design import Design
+from sailmodels.formula.splines import Spline
+
+AMOUNT = "(amount)"
+
+
+def amounts_of(design: Design, doses: Array) -> Array:
+    """The exposure as it is written, such as log(dose), before any spline. One made of several columns is its own
+    dose."""
+    (factor,), names = design.exposure.factors, design.exposure.variables
+    return factor.argument({names[0]: doses}, design.names).ravel() if len(names) == 1 else doses
+
+
+@dataclass(frozen=True)
+class DoseBasis:
+    """A spline exposure keeps the user's columns. A plain number gets bends, and where many have none of it, a step."""
+
+    adjustment: Adjustment
+
+    @staticmethod
+    def of(adjustment: Adjustment) -> "DoseBasis":
+        adjustment.rows.exposure.check_has_a_curve()
+        return DoseBasis(adjustment.primary.with_values({AMOUNT: adjustment.rows.observed.amount}))
+
+    @property
+    def rows(self) -> AnalysedRows:
+        return self.adjustment.rows
+
+    @cached_property
+    def doses(self) -> Array:
+        """Of each row, in the units that the user measured."""
+        names = self.rows.design.exposure.variables
+        return as_numbers(self.rows.values[names[0]], names[0]) if len(names) == 1 else self.rows.observed.amount
+
+    @property
+    def is_penalised(self) -> bool:
+        return len(self.rows.exposure_block) == 1
+
+    @cached_property
+    def has_step(self) -> bool:
+        """Those with none of an exposure often differ from those with a little (Royston et al. 2010)."""
+        share = np.average(self.doses == self.doses.min(), weights=self.rows.sampling.counts)
+        return bool(share >= settings.SPIKE and len(np.unique(self.doses)) > settings.FEW_DOSES)
+
+    @cached_property
+    def step(self) -> ColumnBlock:
+        """It has no columns where there is no step."""
+        least = self.rows.observed.amount[self.doses.argmin()] if self.has_step and self.is_penalised else np.inf
+        return self.rows.block_from((AMOUNT,), partial(_is_at, least))
+
+    @cached_property
+    def bends(self) -> tuple[ColumnBlock, Array]:
+        """Beyond the straight line, from the smoothest; and the roughness of each."""
+        rows, amount = self.rows, self.rows.observed.amount
+        if not self.is_penalised:
+            return rows.block_from((AMOUNT,), partial(_is_at, np.inf)), np.empty(0)
+        spanned = self.doses > self.doses.min() if self.has_step else np.ones(len(rows), bool)
+        counts = None if rows.sampling.count is None else rows.sampling.count[spanned]
+        variable = Variable.describe(AMOUNT, amount[spanned], False, counts)
+        spread = np.unique(quantiles(amount[spanned], np.linspace(0, 1, settings.CURVE_QUANTILES), counts))
+        block, roughness = modifier_spline(rows, variable, spread, spanned)
+        return replace(block, transform=block.transform[:, 1:], columns=block.columns[:, 1:]), roughness[1:]
+
+    @cached_property
+    def line(self) -> ColumnBlock:
+        return self.rows.block_from((AMOUNT,), lambda values: np.asarray(values[AMOUNT])[:, None])
+
+    def exposure_columns(self, amounts: Array) -> Array:
+        block, basis = self.rows.exposure_block, self.rows.design.exposure.basis
+        return np.asarray(
+            ((basis(amounts) if isinstance(basis, Spline) else amounts[:, None]) - block.centre) @ block.transform
+        )
+
+
+def _is_at(amount: float, values: Values) -> Array:
+    return np.isclose(values[AMOUNT], amount, rtol=1e-12, atol=0)[:, None].astype(float)

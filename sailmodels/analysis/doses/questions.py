@@ -1,0 +1,166 @@
+"""Answers to a user's questions about a dose, read from an analysis's results."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._checks import number
+from sailmodels._parallel import one_blas_thread
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.effects.cells import Cells
+from sailmodels.analysis.effects.estimators import readable
+from sailmodels.analysis.modifiers.curves import simultaneous_alpha
+from sailmodels.analysis.questions import classes_for, effect
+from sailmodels.errors import DataWarning, ExtrapolationWarning, SailError, listing, warn
+from sailmodels.fitted.estimand import Estimand, own_column, show
+from sailmodels.sampling.pooling import Intervals
+
+from .categories import DoseCategories, dose_categories
+from .curve import DoseCurves, dose_curves
+
+_DRAWN_POINTS = 50
+
+
+def curves_by(analysis: Analysis, by: Any) -> tuple[str, DoseCurves]:
+    """With the name of the column that makes the subgroups."""
+    analysis.exposure.check_has_a_curve()
+    if by is None:
+        return "", analysis.result("dose_curve")
+    if not isinstance(by, str) and not (isinstance(by, Mapping) and len(by) == 1):
+        raise SailError("by must be one column's name, or that with its cut points, such as {'age': [65]}.")
+    name, cuts = (by, None) if isinstance(by, str) else next(iter(by.items()))
+    column = analysis.other_column(name)
+    name = name if column is not None else analysis.variable(name).name
+    if cuts is None and name in analysis.results.get("dose_curves", ()):
+        return name, analysis.results["dose_curves"][name]
+    with one_blas_thread:
+        classes = classes_for(analysis, name, column, cuts)
+        if len(classes.labels) > settings.MOST_DOSE_CURVES:
+            raise SailError(f"{name!r} has {len(classes.labels)} levels, too many for a curve each. Merge them.")
+        return name, dose_curves(analysis.adjustment, classes)
+
+
+def reference_dose(curves: DoseCurves, reference: Any) -> float:
+    low, high = curves.points[[0, -1]]
+    if reference is None:
+        return float(curves.percentiles[2])
+    return number("reference", reference, lambda dose: low <= dose <= high, f"among the doses, {low:g} to {high:g}")
+
+
+def _doses(curves: DoseCurves, at: Any, reference: float) -> Array:
+    if at is None:
+        (low, *_, high), first = curves.percentiles, int(curves.has_step)
+        if len(curves.points) <= settings.FEW_DOSES:
+            return curves.points
+        spread = np.linspace(max(low, curves.points[first]), max(high, curves.points[first + 1]), _DRAWN_POINTS)
+        return np.unique([*curves.points[:first], *spread, reference])
+    doses = np.atleast_1d(at)
+    if doses.ndim != 1 or not doses.size or doses.dtype.kind not in "fiu" or not np.isfinite(doses).all():
+        raise SailError(f"at must be one or more doses, as numbers, not {at!r}.")
+    if len(beyond := doses[(doses < curves.points[0]) | (doses > curves.points[-1])]):
+        warn(
+            f"The doses run from {show(curves.points[0])} to {show(curves.points[-1])}, so the curve has no value at "
+            f"{listing(beyond)}.",
+            ExtrapolationWarning,
+        )
+    return doses.astype(float)
+
+
+def _against_last(cells: Cells, mixing: Array) -> tuple[Intervals, Array]:
+    n = mixing.shape[1] - 1
+    contrasts = np.column_stack([np.eye(n), -np.ones(n)])
+    with np.errstate(all="ignore"):
+        mixed = cells.mixed([0], list(range(n + 1)), np.where(np.abs(mixing) > 1e-9, mixing, 0.0))
+        mixed = replace(mixed, df=cells.df[np.abs(mixing).argmax(axis=0)])
+        return mixed.intervals(lambda means: (contrasts @ means.ravel(), contrasts))
+
+
+def dose_response(
+    analysis: Analysis, at: Any, reference: Any, by: Any, scale: str | None, alpha: float, simultaneous: bool
+) -> pd.DataFrame:
+    """A subgroup has no curve beyond its own doses, nor any where it lacks the reference."""
+    (name, curves), estimand = curves_by(analysis, by), analysis.estimand(None, None, None, scale)
+    reference = reference_dose(curves, reference)
+    doses, tables = _doses(curves, at, reference), []
+    for label, cells, (low, high) in zip(curves.subgroups, curves.cells[estimand.scale], curves.ranges):
+        intervals, roots = _against_last(cells, curves.mixing(np.append(doses, reference)))
+        is_known = (low <= doses) & (doses <= high) & np.isfinite(intervals.value) & (low <= reference <= high)
+        level = simultaneous_alpha(roots[:, is_known & (doses != reference)], alpha) if simultaneous else alpha
+        bounds = np.where(is_known, intervals.bounds(level) * (doses != reference), np.nan) + 0.0
+        if not is_known.any() and (name or np.isnan(cells.means).all()):
+            _tell_of_no_curve(name, label, estimand, not low <= reference <= high)
+        table = pd.DataFrame({"dose": doses, **readable(estimand, bounds)})
+        table = table.assign(
+            measure=analysis.family.effect_name(estimand.scale), support=np.interp(doses, curves.points, curves.support)
+        )
+        if name:
+            table.insert(0, own_column(name, table), label)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _tell_of_no_curve(name: str, label: str, estimand: Estimand, lacks_reference: bool) -> None:
+    if estimand.scale == "ratio" and not estimand.family.link.gives_ratios:
+        raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
+    cause = (
+        "its doses do not reach the reference. Choose another"
+        if lacks_reference
+        else "it has one dose, or no events. Merge levels"
+    )
+    warn(f"There is no curve where {name!r} is {label}: {cause}.", DataWarning)
+
+
+def categories_table(analysis: Analysis, cuts: Any, reference: Any, scale: str | None, alpha: float) -> pd.DataFrame:
+    analysis.exposure.check_has_a_curve()
+    estimand = analysis.estimand(None, None, None, scale)
+    with one_blas_thread:
+        is_usual = isinstance(cuts, int) and cuts == settings.DOSE_CATEGORIES
+        found: DoseCategories = (
+            analysis.result("dose_categories") if is_usual else dose_categories(analysis.adjustment, cuts)
+        )
+    table, first = found.table, 0
+    if reference is not None:
+        first = int((table["lowest"] <= reference_dose(analysis.result("dose_curve"), reference)).sum()) - 1
+    intervals = _against_last(found.cells[estimand.scale], np.eye(len(table))[:, [*range(len(table)), first]])[0]
+    bounds, is_reference = intervals.bounds(alpha), np.arange(len(table)) == first
+    bounds[:, is_reference] = [[0.0], [np.nan], [np.nan]]
+    table = table.drop(columns="lowest").assign(
+        **readable(estimand, bounds), pvalue=np.where(is_reference, np.nan, intervals.pvalues)
+    )
+    return table.assign(measure=analysis.family.effect_name(estimand.scale), trend_pvalue=found.trend_pvalue)
+
+
+def effect_per(
+    analysis: Analysis, estimand: Estimand, per: Any, alpha: float, simultaneous: bool
+) -> tuple[dict[str, Array], str]:
+    """The mean slope across the estimand's contrast, times a step; and that step's name."""
+    analysis.exposure.check_has_a_curve()
+    if isinstance(per, str) and per.lower() == "sd":
+        step = analysis.result("dose_curve").sd
+        name = f"per SD ({show(step, 3)})"
+    else:
+        step = number("per", per, lambda value: np.isfinite(value) and value != 0, "other than 0, or 'sd'")
+        name = f"per {show(step)}"
+    (factor,), design = analysis.design.exposure.factors, analysis.design
+    amounts = np.array(
+        [
+            [factor.argument(estimand.exposure_at(value), design.names).item() for value in pair]
+            for pair in estimand.pairs
+        ]
+    )
+    times = step / (amounts[:, :1] - amounts[:, 1:])
+    tests = analysis.result_if_any("dose_tests")
+    if len(factor.names) > 1 and tests and tests["nonlinear"] < alpha:
+        warn(
+            f"The curve of {design.exposure.label!r} bends, so it has no one slope. This is its mean slope across "
+            f"{listing(estimand.contrasts)}. Use dose_response().",
+            DataWarning,
+        )
+    found = effect(analysis, estimand, alpha, simultaneous)
+    estimate, *limits = (own**times if estimand.scale == "ratio" else own * times for own in found.values())
+    return dict(zip(found, (estimate, np.minimum(*limits), np.maximum(*limits)))), name

@@ -1,0 +1,46 @@
+"""Score tests that a dose has any effect, and that its curve bends.
+
+A spline exposure is tested whole. A plain number is tested by ever more of its bends, joined by Cauchy's rule, so that
+a simple shape does not pay for the columns that an odd one needs.
+"""
+
+import numpy as np
+
+from sailmodels._types import Array
+from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.rows import ColumnBlock
+from sailmodels.design.orthonormal import orthonormal_columns
+from sailmodels.inference.multiplicity import cauchy_rule
+from sailmodels.inference.score_test import score_pvalues, scores_of
+
+from .basis import DoseBasis
+
+
+def dose_tests(adjustment: Adjustment) -> dict[str, float]:
+    basis = DoseBasis.of(adjustment)
+    adjustment, rows, (bends, _) = basis.adjustment, basis.rows, basis.bends
+    parts = [basis.line.columns, basis.step.columns, bends.columns, rows.exposure_block.columns]
+    columns = orthonormal_columns(np.hstack(parts), rows.shares)[0]
+    n_bends = np.array(settings.TESTED_BENDS) + len(basis.step) if basis.is_penalised else np.array([columns.shape[1]])
+    overall = pvalues_beyond(adjustment, None, columns, np.append(1, 1 + n_bends) if basis.is_penalised else n_bends)
+    nonlinear = pvalues_beyond(adjustment, basis.line, columns[:, 1:], n_bends) if columns.shape[1] > 1 else np.nan
+    return {"overall": cauchy_rule(overall), "nonlinear": cauchy_rule(nonlinear)}
+
+
+def pvalues_beyond(adjustment: Adjustment, known: ColumnBlock | None, tested: Array, widths: Array) -> Array:
+    """Of some numbers of leading columns, in a model whose exposure is `known`, or absent.
+
+    A known exposure keeps its interactions, since a modifier that goes with the dose would pass for a bend.
+    """
+    nothing = adjustment.rows.block_from((), lambda _: np.zeros((len(tested), 1)))
+    rows = adjustment.rows.with_exposure_block(known or nothing)
+    fits = list(Regression(rows, [*adjustment.blocks(), *(adjustment.interactions if known else ())]).fits())
+    widths, place = np.unique(np.minimum(widths, tested.shape[1]), return_inverse=True)
+    tested, dispersion = tested[:, None, : widths[-1]], rows.trusted_dispersion(fits[0])
+    scores = [
+        scores_of(fit, tested[copy.positions], tested[copy.positions, :, :0], dispersion)
+        for fit, copy in zip(fits, rows.copies)
+    ]
+    return np.asarray(score_pvalues(rows.sampling, scores, widths.tolist())[place, 0])

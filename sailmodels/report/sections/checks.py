@@ -1,0 +1,66 @@
+"""How far the result can be trusted: confounding, other analyses, and the placebo check."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.placebo.check import PlaceboCheck
+from sailmodels.report.plots.overlap_plots import plot_balance, plot_overlap
+from sailmodels.report.plots.placebo_plot import plot_placebo
+from sailmodels.report.plots.several_plots import plot_effects_of
+from sailmodels.report.render.content import Block, Heading, Paragraph, Picture, blocks_of
+from sailmodels.report.tables.document import Table
+from sailmodels.report.tables.placebo_summary import summarise_placebo
+from sailmodels.report.tables.several import compared_rows, summarise_comparison
+from sailmodels.report.text.findings import sensitivity
+from sailmodels.report.text.naming import in_prose
+
+_MOST_TERMS = 25
+_FORMS = {"whole": "as given", "whole, shrunk": "as given, shrunk"}
+_REASONS = {"named in adjust": "prespecified", "listed in the formula": "a possible confounder"}
+
+
+def confounding(analysis: Analysis) -> list[Block]:
+    design, reasons = analysis.design, analysis.record.adjustment_set.reasons
+    blocks: list[Block] = [Heading("Confounding"), *map(Paragraph, sensitivity(analysis))]
+    if len(reasons):
+        shown = reasons.iloc[np.argsort(reasons["reason"].str.match("not |listed"), kind="stable")].head(_MOST_TERMS)
+        rows = [
+            [
+                in_prose(design, label).replace(":", " × " if form == "product" else ":"),
+                _FORMS.get(form, form),
+                _REASONS.get(reason, reason),
+            ]
+            for label, form, reason in shown.itertuples(index=False)
+        ]
+        some = f": {len(rows)} of {len(reasons):,} terms" if len(rows) < len(reasons) else ""
+        blocks.append(Table(f"What was adjusted for{some}", ["Covariate", "Form", "Reason"], rows, "lll"))
+    if len(analysis.balance) and not design.is_aggregated:
+        words, balancing = analysis.exposure.words, analysis.exposure.balancing(analysis.options.target)
+        overlap = f"The {words.score} in {words.each_group}. Groups can be compared only where they overlap."
+        balance = f"Balance before and after {balancing}. The dashed line is at 0.1."
+        blocks += [Picture(plot_overlap(analysis, None), overlap), Picture(plot_balance(analysis, None), balance)]
+    return blocks
+
+
+def sensitivity_analyses(analysis: Analysis, others: Mapping[str, Analysis], scale: str | None) -> list[Block]:
+    if not others:
+        return []
+    is_listed = any(other is analysis for other in others.values())
+    name = "Main analysis" if "Main analysis" not in others else "This analysis"
+    rows = compared_rows(others if is_listed else {name: analysis, **others}, scale)
+    figure = plot_effects_of(rows, rows["analysis"])
+    summary = summarise_comparison(rows, "Sensitivity analyses")
+    return [Heading("Sensitivity analyses"), *blocks_of(summary), Picture(figure, "The effect in each analysis.")]
+
+
+def placebo(check: PlaceboCheck) -> list[Block]:
+    summary = summarise_placebo(check)
+    caption = "False findings with a placebo exposure. The dashed lines show what exact tests would give."
+    return [
+        Heading("Placebo check"),
+        *map(Paragraph, summary.lead),
+        *blocks_of(summary),
+        Picture(plot_placebo(check), caption),
+    ]

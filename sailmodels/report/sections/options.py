@@ -1,0 +1,29 @@
+"""What the user asked of a report."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sailmodels.analysis import questions
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.placebo.check import PlaceboCheck
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    title: str | None
+    check: PlaceboCheck | None
+    subgroups: Any
+    better: str | None
+    scale: str | None
+    horizon: Any
+    curves: list[str] | None
+    sensitivity: Mapping[str, Analysis]
+
+    def scale_for(self, analysis: Analysis) -> str:
+        """A file of format 2 has subgroups on the link scale alone."""
+        family = analysis.family
+        if self.scale is None:
+            scale = questions.subgroup_scale(analysis, family.leading_scale)
+            return scale if analysis.fit.data is not None or f"subgroups_{scale}" in analysis.results else "link"
+        return "link" if self.scale == "ratio" and family.has_time else questions.subgroup_scale(analysis, self.scale)

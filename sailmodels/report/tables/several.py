@@ -1,0 +1,120 @@
+"""Several analyses in one table: the models of a Table 2, sensitivity analyses, or a screen."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from sailmodels.analysis import questions
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.errors import counted
+from sailmodels.report.text.findings import adjusted_names
+from sailmodels.report.text.measures import absolute_units
+from sailmodels.report.text.naming import exposure_name, in_words, level_of, outcome_name, shown_value
+from sailmodels.report.text.rounding import Interval, fixed, interval, pvalue
+
+from .document import Document, Table
+
+BOUNDS = ["estimate", "ci_lower", "ci_upper"]
+PRINTED = ["shown_outcome", "shown_exposure", "shown_contrast", "times", "unit", "alpha"]  # For tables and plots alone.
+_MOST_SCREENED = 30
+
+
+def effect_rows(analysis: Analysis, scale: str | None, effects: pd.DataFrame | None = None) -> pd.DataFrame:
+    """One for each contrast, with all that printing it needs. `effects` stands in for the analysis's own."""
+    rows = questions.effect_on(analysis, scale or analysis.family.leading_scale)
+    if effects is not None:
+        rows = effects.merge(rows[["estimator", "measure"]].drop_duplicates())
+    statistics, (times, unit) = analysis.fit.statistics, absolute_units(analysis)
+    is_ratio = rows["measure"].str.endswith("ratio")
+    return rows[["contrast", "measure", *BOUNDS, "pvalue"]].assign(
+        n=round(statistics.n_people),
+        events=np.nan if statistics.n_events is None else round(statistics.n_events),
+        heterogeneity_pvalue=analysis.heterogeneity_pvalue,
+        adjusted_for=in_words(adjusted_names(analysis)),
+        shown_outcome=outcome_name(analysis.design),
+        shown_exposure=exposure_name(analysis),
+        shown_contrast=[shown_value(analysis, contrast) for contrast in rows["contrast"]],
+        times=np.where(is_ratio, 1, times),
+        unit=np.where(is_ratio, "", unit.replace(" of person-time", "")),
+        alpha=analysis.options.alpha,
+    )
+
+
+def compared_rows(analyses: Mapping[str, Analysis], scale: str | None) -> pd.DataFrame:
+    tables = {str(name): effect_rows(analysis, scale) for name, analysis in analyses.items()}
+    return pd.concat(tables, names=["analysis"]).reset_index("analysis").reset_index(drop=True)
+
+
+def measure_of(rows: pd.DataFrame) -> pd.Series:
+    """With its unit."""
+    return (rows["measure"] + ", " + rows["unit"]).str.removesuffix(", ").str.capitalize()
+
+
+def intervals_of(rows: pd.DataFrame) -> list[Interval]:
+    bounds = rows[BOUNDS].to_numpy(float) * rows[["times"]].to_numpy(float)
+    return [interval(own[0], own[1], own[2], name.endswith("ratio")) for own, name in zip(bounds, rows["measure"])]
+
+
+def _table(title: str, leading: Mapping[str, pd.Series], rows: pd.DataFrame, pvalues: Mapping[str, str]) -> Table:
+    """What all rows share goes into the title or a heading."""
+    names = {"Outcome": "shown_outcome", "Exposure": "shown_exposure", "Contrast": "shown_contrast"}
+    texts = {heading: rows[name] for heading, name in names.items()} | {"Measure": measure_of(rows)}
+    texts["Level"] = rows["alpha"].map(level_of)
+    shared = {heading: column.iloc[0] for heading, column in texts.items() if column.nunique() == 1}
+    columns = {**leading, **{heading: column for heading, column in texts.items() if heading not in shared}}
+    n_left = len(columns)
+    columns["No."] = [fixed(n, 0) for n in rows["n"]]
+    if rows["events"].notna().any():
+        columns["Events"] = [fixed(n, 0) for n in rows["events"]]
+    level = f"{shared['Level']} CI" if "Level" in shared else "CI"
+    columns[f"{shared.get('Measure', 'Estimate')} ({level})"] = list(map(str, intervals_of(rows)))
+    columns |= {heading: list(map(pvalue, rows[name])) for heading, name in pvalues.items()}
+    words = {"Exposure": " of {}", "Contrast": " ({})", "Outcome": " on {}"}
+    subject = "".join(form.format(shared[heading]) for heading, form in words.items() if heading in shared)
+    aligns = "l" * n_left + "r" * (len(columns) - n_left)
+    return Table(
+        f"{title}: the effect{subject}" if subject else title, list(columns), list(zip(*columns.values())), aligns
+    )
+
+
+def summarise_comparison(rows: pd.DataFrame, title: str = "Analyses compared") -> Document:
+    table = _table(title, {"Analysis": rows["analysis"].mask(rows["analysis"].duplicated(), "")}, rows, {"P": "pvalue"})
+    names = rows.drop_duplicates("analysis").groupby("adjusted_for", sort=False)["analysis"].agg(list)
+    notes = [
+        f"{'All' if len(names) == 1 else in_words(own)}: "
+        f"{f'adjusted for {covariates}' if covariates else 'not adjusted'}."
+        for covariates, own in names.items()
+    ]
+    return Document([table], [" ".join(notes)])
+
+
+def summarise_screen(rows: pd.DataFrame) -> Document:
+    pairs, done = rows.drop_duplicates(["outcome", "exposure"]), rows[rows["error"].isna()]
+    failed, alpha = pairs[pairs["error"].notna()], done["alpha"].max()
+    lead = [
+        f"Of {counted(len(pairs), 'pair')} of an outcome and an exposure, {len(pairs) - len(failed):,} could be "
+        f"analysed."
+    ]
+    tables, notes = [], []
+    if len(done):
+        lead[0] += (
+            f" At a false discovery rate of {100 * alpha:g}%, {counted((done['fdr'] < alpha).sum(), 'effect')} stood "
+            f"out."
+        )
+        shown = done.sort_values("pvalue", kind="stable").head(_MOST_SCREENED)
+        title = "Screen" + (f", the {len(shown)} smallest P of {len(done):,}" if len(shown) < len(done) else "")
+        tables.append(
+            _table(title, {}, shown, {"P": "pvalue", "FDR": "fdr", "P for variation": "heterogeneity_pvalue"})
+        )
+        notes.append(
+            "FDR is Benjamini and Hochberg's, over all effects. The intervals do not allow for the number of "
+            "effects, and the largest estimates are likely to be exaggerated. Each exposure is analysed without the "
+            "others."
+        )
+    if len(failed):
+        lines = [(f"{row.outcome}, {row.exposure}:", row.error) for row in failed.head(_MOST_SCREENED).itertuples()]
+        tables.append(Table("Pairs that could not be analysed", None, lines, "ll"))
+    if n_warned := int(pairs["warnings"].notna().sum()):
+        notes.append(f"{counted(n_warned, 'pair')} had warnings, which are in the column 'warnings' of the table.")
+    return Document(tables, notes, lead)
