@@ -17,6 +17,7 @@ from .api.model import Sail, sail
 from .api.path import SailPath
 from .api.placebo import SailPlaceboCheck
 from .api.results import SailResults
+from .api.scan import SailScan
 from .api.screening import SailScreen, screen
 from .api.stability import SailStability
 from .errors import ConvergenceWarning, DataWarning, ExtrapolationWarning, SailError, SailWarning, SeparationWarning
@@ -37,6 +38,7 @@ __all__ = [
     "SailPath",
     "SailPlaceboCheck",
     "SailResults",
+    "SailScan",
     "SailScreen",
     "SailStability",
     "SailWarning",

@@ -153,6 +153,11 @@ def designed(n=360, seed=0):
     data["m"] = random.normal(size=n)[data["set"]]
     data["region"], data["psu"] = np.arange(n) % 12, np.arange(n) // 12 % 3
     data["controls"], data["days"] = random.integers(1, 4, n), random.poisson(random.gamma(2, (data["count"] + 1) / 2))
+    data["cost"] = random.gamma(4, np.exp(data["y"])) * (random.random(n) < 0.9)
+    data["grade"], data["status"] = (
+        np.digitize(data["y"], [-1, 0, 1]),
+        data["event"] * random.choice([1, 2], n, p=[0.85, 0.15]),
+    )
     return data[data.groupby("set")["case"].transform("nunique") == 2].reset_index(drop=True)
 
 
@@ -171,6 +176,9 @@ DESIGNS = {
     "table": ("cbind(count, controls)", {"family": "binomial"}),
     "counts": ("y", {"freq_weights": "w"}),
     "negbin": ("days", {"family": "negbin", "offset": "off"}),
+    "gamma": ("cost", {"family": "gamma", "cluster": "set"}),
+    "ordinal": ("grade", {"family": "ordinal", "freq_weights": "w"}),
+    "competing": ("Surv(entry, time, status)", {"family": "cox", "event": 1, "censored": 0, "strata": "centre"}),
     "survey": (
         "case",
         {"family": "binomial", "weights": "w", "cluster": "psu", "survey_strata": "region", "subset": "x4 < 1.3"},

@@ -38,7 +38,10 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
 def test_an_example_finds_its_answer(name, pattern, file, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-    assert re.search(pattern, capsys.readouterr().out) and (tmp_path / "output" / file).stat().st_size > 10_000
+    assert (
+        re.search(pattern, " ".join(capsys.readouterr().out.split()))
+        and (tmp_path / "output" / file).stat().st_size > 10_000
+    )
 
 
 def test_the_plink_example_finds_its_interaction(monkeypatch, capsys):

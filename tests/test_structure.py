@@ -82,6 +82,7 @@ def test_only_families_know_their_names():
         for node in ast.walk(tree):
             if isinstance(node, ast.Compare | ast.Dict | ast.Subscript | ast.Set | ast.MatchValue):
                 texts = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
+                texts -= set() if isinstance(node, ast.Compare) else {"gamma"}  # That is the model's γ too.
                 assert not texts & set(_FAMILIES), (module, node.lineno)
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 from sailmodels.inference.likelihood import inverse
 
@@ -58,15 +59,27 @@ def check_study(rows: AnalysedRows, options: AnalysisOptions) -> None:
             )
 
 
+def has_overlapping_levels(rows: AnalysedRows, level: Array) -> Array:
+    """(arms, classes): whether an ordered outcome in a cell is both above and below some of the other arms' there."""
+    cell, shape = (rows.observed.arm, level), (rows.observed.arm.max() + 1, level.max() + 1)
+    least, most = np.full(shape, np.inf), np.full(shape, -np.inf)
+    np.minimum.at(least, cell, rows.outcome.y)
+    np.maximum.at(most, cell, rows.outcome.y)
+    if len(least) == 1:  # A dose.
+        return least < most
+    others = [np.arange(len(least)) != arm for arm in range(len(least))]
+    return np.array(
+        [(least[~own][0] < most[own].max(axis=0)) & (most[~own][0] > least[own].min(axis=0)) for own in others]
+    )
+
+
 def _check_levels_overlap(rows: AnalysedRows) -> None:
-    for number, value in enumerate(rows.exposure.arm_values):
-        own, others = (rows.outcome.y[(rows.observed.arm == number) == side] for side in (True, False))
-        if len(own) > 1 and (own.min() >= others.max() or own.max() <= others.min()):
+    for value, overlaps in zip(rows.exposure.arm_values, has_overlapping_levels(rows, np.zeros(len(rows), int))[:, 0]):
+        if not overlaps:
             raise SailError(
-                f"The outcome {rows.design.roles['outcome'].label!r} is never "
-                f"{'lower' if own.min() >= others.max() else 'higher'} where {rows.exposure.label!r} is {value!r} than "
-                "in any other row. That is separation: the odds ratio is 0 or infinite, and has no interval here. Use "
-                "an exact rank test."
+                f"The outcome {rows.design.roles['outcome'].label!r} lies wholly to one side of all other rows' where "
+                f"{rows.exposure.label!r} is {value!r}. That is separation: the odds ratio is 0 or infinite, and has "
+                f"no interval here. Merge levels of the exposure, or use an exact rank test."
             )
 
 

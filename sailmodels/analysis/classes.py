@@ -52,6 +52,7 @@ def _cut(name: str, values: Array, cuts: Any, counts: Array | None) -> tuple[Arr
     if isinstance(cuts, int | np.integer) and 2 <= cuts <= settings.MOST_SUBGROUPS:
         ends = np.unique(quantiles(values, np.arange(1, cuts) / cuts, counts))
         ends = np.unique(np.unique(values)[np.searchsorted(np.unique(values), ends[ends > values.min()])])
+        ends = ends if len(ends) else np.unique(values)[1:2]  # Most have the least value.
     else:
         ends = np.asarray(cuts)
         if ends.ndim != 1 or not ends.size or ends.dtype.kind not in "fiu" or not np.isfinite(ends).all():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sailmodels._checks import level_alpha, number
 from sailmodels._parallel import one_blas_thread
@@ -21,11 +22,13 @@ from sailmodels.fitted.estimand import Estimand, show
 from sailmodels.fitted.prediction import read_new_rows
 from sailmodels.fitted.survival import strata_of
 from sailmodels.inference.contrasts import Transform, differences
+from sailmodels.sampling.pooling import Intervals
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from . import settings
 from .analysis import Analysis
 from .classes import Classes, classes_of
+from .effects import main_effects
 from .effects.estimators import effect_table
 from .effects.evalue import conversion, evalues_of
 from .effects.means import numbers_needed
@@ -86,6 +89,34 @@ def _from_baseline(analysis: Analysis, estimand: Estimand, alpha: float, simulta
     with np.errstate(over="ignore"):
         means = {name: link.inverse(link(baseline) + limit) for name, limit in limits.items()}
     return {name: mean / baseline if estimand.scale == "ratio" else mean - baseline for name, mean in means.items()}
+
+
+def main_effect(
+    analysis: Analysis, term: str, at: Any, alpha: float, simultaneous: bool
+) -> tuple[Variable, list[Any], Array]:
+    """The variable that it is drawn along, some values of that, and the estimates and limits there."""
+    block, (variable, *_) = analysis.fit.term(term)
+    label, at = analysis.design.blocks[block][0].label, variable.points(at)
+    with one_blas_thread:
+        cells = analysis.results.get("main_effects", {}).get(label) or main_effects.main_effect(
+            analysis.adjustment, label
+        )
+    mixed = cells.mixed([0], at, _interpolation(variable, cells.points, at))
+    intervals, roots = mixed.intervals(lambda means: (means.ravel(), np.eye(means.size)))
+    return variable, at, intervals.bounds(simultaneous_alpha(roots, alpha) if simultaneous else alpha)
+
+
+def coefficients(analysis: Analysis) -> tuple[pd.Index, Intervals]:
+    """Of each contrast on the link scale. A table keeps the limits, and the degrees of freedom follow from those."""
+    rows = effect_on(analysis, "link")
+    values, upper = (
+        np.log(rows[name]) if analysis.family.link.gives_ratios else rows[name] for name in ("estimate", "ci_upper")
+    )
+    reach = ((upper - values) / rows["se"]).to_numpy()
+    df = special.stdtridf(1 - analysis.options.alpha / 2, reach)
+    is_normal = reach < special.ndtri(1 - analysis.options.alpha / 2) + 1e-8
+    names = pd.Index([f"{analysis.design.exposure.label}[{contrast}]" for contrast in rows["contrast"]])
+    return names, Intervals(values.to_numpy(), rows["se"].to_numpy(), np.where(is_normal, np.inf, df))
 
 
 def subgroups(analysis: Analysis, by: Any = None, scale: str | None = None) -> pd.DataFrame:

@@ -16,7 +16,9 @@ from .description.table_one import Description, describe
 from .doses.categories import DoseCategories, dose_categories
 from .doses.curve import DoseCurves, dose_curves, subgroup_curves
 from .doses.tests import dose_tests
+from .effects.cells import Cells
 from .effects.estimators import Effects, average_effects
+from .effects.main_effects import selected_main_effects
 from .effects.means import arm_means
 from .effects.ordered import proportional_odds
 from .modifiers.baseline import baseline_variable
@@ -50,6 +52,7 @@ RESULTS = {
     "risk_groups": Result(pd.DataFrame, risk_groups),
     "means": Result(pd.DataFrame, arm_means),
     "product_terms": Result(pd.DataFrame, product_terms),
+    "main_effects": Result(dict[str, Cells], selected_main_effects),
     "dose_curve": Result(DoseCurves, dose_curves),
     "dose_curves": Result(dict[str, DoseCurves], subgroup_curves),
     "dose_tests": Result(dict[str, float], dose_tests),

@@ -93,6 +93,7 @@ BEND_SD_OF_FIRST_FIT = 3.0  # Where the loss is expanded. A stiff curve keeps th
 BEND_SD_OF_MAIN_EFFECT = 10.0  # Loose, so that the modifier's own curve cannot pass for an interaction.
 BAND_DRAWS = 20_000  # They give a simultaneous band's width to about 0.5%.
 MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
+MOST_SAVED_MAIN_EFFECTS = 24  # Each takes a refit. They are twice as many as a figure has panels.
 
 # Doses
 
@@ -102,8 +103,8 @@ DOSE_PERCENTILES = (0.01, 0.05, 0.5, 0.95, 0.99)  # A curve is drawn between the
 SPIKE = 0.05  # With this share at the least dose, the curve may step there.
 # As `BEND_SDS`. These reach down to nearly a straight line, since a main effect is far better known than an
 # interaction.
-DOSE_SDS, DOSE_SD_OF_FIRST_FIT = np.geomspace(1, 200, 14), 20.0
-BELIEF_IN_LINE = 0.3  # With less, a straight line is estimated less well; with more, a faint threshold is.
+DOSE_SDS, DOSE_SD_OF_FIRST_FIT = np.geomspace(2, 200, 12), 20.0
+BELIEF_IN_LINE = 0.4  # With less, a straight line is estimated less well; with more, a faint threshold is.
 TESTED_BENDS = (1, 2, 4)  # As many as a restricted cubic spline of three, four and six knots has.
 DOSE_CATEGORIES = 4
 MOST_DOSE_CURVES, MOST_SAVED_DOSE_CURVES = 8, 20  # Of one column; and the columns whose curves are saved.

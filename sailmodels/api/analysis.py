@@ -19,6 +19,7 @@ from sailmodels.analysis.doses import questions as doses
 from sailmodels.analysis.modifiers.subgroups import BY_ARM
 from sailmodels.analysis.placebo.check import placebo_check
 from sailmodels.errors import DataWarning, SailError, warn
+from sailmodels.fitted.estimand import own_column
 from sailmodels.fitted.survival import checked_times
 from sailmodels.inference.interaction import build_table, table_estimand, table_transform
 from sailmodels.report.tables import side_by_side
@@ -97,6 +98,72 @@ class SailAnalysis:
         row = self._record.headline.iloc[0]
         interval = f"{row['estimate']:.3g} ({row['ci_lower']:.3g} to {row['ci_upper']:.3g})"
         return f"<SailAnalysis: {self._record.design.exposure.label}, {row['contrast']}, {row['measure']} {interval}>"
+
+    @property
+    def params(self) -> pd.Series:
+        """The exposure's effect for each contrast, on the link scale: a difference in means, or the log of a ratio."""
+        names, intervals = questions.coefficients(self._record)
+        return pd.Series(intervals.value, names, copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        names, intervals = questions.coefficients(self._record)
+        return pd.Series(intervals.se, names, copy=True)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided tests that each of `params` is 0."""
+        names, intervals = questions.coefficients(self._record)
+        return pd.Series(intervals.pvalues, names)
+
+    def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
+        """The lower and upper limits of `params`, in the columns 0 and 1. By default at the analysis's own level."""
+        names, intervals = questions.coefficients(self._record)
+        return pd.DataFrame(intervals.bounds(self._alpha(alpha))[1:].T, names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that were analysed."""
+        return self.results.nobs
+
+    def main_effect(
+        self, term: str, *, at: Any = None, alpha: float | None = None, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """A covariate's own curve at the average exposure, with its band.
+
+        Parameters
+        ----------
+        term : str
+            A term's label, or its column's name.
+        at, alpha, simultaneous
+            As in `exposure_effect`.
+
+        Returns
+        -------
+        DataFrame
+            The covariate's values, with `estimate`, `ci_lower` and `ci_upper` on the link scale. As in
+            `SailResults.main_effect`, the curve is centred over the rows.
+
+        Notes
+        -----
+        It comes from a refit with the whole adjustment set, so it is not shrunk toward 0 as the sparse fit's is. It is
+        an association with the exposure held fixed. It is no causal effect, since the covariates were chosen to control
+        the confounding of the exposure alone.
+
+        References
+        ----------
+        Westreich D, Greenland S. The Table 2 fallacy. Am J Epidemiol 2013;177:292-8.
+        """
+        variable, at, bounds = questions.main_effect(self._record, term, at, self._alpha(alpha), simultaneous)
+        columns = dict(zip(("estimate", "ci_lower", "ci_upper"), bounds))
+        return pd.DataFrame({own_column(variable.name, columns): at, **columns})
+
+    def plot_effects(self, *, max_panels: int = 12, alpha: float | None = None) -> "Figure":
+        """A grid of the selected terms' curves and interactions with their bands, or of the largest `max_panels`."""
+        from sailmodels.report.plots.effect_grids import plot_banded_effects
+
+        return plot_banded_effects(self._record, max_panels, self._alpha(alpha))
 
     @property
     def propensity(self) -> pd.Series:
@@ -211,7 +278,7 @@ class SailAnalysis:
         ----------
         cuts : int or sequence
             A number of equal groups, or the doses at which each band but the first begins. Where many people have the
-            least dose, they are the first of the groups.
+            least dose, they are the first of the groups. The groups are equal in people, not in weight.
         reference : float, optional
             A dose whose band is the reference.
         scale, alpha
@@ -382,7 +449,7 @@ class SailAnalysis:
     def competing(self) -> pd.DataFrame:
         """With competing events: the hazard ratio of each other `cause`, and Fine and Gray's for the event.
 
-        The other columns are those of `effects`. Follow-up in intervals, or in matched sets, has no subdistribution.
+        The other columns are those of `effects`. With delayed entry or matched sets, Fine and Gray's is left out.
         """
         return self._record.result("competing").drop(columns="se")
 

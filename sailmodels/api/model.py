@@ -25,6 +25,7 @@ from sailmodels.fitted.solutions import Solutions
 from sailmodels.fitted.statistics import Validation
 from sailmodels.formula.functions import caller_scope
 from sailmodels.imputation.impute import imputed_sample
+from sailmodels.scan.scan import scan
 from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.options import RULES, PathOptions, checked_lambda, path_options
@@ -34,6 +35,7 @@ from sailmodels.tuning.search import Search, plan_search
 from .analysis import SailAnalysis
 from .path import SailPath
 from .results import SailResults
+from .scan import SailScan
 
 __all__ = ["Sail", "sail"]
 
@@ -382,6 +384,43 @@ class Sail:
         options, tuning = AnalysisOptions.checked(target, pairs, alpha), self._tuning(None, cv, None, "min", seed)
         record = analyze(self._sample, options, tuning, Runner(n_jobs, progress))
         return SailAnalysis(record, SailResults(record.fit, self))
+
+    def scan(
+        self, markers: Any, *, interact_covariates: bool = True, n_jobs: int | None = None, progress: bool | None = None
+    ) -> SailScan:
+        """Test each marker, and its product with the exposure, in a model with all the terms and adjusters.
+
+        Parameters
+        ----------
+        markers : array, table, memmap, or the path of a PLINK .bed file
+            A row for each person. A file's people are matched through `id`, a table's by its index, and an array's by
+            position. A missing call is NaN or -127, and counts as the marker's mean.
+        interact_covariates : bool
+            Also adjust for the exposure's product with each covariate.
+        n_jobs, progress
+            As in `fit`.
+
+        Returns
+        -------
+        SailScan
+
+        Notes
+        -----
+        Nothing is selected or penalised. Each estimate is one Newton step from the model without markers, which is
+        exact for a numeric outcome. Standard errors are robust, by cluster where there is one. Where few events lie
+        behind a test, its p-value comes from a saddlepoint approximation, and is to be trusted over the standard error.
+
+        References
+        ----------
+        Westerman KE, Pham DT, Hong L, et al. Bioinformatics 2021;37:3514-20.
+
+        Keller MC. Biol Psychiatry 2014;75:18-24.
+
+        Bi W, Fritsche LG, Mukherjee B, Kim S, Lee S. Am J Hum Genet 2020;107:222-33.
+        """
+        if not isinstance(interact_covariates, bool | np.bool_):
+            raise SailError(f"interact_covariates must be True or False, not {interact_covariates!r}.")
+        return SailScan(scan(self._sample, markers, bool(interact_covariates), Runner(n_jobs, progress)))
 
     def _tuning(self, lam: float | None, cv: Any, validation: Any, rule: str, seed: int) -> LambdaChoice:
         check_choice("rule", rule, RULES)

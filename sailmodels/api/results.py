@@ -1,6 +1,5 @@
 """One fitted model, and all that users ask of it. The work is done elsewhere; this is its front."""
 
-import itertools
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -118,10 +117,9 @@ class SailResults:
     @property
     def thresholds(self) -> pd.Series:
         """Ordinal only: between each level and the next, the α of logit P(Y ≤ level) = α − η."""
-        thresholds, levels = self._fit.statistics.thresholds, self._fit.design.outcome_coding.levels
-        if thresholds is None or levels is None:
+        if not self._fit.family.has_ordered_levels:
             raise SailError(f"Thresholds need family='ordinal', and this fit is {self.family}.")
-        return pd.Series(thresholds, [f"{low}|{high}" for low, high in itertools.pairwise(levels)], copy=True)
+        return pd.Series(self._fit.thresholds)
 
     @property
     def fittedvalues(self) -> pd.Series | pd.DataFrame:
@@ -227,11 +225,14 @@ class SailResults:
         """
         return self._fit.exposure_effect(by, at, contrast, scale)
 
-    def summary(self) -> "Summary":
-        """The model, the exposure's effect and the selected terms, as text, HTML, LaTeX or CSV."""
+    def summary(self, *, coefficients: bool = False) -> "Summary":
+        """The model, the exposure's effect and the selected terms, as text, HTML, LaTeX or CSV.
+
+        With `coefficients`, it has the non-zero `params` too, and any `thresholds`.
+        """
         from sailmodels.report.tables.fit_summary import summarise
 
-        return summarise(self._fit)
+        return summarise(self._fit, coefficients)
 
     def tidy(self) -> pd.DataFrame:
         """The summary's selected effects as a flat table, with a row for each comparison."""
@@ -285,7 +286,7 @@ class SailResults:
 
     def plot_effects(self, *, max_panels: int = 12) -> "Figure":
         """A grid of the selected effects, or of the largest `max_panels` of them."""
-        from sailmodels.report.plots.effect_plots import plot_effects
+        from sailmodels.report.plots.effect_grids import plot_effects
 
         return plot_effects(self._fit, max_panels)
 

@@ -101,6 +101,7 @@ class CompleteRows:
         if not len(self.index):
             raise SailError("The data has no rows.")
         self.whole_design = {role: self._codes(role) for role in ("survey_strata", "cluster", "id") if role in roles}
+        self.whole_ids = self._arrays["id"][: len(self.index)] if "id" in self._arrays else None
         if "subset" in roles:
             self._take_subset()
         self.gaps: Gaps | None = None
@@ -153,9 +154,9 @@ class CompleteRows:
     def _codes(self, role: str) -> Array:
         """For each of the user's rows, with −1 where it is missing."""
         known, column = self._where_known(role)
-        codes = np.full(len(self), -1)
-        codes[known] = pd.factorize(column)[0]
-        return codes[: len(self.index)]
+        codes, is_first_copy = np.full(len(self.index), -1), known < len(self) // self.n_copies
+        codes[self.source[known[is_first_copy]]] = pd.factorize(column)[0][is_first_copy]
+        return codes
 
     def _take_subset(self) -> None:
         (known, column), label = self._where_known("subset"), self.roles["subset"].label

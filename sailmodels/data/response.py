@@ -79,7 +79,7 @@ def _event_levels(
             value = 1 if 1 in levels else levels[-1]
             remedy = (
                 f"If other events compete with one, pass event={value!r} and censored=. To censor the others instead, "
-                f"write Surv({times}, {quoted(label)} == {value!r})."
+                f"write Surv({times}, {quoted(label)} == {value!r}), which gives a cause-specific hazard alone."
             )
         raise SailError(
             f"{label!r} must have two values to mark an event under family={family.name!r}, but it has {len(levels)}: "

@@ -40,6 +40,7 @@ class Rows:
     dropped_exposures: dict[str, dict[str, Column]] = field(default_factory=dict)  # In a trial, for each reason.
     is_filled: dict[str, Array] = field(default_factory=dict)  # In a trial, the rows whose baseline value was missing.
     gaps: Gaps | None = None  # Under missing="impute".
+    ids: Column | None = None  # Of the user's whole table, to find its people in a genotype file.
 
     def __len__(self) -> int:
         return len(self.source)

@@ -98,7 +98,6 @@ class Family(ABC):
     scales: ClassVar[tuple[str, ...]] = ("difference", "ratio", "link")  # Those on which effects have a meaning.
     summary_scales: ClassVar[tuple[str, ...]]  # The first is the default for plots.
     nothing_seen: ClassVar[str] = "no events"  # Of rows whose y are all 0.
-    deviance_name: ClassVar[str] = "mean deviance"
     discrimination_name: ClassVar[str | None] = None
 
     @abstractmethod

@@ -58,9 +58,8 @@ class Gamma(Family):
         return Derivatives(losses, residual, outcome.weight)
 
     def excess_kurtosis(self, outcome: Outcome, here: Derivatives) -> float:
-        """That of the residuals, since costs have far longer tails than a Gamma's."""
-        squares = (here.residual / np.maximum(outcome.weight, 1e-300)) ** 2
-        return max(float(outcome.shares @ squares**2 / (outcome.shares @ squares + 1e-100) ** 2) - 3, 0.0)
+        """Six times the dispersion."""
+        return float(6 * here.pearson / outcome.weight.sum())
 
     def null_intercept(self, outcome: Outcome) -> float:
         least = outcome.offset.min()

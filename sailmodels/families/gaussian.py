@@ -30,7 +30,7 @@ class Gaussian(Family):
     is_least_squares, has_free_dispersion, counts_events = True, True, False
     regression_name = "linear regression"
     standardized_name, standardized_scales = "mean", ("difference",)
-    means_name, summary_scales, deviance_name = "means", ("difference",), "mean squared error"
+    means_name, summary_scales = "means", ("difference",)
 
     def null_intercept(self, outcome: Outcome) -> float:
         return float(outcome.shares @ (outcome.y - outcome.offset))

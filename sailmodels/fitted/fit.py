@@ -1,5 +1,6 @@
 """The record of a fit. Inference, reports and storage take this; only `api` wraps it."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -88,6 +89,13 @@ class Fit(FittedPath):
     @property
     def lam(self) -> float:
         return float(self.solution.lambdas[0])
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """Empty, but for an ordered outcome."""
+        pairs = itertools.pairwise(self.design.outcome_coding.levels or ())
+        values = () if self.statistics.thresholds is None else self.statistics.thresholds.tolist()
+        return {f"{low}|{high}": value for (low, high), value in zip(pairs, values)}
 
     @property
     def selected(self) -> list[str]:

@@ -33,6 +33,7 @@ def sweeps_for(study: Study) -> int:
 @reporting_lack_of_memory()
 def imputed(design: Design, rows: Rows, runner: Runner) -> Rows:
     """Each copy has a random stream of its own, so the result does not depend on the workers."""
+    design = replace(design, family=replace(design.family, parameter=None))  # A saved fit has its estimate.
     study, n_copies, seed = study_of(design, rows), design.declared["imputations"], design.declared["seed"]
     if not study.missing_shares:
         with one_blas_thread:

@@ -37,4 +37,4 @@ def analysis_report(analysis: Analysis, options: ReportOptions) -> Content:
         Table("Settings", None, settings(analysis), "ll"),
         Paragraph(reproducing_analysis(analysis), "code"),
     ]
-    return Content(str(options.title or f"{exposure_name(analysis)} and {outcome_name(design)}"), blocks)
+    return Content(str(options.title or f"The effect of {exposure_name(analysis)} on {outcome_name(design)}"), blocks)

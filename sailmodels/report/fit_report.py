@@ -8,7 +8,8 @@ from sailmodels.design.labels import named
 from sailmodels.fitted.fit import Fit
 from sailmodels.inference.split_inference import SplitInference
 from sailmodels.inference.stability import Stability
-from sailmodels.report.plots.effect_plots import plot_banded_effect, plot_effects
+from sailmodels.report.plots.effect_grids import plot_effects
+from sailmodels.report.plots.effect_plots import plot_banded_effect
 from sailmodels.report.plots.path_plots import plot_cv, plot_path
 from sailmodels.report.plots.resampling_plots import plot_frequencies
 from sailmodels.report.render.content import Block, Content, Heading, Paragraph, Picture, blocks_of, notes

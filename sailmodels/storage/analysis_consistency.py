@@ -49,6 +49,8 @@ def check_analysis(analysis: Analysis) -> None:
             _check_scores(model.outcome)
     if isinstance(results.get("survival"), SurvivalCurves):
         _check_survival(results["survival"], len(usual.exposure_values))
+    for cells in results.get("main_effects", {}).values():
+        _check_cells(cells, 1)
     for doses in filter(None, [results.get("dose_curve"), *results.get("dose_curves", {}).values()]):
         _check_doses(doses, analysis.family.scales)
     if "description" in results:

@@ -1,5 +1,7 @@
 """Each design goes through every call."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,13 +22,13 @@ def test_a_fit_predicts_reports_and_is_saved(study, tmp_path):
     results = model.fit(cv=4, n_lambdas=30)
     assert {"E", "x2"} <= set(results.selected) and results.converged and len(results.resid) == model.nobs
     new = data.loc[results.fittedvalues.index]
-    pd.testing.assert_series_equal(results.predict(new), results.fittedvalues)
+    pd.testing.assert_frame_equal(pd.DataFrame(results.predict(new)), pd.DataFrame(results.fittedvalues))
     results.report(tmp_path / "report.html")
     assert "Selected terms" in (tmp_path / "report.html").read_text("utf-8")
     results.save(tmp_path / "fit.sail")
     loaded = load(tmp_path / "fit.sail")
     assert str(loaded.summary()) == str(results.summary())
-    pd.testing.assert_series_equal(loaded.predict(new), results.predict(new))
+    pd.testing.assert_frame_equal(pd.DataFrame(loaded.predict(new)), pd.DataFrame(results.predict(new)))
     np.testing.assert_allclose(load(tmp_path / "fit.sail", data=data).at("1se").params, results.at("1se").params)
 
 
@@ -51,6 +53,48 @@ def test_an_analysis_answers_and_is_saved(study, tmp_path):
         pd.testing.assert_frame_equal(loaded.exposure_effect(by="m"), analysis.exposure_effect(by="m"))
         pd.testing.assert_series_equal(loaded.predict_effect(data.loc[effects.index]), effects)
     assert analysis.interaction_table("g")["estimate"].notna().any() and len(analysis.propensity) == model.nobs
+
+
+@pytest.mark.filterwarnings("ignore:The set .* has no case", "ignore:No one with .* is at risk")
+@pytest.mark.parametrize("design", DESIGNS)
+def test_missing_values_are_imputed_and_saved(design, tmp_path):
+    (outcome, options), whole, random = DESIGNS[design], designed(), np.random.default_rng(3)
+    data = whole.assign(**{name: whole[name].mask(random.random(len(whole)) < 0.15) for name in ("x1", "g", "m", "E")})
+    whole, data = (cut_in_two(own) if design == "intervals" else own for own in (whole, data))
+    lost = re.findall(r"\w+", outcome)[-1]
+    data.loc[data.index[::25], lost] = np.nan
+    formula = f"{outcome} ~ bs(x1, df=4) + x2 + g + m | E"
+    analysis = sail(formula, data, missing="impute", imputations=3, **options).analyze(cv=3)
+    _, lower, upper = effect_row(sail(formula, whole, **options).analyze(cv=3), "adjusted")
+    assert lower < effect_row(analysis, "adjusted")[0] < upper and analysis.missing.loc["g", "handling"] == "imputed"
+    assert (
+        analysis.results.nobs > analysis.complete_cases.results.nobs
+        and len(analysis.propensity) == analysis.results.nobs
+    )
+    analysis.save(tmp_path / "analysis.sail")
+    assert str(load(tmp_path / "analysis.sail", data=data).summary()) == str(analysis.summary())
+    load(tmp_path / "analysis.sail").report(tmp_path / "report.html")
+    assert "Beside the complete cases" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_dose_has_a_curve_that_is_saved(design, tmp_path):
+    (outcome, options), data = DESIGNS[design], designed()
+    analysis = sail(
+        f"{outcome} ~ bs(x1, df=4) + E + g | x2", cut_in_two(data) if design == "intervals" else data, **options
+    ).analyze(cv=3)
+    curve = analysis.dose_response([-1, 1], scale="link")
+    assert curve["estimate"].is_monotonic_increasing and analysis.dose_tests["overall"] < 0.05
+    analysis.save(tmp_path / "analysis.sail")
+    loaded = load(tmp_path / "analysis.sail")
+    for ask in (
+        lambda a: a.dose_response(by="g", simultaneous=True),
+        lambda a: a.dose_categories(),
+        lambda a: a.exposure_effect(per="sd"),
+    ):
+        pd.testing.assert_frame_equal(ask(loaded), ask(analysis))
+    loaded.report(tmp_path / "report.html")
+    assert "The dose-response curve" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

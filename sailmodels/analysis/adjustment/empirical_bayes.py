@@ -159,7 +159,7 @@ class _Posterior:
 
     def update(self, block: int, log_chances: Array) -> None:
         (kept,), (information,) = self.kept_shares(slice(block, block + 1), log_chances)
-        ridge = min(information * (1 - kept) / max(kept, 1e-300), _ABSENT * self._unit)
+        ridge = min(information * (1 - kept) / max(kept, 1e-100), _ABSENT * self._unit)
         span, change = slice(*self._starts[block : block + 2]), ridge - self._ridge[block]
         across = self._bread[span].copy()  # Woodbury's identity.
         self._bread -= across.T @ np.linalg.solve(np.eye(len(across)) + change * across[:, span], change * across)

@@ -14,6 +14,7 @@ from scipy import special
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.checks import has_overlapping_levels
 from sailmodels.analysis.effects.cells import Cells
 from sailmodels.analysis.effects.standardized import cells_of, logarithm, standardized_cells, standardized_means
 from sailmodels.analysis.regression import Regression
@@ -126,6 +127,8 @@ def estimable(rows: AnalysedRows, level: Array) -> Array:
     """(arms, levels): whether a cell has rows, and for a ratio events, to estimate it from."""
     people, events = rows.by_arm(level, rows.observed.people), rows.by_arm(level, rows.events)
     is_known = (people > 0) & (np.vectorize(rows.family.effective_size)(people, events) > 0)
+    if rows.family.has_ordered_levels:
+        is_known &= has_overlapping_levels(rows, level)
     return np.asarray(is_known & rows.exposure.varies_within(rows.observed, level))
 
 

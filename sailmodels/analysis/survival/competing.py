@@ -46,9 +46,9 @@ def competing_ratios(adjustment: Adjustment) -> pd.DataFrame:
 
 
 def _has_subdistribution(rows: AnalysedRows) -> bool:
-    """Covariates that change over time are unknown after a competing event, and a small set has no censoring curve."""
-    has_intervals = rows.outcome.entry is not None and rows.sampling.person is not None
-    return not has_intervals and not rows.sampling.has_sets
+    """Covariates that change over time are unknown after a competing event. With delayed entry, the weights rest on
+    the few who entered first; and a small set has no censoring curve."""
+    return rows.outcome.entry is None and not rows.sampling.has_sets
 
 
 def _fine_gray(regression: Regression, is_adjusted: bool) -> Iterator[Estimate]:

@@ -91,7 +91,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, Any]], title: str | None = Non
         return
     handles, labels = (
         [handle for handle, _ in entries],
-        [text(label, 24, 4) for label in texts_apart([label for _, label in entries], 80, False)],
+        [text(label, 30, 3) for label in texts_apart([label for _, label in entries], 80, False)],
     )
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
     if not beside:

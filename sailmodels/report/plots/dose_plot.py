@@ -54,7 +54,7 @@ def plot_dose_response(
     frame_the_informative(ax, shown, np.ones(n), is_ratio)
     effect_axis(ax, is_ratio)
     band = f"{level_of(alpha)} {'simultaneous ' if simultaneous else ''}intervals"
-    ax.set_title(text(f"{outcome_name(analysis.design)}, with {band}", 56, 3), loc="left")
+    ax.set_title(text(f"Effect on {outcome_name(analysis.design)}, with {band}", 56, 3), loc="left")
     ax.set_ylabel(text(f"{measure.capitalize()} against {show(reference, 3)}{f', {unit}' if unit else ''}", 40, 3))
     finish_x_axis(ax, analysis.design, replace(curves.variable, name=""), doses.tolist())
     ax.set_xlabel(text(dose_name(analysis), 60))

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sailmodels._checks import count
 from sailmodels._types import Array, Truth
 from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
@@ -20,14 +19,18 @@ from sailmodels.fitted.estimand import Estimand, show
 from sailmodels.fitted.fit import Fit
 from sailmodels.inference.split_inference import SplitInference
 from sailmodels.report.text.naming import exposure_name, in_prose, outcome_name, shown_value
+from sailmodels.solver.kernels.structures import EXPOSURE
 
 from . import canvas
-from .canvas import GREY, TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, remark, style, text
+from .canvas import TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, remark, style, text
 
 
 def plot_main(fit: Fit, term: str, ax: Axes | None, truth: Truth) -> Figure:
     block, variables = fit.term(term)
     along, ax = variables[0], panel(ax)
+    if block == EXPOSURE and len(variables) == 1 and len(along.levels or ()) == 2 and truth is None:
+        estimand = fit.estimand(None, None, None, "link")
+        return draw_contrasts(fit, estimand.contrasts, fit.answer(estimand, is_usual=True).T, ax)
     at = along.points()
     curve = term_curves(fit.coefficients, block, variables, at)[:, 0]
     fitted = draw_curve(ax, along, at, for_readers(fit, curve), **style(0))
@@ -40,6 +43,39 @@ def plot_main(fit: Fit, term: str, ax: Axes | None, truth: Truth) -> Figure:
     link_axis(ax, fit)
     finish_x_axis(ax, fit.design, along, at)
     return figure_of(ax)
+
+
+def draw_contrasts(fit: Fit, names: list[str], values: Array, ax: Axes) -> Figure:
+    """The exposure's average effects on the link scale. `values` has the estimates, and then any limits."""
+    estimates, *limits = for_readers(fit, values)
+    for place, estimate in enumerate(estimates):
+        colour = canvas.contrast_style(place, len(names))["color"]
+        ends = [limit[place] for limit in limits] or [float(fit.family.link.gives_ratios), estimate]
+        ax.plot([place, place], ends, color=colour, linewidth=1.5, linestyle="-" if limits else ":")
+        ax.plot(place, estimate, "o", color=colour)
+    ax.margins(y=0.15)
+    link_axis(ax, fit, is_centred=False)
+    canvas.label_levels(ax, names)
+    ax.set_title(text(f"Effect of {in_prose(fit.design, fit.design.exposure.label)}", 36), loc="left")
+    return figure_of(ax)
+
+
+def plot_banded_main(analysis: Analysis, term: str, alpha: float, ax: Axes) -> None:
+    fit, (along, at, bounds) = analysis.fit, questions.main_effect(analysis, term, None, alpha, False)
+    shown, look = dict(zip(("estimate", "ci_lower", "ci_upper"), for_readers(fit, bounds[:, None]))), style(0)
+    draw_curve(ax, along, at, shown["estimate"][0], **look)
+    _draw_band(ax, along, at, shown["ci_lower"][0], shown["ci_upper"][0], 0.0, look["color"])
+    canvas.frame_the_informative(ax, shown, density(along, at), fit.family.link.gives_ratios)
+    ax.set_title(title_of(fit.design, in_prose(fit.design, term), fit.term(term)[1]), loc="left")
+    link_axis(ax, fit)
+    finish_x_axis(ax, fit.design, along, at)
+
+
+def _draw_band(ax: Axes, along: Variable, at: list[Any], lower: Array, upper: Array, place: float, colour: str) -> None:
+    if canvas.is_continuous(along, at):
+        ax.fill_between(canvas.positions(along, at), lower, upper, color=colour, alpha=0.18, linewidth=0)
+    else:
+        ax.vlines(canvas.positions(along, at) + place, lower, upper, color=colour)
 
 
 def for_readers(fit: Fit, eta: Any) -> Array:
@@ -143,11 +179,7 @@ def _draw_exposure_effect(
         )
         entries.append((draw_curve(ax, along, at, shown["estimate"][number], place, **look), contrast))
         if "ci_lower" in shown:
-            x, lower, upper = canvas.positions(along, at), shown["ci_lower"][number], shown["ci_upper"][number]
-            if canvas.is_continuous(along, at):
-                ax.fill_between(x, lower, upper, color=look["color"], alpha=0.18, linewidth=0)
-            else:
-                ax.vlines(x + place, lower, upper, color=look["color"])
+            _draw_band(ax, along, at, shown["ci_lower"][number], shown["ci_upper"][number], place, look["color"])
     exposure = in_prose(fit.design, fit.design.exposure.label)
     contrast = f" ({entries[0][1]})" if len(entries) == 1 else ""
     if truth is not None:
@@ -166,44 +198,3 @@ def _draw_exposure_effect(
     ax.set_ylabel(measure if fit.family.link.gives_ratios or is_ratio else link_label(fit))
     finish_x_axis(ax, fit.design, along, at)
     return ax
-
-
-def plot_effects(fit: Fit, max_panels: int) -> Figure:
-    """Main effects as curves, and interactions as the exposure's effect along the modifier."""
-    design, sizes = fit.design, fit.statistics.sizes
-    selected = np.flatnonzero(fit.coefficients.is_selected[0])
-    selected = selected[(selected > 0) | (len(design.exposure.variables) == 1)]
-    drawn = np.array([own for own in selected if not fit.term(design.effects[own])[1][0].is_withheld], int)
-    shown = np.sort(drawn[np.argsort(-sizes[drawn], kind="stable")[: count("max_panels", max_panels, 1)]])
-    if not len(shown):
-        ax = panel(None, 6.4, 1.5)
-        ax.set_axis_off()
-        ax.text(
-            0.5,
-            0.5,
-            "No effect can be drawn" if len(selected) else "No effect was selected",
-            ha="center",
-            va="center",
-            color=GREY,
-        )
-        return figure_of(ax)
-    n_columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    n_rows = -(-len(shown) // n_columns)
-    figure, key = canvas.new_figure(3.9 * n_columns, 3.0 * n_rows + 0.5), None
-    for number, position in enumerate(shown, start=1):
-        ax, label = figure.add_subplot(n_rows, n_columns, number), design.effects[position]
-        if not design.index.is_interaction(position):
-            plot_main(fit, label, ax, None)
-        else:
-            plot_exposure_effect(fit, fit.term(label)[1][0].name, None, None, "link", ax, None)
-        ax.set_title(ax.get_title(loc="left"), loc="left", fontsize="medium")
-        if (own := ax.get_legend()) is not None:  # Every interaction has the same contrasts, so one key serves.
-            key = own
-            own.remove()
-    if key is not None:
-        labels = [f" {entry.get_text()}" for entry in key.get_texts()]  # A leading underscore would hide one.
-        handles = [handle for handle in key.legend_handles if handle is not None]
-        figure.legend(handles, labels, loc="outside lower center", ncols=n_columns, frameon=False)
-    if len(shown) < len(selected):
-        figure.suptitle(f"The {len(shown)} largest of {len(selected)} selected effects")
-    return figure

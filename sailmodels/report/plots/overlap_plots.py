@@ -26,7 +26,9 @@ def plot_overlap(analysis: Analysis, ax: Axes | None) -> Figure:
         ax.stairs(shares, description.propensity_edges, fill=True, alpha=0.2, color=style(number)["color"])
         entries.append((ax.stairs(shares, description.propensity_edges, linewidth=1.5, **style(number)), name))
     legend(ax, entries, exposure)
-    score = f"Chance of {exposure}" if is_flag(analysis) else analysis.exposure.propensity_name
+    score = analysis.exposure.propensity_name
+    if len(analysis.exposure.arm_values) == 2:
+        score = f"Chance of {exposure if is_flag(analysis) else f'being in the group “{names[1]}”'}"
     ax.set_xlabel(text(f"{score}, given the covariates", 60))
     ax.set_ylabel("Share of each group")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))

@@ -85,7 +85,7 @@ def plot_cv(fit: Fit, ax: Axes | None) -> Figure:
         floor = lower[mean < ceiling].min()
         ax.set_ylim(floor - 0.05 * (ceiling - floor), ceiling)
     source = "Cross-validated" if validation.n_folds else "Validation"
-    ax.set_ylabel(f"{source} {fit.family.deviance_name}")
+    ax.set_ylabel(f"{source} deviance")
     legend(ax, entries, beside=False)
     _lambda_axis(ax, lambdas)
     return figure_of(ax)

@@ -34,20 +34,19 @@ def plot_survival(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
         ax.fill_between(own["time"], lower, upper, step="post", color=look["color"], alpha=0.15, linewidth=0)
         entries.append((ax.step(own["time"], own["estimate"], where="post", linewidth=1.8, **look)[0], names[number]))
     legend(ax, entries, exposure_name(analysis))
-    ax.set_title(
-        text(
-            f"{outcome_name(design)}: standardised {'cumulative incidence' if is_incidence else 'survival'}, "
-            f"{100 * (1 - alpha):g}% intervals",
-            60,
-        ),
-        loc="left",
+    subject = (
+        f"Cumulative incidence of {outcome_name(design)}"
+        if is_incidence
+        else f"Time to the event ({outcome_name(design)})"
     )
+    ax.set_title(text(f"{subject}, {100 * (1 - alpha):g}% intervals", 56), loc="left")
     ax.set_ylabel("Share who have had the event" if is_incidence else "Share without the event")
     ax.set_xlabel(text(named(design, design.roles["time"].label)))
     margin, span = 0.04 * np.ptp(times) or 0.5, min(1.2 * highest, 1.0) if is_incidence or highest <= 0.4 else 1.0
     limits = (0.0, 1.02 * span) if is_incidence else (1 - span, 1 + 0.02 * span)
     ax.set(xticks=curves.ticks, xlim=(times[0] - margin, times[-1] + margin), ylim=limits)
-    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
     _numbers_at_risk(ax, curves, names if len(curves.at_risk) > 1 else ["All"])
     return figure_of(ax)
 

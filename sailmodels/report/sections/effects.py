@@ -9,7 +9,7 @@ from sailmodels.analysis import questions, settings
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.doses.questions import dose_response as curve_table
 from sailmodels.analysis.survival.curves import SurvivalCurves
-from sailmodels.errors import SailError, collected_warnings
+from sailmodels.errors import DataWarning, SailError, collected_warnings, warn
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.survival import checked_times
 from sailmodels.report.plots.dose_plot import plot_dose_response
@@ -108,13 +108,15 @@ def survival(analysis: Analysis, horizon: Any) -> list[Block]:
     )
     if "entry" in analysis.design.roles:
         caption += f" It is to a first event, among those free of one at {curves.times[0]:g}."
-    with collected_warnings() as told:  # The report has them.
+    with collected_warnings() as told:
         times = _usual_times(curves) if horizon is None else np.unique(checked_times(horizon, may_be_negative=True))
         questions.curves_until(analysis, times, "a horizon")
         shown: list[Block] = [Picture(plot_survival(analysis, alpha, None), caption)]
         if len(times):
             note = "RMST: restricted mean survival time, the mean time without the event up to that time."
             shown += [risk_table(analysis, times), *notes(note)]
+    for text in dict.fromkeys(told):
+        warn(text, DataWarning)
     return [*blocks, *(Paragraph(f"Warning: {text}", "warning") for text in dict.fromkeys(told)), *shown]
 
 

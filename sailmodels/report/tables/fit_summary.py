@@ -17,7 +17,7 @@ _MOST_ROWS_PER_EFFECT = 8
 _MANY_EFFECTS = 12
 
 
-def summarise(fit: Fit) -> Document:
+def summarise(fit: Fit, with_coefficients: bool = False) -> Document:
     design = fit.design
     tables = [Table("SAIL results", None, _facts(fit), "ll")]
     effects = [fit.exposure_effect(None, None, None, scale) for scale in design.family.summary_scales]
@@ -33,6 +33,10 @@ def summarise(fit: Fit) -> Document:
     selected = tidy(fit).query("kind != 'exposure'")
     if len(selected):
         tables.append(_selected_table(fit, selected))
+    if with_coefficients:
+        params = fit.coefficients.table().iloc[0]
+        lines = [[str(name), digits(value)] for name, value in {**fit.thresholds, **params[params != 0]}.items()]
+        tables.append(Table("Coefficients of the centred columns", ["Column", "Coefficient"], lines, "lr"))
     return Document(tables, _notes(fit, selected))
 
 

@@ -100,15 +100,12 @@ def _model(analysis: Analysis) -> Iterator[str]:
 
 def _rows(analysis: Analysis) -> Iterator[str]:
     statistics = analysis.fit.statistics
-    reasons = in_words(
-        [f"{reason.replace('outside', 'lying outside')} ({count:,})" for reason, count in statistics.dropped.items()]
-    )
+    reasons = [
+        f"{count:,} for {reason.replace('outside', 'lying outside')}" for reason, count in statistics.dropped.items()
+    ]
     if reasons:
         supplied = statistics.nobs + statistics.n_dropped
-        yield (
-            f"Of {supplied:,} records we analysed {statistics.nobs:,}; the reasons for leaving out the rest were "
-            f"{reasons}."
-        )
+        yield f"Of {supplied:,} records we analysed {statistics.nobs:,}, and left out {in_words(reasons)}."
     else:
         yield f"We analysed all {statistics.nobs:,} records."
     if statistics.n_copies > 1 and not analysis.design.imputes:

@@ -9,6 +9,8 @@ REFERENCES = {
     "multi-stage samples. Surv Methodol 2002;28:169-81.",
     "Bhatnagar et al. 2023": "Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional "
     "interactions with an exposure variable. Comput Stat Data Anal 2023;179:107624.",
+    "Bi et al. 2020": "Bi W, Fritsche LG, Mukherjee B, Kim S, Lee S. A fast and accurate method for genome-wide "
+    "time-to-event data analysis and its application to UK Biobank. Am J Hum Genet 2020;107:222-33.",
     "Fine and Gray 1999": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. "
     "J Am Stat Assoc 1999;94:496-509.",
     "Firth's (1993)": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
@@ -16,6 +18,8 @@ REFERENCES = {
     "weighted residuals. Biometrika 1994;81:515-26.",
     "Hausman 1978": "Hausman JA. Specification tests in econometrics. Econometrica 1978;46:1251-71.",
     "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.",
+    "Keller 2014": "Keller MC. Gene × environment interaction studies have not properly controlled for potential "
+    "confounders: the problem and the (simple) solution. Biol Psychiatry 2014;75:18-24.",
     "Kent et al. 2020": "Kent DM, Paulus JK, van Klaveren D, et al. The Predictive Approaches to Treatment effect "
     "Heterogeneity (PATH) statement. Ann Intern Med 2020;172:35-45.",
     "Li et al. 2018": "Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am Stat "
@@ -38,6 +42,8 @@ REFERENCES = {
     "Stephens 2017": "Stephens M. False discovery rates: a new deal. Biostatistics 2017;18:275-94.",
     "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "
     "the E-value. Ann Intern Med 2017;167:268-74.",
+    "Westerman et al. 2021": "Westerman KE, Pham DT, Hong L, et al. GEM: scalable and flexible gene-environment "
+    "interaction analysis in millions of samples. Bioinformatics 2021;37:3514-20.",
     "White and Thompson 2005": "White IR, Thompson SG. Adjusting for partially missing baseline measurements in "
     "randomized trials. Stat Med 2005;24:993-1007.",
 }

@@ -1,0 +1,100 @@
+"""A panel for each selected effect: main effects as curves, and interactions as the exposure's effect along a
+modifier.
+"""
+
+import textwrap
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sailmodels._checks import count
+from sailmodels._types import Array
+from sailmodels.analysis import questions
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.fitted.fit import Fit
+from sailmodels.report.text.naming import exposure_name, level_of, shown_value
+from sailmodels.solver.kernels.structures import FIRST_TERM
+
+from .canvas import GREY, figure_of, new_figure, panel, text
+from .dose_plot import plot_dose_response
+from .effect_plots import draw_contrasts, plot_banded_main, plot_curve, plot_exposure_effect, plot_main
+
+
+def plot_effects(fit: Fit, max_panels: int) -> Figure:
+    def draw(effect: int, ax: Axes) -> None:
+        label = fit.design.effects[effect]
+        if fit.design.index.is_interaction(effect):
+            plot_exposure_effect(fit, fit.term(label)[1][0].name, None, None, "link", ax, None)
+        else:
+            plot_main(fit, label, ax, None)
+
+    selected = np.flatnonzero(fit.coefficients.is_selected[0])
+    return _grid(fit, selected[(selected > 0) | (len(fit.design.exposure.variables) == 1)], max_panels, draw, [])
+
+
+def plot_banded_effects(analysis: Analysis, max_panels: int, alpha: float) -> Figure:
+    fit, design = analysis.fit, analysis.design
+
+    def draw(effect: int, ax: Axes) -> None:
+        label = design.effects[effect]
+        if design.index.is_interaction(effect):
+            plot_curve(
+                analysis, analysis.estimand(fit.term(label)[1][0].name, None, None, "link"), alpha, False, ax, None
+            )
+            ax.set_title(ax.get_title(loc="left").replace("\n", " ").rpartition(", ")[0], loc="left")
+        elif effect:
+            plot_banded_main(analysis, label, alpha, ax)
+        elif analysis.result_if_any("dose_curve") is not None:
+            plot_dose_response(analysis, None, None, None, "link", alpha, False, ax)
+            ax.set_title(text(f"Effect of {exposure_name(analysis)}", 36), loc="left")
+        else:
+            names = [shown_value(analysis, contrast) for contrast in analysis.usual.contrasts]
+            draw_contrasts(fit, names, questions.coefficients(analysis)[1].bounds(alpha), ax)
+
+    selected = np.union1d(np.flatnonzero(fit.coefficients.is_selected[0]), [0])
+    by_strata = [design.index.main_of(FIRST_TERM + index) for index in design.stratum_terms]
+    return _grid(fit, np.setdiff1d(selected, by_strata), max_panels, draw, [f"Pointwise {level_of(alpha)} intervals"])
+
+
+def _grid(fit: Fit, selected: Array, max_panels: int, draw: Callable[[int, Axes], None], notes: list[str]) -> Figure:
+    drawn = np.array([own for own in selected if not fit.term(fit.design.effects[own])[1][0].is_withheld], int)
+    shown = np.sort(
+        drawn[np.argsort(-fit.statistics.sizes[drawn], kind="stable")[: count("max_panels", max_panels, 1)]]
+    )
+    if not len(shown):
+        ax = panel(None, 6.4, 1.5)
+        ax.set_axis_off()
+        ax.text(
+            0.5,
+            0.5,
+            "No effect can be drawn" if len(selected) else "No effect was selected",
+            ha="center",
+            va="center",
+            color=GREY,
+        )
+        return figure_of(ax)
+    n_columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    n_rows = -(-len(shown) // n_columns)
+    figure, key = new_figure(3.9 * n_columns, 3.0 * n_rows + 0.5), None
+    for number, effect in enumerate(shown.tolist(), start=1):
+        draw(effect, ax := panel(figure.add_subplot(n_rows, n_columns, number)))
+        ax.set_title(
+            "\n".join(textwrap.fill(line, 36) for line in ax.get_title(loc="left").splitlines()),
+            loc="left",
+            fontsize="medium",
+        )
+        if (own := ax.get_legend()) is not None:  # Every interaction has the same contrasts, so one key serves.
+            key = own
+            own.remove()
+    if key is not None:
+        labels = [f" {entry.get_text()}" for entry in key.get_texts()]  # A leading underscore would hide one.
+        handles = [handle for handle in key.legend_handles if handle is not None]
+        figure.legend(handles, labels, loc="outside lower center", ncols=n_columns, frameon=False)
+    if (
+        notes := [f"The {len(shown)} largest of {len(selected)} selected effects"] * (len(shown) < len(selected))
+        + notes
+    ):
+        figure.suptitle(". ".join(notes))
+    return figure

@@ -1,0 +1,98 @@
+"""The summary of a scan."""
+
+from sailmodels.design.labels import level_name
+from sailmodels.errors import counted
+from sailmodels.formula.factors import Coding
+from sailmodels.report.text.naming import in_prose, in_words, outcome_name
+from sailmodels.report.text.rounding import fixed
+from sailmodels.scan.scan import TESTS, Scan
+
+from .document import Document, Table, digits
+
+_MOST_MARKERS = 10
+_GENOME_WIDE = 5e-8
+_INFLATED, _FEWEST_FOR_INFLATION = 1.1, 1000
+
+
+def threshold(scan: Scan) -> float:
+    """Bonferroni's; but a genome has only about a million independent markers (Pe'er et al. 2008)."""
+    return max(0.05 / max(int(scan.table["marginal_pvalue"].notna().sum()), 1), _GENOME_WIDE)
+
+
+def small_pvalue(value: float) -> str:
+    return (
+        "" if value != value else f"{value:.2g}" if value >= 0.001 else f"{max(value, 1e-300):.1e}".replace("e-0", "e-")
+    )
+
+
+def _findings(scan: Scan) -> list[str]:
+    design, table, least = scan.design, scan.table, threshold(scan)
+    passed = {test: int((table[f"{test}_pvalue"] < least).sum()) for test in TESTS}
+    sentences = [
+        f"We tested {counted(table['marginal_pvalue'].notna().sum(), 'marker')} for an effect on "
+        f"{outcome_name(design)} in {scan.counts['people']:,} people, and for interaction with "
+        f"{in_prose(design, design.exposure.label)}.",
+        f"At p < {small_pvalue(least)}, "
+        f"{counted(passed['interaction'], 'marker') if passed['interaction'] else 'no marker'} showed an interaction, "
+        f"{passed['marginal'] or 'none'} an effect of its own, and {passed['joint'] or 'none'} passed the joint test "
+        f"of both.",
+    ]
+    for row in table.iloc[scan.leading(1, "interaction")].itertuples():
+        sentences.append(
+            f"The strongest interaction was that of {row.Index} (p = {small_pvalue(row.interaction_pvalue)})."
+        )
+    return [" ".join(sentences)]
+
+
+def cautions(scan: Scan) -> list[str]:
+    inflated = [f"{test} ({value:.2f})" for test, value in scan.inflation.items() if value > _INFLATED]
+    if not inflated or len(scan.table) < _FEWEST_FOR_INFLATION:
+        return []
+    return [
+        f"Warning: the test statistics are inflated: {in_words(inflated)}. Many small effects would do that, but so "
+        f"would ancestry or relatives that the model lacks. Adjust for principal components, and cluster by family."
+    ]
+
+
+def _leading_table(scan: Scan, test: str) -> Table:
+    rows, table = [], scan.table.iloc[scan.leading(_MOST_MARKERS, test)]
+    for row in table.itertuples():
+        place = [f"{row.chromosome}:{row.position}", row.allele] if "position" in table else []
+        estimate, se, pvalue = (getattr(row, test + suffix) for suffix in ("", "_se", "_pvalue"))
+        rows.append(
+            [
+                row.Index,
+                *place,
+                fixed(row.frequency, 3),
+                f"{digits(estimate)} ({digits(se)})",
+                *map(small_pvalue, (pvalue, row.joint_pvalue)),
+            ]
+        )
+    header = ["Marker", *["Position", "Allele"] * ("position" in table), "Frequency", "Estimate (SE)", "P", "Joint P"]
+    title = "The strongest interactions" if test == "interaction" else "The strongest effects of a marker by itself"
+    return Table(title, header, rows, "l" * (len(header) - 4) + "rrrr")
+
+
+def summarise_scan(scan: Scan) -> Document:
+    design, family = scan.design, scan.design.family
+    facts = [(f"{name.capitalize()}:", f"{count:,}") for name, count in scan.counts.items() if count]
+    facts.append(("Inflation:", ", ".join(f"{test} {fixed(value, 2)}" for test, value in scan.inflation.items())))
+    basis, exposure = design.exposure.basis, in_prose(design, design.exposure.label)
+    step = f"for each unit of {exposure}"
+    if isinstance(basis, Coding):
+        first, second = (
+            level_name(design, design.exposure.variables[0], level)
+            for level in sorted(basis.levels, key=lambda level: level != basis.reference)
+        )
+        step = f"where {exposure} is {second} rather than {first}"
+    note = (
+        f"An estimate is the {f'log {family.ratio_name}' if family.ratio_name else 'difference in means'} for each "
+        f"copy of the counted allele, and an interaction is the change in that {step}. Neighbouring markers often "
+        f"carry one signal, and the leading estimates are likely to be exaggerated."
+    )
+    tables = [
+        _leading_table(scan, "interaction"),
+        _leading_table(scan, "marginal"),
+        Table("People and markers", None, facts, "ll"),
+    ]
+    return Document(tables, [note], [*_findings(scan), *cautions(scan)])

@@ -1,0 +1,94 @@
+"""The model without any marker, in the form that a pass over the markers needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sailmodels._types import Array
+from sailmodels.data.rows import Rows
+from sailmodels.design.design import Design
+from sailmodels.design.orthonormal import orthonormal_columns
+from sailmodels.errors import ConvergenceWarning, SailError, warn
+from sailmodels.inference.likelihood import maximise
+from sailmodels.sampling.sampling import Sampling
+from sailmodels.solver.kernels.structures import EXPOSURE
+
+_RIDGE = 1e-6  # On standardised columns. It only keeps a cell without events finite.
+
+
+@dataclass(frozen=True)
+class NullModel:
+    """In single precision. A baseline hazard or thresholds count as an intercept in each stratum: a marker that does
+    nothing has the same mean in every risk set."""
+
+    residual: Array  # With the weights, and for least squares in units of `unit`.
+    curvature: Array
+    exposure: Array  # Standardised.
+    basis: Array  # (p, n): the model's columns, orthonormal under the curvature.
+    projection: Array  # (n, 2p): a marker's coefficients on the basis, and those of its product with the exposure.
+    stratum: Array | None
+    averaging: sparse.csr_array | None  # Gives each stratum's mean under the curvature.
+    sampling: Sampling
+    is_least_squares: bool
+    unit: float
+    exposure_sd: float
+
+
+def null_model(design: Design, rows: Rows, interacts: bool) -> NullModel:
+    outcome, family, n = rows.outcome, design.family, len(rows)
+    exposure, _, transform = orthonormal_columns(design.evaluate(EXPOSURE, rows.values, n), outcome.shares)
+    if not exposure.size:
+        raise SailError(f"The exposure {design.exposure.label!r} is constant among those who have markers.")
+    family.check_varies(outcome.y, design.roles["outcome"].label)
+    covariates = np.hstack(
+        [design.evaluate(block, rows.values, n) for block in range(len(design.blocks)) if block != EXPOSURE]
+    )
+    covariates = orthonormal_columns(covariates, outcome.shares)[0]
+    x = orthonormal_columns(np.hstack([exposure, covariates, *[covariates * exposure] * interacts]), outcome.shares)[0]
+    if x.shape[1] + 4 > min(n, 2 * family.effective_size(n, outcome.n_events)):
+        raise SailError(
+            f"{n:,} people with markers, or their events, are too few for the {x.shape[1]:,} columns of the covariates "
+            "and the exposure. Use fewer terms, or interact_covariates=False."
+        )
+    x, ridge = np.column_stack([np.ones(n), x]), np.append(not family.has_intercept, np.full(x.shape[1], _RIDGE))
+    fit = maximise(x, family, outcome, rows.sampling, ridge, np.append(family.null_intercept(outcome), 0 * ridge[1:]))
+    if not fit.is_converged:
+        warn(
+            "The model without markers did not converge, so the scan is doubtful. Look for extreme covariates.",
+            ConvergenceWarning,
+        )
+    residual, curvature, averaging = fit.derivatives.residual, fit.derivatives.curvature, None
+    if outcome.stratum is not None:
+        shares = curvature / np.maximum(np.bincount(outcome.stratum, curvature), 1e-300)[outcome.stratum]
+        averaging = sparse.csr_array((shares, (outcome.stratum, np.arange(n))))
+        x, averaging = x - (averaging @ x)[outcome.stratum], averaging.astype(np.float32)
+    variances, directions = np.linalg.eigh(x.T @ (x * curvature[:, None]))
+    kept = variances > 1e-10 * max(variances.max(), curvature.sum())
+    basis, unit = (
+        x @ (directions[:, kept] / np.sqrt(variances[kept])),
+        np.sqrt(fit.scale) if family.is_least_squares else 1.0,
+    )
+    if not unit > 1e-12 * np.abs(outcome.y).max() * family.is_least_squares:
+        raise SailError(
+            f"The covariates determine the outcome {design.roles['outcome'].label!r}, so no marker can matter."
+        )
+    projection = np.hstack([basis, basis * exposure]) * curvature[:, None]
+    single = (
+        np.ascontiguousarray(own, np.float32)
+        for own in (residual / unit, curvature, exposure[:, 0], basis.T, projection)
+    )
+    residual, curvature, exposure, basis, projection = single
+    return NullModel(
+        residual,
+        curvature,
+        exposure,
+        basis,
+        projection,
+        outcome.stratum,
+        averaging,
+        rows.sampling,
+        family.is_least_squares,
+        float(unit),
+        float(1 / transform[0, 0]),
+    )

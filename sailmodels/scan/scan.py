@@ -1,0 +1,168 @@
+"""The steps of a scan, and its record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels._types import Array
+from sailmodels.compiled.vectors import MISSING_CALL
+from sailmodels.data.memory import reporting_lack_of_memory
+from sailmodels.data.rows import Rows
+from sailmodels.design.design import Design
+from sailmodels.design.sample import Sample
+from sailmodels.errors import DataWarning, SailError, counted, listing, warn
+from sailmodels.solver.kernels.structures import EXPOSURE
+
+from . import passes
+from .markers import Calls, Markers, open_markers
+from .null_model import NullModel, null_model
+from .pvalues import scan_pvalues
+
+TESTS = ("marginal", "interaction", "joint")
+_CALLS_PER_TASK = 8_000_000
+_LEAST_NEW = 1e-5  # The share of a column's information that must be left; less is single precision's rounding.
+_FEWEST_UNITS = 6
+_MANY_ABSENT = 0.1
+
+
+@dataclass(frozen=True)
+class Scan:
+    design: Design
+    table: pd.DataFrame
+    counts: dict[str, int]
+    markers: Markers
+    index: pd.Index  # Of the user's table.
+    interacts: bool
+    n_clusters: int | None
+
+    @property
+    def inflation(self) -> pd.Series:
+        """The median χ² of each test over that of no effect (Devlin and Roeder 1999)."""
+        medians, df = self.table[[f"{test}_pvalue" for test in TESTS]].median().to_numpy(), np.array([1, 1, 2])
+        return pd.Series(special.chdtri(df, medians) / special.chdtri(df, 0.5), TESTS, name="inflation")
+
+    def leading(self, k: int, test: str) -> Array:
+        """The positions of those with the least p-values."""
+        pvalues = self.table[f"{test}_pvalue"].to_numpy()
+        return np.argsort(pvalues, kind="stable")[: min(k, int((~np.isnan(pvalues)).sum()))]
+
+    def calls_of(self, positions: Array) -> pd.DataFrame:
+        """For the user's rows. A missing call is the marker's mean, and someone who has no markers has NaN."""
+        place, values = self.markers.place, np.full((len(self.index), len(positions)), np.nan)
+        calls = self.markers.calls.read(place[place >= 0], positions).T.astype(float)
+        means = 2 * self.table["frequency"].to_numpy()[positions]
+        values[place >= 0] = np.where(np.isnan(calls) | (calls == MISSING_CALL), means, calls)
+        return pd.DataFrame(values, self.index, self.table.index[positions].rename(None))
+
+
+@reporting_lack_of_memory()
+def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan:
+    design, rows = sample.design, sample.rows
+    _check(design, rows)
+    markers = open_markers(given, rows)
+    has_markers = markers.place[rows.source] >= 0
+    if not has_markers.any():
+        raise SailError("No one in the model is among the markers' rows. Check their index, or the ids.")
+    fitted = rows if has_markers.all() else rows.take(np.flatnonzero(has_markers))
+    if fitted.sampling.n_independent < _FEWEST_UNITS:
+        raise SailError(
+            f"{counted(fitted.sampling.n_independent, fitted.sampling.unit_name)} with markers are too few for a scan."
+        )
+    with one_blas_thread:
+        model = null_model(design, fitted, interacts)
+    people, n_markers, step = (
+        markers.place[fitted.source],
+        len(markers.described),
+        max(_CALLS_PER_TASK // len(fitted), 1),
+    )
+    blocks = [slice(first, first + step) for first in range(0, n_markers, step)]
+    found = np.vstack(runner.map(_block, (model, markers.calls, people), blocks, "Scanning"))
+    _check_calls(found, markers.described.index)
+    n_people = len(np.unique(people))
+    with np.errstate(all="ignore"):
+        table = markers.described.assign(**_columns(model, found))
+    table["n"] = np.round(table["n"] * n_people / len(people)).astype(int)
+    counts = {
+        "people": n_people,
+        **({"events": round(fitted.outcome.n_events)} if design.family.counts_events else {}),
+        "rows with missing values": len(rows.index) - rows.nobs,
+        "people without markers": int(rows.sampling.first_of_each_person()[~has_markers].sum()),
+        "people without data": markers.n_people - len(np.unique(markers.place[markers.place >= 0])),
+        "markers": n_markers,
+        "constant markers": int((found[:, passes.SD] == 0).sum()),
+        "other untested markers": int((table["interaction"].isna() & (found[:, passes.SD] > 0)).sum()),
+        "missing calls": int((n_people - table["n"]).sum()),
+    }
+    if (absent := counts["people without markers"]) > _MANY_ABSENT * (n_people + absent):
+        warn(
+            f"{absent:,} of {n_people + absent:,} people have no markers, and were left out. Check their ids.",
+            DataWarning,
+        )
+    return Scan(
+        design,
+        table,
+        counts,
+        markers,
+        rows.index,
+        interacts,
+        fitted.sampling.n_units if fitted.sampling.is_clustered else None,
+    )
+
+
+def _check(design: Design, rows: Rows) -> None:
+    if design.index.widths[EXPOSURE] != 1:
+        raise SailError(
+            f"A scan has one interaction for each marker, and the exposure {design.exposure.label!r} has "
+            f"{design.index.widths[EXPOSURE]} columns. Give it as a number, or compare two levels with subset=."
+        )
+    if rows.n_copies > 1:
+        raise SailError("A scan takes one data set, not imputed copies. Scan the complete cases, and impute for top().")
+    if rows.outcome.count is not None or rows.sampling.is_aggregated:
+        raise SailError(
+            "A scan needs a row for each person, since each has their own markers. These rows count several."
+        )
+
+
+def _block(shared: tuple[NullModel, Calls, Array], markers: slice) -> Array:
+    model, calls, people = shared
+    with np.errstate(all="ignore"):
+        return passes.block_statistics(model, calls.read(people, markers))
+
+
+def _check_calls(found: Array, names: pd.Index) -> None:
+    least, most = found[:, passes.LEAST], found[:, passes.MOST]
+    if (is_infinite := np.isinf(least) | np.isinf(most)).any():
+        raise SailError(f"The marker {listing(names[is_infinite], 3)} is infinite in some rows. Set those to NaN.")
+    is_coded = (np.isin(least, (-1, -9, -99, -999)) & (most == 2)) | (
+        np.isin(least, (-9, -99, -999)) & np.isin(most, (0, 1))
+    )
+    if (is_coded := is_coded | ((least == 0) & np.isin(most, (9, 99, 255)))).any():
+        warn(
+            f"The marker {listing(names[is_coded], 3)} has a value such as -1, -9 or 9, which was taken as a number. "
+            f"If it marks a missing call, set it to NaN, or in int8 to -127.",
+            DataWarning,
+        )
+
+
+def _columns(model: NullModel, found: Array) -> dict[str, Array]:
+    information, sd = found[:, passes.INFORMATION], found[:, [passes.SD]]
+    is_new = np.logical_and.accumulate(information > _LEAST_NEW * model.curvature.sum(), axis=1)
+    found = found.copy()
+    for pair in (passes.INFORMATION, passes.SCORE):
+        found[:, pair] = np.where(is_new, found[:, pair], np.nan)
+    per_unit = model.unit / (found[:, passes.INFORMATION] * sd * [1.0, model.exposure_sd])
+    estimates, errors = found[:, passes.SCORE] * per_unit, np.sqrt(found[:, passes.FITTED_VARIANCE]) * np.abs(per_unit)
+    frequency = np.where(found[:, passes.N_CALLED] > 0, found[:, passes.MEAN] / 2, np.nan)
+    is_genotype = (found[:, passes.LEAST] >= 0) & (found[:, passes.MOST] <= 2)
+    pvalues = scan_pvalues(model, found, np.where(is_genotype, np.minimum(frequency, 1 - frequency), 0.5))
+    columns = {"frequency": frequency, "n": found[:, passes.N_CALLED]}
+    for k, test in enumerate(TESTS[:2]):
+        columns |= {
+            test: estimates[:, k],
+            f"{test}_se": errors[:, k],
+            f"{test}_pvalue": np.where(is_new[:, k], pvalues[:, k], np.nan),
+        }
+    return columns | {"joint_pvalue": np.where(is_new[:, 1], pvalues[:, 2], np.nan)}
