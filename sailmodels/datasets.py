@@ -103,6 +103,16 @@ def simulate(
     correlation : float
         t in X = (z + t·u)/(1 + t). X1 to X4 share one u and the rest another, for a correlation of t²/(1 + t²).
 
+    Returns
+    -------
+    Simulation
+        The data, with the true curves.
+
+    References
+    ----------
+    Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional interactions with an exposure
+    variable. Comput Stat Data Anal 2023;179:107624.
+
     Examples
     --------
     >>> simulate("1c", n=50, p=5, seed=1).true_terms

@@ -142,8 +142,12 @@ class SailRegressor(RegressorMixin, _SailEstimator):
         Follow the fit with `SailResults.adaptive`.
     random_state : int
         Shuffles the folds.
-
-    The others are those of `sail`, `Sail.fit` and `Sail.fit_path`.
+    adjust, context
+        As in `sail`.
+    lam, cv, rule, n_jobs
+        As in `Sail.fit`.
+    heredity, alpha, penalty, penalty_factor, smoothing, standardize, n_lambdas, max_terms
+        As in `Sail.fit_path`.
 
     Attributes
     ----------
@@ -163,10 +167,12 @@ class SailRegressor(RegressorMixin, _SailEstimator):
     _family = "gaussian"
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit and tune the model, and return the estimator. A missing value is an error."""
         table = self._table(X, reset=True)
         return self._fit(table, check_array(_target(y), ensure_2d=False, dtype=float, input_name="y"), y, sample_weight)
 
     def predict(self, X: Any) -> Array:
+        """Each row's predicted mean."""
         return self._predict(X, "mean")
 
 
@@ -181,6 +187,7 @@ class SailClassifier(ClassifierMixin, _SailEstimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit and tune the model, and return the estimator. A missing value is an error."""
         table, given = self._table(X, reset=True), y
         y = check_array(_target(y), ensure_2d=False, dtype=None, input_name="y")
         check_classification_targets(y)
@@ -194,13 +201,16 @@ class SailClassifier(ClassifierMixin, _SailEstimator):
         return self._fit(table, events, given, sample_weight)
 
     def decision_function(self, X: Any) -> Array:
+        """Each row's log odds of the second of `classes_`."""
         return self._predict(X, "linear")
 
     def predict_proba(self, X: Any) -> Array:
+        """Each row's chance of each class, in the order of `classes_`."""
         risk = self._predict(X, "mean")
         return np.column_stack([1 - risk, risk])
 
     def predict(self, X: Any) -> Array:
+        """Each row's likelier class."""
         is_event = self.decision_function(X) > 0
         return self.classes_[is_event.astype(int)]
 

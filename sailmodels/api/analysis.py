@@ -74,6 +74,10 @@ class SailAnalysis:
 
         For a number or two levels, `estimate`, `se`, `ci_lower` and `ci_upper` are those of its plain product with the
         exposure, on the link scale.
+
+        References
+        ----------
+        Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.
         """
         table, products = self._record.heterogeneity, self._record.result_if_any("product_terms")
         return table if products is None else table.join(products.set_axis(table.index))
@@ -197,6 +201,16 @@ class SailAnalysis:
         per : float or "sd", optional
             For a dose, the effect of so many units of the exposure as it is written: its mean slope across the
             contrast.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `contrast` and each value of the modifier, with `estimate`, `ci_lower`, `ci_upper` and
+            `measure`.
+
+        Notes
+        -----
+        The modifier is set to each value in every row. For the effect among those who have a value, use `subgroups`.
         """
         record, alpha = self._record, self._alpha(alpha)
         estimand = record.estimand(by, at, contrast, scale)
@@ -314,7 +328,12 @@ class SailAnalysis:
     def interaction_table(
         self, modifier: str, *, at: Any = None, contrast: Any = None, scale: str = "link", alpha: float | None = None
     ) -> InteractionTable:
-        """Each cell against one reference, and interaction on both scales. See `SailInference.interaction_table`."""
+        """Each cell against one reference, and interaction on both scales. See `SailInference.interaction_table`.
+
+        Returns
+        -------
+        InteractionTable
+        """
         record, alpha = self._record, self._alpha(alpha)
         estimand = table_estimand(record.design, record.estimand, modifier, at, contrast, scale)
         bounds = questions.bounds(record, estimand, table_transform(estimand), alpha)
@@ -355,6 +374,12 @@ class SailAnalysis:
             subgroup.
         by_arm : bool
             Add the people and the events in the two arms of each contrast.
+
+        Returns
+        -------
+        DataFrame
+            Each `term` and `level` with its `n`, `estimate`, `ci_lower`, `ci_upper` and `shrunk`. By arm, it also has
+            `n_exposed` and `n_reference`, with any `events_exposed` and `events_reference`.
         """
         record = self._record
         table, hidden = questions.subgroups(record, by, scale), ["events", "pvalue"]
@@ -380,6 +405,11 @@ class SailAnalysis:
         `contrast` and `scale` are those of `exposure_effect`; among several usual contrasts, the first is taken. For
         Cox, `time` asks for the difference in risk by then, under proportional hazards. For a model made from arrays,
         `newdata` is the new `exog`, and `adjust` and `strata` are the new rows' too.
+
+        Returns
+        -------
+        Series
+            An effect for each row. `benefit` checks whether such predictions hold.
         """
         return questions.predict_effect(self._record, newdata, contrast, scale, adjust, time, strata)
 
@@ -398,6 +428,10 @@ class SailAnalysis:
         The rows are dealt into `cv` folds, and each is scored by a model of those before it. For Cox the effect is the
         difference in risk at `time`: by default the latest at which a quarter of each arm is still followed. `better`
         is "higher" or "lower": the outcome that is wanted, which says whose effects are ranked first.
+
+        Returns
+        -------
+        SailBenefit
         """
         record = self._record
         time = None if time is None else questions.checked_time(record, time)
@@ -410,6 +444,16 @@ class SailAnalysis:
 
         Each level of the exposure has its own baseline hazard, so this holds where the curves cross. With competing
         events, the risk is the cumulative incidence.
+
+        Returns
+        -------
+        DataFrame
+            Each risk, difference and ratio at each `time`, as an `estimate` with its `ci_lower` and `ci_upper`.
+
+        References
+        ----------
+        Ozenne BMH, Scheike TH, Stærk L, Gerds TA. On the estimation of average treatment effects with right-censored
+        time to event outcome and competing risks. Biom J 2020;62:751-63.
         """
         times = checked_times(times, may_be_negative=True)
         return questions.risks(self._record, times, self._alpha(alpha))
@@ -423,7 +467,13 @@ class SailAnalysis:
 
     @property
     def proportional_hazards(self) -> pd.Series:
-        """Cox only: Schoenfeld's test that the exposure's hazard ratio is constant: `statistic`, `df` and `pvalue`."""
+        """Cox only: Schoenfeld's test that the exposure's hazard ratio is constant: `statistic`, `df` and `pvalue`.
+
+        References
+        ----------
+        Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on weighted residuals. Biometrika
+        1994;81:515-26.
+        """
         if self._record.result("proportional_hazards") is None:
             raise SailError(str(self._record.result("survival")))
         return pd.Series(
@@ -432,8 +482,15 @@ class SailAnalysis:
 
     @property
     def proportional_odds(self) -> pd.Series:
-        """Ordinal only: the score test that the exposure's odds ratio is the same at every cut: `statistic`, `df` and
-        `pvalue`."""
+        """Ordinal only: the score test that the exposure's odds ratio is the same at every cut.
+
+        It has the `statistic`, `df` and `pvalue`.
+
+        References
+        ----------
+        Peterson B, Harrell FE. Partial proportional odds models for ordinal response variables. Appl Stat
+        1990;39:205-17.
+        """
         record = self._record
         if not record.family.has_ordered_levels:
             raise SailError(f"Proportional odds need family='ordinal', and this analysis is {record.family.name}.")
@@ -450,6 +507,11 @@ class SailAnalysis:
         """With competing events: the hazard ratio of each other `cause`, and Fine and Gray's for the event.
 
         The other columns are those of `effects`. With delayed entry or matched sets, Fine and Gray's is left out.
+
+        References
+        ----------
+        Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. J Am Stat Assoc
+        1999;94:496-509.
         """
         return self._record.result("competing").drop(columns="se")
 
@@ -470,6 +532,14 @@ class SailAnalysis:
         The outcomes and covariates stay as they are. Each placebo is drawn from the covariates alone, as the real
         exposure seems to have been: by its propensity, and for whole clusters if it is constant within them. `n_jobs`
         and `progress` are as in `Sail.fit`.
+
+        Returns
+        -------
+        SailPlaceboCheck
+
+        Notes
+        -----
+        It cannot see a confounder that is not in the data.
         """
         return SailPlaceboCheck(placebo_check(self._record, n, seed, Runner(n_jobs, progress)))
 
@@ -516,6 +586,11 @@ class SailAnalysis:
         """The E-values of the first contrast's headline `estimate`, and of its `limit` nearer the null.
 
         Its name is that contrast.
+
+        References
+        ----------
+        VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the E-value. Ann Intern Med
+        2017;167:268-74.
         """
         return questions.evalues(self._record).iloc[0]
 

@@ -43,15 +43,19 @@ class SailComparison:
         return plot_effects_of(self._rows, self._rows["analysis"])
 
     def as_text(self) -> str:
+        """`summary` as plain text."""
         return str(self.summary().as_text())
 
     def as_html(self) -> str:
+        """`summary` as HTML."""
         return str(self.summary().as_html())
 
     def as_latex(self) -> str:
+        """`summary` as LaTeX."""
         return str(self.summary().as_latex())
 
     def as_csv(self) -> str:
+        """`summary` as CSV."""
         return str(self.summary().as_csv())
 
     __repr__, _repr_html_ = as_text, as_html

@@ -39,6 +39,7 @@ class SailImputations(Sequence["SailResults"]):
         return self.fits[index]
 
     def summary(self) -> "Summary":
+        """`table`, with each copy's lambda."""
         from sailmodels.report.tables.inference_summary import summarise_imputations
 
         return summarise_imputations(self.fits[0]._fit.design, self.table, [fit.lam for fit in self.fits])

@@ -93,6 +93,14 @@ class SailInference:
         scale : {"link", "ratio"}
             Odds, rate or hazard ratios; or ratios of the average predictions, such as risks. A Gaussian outcome
             has differences, and only the additive scale.
+
+        Returns
+        -------
+        InteractionTable
+
+        Notes
+        -----
+        The layout is the one that Knol and VanderWeele (2012) recommend.
         """
         estimand = table_estimand(self._record.fit.design, self._record.fit.estimand, modifier, at, contrast, scale)
         bounds = self._record.bounds(estimand, table_transform(estimand), alpha)

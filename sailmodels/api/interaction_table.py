@@ -19,9 +19,11 @@ class InteractionTable(pd.DataFrame):
 
     @property
     def notes(self) -> list[str]:
+        """The sentences that are printed below the table."""
         return list(self.attrs.get("notes", []))
 
     def summary(self) -> "Summary":
+        """The table as a paper has it, with its notes."""
         from sailmodels.report.tables.inference_summary import summarise_interaction
 
         return summarise_interaction(self)

@@ -41,6 +41,11 @@ def load(
         Your own functions that the formula calls, by the names that it uses.
     weights, offset, cluster, strata, freq_weights, survey_strata, subset, id, cv, validation : optional
         With `data`: whichever of these the fit was given as an array, a splitter or a table.
+
+    Returns
+    -------
+    SailResults or SailAnalysis
+        Whichever was saved.
     """
     saved, model = read_archive(path), None
     with reporting_damage(path):

@@ -174,7 +174,8 @@ class Sail:
         randomized : bool, optional
             Whether the exposure was assigned at random; by `cluster`, if it is constant within each.
         labels : dict, optional
-            The names that tables, plots and sentences give to columns.
+            The names that tables, plots and sentences give to columns. A pair names the levels too, as in
+            `{"sex": ("Sex", {0: "men", 1: "women"})}`.
         missing : {"drop", "raise", "impute"}
             "impute" draws copies of the missing covariates and exposure, and weights those who have an outcome to
             stand for those who lack one.
@@ -184,6 +185,16 @@ class Sail:
             Of the imputation, as in `fit`.
         context : dict, optional
             Functions and constants for the formula, beside those in the caller's scope.
+
+        Returns
+        -------
+        Sail
+            Nothing is fitted yet. Go on with `analyze`, `fit`, `fit_auto` or `scan`.
+
+        References
+        ----------
+        Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional interactions with an exposure
+        variable. Comput Stat Data Anal 2023;179:107624.
 
         Examples
         --------
@@ -217,10 +228,12 @@ class Sail:
 
     @property
     def formula(self) -> str | None:
+        """The formula, or None for a model made from arrays."""
         return self._sample.design.formula
 
     @property
     def family(self) -> str:
+        """The name of the outcome's family."""
         return self._sample.design.family.name
 
     @property
@@ -296,6 +309,15 @@ class Sail:
             The most sweeps for one lambda.
         progress : bool, optional
             By default a bar shows on long work in a terminal or notebook.
+
+        Returns
+        -------
+        SailPath
+
+        References
+        ----------
+        Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional interactions with an exposure
+        variable. Comput Stat Data Anal 2023;179:107624.
         """
         run = self._run(path_options(self._sample.design, options), LambdaChoice(), Runner(1, progress))
         return SailPath(path_of(run), self, run)
@@ -329,6 +351,20 @@ class Sail:
             By default every core, or what `joblib.parallel_config` sets. It never changes the result.
         **options
             Those of `fit_path`.
+
+        Returns
+        -------
+        SailResults
+
+        Notes
+        -----
+        The fit selects for prediction, so its shrunk estimate of the exposure's effect can be confounded. Quote that of
+        `analyze`.
+
+        References
+        ----------
+        Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional interactions with an exposure
+        variable. Comput Stat Data Anal 2023;179:107624.
         """
         start = path_options(self._sample.design, options)
         return self._results(self._run(start, self._tuning(lam, cv, validation, rule, seed), Runner(n_jobs, progress)))
@@ -349,6 +385,11 @@ class Sail:
         An option of `fit_path`, or `adaptive`, is held fixed if given one value, and searched over if given a list.
         Unless `smoothing` or `adaptive` is given, or `refine=False`, the best adaptive fits are also refined, with a
         smoothing for each term. The other arguments are those of `fit`. `leaderboard` shows every candidate.
+
+        Returns
+        -------
+        SailResults
+            The best candidate, at its own lambda.
         """
         start = plan_search(self._sample.design, options)
         return self._results(self._run(start, self._tuning(None, cv, validation, rule, seed), Runner(n_jobs, progress)))
@@ -367,8 +408,7 @@ class Sail:
     ) -> SailAnalysis:
         """The exposure's effect, whether it varies and for whom, with intervals that allow for the selection.
 
-        Any term may be adjusted for, so all must be measured before the
-        exposure.
+        Any term may be adjusted for, so all must be measured before the exposure.
 
         Parameters
         ----------
@@ -380,6 +420,23 @@ class Sail:
             One less the level of every interval, in tables, plots and sentences.
         cv, seed, n_jobs, progress
             As in `fit`.
+
+        Returns
+        -------
+        SailAnalysis
+
+        Notes
+        -----
+        The analysis starts from the usual regression. It adds bends and products as far as they predict the outcome or
+        the exposure, which is a form of double selection. No method mends a confounder that is not in the data.
+
+        References
+        ----------
+        Belloni A, Chernozhukov V, Hansen C. Inference on treatment effects after selection among high-dimensional
+        controls. Rev Econ Stud 2014;81:608-50.
+
+        Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am Stat Assoc
+        2018;113:390-400.
         """
         options, tuning = AnalysisOptions.checked(target, pairs, alpha), self._tuning(None, cv, None, "min", seed)
         record = analyze(self._sample, options, tuning, Runner(n_jobs, progress))

@@ -55,6 +55,7 @@ class SailPath:
 
     @property
     def model(self) -> "Sail":
+        """The `Sail` that was fitted. A loaded path has one only if it was given its data."""
         if self._model is None:
             raise needs_rows()
         return self._model

@@ -91,6 +91,7 @@ class SailResults:
 
     @property
     def model(self) -> "Sail":
+        """The `Sail` that was fitted. A loaded fit has one only if it was given its data."""
         return self.path.model
 
     @cached_property
@@ -123,6 +124,7 @@ class SailResults:
 
     @property
     def fittedvalues(self) -> pd.Series | pd.DataFrame:
+        """`predict` for the rows that were fitted."""
         return self.predict()
 
     @property
@@ -153,6 +155,11 @@ class SailResults:
             For a model made from arrays, where `newdata` is the new `exog`.
         offset : array or float, optional
             In place of the model's offset. It is required if that was given as an array.
+
+        Returns
+        -------
+        Series or DataFrame
+            On the index of `newdata`.
         """
         if self._fit.family.has_ordered_levels and which in (None, "mean"):
             return predict_levels(self._fit, newdata, exposure, adjust, offset)
@@ -177,7 +184,12 @@ class SailResults:
         return [self._fit, competing_fit(self._fit)] if self._fit.family.has_competing_events else [self._fit]
 
     def at(self, lam: float | str) -> "SailResults":
-        """The fit at "min", at "1se", or at any lambda. It is solved there, never interpolated."""
+        """The fit at "min", at "1se", or at any lambda. It is solved there, never interpolated.
+
+        Returns
+        -------
+        SailResults
+        """
         if isinstance(lam, str):
             check_choice("lam", lam, RULES)
             if self._fit.validation is None:
@@ -188,11 +200,27 @@ class SailResults:
         return self.path._then(step, self._fit.path, self._fit.validation)
 
     def adaptive(self) -> "SailResults":
-        """Adaptive sail: penalise each effect by the inverse of its size here, then fit and tune again."""
+        """Adaptive sail: penalise each effect by the inverse of its size here, then fit and tune again.
+
+        Returns
+        -------
+        SailResults
+            New results. These stay as they are.
+
+        References
+        ----------
+        Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional interactions with an exposure
+        variable. Comput Stat Data Anal 2023;179:107624.
+        """
         return self.path._then(ADAPTIVE)
 
     def refit(self) -> Any:
-        """statsmodels' results for the selected columns, without penalty. Its errors ignore the selection."""
+        """statsmodels' results for the selected columns, without penalty. Its errors ignore the selection.
+
+        Notes
+        -----
+        Weights are scaled to a mean of 1. It is not for imputed data or a weighted Cox model.
+        """
         from sailmodels.report.tables.refit_summary import with_careful_summary
 
         return with_careful_summary(plain_refit(self._fit))
@@ -222,6 +250,15 @@ class SailResults:
         scale : {"difference", "ratio", "link"}
             By default a difference, or for matched sets the link scale. On that, a further column gives the odds,
             rate or hazard ratio.
+
+        Returns
+        -------
+        DataFrame
+            An `estimate` for each `contrast` and each value of the modifier.
+
+        Notes
+        -----
+        These estimates are shrunk, and have no intervals. `Sail.analyze` and `infer` give intervals.
         """
         return self._fit.exposure_effect(by, at, contrast, scale)
 
@@ -323,6 +360,14 @@ class SailResults:
         """P-values and intervals that allow for the selection, by repeated sample splitting.
 
         Each split repeats on one half all that led to this fit, and refits without penalty on the other.
+
+        Returns
+        -------
+        SailInference
+
+        References
+        ----------
+        Meinshausen N, Meier L, Bühlmann P. P-values for high-dimensional regression. J Am Stat Assoc 2009;104:1671-81.
         """
         return SailInference(self, infer(self._fit, n_splits, seed, Runner(n_jobs, progress)))
 
@@ -335,10 +380,20 @@ class SailResults:
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> SailStability:
-        """How often each effect is selected when all is repeated on a "bootstrap" sample or a half "subsample"."""
+        """How often each effect is selected when all is repeated on a "bootstrap" sample or a half "subsample".
+
+        Returns
+        -------
+        SailStability
+        """
         return SailStability(self, resample(self._fit, n_resamples, method, seed, Runner(n_jobs, progress)))
 
     def per_imputation(self, *, n_jobs: int | None = None, progress: bool | None = None) -> SailImputations:
-        """The same procedure on each imputed copy by itself."""
+        """The same procedure on each imputed copy by itself.
+
+        Returns
+        -------
+        SailImputations
+        """
         runs = fit_each(self._fit, Runner(n_jobs, progress))
         return SailImputations([SailResults(fit_of(run), self.model._of(run.sample), run) for run in runs])

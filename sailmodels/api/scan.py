@@ -42,6 +42,11 @@ class SailScan:
 
         A missing call is the marker's mean. The markers were chosen on this outcome, so later p-values for them are too
         small unless they come from other people.
+
+        Returns
+        -------
+        DataFrame
+            A column for each marker, on the index of the model's data.
         """
         check_choice("test", test, TESTS)
         return self._record.calls_of(self._record.leading(count("k", k, 1), test))
