@@ -1,6 +1,9 @@
-"""Does quitting smoking change body weight, and for whom? NHEFS, from the `causaldata` package.
+"""
+A cohort: smoking and weight
+============================
 
-Prints the analysis's answer, and writes output/nhefs.html and output/nhefs.docx.
+Does quitting smoking change body weight, and for whom? The data are the NHANES I Epidemiologic Follow-up Study, from
+the ``causaldata`` package. The script writes its figures and its reports, for Word and as HTML, into ``output``.
 """
 
 from pathlib import Path
@@ -11,7 +14,7 @@ from sailmodels import sail
 
 data = nhefs_complete.load_pandas().data
 codes = {
-    "qsmk": ["no", "yes"],
+    "qsmk": ["continuing", "quitting"],
     "sex": ["male", "female"],
     "race": ["white", "black or other"],
     "education": [None, "8th grade or less", "some high school", "high school", "some college", "college or more"],
@@ -22,7 +25,7 @@ for name, levels in codes.items():
     data[name] = data[name].astype(int).astype("category").cat.rename_categories(dict(enumerate(levels)))
 labels = {
     "wt82_71": "Weight change (kg)",
-    "qsmk": "Quit smoking",
+    "qsmk": "Smoking",
     "sex": "Sex",
     "race": "Race",
     "age": "Age (years)",
@@ -45,7 +48,14 @@ model = sail(f"wt82_71 ~ {confounders} + bs(ht, df=5) | qsmk", data, adjust=conf
 analysis = model.analyze()
 print(analysis.summary())
 
+# %%
+# The forest plot has the effect in subgroups. The curves are the covariates' own associations with the outcome.
 Path("output").mkdir(exist_ok=True)
+analysis.plot_forest().savefig("output/nhefs_forest.png")
+analysis.plot_effects(max_panels=6).savefig("output/nhefs_effects.png")
+
+# %%
+# A report has the findings, the tables, the figures and the methods.
 for name in ("output/nhefs.html", "output/nhefs.docx"):
     analysis.report(name, title="Quitting smoking and weight change in NHEFS")
 print("\nThe reports are output/nhefs.html and output/nhefs.docx.")

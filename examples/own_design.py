@@ -1,6 +1,9 @@
-"""Mixed bases, a factor and a basis of your own: first by formula, then as ready-made columns.
+"""
+A basis of your own
+===================
 
-The data are simulated. Writes output/own_design.png.
+A model may mix splines, polynomials, factors and any function of yours. It is written first as a formula, and then as
+ready-made columns. The data are simulated.
 """
 
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""The SAIL paper's toy example, with the true curves overlaid. Writes output/toy.png."""
+"""
+The paper's toy example
+=======================
+
+The data are simulated, so the true curves can be drawn over the fitted ones.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,10 @@
-"""The Medical Research Council's 1948 trial of streptomycin for tuberculosis, from the R package medicaldata."""
+"""
+A trial: streptomycin
+=====================
+
+The Medical Research Council's 1948 trial of streptomycin for tuberculosis, from the R package ``medicaldata``.
+``randomized=True`` declares the design, and ``adjust`` names the covariates that must be adjusted for.
+"""
 
 from pathlib import Path
 
@@ -9,8 +15,8 @@ from sailmodels import sail
 labels = {
     "improved": "improvement at six months",
     "arm": "Treatment",
-    "gender": "Sex",
-    "baseline_condition": "Condition",
+    "gender": ("Sex", {"F": "female", "M": "male"}),
+    "baseline_condition": ("Condition", {"1_Good": "good", "2_Fair": "fair", "3_Poor": "poor"}),
     "baseline_temp": "Temperature",
     "baseline_esr": "Sedimentation rate",
     "baseline_cavitation": "Cavitation",
@@ -26,8 +32,13 @@ model = sail(
 )
 analysis = model.analyze()
 print(analysis.summary())
+
+# %%
+# The difference in the chance of improvement, by the patient's condition at entry.
 print(analysis.subgroups("baseline_condition", scale="difference", by_arm=True).round(2).to_string(index=False))
 
 output = Path("output")
 output.mkdir(exist_ok=True)
+subgroups = ["baseline_condition", "gender", "baseline_cavitation"]
+analysis.plot_forest(subgroups, scale="difference", better="higher").savefig(output / "trial_forest.png")
 analysis.report(output / "trial.docx", better="higher")

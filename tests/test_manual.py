@@ -10,6 +10,7 @@ from bed_reader import to_bed
 from support import ROOT
 
 import sailmodels
+import sailmodels.sklearn
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -44,14 +45,17 @@ def test_an_example_finds_its_answer(name, pattern, file, tmp_path, monkeypatch,
     )
 
 
-def test_the_plink_example_finds_its_interaction(monkeypatch, capsys):
+def test_the_plink_example_finds_its_interaction(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", ["plink.py"])
-    with pytest.warns(sailmodels.DataWarning, match="genotype calls"):
-        runpy.run_path(str(ROOT / "examples/plink.py"), run_name="__main__")
+    runpy.run_path(str(ROOT / "examples/plink.py"), run_name="__main__")
     assert re.findall(r"rs\d+:sex", capsys.readouterr().out) == ["rs100:sex"]
+    for report in ("plink_scan.html", "plink_fit.html"):
+        assert "rs100" in (tmp_path / "output" / report).read_text("utf-8")
 
 
 def test_the_plink_example_takes_a_phenotype_of_0_as_missing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     random, seen = np.random.default_rng(0), []
     properties = {"sex": random.integers(1, 3, 200), "pheno": np.resize(["0", "1", "2", "1", "2", "-9", "1", "2"], 200)}
     to_bed(tmp_path / "study.bed", random.integers(0, 3, (200, 30)).astype(np.int8), properties=properties)
@@ -70,8 +74,23 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_interface_page_has_every_public_name():
-    words = set(re.findall(r"\w+", (ROOT / "docs/interface.md").read_text("utf-8")))
-    names = {name for name in sailmodels.__all__ if name[0] != "_"}
-    classes = [value for name in names if isinstance(value := getattr(sailmodels, name), type)]
-    assert names | {name for kind in classes for name in vars(kind) if name[0] != "_"} <= words
+def public_objects():
+    for module in (sailmodels, sailmodels.datasets, sailmodels.sklearn):
+        for name in module.__all__:
+            if callable(value := getattr(module, name)):
+                yield f"{module.__name__}.{name}", value
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs/reference.md").read_text("utf-8")
+    entries = re.findall(r"^\.\. auto(?:class|function|exception):: (\S+)", page, re.MULTILINE)
+    assert sorted(entries) == sorted(dict(public_objects()))
+    assert {*sailmodels.__all__, *sailmodels.datasets.__all__} <= set(re.findall(r"\w+", page))
+
+
+@pytest.mark.parametrize("name", dict(public_objects()))
+def test_every_public_member_has_a_docstring(name):
+    """The reference leaves out a member that has none."""
+    value = dict(public_objects())[name]
+    members = [member for member in vars(value) if member[0] != "_"] if isinstance(value, type) else []
+    assert value.__doc__ and not [member for member in members if not getattr(value, member).__doc__]
