@@ -1,7 +1,7 @@
 """Answers to a user's questions, read from an analysis's results."""
 
 import itertools
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +33,7 @@ from .effects.estimators import effect_table
 from .effects.evalue import conversion, evalues_of
 from .effects.means import numbers_needed
 from .modifiers.curves import simultaneous_alpha
-from .modifiers.subgroups import interaction_pvalue, subgroup_table, variable_classes
+from .modifiers.subgroups import all_subgroups, interaction_pvalue, subgroup_table, variable_classes
 from .survival.curves import SurvivalCurves
 
 
@@ -140,9 +140,19 @@ def subgroups(analysis: Analysis, by: Any = None, scale: str | None = None) -> p
         else:
             tables.append(_other_subgroups(analysis, name, column, cuts, scale).assign(place=place))
     if usual or not tables:
-        kept = analysis.result("subgroups" if scale == "link" else f"subgroups_{scale}")
+        kept = _usual_subgroups(analysis, usual, scale)
         tables.append(kept[kept["term"].isin(usual)].assign(place=kept["term"].map(usual), pvalue=np.nan))
     return pd.concat(tables).sort_values("place", kind="stable").drop(columns="place").reset_index(drop=True)
+
+
+def _usual_subgroups(analysis: Analysis, names: Collection[str], scale: str) -> pd.DataFrame:
+    """With at least those of some variables. The whole table is made and kept, unless it would be far more work."""
+    key = "subgroups" if scale == "link" else f"subgroups_{scale}"
+    n_unwanted = len(analysis.design.blocks_of_variable) - len(names)
+    if key in analysis.results or n_unwanted <= 2 * settings.MOST_COVARIATES_IN_PRIOR:
+        return analysis.result(key)
+    with one_blas_thread:
+        return all_subgroups(scale, analysis.adjustment, names)
 
 
 def _checked_name(name: Any) -> Hashable:

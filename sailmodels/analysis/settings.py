@@ -75,6 +75,7 @@ TEST_DEGREES = {1: 0.5, 2: 0.25, 4: 0.25}
 # The null model has the interactions of the terms that are most correlated with the tested one. Below this
 # correlation, a modifier lends its neighbour under 4% of its χ².
 MOST_TWINS, LEAST_TWIN_CORRELATION = 5, 0.2
+MOST_RETESTED = 500  # The terms with the least plain p-values. No one would take any other for a modifier.
 MOST_PRODUCT_TERMS = 200  # Each takes a refit. Among more, those that the sparse fit found largest get one.
 PER_TWIN_COLUMN = (10, 4)  # Rows, and events. With fewer, the twins would cost the test more power than they are worth.
 FEWEST_IN_A_LEVEL = 5  # In its smallest arm. Rarer levels are pooled, as for Pearson's χ² (Cochran 1954).
@@ -93,6 +94,9 @@ BEND_SD_OF_FIRST_FIT = 3.0  # Where the loss is expanded. A stiff curve keeps th
 BEND_SD_OF_MAIN_EFFECT = 10.0  # Loose, so that the modifier's own curve cannot pass for an interaction.
 BAND_DRAWS = 20_000  # They give a simultaneous band's width to about 0.5%.
 MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
+# A term is shown because it was selected, so its curve is often strong, and smoothing would cut its peaks off. It gets
+# a richer basis than a dose's, and no prior that is nearly straight.
+MAIN_EFFECT_DF, MAIN_EFFECT_SDS = 14, np.geomspace(10, 1000, 12)
 MOST_SAVED_MAIN_EFFECTS = 24  # Each takes a refit. They are twice as many as a figure has panels.
 
 # Doses
@@ -114,6 +118,7 @@ MOST_DOSE_CURVES, MOST_SAVED_DOSE_CURVES = 8, 20  # Of one column; and the colum
 # The prior is a mixture of normals, with these SDs in units of a typical subgroup's standard error (Stephens 2017).
 SUBGROUP_SDS = np.append(0.0, np.geomspace(0.25, 32, 15))
 EXTRA_NULL_COVARIATES = 3.0  # The weight of the prior belief that a covariate modifies nothing.
+MOST_COVARIATES_IN_PRIOR = 30  # Each takes a refit. Among more, these are spread evenly.
 
 BASELINE_FOLDS = 10  # Each score then comes from nine tenths of the rows, which is nearly as good as all.
 

@@ -116,6 +116,7 @@ def build_coordinates(design: Design, rows: Rows, standardize: bool, center: boo
         matrix = CompactColumns(rows.values.raw, source, values, centres, whole, starts, alive, float(magnitude))
     else:
         matrix = DenseColumns(values, starts, alive)
+    matrix.is_centred = center
     return Coordinates(matrix, centres, whole, roughness, is_spline, is_aliased)
 
 

@@ -156,9 +156,13 @@ class Sampling:
     def _summing(self) -> sparse.csr_array:
         return sparse.csr_array((np.ones(len(self.unit)), (self.owner, np.arange(len(self.unit)))))
 
+    @cached_property
+    def _rows_are_units(self) -> bool:
+        return bool((np.diff(self.unit) > 0).all())
+
     def totals(self, values: Array) -> Array:
-        """The sums of (n, k) values within each unit, in the order of the units' numbers."""
-        return np.asarray(self._summing @ values)
+        """The sums of (n, k) values within each unit, in the order of the units' numbers. It may be `values` itself."""
+        return np.asarray(values if self._rows_are_units else self._summing @ values, float)
 
     def deviations(self, totals: Array) -> Array:
         """From the units' totals of some scores, rows whose outer products add up to the variance of their sum."""

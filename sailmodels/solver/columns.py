@@ -38,6 +38,8 @@ class Columns(ABC):
     times each exposure column.
     """
 
+    is_centred = True
+
     def __init__(self, start: Array, width: Array, n_columns: int, n_rows: int) -> None:
         self.start, self.width, self.n_columns, self.n_rows = start, width, n_columns, n_rows
 
@@ -57,8 +59,8 @@ class Columns(ABC):
         """`data` with some blocks at hand."""
         return data
 
-    def products(self, vector: Array) -> Array:
-        """The expanded design's products with a vector, (K + 1, C)."""
+    def products(self, vector: Array, as_bounds: bool = False) -> Array:
+        """The expanded design's products with a vector, (K + 1, C). Bounds may be slightly further from 0."""
         return np.vstack([vector, self.exposure * vector]) @ self.take(ALL).T
 
     def block(self, block: int) -> Array:

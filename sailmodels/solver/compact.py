@@ -1,5 +1,7 @@
 """Columns that are worked out from a raw matrix when they are needed, and never all at once."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -13,6 +15,7 @@ from .columns import ALL, Columns, row_chunks, runs
 from .raw_matrix import RawMatrix
 
 _SPARE_ROOM = 1.5
+_FLOAT32_ERROR = 4 * float(np.finfo(np.float32).eps)
 
 
 class CompactColumns(Columns):
@@ -61,12 +64,23 @@ class CompactColumns(Columns):
         values -= self._centres[columns, None]
         return values
 
-    def products(self, vector: Array) -> Array:
+    def products(self, vector: Array, as_bounds: bool = False) -> Array:
+        """Bounds come from a pass in float32, which is twice as fast. A column that they cannot rule out joins the
+        working set, where its product is exact."""
         vectors, is_stored = np.vstack([vector, self.exposure * vector]), self._source == ABSENT
-        raw = self._raw.products(vectors)[:, self._source] - np.outer(vectors.sum(axis=1), self._centres)
-        products = np.asarray(raw @ self._transform)
+        is_rough = as_bounds and self._raw.array.dtype == np.int8 and bool(self._is_alone[~is_stored].all())
+        raw = self._raw.products(vectors, dtype=np.float32 if is_rough else np.float64)[:, self._source]
+        products = np.asarray((raw - np.outer(vectors.sum(axis=1), self._centres)) @ self._transform)
+        if is_rough:  # Rounding errors add up as a random walk does (Higham and Mary 2019).
+            errors = _FLOAT32_ERROR * np.sqrt(self.n_rows) * np.linalg.norm(vectors, axis=1)
+            products += np.copysign(np.outer(errors, self._raw_sizes * self._factor), products)
         products[:, is_stored] = vectors @ self._stored.T
         return products
+
+    @cached_property
+    def _raw_sizes(self) -> Array:
+        """Each column's root mean square before centring."""
+        return np.asarray(np.sqrt(self._raw.products(np.ones((1, self.n_rows)), True)[0, self._source] / self.n_rows))
 
     def for_kernels(self, blocks: Blocks, scale: Array) -> Data:
         """With only the stored columns at hand, and a spare row after them."""

@@ -11,7 +11,7 @@ from sailmodels.compiled.addresses import address_of
 from sailmodels.solver.kernels.anchoring import move_anchor
 
 from .kernels import structures
-from .kernels.structures import PAUSED, Problem, Records
+from .kernels.structures import PAUSED, Problem, Records, State
 from .kernels.trace import INFINITE_LAMBDA, trace
 from .layout import Layout, Penalty
 from .loss import Loss
@@ -48,7 +48,8 @@ class PathSolver:
         self.on_progress: Callable[[int], object] = lambda n_solved: None
         self.layout = Layout(loss.matrix, penalty)
         self._data, self._response = loss.for_kernels(self.layout)
-        self._state = new_state(self._data, self._response, self.layout, loss.null_intercept - loss.centre)
+        self._has_means = loss.family.has_intercept and not loss.matrix.is_centred
+        self._state = self._new_state(loss.null_intercept - loss.centre)
         control = self._state.control
         control["main_share"], control["null_loss"] = 1 - penalty.alpha, loss.null_loss
         control["fixed_unit"] = 1e-4 * np.sqrt(2 * loss.null_loss) * loss.matrix.magnitude
@@ -75,6 +76,9 @@ class PathSolver:
         control["max_sweeps"] = max_sweeps
         control["lam"] = control["last_lam"] = 0.0
 
+    def _new_state(self, intercept: float) -> State:
+        return new_state(self._data, self._response, self.layout, intercept, self._has_means)
+
     def _jump_to(self, point: Array) -> None:
         fit, layout = self._state.fit, self.layout
         fit.point[:] = point
@@ -96,7 +100,7 @@ class PathSolver:
     def _sweep_on(self, hessian: Array, point: Array) -> None:
         """Go on from a point with another estimate of the Hessian, or if that is empty, on the rows themselves."""
         old, self._data = self._state, self._data._replace(gram=hessian)
-        self._state = new_state(self._data, self._response, self.layout, 0.0)._replace(control=old.control)
+        self._state = self._new_state(0.0)._replace(control=old.control)
         self._state.working.score[:], self._state.history.previous[:] = old.working.score, old.history.previous
         self._jump_to(point)
         control = old.control
@@ -127,7 +131,9 @@ class PathSolver:
             )
             state.control["n_absent"] = 0
         elif status == structures.WANTS_PRODUCTS:
-            self._data.cache.products[:] = matrix.products(state.fit.residual).ravel()[layout.expanded]
+            # The null fit's products give λ_max, so they must be exact.
+            products = matrix.products(state.fit.residual, as_bounds=state.control["lam"] < INFINITE_LAMBDA)
+            self._data.cache.products[:] = products.ravel()[layout.expanded]
             state.control["has_products"] = 1
 
     def follow(self, lambdas: Array, tol: float, max_terms: int | None = None, ends_early: bool = False) -> Path:

@@ -58,10 +58,11 @@ class RawMatrix:
             np.copyto(values, self.fill[columns, None], where=stored == MISSING_CALL)
         return values
 
-    def products(self, vectors: Array, squares: bool = False) -> Array:
+    def products(self, vectors: Array, squares: bool = False, dtype: type = np.float64) -> Array:
         """Of each of (k, n) vectors with each column, or with its squares, as (k, p)."""
         (n, p), count = self.array.shape, len(vectors)
-        padded, found = np.zeros((count + count % 2, n + 3)), np.zeros((count + count % 2, p))
+        padded: Array = np.zeros((count + count % 2, n + 3), dtype)
+        found: Array = np.zeros((len(padded), p), dtype)
         for row, vector in zip(padded, vectors):
             row[:n] = np.bincount(self.rows, vector, n)
         one_pass, array = (pass_by_columns, self.array.T) if self._is_by_columns else (pass_by_rows, self.array[:])
@@ -71,9 +72,11 @@ class RawMatrix:
         # Whole multiples of 64 columns, so that no sum depends on the number of threads.
         step = min(_COLUMNS_PER_TASK, -(-p // (64 * n_threads)) * 64)
 
+        fill: Array = self.fill.astype(dtype)
+
         def run(first: int) -> None:
             for k in range(0, count, 2):
-                one_pass(array, first, min(first + step, p), self.fill, squares, padded[k : k + 2], found[k : k + 2])
+                one_pass(array, first, min(first + step, p), fill, squares, padded[k : k + 2], found[k : k + 2])
 
         with ThreadPoolExecutor(n_threads) as pool:
             for _ in (pool.map if n_threads > 1 else map)(run, range(0, p, step)):

@@ -22,7 +22,7 @@ from .kernels.structures import (
 from .layout import Layout
 
 
-def new_state(data: Data, response: Response, layout: Layout, intercept: float) -> State:
+def new_state(data: Data, response: Response, layout: Layout, intercept: float, has_means: bool) -> State:
     """A state at the model with the intercept alone."""
     blocks, size, has_gram = layout.blocks, layout.size, len(data.gram) > 0
     n_rows, n_anchored = (0, data.columns.shape[1]) if has_gram else (len(response.y), 0)
@@ -48,6 +48,7 @@ def new_state(data: Data, response: Response, layout: Layout, intercept: float) 
         hessians=np.empty((span**2).sum()),
         start=np.cumsum(span**2) - span**2,
         ready=np.zeros(n_blocks, np.int64),
+        means=np.zeros(layout.n_linear * (has_means and not has_gram)),
     )
     working = WorkingSet(
         np.zeros(2 * n_blocks, bool), np.zeros(2 * n_blocks), np.empty(n_blocks, np.int64), np.empty(size, np.int64)

@@ -110,3 +110,16 @@ def test_questions_without_an_answer_are_refused():
     ):
         with pytest.raises(SailError, match=message):
             ask()
+
+
+def test_a_cut_point_as_the_reference_names_the_band_that_it_begins():
+    table = sail("y ~ x2 | dose", study()).analyze().dose_categories([0.5, 1.5], reference=0.5)
+    assert table["ci_lower"].isna().tolist() == [False, True, False]
+
+
+def test_a_slope_through_a_bend_is_flagged():
+    data = study(600)
+    analysis = sail("y ~ x2 | dose", data.assign(y=data["y"] + 3 * (data["dose"] - 1) ** 2)).analyze()
+    with pytest.warns(DataWarning, match="no one slope"):
+        analysis.exposure_effect(per=1)
+    assert "only an average slope" in " ".join(str(analysis.summary()).split())

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 from support import HEREDITIES, designed, formula, study, violations
 
 from sailmodels import DataWarning, Sail, SailError, SeparationWarning, load, sail
@@ -91,6 +92,28 @@ def test_options_with_a_compact_matrix(markers, model, fit):
     y, calls, e = markers
     y, e = (y > 1) if "family" in model else y, np.array(["a", "b", "c"])[e + e * (np.arange(400) % 2)]
     same_path(Sail(y, calls, e, **model), Sail(y, calls.astype(float), e, **model), **fit)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_uncentred_calls_are_optimal(markers, family):
+    y, calls, e = markers
+    y, x = (y > 1) * 1 if family == "binomial" else y, np.column_stack([e, calls, calls * e[:, None]])
+    options = {"heredity": "none", "center": False, "standardize": False, "tol": 1e-7}
+    path = Sail(y, calls, e, family=family).fit_path(n_lambdas=8, lambda_min_ratio=0.1, **options)
+    for lam, (intercept, *slopes) in zip(path.lambdas, path.params.to_numpy()):
+        eta = intercept + x @ slopes
+        residual = y - (expit(eta) if family == "binomial" else eta)
+        pulls = residual @ x / len(y) / (lam / 2)
+        assert np.abs(pulls).max() < 1 + 1e-6 and abs(residual.mean()) < 1e-6 * lam
+        np.testing.assert_allclose(pulls[np.nonzero(slopes)], np.sign(slopes)[np.nonzero(slopes)], atol=1e-6)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_the_rough_pass_bounds_the_products_closely(markers, order):
+    y, calls, e = markers
+    matrix = Sail(y, np.asarray(calls + np.int8(60), order=order), e)._sample.coordinates(True, True).matrix
+    exact, bounds = (np.abs(matrix.products(y - y.mean(), flag)) for flag in (False, True))
+    assert (bounds >= exact).all() and 0 < (bounds - exact).max() < 1e-3 * exact.max()
 
 
 @pytest.mark.parametrize(("width", "order"), [(30, "C"), (2600, "C"), (2600, "F")])

@@ -35,7 +35,10 @@ def dose_categories(adjustment: Adjustment, cuts: Any = settings.DOSE_CATEGORIES
     medians = np.array([quantiles(basis.doses[own], 0.5, None if counts is None else counts[own]) for own in members])
     people = np.bincount(classes.level, rows.observed.people * rows.sampling.first_of_each_person(classes.level))
     events = np.bincount(classes.level, rows.events)
-    table = pd.DataFrame({"category": classes.labels, "lowest": [basis.doses[own].min() for own in members]})
+    lowest = [basis.doses[own].min() for own in members]
+    table = pd.DataFrame(
+        {"category": classes.labels, "lowest": [lowest[0], *np.unique(cuts)] if np.ndim(cuts) else lowest}
+    )
     table = table.assign(median=medians, n=np.round(people).astype(int))
     table = table.assign(events=np.round(events).astype(int)) if rows.family.counts_events else table
 

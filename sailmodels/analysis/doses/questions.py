@@ -155,7 +155,7 @@ def effect_per(
     )
     times = step / (amounts[:, :1] - amounts[:, 1:])
     tests = analysis.result_if_any("dose_tests")
-    if len(factor.names) > 1 and tests and tests["nonlinear"] < alpha:
+    if tests and tests["nonlinear"] < alpha:
         warn(
             f"The curve of {design.exposure.label!r} bends, so it has no one slope. This is its mean slope across "
             f"{listing(estimand.contrasts)}. Use dose_response().",

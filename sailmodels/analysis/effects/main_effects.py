@@ -46,7 +46,9 @@ def main_effect(adjustment: Adjustment, label: str) -> Cells:
     contrasts = np.zeros((len(points), len(regression.ridge)))
     contrasts[:, regression.spans[-1]] = block.at(at)
     fitted = (
-        over_smoothness(regression, fit, roughness, settings.DOSE_SDS) if len(roughness) else regression.estimate(fit)
+        over_smoothness(regression, fit, roughness, settings.MAIN_EFFECT_SDS, settings.BELIEF_IN_LINE)
+        if len(roughness)
+        else regression.estimate(fit)
         for fit in regression.fits()
     )
     estimates = [estimate.combined(contrasts) for estimate in fitted]
@@ -58,7 +60,7 @@ def _spline(adjustment: Adjustment, variable: Variable) -> tuple[list[float], Co
     rows = adjustment.rows
     x = as_numbers(rows.values[variable.name], variable.name)
     spread = np.unique(quantiles(x, np.linspace(0, 1, settings.CURVE_QUANTILES), rows.sampling.count))
-    spline, roughness = modifier_spline(rows, variable, spread)
+    spline, roughness = modifier_spline(rows, variable, spread, df=settings.MAIN_EFFECT_DF)
     roughness = adjustment.information * roughness
     points = variable.grid if len(variable.grid) <= settings.FEW_DOSES else np.union1d(variable.grid, spread)
     return (

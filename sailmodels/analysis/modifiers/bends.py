@@ -17,7 +17,7 @@ from sailmodels.solver.columns import ALL
 
 
 def modifier_spline(
-    rows: AnalysedRows, variable: Variable, spread: Array, spanned: Array | slice = ALL
+    rows: AnalysedRows, variable: Variable, spread: Array, spanned: Array | slice = ALL, df: int = settings.CURVE_DF
 ) -> tuple[ColumnBlock, Array]:
     """A straight line and ever rougher bends, with each one's roughness: the basis of Demmler and Reinsch (1975).
 
@@ -32,7 +32,7 @@ def modifier_spline(
     unskewed = _unskewed(knots, *quantiles(x, [0.02, 0.5, 0.98], counts))
     by_rank, by_value = ((scale - scale[0]) / np.ptp(scale) for scale in (rank, unskewed))
     warp = PchipInterpolator(knots, settings.SHARE_OF_RANK * by_rank + (1 - settings.SHARE_OF_RANK) * by_value)
-    spline = bs(np.linspace(0, 1, 100), df=settings.CURVE_DF)
+    spline = bs(np.linspace(0, 1, 100), df=df)
     # A bend's roughness includes a little of its slope, since a line in the warped scale is a bend in the value.
     bends = np.vstack([spline.bends(), spline(np.linspace(0, 1, 25), 1)])
     raw = partial(_line_and_bends, variable.name, low, high, warp, spline)
@@ -46,7 +46,7 @@ def modifier_spline(
     _, sizes, turns = np.linalg.svd(columns[:, 1:] @ mixing - np.outer(line, slopes), full_matrices=False)
     n_bends = min(int((sizes > 1e-6 * sizes[0]).sum()), len(distinct) - 2)
     rotation = turns[:n_bends].T / sizes[:n_bends]
-    transform = np.zeros((1 + settings.CURVE_DF, 1 + n_bends))
+    transform = np.zeros((1 + df, 1 + n_bends))
     transform[0] = np.append(1.0, -slopes @ rotation) / np.linalg.norm(columns[:, 0])
     transform[1:, 1:] = mixing @ rotation
     block = ColumnBlock((variable.name,), raw, centres, transform, centred @ transform, np.zeros(0))

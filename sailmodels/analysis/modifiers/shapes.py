@@ -80,21 +80,19 @@ class Twins:
     def __init__(self, rows: AnalysedRows) -> None:
         terms = rows.design.terms
         leading = [leading_columns(rows, term).astype(np.float32) for term in terms]
-        self._starts = np.append(0, np.cumsum([len(columns) for columns in leading]))
-        self._term = np.repeat(np.arange(len(terms)), np.diff(self._starts))
+        self._term = np.repeat(np.arange(len(terms)), [len(columns) for columns in leading])
         self._columns = np.vstack(leading) * np.sqrt(rows.shares).astype(np.float32)
         self._least = max(settings.LEAST_TWIN_CORRELATION, 2 * np.sqrt(np.log(len(terms)) / rows.n_people))
         affordable = rows.max_columns(*settings.PER_TWIN_COLUMN) / (_DEGREE * (1 + len(rows.exposure_block)))
         self._most = int(np.clip(affordable, 1, settings.MOST_TWINS))
 
-    def of(self, indices: range) -> dict[int, list[int]]:
-        found: dict[int, dict[int, None]] = {index: {} for index in indices}
-        correlations = np.abs(self._columns[self._starts[indices.start] : self._starts[indices.stop]] @ self._columns.T)
-        first, second = np.nonzero(correlations > self._least)
+    def of(self, indices: Array) -> dict[int, list[int]]:
+        found: dict[int, dict[int, None]] = {index: {} for index in indices.tolist()}
+        own = np.flatnonzero(np.isin(self._term, indices))
+        correlations = self._columns[own] @ self._columns.T
+        first, second = np.nonzero(np.abs(correlations, out=correlations) > self._least)
         order = np.argsort(-correlations[first, second], kind="stable")
-        for index, twin in zip(
-            self._term[self._starts[indices.start] + first[order]].tolist(), self._term[second[order]].tolist()
-        ):
+        for index, twin in zip(self._term[own[first[order]]].tolist(), self._term[second[order]].tolist()):
             if twin != index and len(found[index]) < self._most:
                 found[index][twin] = None
         return {index: list(twins) for index, twins in found.items()}

@@ -1,5 +1,6 @@
 """The effect within each class of a covariate, raw and shrunk toward the overall one."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -36,14 +37,17 @@ def variable_classes(adjustment: Adjustment, name: str, cuts: Any = None) -> Cla
     return classes_of(name, values[name], is_factor, rows.sampling.count, absent, cuts).named_by(rows.design)
 
 
-def all_subgroups(scale: str, adjustment: Adjustment) -> pd.DataFrame:
-    """Those of every covariate, since they shrink each other; and those of the baseline score."""
+def all_subgroups(scale: str, adjustment: Adjustment, only: Collection[str] | None = None) -> pd.DataFrame:
+    """Those of every covariate and of the baseline score; or those of `only` some, and of the ones that shrink them."""
     rows, names = adjustment.rows, covariates(adjustment.rows.sample)
     if scale != "link" and not (rows.family.link.gives_ratios and scale in rows.family.standardized_scales):
         raise SailError(f"This analysis has no subgroups on the scale {scale!r}.")
-    has_baseline = bool(adjustment.set.labels) and BASELINE not in rows.design.blocks_of_variable
-    classes = [variable_classes(adjustment, name) for name in ([*names, BASELINE] if has_baseline else names)]
-    return subgroup_table(adjustment, classes, scale, len(names))
+    places = np.linspace(0, len(names) - 1, min(len(names), settings.MOST_COVARIATES_IN_PRIOR)).round().astype(int)
+    in_prior = [names[place] for place in places]
+    names += [BASELINE] * (bool(adjustment.set.labels) and BASELINE not in rows.design.blocks_of_variable)
+    others = [name for name in names if name not in in_prior and (only is None or name in only)]
+    classes = [variable_classes(adjustment, name) for name in [*in_prior, *others]]
+    return subgroup_table(adjustment, classes, scale, len(in_prior))
 
 
 def risk_groups(adjustment: Adjustment) -> pd.DataFrame:

@@ -2,11 +2,12 @@
 
 A term's own test has the other clear interactions in its null model, and those of its twins, so that a modifier's
 innocent neighbour is not named. The global test needs neither, since under its null hypothesis nothing modifies.
+Among very many terms, those with large p-values keep that plain test.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,8 +26,9 @@ from sailmodels.inference.score_test import Scores, score_pvalues, scores_of
 
 from .shapes import Shape, Twins, shapes_of
 
-_TERMS_PER_TASK, _VALUES_PER_BATCH = 200, 100_000
+_TERMS_PER_TASK, _VALUES_PER_BATCH = 200, 400_000
 _PLAIN = -1
+_Item = TypeVar("_Item")
 _DEGREE_WEIGHTS = list(settings.TEST_DEGREES.values())
 
 
@@ -44,19 +46,31 @@ class Heterogeneity:
 
 def heterogeneity_tests(adjustment: Adjustment) -> Heterogeneity:
     terms, selected = adjustment.rows.design.terms, adjustment.record.fit.terms
-    n_terms, pvalues = len(terms), np.empty((0, 1 + len(settings.TEST_DEGREES)))
+    n_terms, each, plain = len(terms), np.empty(0), np.empty((0, len(settings.TEST_DEGREES)))
     if n_terms:
-        step = int(np.clip(2 * _VALUES_PER_BATCH // len(adjustment.rows), 4, _TERMS_PER_TASK))
-        tasks = [range(first, min(first + step, n_terms)) for first in range(0, n_terms, step)]
-        pvalues = np.vstack(Runner(adjustment.runner.n_jobs).map(_Tests.run, _Tests(adjustment), tasks, "Testing"))
-    each = np.nan_to_num(pvalues[:, 0], nan=1.0)
+        tests, runner = _Tests(adjustment), Runner(adjustment.runner.n_jobs)
+        step = int(np.clip(_VALUES_PER_BATCH // len(adjustment.rows), 4, _TERMS_PER_TASK))
+        plain = np.vstack(runner.map(_Tests.plain, tests, _batches(list(range(n_terms)), step), "Testing"))
+        each = _over_degrees(plain)
+        twins = Twins(adjustment.rows).of(np.sort(np.argsort(each, kind="stable")[: settings.MOST_RETESTED]))
+        if again := [(index, own) for index, own in twins.items() if own or tests.has_other_interactions(index)]:
+            adjusted = runner.map(_Tests.adjusted, tests, _batches(again, step), "Testing")
+            each[[index for index, _ in again]] = _over_degrees(np.vstack(adjusted))
     table = pd.DataFrame({"term": [term.label for term in terms], "pvalue": each})
     table = table.assign(holm=holm(each), fdr=false_discovery_rates(each), selected=selected["interaction"].to_numpy())
     # Modifiers tend to have main effects, so terms that predict the outcome get half of the weight. A main effect's
     # estimate is independent of its interaction's, which keeps the size (Kooperberg and LeBlanc 2008).
     is_prognostic = selected["main"].to_numpy()
     weights = 1 / max(n_terms, 1) + is_prognostic / max(is_prognostic.sum(), 1)
-    return Heterogeneity(table, cauchy_rule(pvalues[:, 1:], np.outer(weights, _DEGREE_WEIGHTS)))
+    return Heterogeneity(table, cauchy_rule(plain, np.outer(weights, _DEGREE_WEIGHTS)))
+
+
+def _over_degrees(pvalues: Array) -> Array:
+    return np.nan_to_num([cauchy_rule(own, _DEGREE_WEIGHTS) for own in pvalues], nan=1.0)
+
+
+def _batches(items: list[_Item], size: int) -> list[list[_Item]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]
 
 
 class _Tests:
@@ -74,29 +88,31 @@ class _Tests:
         exposure = rows.exposure_block.columns
         known = orthonormal_columns(rows.exposure.expected(adjustment.scores), rows.shares)[0]
         self._exposure_residual = exposure - known @ (known.T @ (exposure * rows.shares[:, None]))
-        self._twins = Twins(rows)
 
     def _with_interactions(self, but: str | None) -> list[Refit]:
         interactions = [block for label, blocks in self._interactions.items() if label != but for block in blocks]
         blocks = [*self._blocks, *interactions]
         return list(Regression(self._rows, blocks).fits(self._plain[0].params)) if interactions else self._plain
 
-    def run(self, indices: range) -> Array:
-        """For each term, its own p-value, and then those of each degree that go into the global test."""
-        rows, terms, twins = self._rows, self._rows.design.terms, self._twins.of(indices)
-        needed = sorted({*indices, *(twin for of_term in twins.values() for twin in of_term)})
+    def has_other_interactions(self, index: int) -> bool:
+        return bool(self._interactions.keys() - {self._rows.design.terms[index].label})
+
+    def plain(self, indices: list[int]) -> Array:
+        """With no interaction in the null model."""
+        shapes = shapes_of(self._rows, [self._rows.design.terms[index] for index in indices])
+        return self._pvalues([_Test(_PLAIN, shape, shape.main_effect) for shape in shapes])
+
+    def adjusted(self, with_twins: list[tuple[int, list[int]]]) -> Array:
+        """With the other clear interactions in the null model, and those of each term's twins."""
+        rows, terms, tests = self._rows, self._rows.design.terms, []
+        needed = sorted({own for index, twins in with_twins for own in (index, *twins)})
         shapes = dict(zip(needed, shapes_of(rows, [terms[index] for index in needed])))
-        plain = self._pvalues([_Test(_PLAIN, shapes[index], shapes[index].main_effect) for index in indices])
-        places, tests, adjusted = [], [], plain.copy()
-        for place, index in enumerate(indices):
-            if twins[index] or self._interactions.keys() - {terms[index].label}:
-                columns = [shapes[twin].tested for twin in twins[index]]
-                products = [_products(twin, rows.exposure_block.columns) for twin in columns]
-                null = index if terms[index].label in self._interactions else None
-                tests.append(_Test(null, shapes[index], np.hstack([shapes[index].main_effect, *columns, *products])))
-                places.append(place)
-        adjusted[places] = self._pvalues(tests)
-        return np.column_stack([[cauchy_rule(pvalues, _DEGREE_WEIGHTS) for pvalues in adjusted], plain])
+        for index, twins in with_twins:
+            columns = [shapes[twin].tested for twin in twins]
+            products = [_products(twin, rows.exposure_block.columns) for twin in columns]
+            null = index if terms[index].label in self._interactions else None
+            tests.append(_Test(null, shapes[index], np.hstack([shapes[index].main_effect, *columns, *products])))
+        return self._pvalues(tests)
 
     def _pvalues(self, tests: list[_Test]) -> Array:
         """(tests, degrees). Those with one null model and as many columns are made together."""
@@ -111,7 +127,7 @@ class _Tests:
             degrees = [min(degree, width) if is_nested else width for degree in settings.TEST_DEGREES]
             widths, of_degree = np.unique(np.multiply(degrees, len(rows.exposure_block)), return_inverse=True)
             step = max(_VALUES_PER_BATCH // (len(rows) * (n_nuisance + widths[-1])), 1)
-            for batch in (places[first : first + step] for first in range(0, len(places), step)):
+            for batch in _batches(places, step):
                 checkpoint()
                 scores = self._scores(fits, [tests[place] for place in batch])
                 pvalues[batch] = score_pvalues(rows.sampling, scores, widths.tolist())[of_degree].T

@@ -65,7 +65,8 @@ def plot_banded_main(analysis: Analysis, term: str, alpha: float, ax: Axes) -> N
     shown, look = dict(zip(("estimate", "ci_lower", "ci_upper"), for_readers(fit, bounds[:, None]))), style(0)
     draw_curve(ax, along, at, shown["estimate"][0], **look)
     _draw_band(ax, along, at, shown["ci_lower"][0], shown["ci_upper"][0], 0.0, look["color"])
-    canvas.frame_the_informative(ax, shown, density(along, at), fit.family.link.gives_ratios)
+    if canvas.is_continuous(along, at):
+        canvas.frame_the_informative(ax, shown, density(along, at), fit.family.link.gives_ratios)
     ax.set_title(title_of(fit.design, in_prose(fit.design, term), fit.term(term)[1]), loc="left")
     link_axis(ax, fit)
     finish_x_axis(ax, fit.design, along, at)

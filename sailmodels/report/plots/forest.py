@@ -16,6 +16,7 @@ from sailmodels.report.text.favours import Sides, arm_names, favoured_sides
 from sailmodels.report.text.measures import absolute_units
 from sailmodels.report.text.naming import exposure_name, level_of, outcome_name, shown_value
 from sailmodels.report.text.rounding import fixed, interval, pvalue
+from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from .canvas import GREY, contrast_style, new_figure, text, texts_apart
 from .fonts import use_fallback_fonts
@@ -37,9 +38,12 @@ class _Line(NamedTuple):
 
 def plot_forest(analysis: Analysis, by: Any, scale: str | None, better: str | None) -> Figure:
     scale = questions.subgroup_scale(analysis, scale)
-    table, overall = questions.subgroups(analysis, by, scale), questions.overall(analysis, scale)
-    names, measure, contrasts = list(dict.fromkeys(table["term"])), overall["measure"].iloc[0], analysis.usual.contrasts
-    shown, is_ratio = names if by is not None else _those_that_fit(analysis, table), measure.endswith("ratio")
+    names = analysis.design.variables_of(range(FIRST_TERM, len(analysis.design.blocks)))
+    table = questions.subgroups(analysis, _likeliest(analysis, names) if by is None else by, scale)
+    overall = questions.overall(analysis, scale)
+    measure, contrasts = overall["measure"].iloc[0], analysis.usual.contrasts
+    shown = _those_that_fit(analysis, table) if by is None else list(dict.fromkeys(table["term"]))
+    is_ratio = measure.endswith("ratio")
     times, unit = (1, "") if is_ratio else absolute_units(analysis)
     counts, short = _Counts(analysis), texts_apart(contrasts, 44) if len(contrasts) > 1 else [""]
 
@@ -73,8 +77,8 @@ def plot_forest(analysis: Analysis, by: Any, scale: str | None, better: str | No
     ]
     compared = f" ({shown_value(analysis, contrasts[0])})" if len(contrasts) == 1 else ""
     title = f"Effect of {exposure_name(analysis)}{compared} on {outcome_name(analysis.design)}"
-    if len(shown) < len(names):
-        title += f": {len(shown)} of {len(names):,} covariates, chosen for their small P"
+    if by is None and len(shown) < (n_covariates := len(set(names) - set(analysis.fit.identifiers))):
+        title += f": {len(shown)} of {n_covariates:,} covariates, chosen for their small P"
     sides = favoured_sides(analysis, better)
     figure, ax = _lay_out(title, header, lines, len(overall), 0.9 if sides else 0.55)
     _draw(ax, lines, len(overall), is_ratio)
@@ -111,7 +115,10 @@ class _Counts:
 
     def overall(self, contrast: int) -> list[str]:
         analysis, signs = self._analysis, self._analysis.usual.signs[contrast]
-        totals = analysis.description.totals.reindex(columns=["events", "people"], fill_value=0).to_numpy()
+        totals = analysis.description.totals.reindex(columns=["events", "people", "rows"], fill_value=0)
+        if analysis.family.has_risks:  # As in the subgroups, each of a person's rows can have the event.
+            totals["people"] = totals[["people", "rows"]].max(axis=1)
+        totals = totals[["events", "people"]].to_numpy()
         if len(analysis.exposure.arm_values) <= 2 and not self._is_by_arm:
             return ["", self._cell(*totals[0])]
         arms = totals[[1 + signs.argmax(), 1 + signs.argmin()]]
@@ -129,6 +136,13 @@ def _label_sides(ax: Axes, sides: Sides, null: float) -> None:
     ax.annotate(f"← Favours {lower}", (null, 0), (-5, -43), ha="right", **look)
     ax.annotate(f"Favours {higher} →", (null, 0), (5, -43), ha="left", **look)
     ax.annotate(text(sides.condition, 100, 1), (null, 0), (0, -56), ha="center", color=GREY, **look)
+
+
+def _likeliest(analysis: Analysis, names: list[str]) -> list[str]:
+    """As many modifiers as a page could hold, since each takes at least three lines."""
+    known = set(names)
+    leading = set([name for name in analysis.leading_variables if name in known][: _MOST_LINES // 3])
+    return [name for name in names if name in leading]
 
 
 def _those_that_fit(analysis: Analysis, table: pd.DataFrame) -> list[str]:

@@ -11,7 +11,8 @@ from .document import Document, Table, digits
 
 _MOST_MARKERS = 10
 _GENOME_WIDE = 5e-8
-_INFLATED, _FEWEST_FOR_INFLATION = 1.1, 1000
+_HARMLESS_INFLATION = 1.05
+_INFLATION_SD = 2.33  # Of the median of p independent χ² over its expectation, times √p.
 
 
 def threshold(scan: Scan) -> float:
@@ -45,8 +46,9 @@ def _findings(scan: Scan) -> list[str]:
 
 
 def cautions(scan: Scan) -> list[str]:
-    inflated = [f"{test} ({value:.2f})" for test, value in scan.inflation.items() if value > _INFLATED]
-    if not inflated or len(scan.table) < _FEWEST_FOR_INFLATION:
+    most = _HARMLESS_INFLATION + 3 * _INFLATION_SD / max(scan.table["marginal_pvalue"].count(), 1) ** 0.5
+    inflated = [f"{test} ({value:.2f})" for test, value in scan.inflation.items() if value > most]
+    if not inflated:
         return []
     return [
         f"Warning: the test statistics are inflated: {in_words(inflated)}. Many small effects would do that, but so "

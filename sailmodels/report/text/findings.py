@@ -94,10 +94,12 @@ def _bend(analysis: Analysis, tests: Mapping[str, float], scale: str) -> list[st
         f"{'5th' if dose < median else '95th'} percentile)"
         for (_, (estimate, limits), unit), dose in zip(shown, rows["dose"])
     ]
+    is_line = analysis.design.exposure.width == 1
     return [
         f"The curve of {outcome_name(analysis.design)} on {dose_name(analysis)} bends ({p_equals(tests['nonlinear'])} "
         "against a straight line), so no one contrast sums it up.",
         f"Against the median of {show(median, 3)}, the {shown[0].measure} was {in_words(values)}.",
+        *["The next contrast comes from a straight line, so it gives only an average slope."] * is_line,
     ]
 
 
@@ -144,7 +146,7 @@ def adjusted_names(analysis: Analysis) -> list[str]:
     if analysis.record.follows_protocol:
         terms = [*design.adjusters, *(design.terms[index] for index in design.adjusted)]
     names = dict.fromkeys(name for term in terms for name in term.variables if name in design.blocks_of_variable)
-    return [named(design, name) for name in names]
+    return [named(design, name) for name in names if not design.is_constant_in_strata(name)]
 
 
 def _adjusted_for(analysis: Analysis, n_estimates: int, scale: str | None) -> str:

@@ -5,6 +5,7 @@ from sailmodels.compiled.addresses import call_at
 from sailmodels.compiled.compiling import kernel
 from sailmodels.compiled.vectors import (
     add_rows,
+    add_up,
     clear,
     dot_rows,
     multiply,
@@ -12,7 +13,7 @@ from sailmodels.compiled.vectors import (
 )
 
 from .coded import CORRELATE, DECODE, MOVE
-from .structures import ABSENT, Blocks, Curvature, Data, Scratch
+from .structures import ABSENT, FIRST_TERM, Blocks, Curvature, Data, Scratch
 
 
 @kernel
@@ -96,6 +97,11 @@ def prepare_hessian(data: Data, blocks: Blocks, j: int, high: int, curvature: Cu
                 dot_rows(data.columns, blocks.column[j], count, crossed if level else weighted, sums, level * width)
             for b in range(a + 1):
                 sums[b] *= data.scale[at + a] * data.scale[at + b]
+            if len(curvature.means) and j >= FIRST_TERM:
+                total = add_up(curvature.weight)
+                curvature.means[at + a] = data.scale[at + a] * add_up(weighted) / total
+                for b in range(a + 1):
+                    sums[b] -= total * curvature.means[at + a] * curvature.means[at + b]
         for b in range(a + 1):
             curvature.hessians[base + a * stride + b] = curvature.hessians[base + b * stride + a] = sums[b]
     curvature.ready[j] = max(curvature.ready[j], high)

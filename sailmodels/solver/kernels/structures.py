@@ -90,6 +90,7 @@ class Curvature(NamedTuple):
     hessians: Array  # flat
     start: Array  # (B,) first position in `hessians`
     ready: Array  # (B,) how many levels of the block's Hessian are computed
+    means: Array  # (D,) of the terms' columns, whose Hessians are then about these; or empty. See `sweep`.
 
 
 class Anchor(NamedTuple):
@@ -200,6 +201,8 @@ CONTROL = np.dtype(
         ("is_begun", "i8"),
         ("has_products", "i8"),  # Cache.products is that of the present residual
         ("n_absent", "i8"),  # working blocks that are not at hand
+        ("residual_sum", "f8"),  # within a sweep, where `Curvature.means` are in use
+        ("weight_sum", "f8"),
         # The anchor.
         ("is_anchored", "i8"),
         ("anchor_loss", "f8"),

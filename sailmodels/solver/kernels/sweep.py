@@ -1,13 +1,18 @@
-"""One pass of block descent over the working set, on the quadratic model of the loss."""
+"""One pass of block descent over the working set, on the quadratic model of the loss.
+
+Uncentred columns are nearly parallel to the intercept, which would make the descent crawl. So their steps are the
+best ones once the intercept has followed, and it follows after the last term, as glmnet's does for sparse columns
+(Friedman et al. 2010).
+"""
 
 from sailmodels.compiled.compiling import kernel, spliced
-from sailmodels.compiled.vectors import add_multiple, clear, dot, norm
+from sailmodels.compiled.vectors import add_multiple, add_up, clear, dot, norm
 
 from .heredity import derive_tau, has_gamma, pull_back, tau_per_beta
 from .penalties import local_threshold, violation
 from .products import correlate, move, prepare_hessian
 from .steps import best_rescaling, minimise_group
-from .structures import EXPOSURE, FIRST_TERM, STRONG, Blocks, Data, State
+from .structures import ADJUSTERS, EXPOSURE, FIRST_TERM, STRONG, Blocks, Data, State
 
 # A zero group stays zero while its violation is below this share of the tolerance.
 _ENTRY_SHARE = 0.01
@@ -16,9 +21,16 @@ _ENTRY_SHARE = 0.01
 @spliced
 def sweep(data: Data, blocks: Blocks, state: State) -> float:
     """Minimise over each working group in turn. Return the largest violation met on the way."""
-    worst, coupled = 0.0, False
+    worst, coupled, has_means = 0.0, False, len(state.curvature.means) > 0
+    if has_means:
+        state.control.residual_sum, state.control.weight_sum = (
+            add_up(state.fit.residual),
+            add_up(state.curvature.weight),
+        )
     for position in range(state.control.n_blocks):
         j = state.working.blocks[position]
+        if has_means and j == EXPOSURE:
+            _step_block(data, blocks, state, ADJUSTERS, False)
         is_coupled_exposure = coupled and j == EXPOSURE and blocks.size[EXPOSURE] > 0
         if is_coupled_exposure:
             worst = max(worst, _step_exposure(data, blocks, state))
@@ -40,6 +52,11 @@ def _step_block(data: Data, blocks: Blocks, state: State, j: int, only_rescale: 
     correlate(data, blocks, j, low, high, fit.residual, scratch)
     for a in range(high * width):
         scratch.before[a] = point[at + a]
+    means, has_means = state.curvature.means, len(state.curvature.means) > 0 and j >= FIRST_TERM
+    if has_means:
+        prepare_hessian(data, blocks, j, high, state.curvature, scratch)
+        for a in range(low * width, high * width):
+            gradient[a] -= means[at + a] * control.residual_sum
 
     worst, moved = 0.0, False
     for part in range(low, 0 if only_rescale else min(high, 2)):
@@ -77,6 +94,8 @@ def _step_block(data: Data, blocks: Blocks, state: State, j: int, only_rescale: 
     for k in range(low, high if moved else low):
         for a in range(width):
             scratch.change[a] = point[at + k * width + a] - scratch.before[k * width + a]
+            if has_means:
+                control.residual_sum -= control.weight_sum * means[at + k * width + a] * scratch.change[a]
         if norm(scratch.change, 0, width) > 0:
             move(data, blocks, j, k, state.curvature.weight, fit.eta, fit.residual, scratch)
     return worst
