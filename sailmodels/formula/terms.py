@@ -31,12 +31,10 @@ class Factor:
 
     def evaluate(self, values: Values, names: Names) -> Array:
         """The columns, (n, m)."""
-        value = (
-            values[self.expression.columns[0]]
-            if isinstance(self.basis, Spline) and self.expression.calls_on_a_column
-            else None
-        )
-        if not (isinstance(value, np.ndarray) and np.isfinite(value).all()):  # Else there is nothing to interpret.
+        # A column of finite numbers needs no interpreter.
+        is_direct = self.expression.calls_on_a_column if isinstance(self.basis, Spline) else self.expression.is_column
+        value = values[self.expression.columns[0]] if is_direct and not isinstance(self.basis, Coding) else None
+        if not (isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isfinite(value).all()):
             value = _evaluate(self.expression, values, names, self.state)
         if not isinstance(self.basis, Coding):
             value = as_numbers(value, self.expression.columns[0])

@@ -15,7 +15,7 @@ from .columns import ALL, Columns, row_chunks, runs
 from .raw_matrix import RawMatrix
 
 _SPARE_ROOM = 1.5
-_FLOAT32_ERROR = 4 * float(np.finfo(np.float32).eps)
+_UNIT_ROUNDOFF = float(np.finfo(np.float32).eps) / 2
 
 
 class CompactColumns(Columns):
@@ -71,16 +71,16 @@ class CompactColumns(Columns):
         is_rough = as_bounds and self._raw.array.dtype == np.int8 and bool(self._is_alone[~is_stored].all())
         raw = self._raw.products(vectors, dtype=np.float32 if is_rough else np.float64)[:, self._source]
         products = np.asarray((raw - np.outer(vectors.sum(axis=1), self._centres)) @ self._transform)
-        if is_rough:  # Rounding errors add up as a random walk does (Higham and Mary 2019).
-            errors = _FLOAT32_ERROR * np.sqrt(self.n_rows) * np.linalg.norm(vectors, axis=1)
-            products += np.copysign(np.outer(errors, self._raw_sizes * self._factor), products)
+        if is_rough:  # The error of v′x is about √n·u·‖v‖·‖x‖ at most (Higham and Mary 2019).
+            errors = _UNIT_ROUNDOFF * np.sqrt(self.n_rows) * np.linalg.norm(vectors, axis=1)
+            products += np.copysign(np.outer(errors, self._raw_norms * self._factor), products)
         products[:, is_stored] = vectors @ self._stored.T
         return products
 
     @cached_property
-    def _raw_sizes(self) -> Array:
-        """Each column's root mean square before centring."""
-        return np.asarray(np.sqrt(self._raw.products(np.ones((1, self.n_rows)), True)[0, self._source] / self.n_rows))
+    def _raw_norms(self) -> Array:
+        """Each column's length before centring."""
+        return np.asarray(np.sqrt(self._raw.products(np.ones((1, self.n_rows)), True)[0, self._source]))
 
     def for_kernels(self, blocks: Blocks, scale: Array) -> Data:
         """With only the stored columns at hand, and a spare row after them."""

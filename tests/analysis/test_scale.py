@@ -36,8 +36,15 @@ def test_retesting_only_the_leading_terms_still_clears_a_twin(wide, monkeypatch)
 
 @pytest.mark.parametrize(
     ("outcome", "family"),
-    [("y", "gaussian"), ("case", "binomial"), ("count", "poisson"), ("count", "negbin"), ("cost", "gamma")]
-    + [("grade", "ordinal"), ("Surv(time, event)", "cox")],
+    [
+        ("y", "gaussian"),
+        ("case", "binomial"),
+        ("count", "poisson"),
+        ("count", "negbin"),
+        ("cost", "gamma"),
+        ("grade", "ordinal"),
+        ("Surv(time, event)", "cox"),
+    ],
 )
 def test_the_tolerance_is_within_reach_of_tall_data(outcome, family):
     data = study(120_000)

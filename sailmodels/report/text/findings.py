@@ -94,7 +94,7 @@ def _bend(analysis: Analysis, tests: Mapping[str, float], scale: str) -> list[st
         f"{'5th' if dose < median else '95th'} percentile)"
         for (_, (estimate, limits), unit), dose in zip(shown, rows["dose"])
     ]
-    is_line = analysis.design.exposure.width == 1
+    is_line = analysis.design.exposure.label in analysis.design.exposure.variables
     return [
         f"The curve of {outcome_name(analysis.design)} on {dose_name(analysis)} bends ({p_equals(tests['nonlinear'])} "
         "against a straight line), so no one contrast sums it up.",
