@@ -43,6 +43,7 @@ _COLUMNS = [
     "heterogeneity_pvalue",
     "error",
 ]
+_MOST_TASKS = 50  # Each carries the whole table to a worker.
 _FURTHER_COLUMNS = ["contrast", "measure", "events", "warnings"]
 
 
@@ -71,6 +72,10 @@ class _Plan:
             formula, self.data, context=self.context, **{name: options[name] for name in options.keys() & of_model}
         )
         return model.analyze(**{name: options[name] for name in options.keys() & _OF_ANALYSIS})
+
+
+def _rows_of_each(plan: _Plan, pairs: list[tuple[str, str]]) -> list[list[dict[Any, Any]]]:
+    return [_rows_of(plan, pair) for pair in pairs]
 
 
 def _rows_of(plan: _Plan, pair: tuple[str, str]) -> list[dict[Any, Any]]:
@@ -220,7 +225,10 @@ def screen(
         per,
     )
     pairs = list(itertools.product(outcome_names, exposure_names))
-    found = Runner(n_jobs, progress).map(_rows_of, plan, pairs, "Screening", prefer="processes")
+    step = -(-len(pairs) // _MOST_TASKS)
+    batches = [pairs[first : first + step] for first in range(0, len(pairs), step)]
+    done = Runner(n_jobs, progress).map(_rows_of_each, plan, batches, "Screening", prefer="processes")
+    found = list(itertools.chain(*done))
     rows = pd.DataFrame([row for of_pair in found for row in of_pair], columns=[*_COLUMNS, *_FURTHER_COLUMNS, *PRINTED])
     is_tested = rows["pvalue"].notna()
     rows.loc[is_tested, "fdr"] = false_discovery_rates(rows.loc[is_tested, "pvalue"].to_numpy(float))

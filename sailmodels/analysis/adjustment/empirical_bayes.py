@@ -104,10 +104,10 @@ class _Posterior:
         here, fixed = fit.derivatives, fit.x[:, :n_fixed]
         widths = np.array([candidate.columns.shape[1] for candidate in listed])
         self._starts, self._block = np.append(0, np.cumsum(widths)), np.repeat(np.arange(len(widths)), widths)
-        columns = np.hstack([candidate.columns for candidate in listed])
+        columns = np.vstack([candidate.columns.T for candidate in listed]).T  # Narrow blocks copy faster so.
         fixed_bread = inverse(fit.information[:n_fixed, :n_fixed] + np.diag(fit.ridge[:n_fixed]))
         slopes = fixed_bread @ (here.hessian_times(fixed).T @ columns)
-        columns -= fixed @ slopes
+        columns -= (slopes.T @ fixed.T).T
         information = here.information(columns) + (slopes.T * fit.ridge[:n_fixed]) @ slopes
         current = np.append(fit.params[n_fixed:], np.zeros(columns.shape[1] + n_fixed - len(fit.params)))
         self._score = here.residual @ columns + slopes.T @ (fit.ridge * fit.params)[:n_fixed] + information @ current

@@ -64,7 +64,9 @@ def fit_shrunk_model(
 
 def _columns(rows: AnalysedRows, optional: OptionalTerm) -> Array:
     columns = rows.block(optional.term).columns
-    return np.hstack([columns * e[:, None] for e in rows.exposure_block.columns.T]) if optional.interacts else columns
+    if not optional.interacts:
+        return columns
+    return np.asarray(rows.exposure_block.columns.T[:, None] * columns.T).reshape(-1, len(columns)).T
 
 
 def _refit(fixed: Refit, blocks: list[Array], priors: list[Prior], last: Refit) -> Refit:
