@@ -156,7 +156,7 @@ def designed(n=360, seed=0):
     data["cost"] = random.gamma(4, np.exp(data["y"])) * (random.random(n) < 0.9)
     data["grade"], data["status"] = (
         np.digitize(data["y"], [-1, 0, 1]),
-        data["event"] * random.choice([1, 2], n, p=[0.85, 0.15]),
+        np.where(data["event"] == 1, 1, random.choice([0, 2], n, p=[0.25, 0.75])),
     )
     return data[data.groupby("set")["case"].transform("nunique") == 2].reset_index(drop=True)
 

@@ -111,6 +111,7 @@ DOSE_SDS, DOSE_SD_OF_FIRST_FIT = np.geomspace(2, 200, 12), 20.0
 BELIEF_IN_LINE = 0.4  # With less, a straight line is estimated less well; with more, a faint threshold is.
 TESTED_BENDS = (1, 2, 4)  # As many as a restricted cubic spline of three, four and six knots has.
 DOSE_CATEGORIES = 4
+BEND_AGAINST_A_LINE = 1e-4  # A slope was asked of a straight line. Chance bends must not fill a screen with warnings.
 MOST_DOSE_CURVES, MOST_SAVED_DOSE_CURVES = 8, 20  # Of one column; and the columns whose curves are saved.
 
 # Subgroups

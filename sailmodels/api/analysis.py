@@ -1,5 +1,6 @@
 """The public face of an analysis."""
 
+import sys
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -38,6 +39,12 @@ if TYPE_CHECKING:
 
 
 By = str | list[str] | Mapping[str, Any] | None
+
+
+def _hide_from_maketables() -> None:
+    """It takes whatever has `params`, `bse` and `pvalues` for statsmodels' own, and then ignores our fuller table."""
+    if sys._getframe(2).f_globals.get("__name__", "").startswith("maketables."):
+        raise AttributeError("bse")
 
 
 class SailAnalysis:
@@ -113,6 +120,7 @@ class SailAnalysis:
     def bse(self) -> pd.Series:
         """The standard errors of `params`."""
         names, intervals = questions.coefficients(self._record)
+        _hide_from_maketables()
         return pd.Series(intervals.se, names, copy=True)
 
     @property

@@ -95,7 +95,8 @@ def check_solutions(stored: Mapping[str, Any], design: Design) -> None:
     require(stored["sizes"].shape == (count, len(design.effects)), "sizes")
     require(stored["options"].heredity in HEREDITIES and stored["options"].penalty in PENALTIES, "options")
     per_term = range(index.n_levels) if stored["options"].heredity != "none" else [0]
-    require(stored["gamma"].shape in [(count, index.n_terms * k) for k in per_term], "interactions")
+    shape = stored["gamma"].shape
+    require(shape in [(count, index.n_terms * k) for k in per_term], "interactions")
 
 
 def check_stored_effects(fit: Fit) -> None:

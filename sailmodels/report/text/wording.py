@@ -23,7 +23,7 @@ def outcome_label(design: Design) -> str:
 def describe_outcome(fit: Fit) -> str:
     design, events = fit.design, fit.statistics.n_events
     text = outcome_label(design)
-    if design.event is not None and show(design.event) != "True":
+    if design.event is not None:
         text += f"; the event is {named(design, design.roles['outcome'].label)} = {show(design.event)}"
     if design.family.has_ordered_levels:
         text += f": {' < '.join(map(show, abridged(design.outcome_coding.levels or [])))}"
