@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 import pytest
-import svy
 from scipy import stats
 from support import OUTCOMES, designed, effect_row
 
@@ -13,6 +12,7 @@ from sailmodels import sail
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 @pytest.mark.parametrize("subset", [None, "keep"])
 def test_errors_equal_svys(family, subset):
+    svy = pytest.importorskip("svy", reason="svy needs NumPy 2, so scripts/test-oldest lacks it")
     data = designed(600)
     data["keep"] = (data["x4"] > -0.5) & ((data["region"] > 1) | (data["psu"] > 0))  # Two units lose every row.
     design = {"weights": "w", "cluster": "psu", "survey_strata": "region", "subset": subset}
