@@ -39,7 +39,7 @@ class Spline:
         curve = BSpline.construct_fast(self.knots, self.coefficients, self.degree)
         low, high = self.knots[0], self.knots[-1]
         if self.is_polynomial or derivative or not len(x):
-            return curve(x, derivative)
+            return _derivative(curve, x, derivative)
         if low <= x.min() <= x.max() <= high:
             return self._by_pieces(curve, x) if self.degree <= 3 and len(x) >= _MANY_POINTS else curve(x)
         inside = np.clip(x, low, high)
@@ -47,7 +47,7 @@ class Spline:
 
     def _by_pieces(self, curve: BSpline, x: Array) -> Array:
         breaks = np.unique(self.knots)[:-1]
-        powers = np.stack([curve(breaks, k) / math.factorial(k) for k in range(4)], axis=2)
+        powers = np.stack([_derivative(curve, breaks, k) / math.factorial(k) for k in range(4)], axis=2)
         columns = np.empty((powers.shape[1], len(x)))
         cubic_pieces(np.require(x, float, ["C", "W"]), breaks, powers, columns)
         return columns.T
@@ -203,3 +203,8 @@ def _all_but_first(count: int) -> Array:
 @cache
 def _quadrature(count: int) -> tuple[Array, Array]:
     return np.polynomial.legendre.leggauss(count)
+
+
+def _derivative(curve: BSpline, x: Array, order: int) -> Array:
+    """Asked for an order above the degree, SciPy 1.12 corrupts its memory."""
+    return np.asarray(curve(x, order)) if order <= curve.k else np.zeros((len(x), *curve.c.shape[1:]))
