@@ -1,14 +1,14 @@
 """The penalty, and where it puts each coefficient in the solver's point."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.solver.kernels.structures import NONE
 
-from .columns import Columns
-from .kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM, HEREDITIES, PENALTIES, Blocks
+from .columns import Columns, runs
+from .kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM, HEREDITIES, LASSO, NONE, PENALTIES, Blocks
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,28 @@ class Layout:
             weight=weight,
             anchor=penalty.anchor[column],
         )
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether Q has just one minimum."""
+        blocks, n_blocks = self.blocks, len(self.blocks.width)
+        has_products = (blocks.heredity != NONE) & (blocks.size[n_blocks:] > 0)
+        return blocks.penalty == LASSO and not has_products.any()
+
+    @cached_property
+    def group_of_position(self) -> Array:
+        """A τ that follows from γ, or an excluded θ, is given to the adjusters' group, which has no penalty."""
+        positions, owner = runs(self.blocks.start, self.blocks.size)
+        groups = np.full(self.size, ADJUSTERS)
+        groups[positions] = owner
+        return groups
+
+    @cached_property
+    def penalty_kinds(self) -> Array:
+        """Of each group. MCP and SCAD apply to θ and to a free τ."""
+        blocks = self.blocks
+        is_term = np.arange(len(blocks.width)) >= FIRST_TERM
+        return np.where(np.concatenate([is_term, blocks.heredity == NONE]), blocks.penalty, LASSO)
 
     def norms(self, point: Array) -> tuple[Array, Array]:
         """‖θ‖ and ‖τ‖ of each block."""

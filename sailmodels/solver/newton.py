@@ -7,7 +7,7 @@ from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
 
 from .columns import row_chunks, runs
-from .kernels.structures import EXPOSURE, FIRST_TERM, LASSO, MCP, NONE, STRONG, Data, State
+from .kernels.structures import EXPOSURE, LASSO, MCP, NONE, STRONG, Data, State
 from .layout import Layout
 from .loss import Loss
 from .moments import hessian_of
@@ -139,9 +139,7 @@ def _penalty_derivatives(layout: Layout, groups: Array, norms: Array, lam: float
     threshold, flat = lam * blocks.weight[groups], np.zeros(len(groups))
     if blocks.penalty == LASSO:
         return threshold, flat
-    is_concave = (groups >= FIRST_TERM) & (
-        (groups < len(blocks.width)) | (blocks.heredity[groups % len(blocks.width)] == NONE)
-    )
+    is_concave = layout.penalty_kinds[groups] != LASSO
     run = blocks.concavity if blocks.penalty == MCP else blocks.concavity - 1
     slope = np.where(is_concave, np.clip((blocks.concavity * threshold - norms) / run, 0, threshold), threshold)
     return slope, np.where((slope > 0) & (slope < threshold), -1 / run, flat)

@@ -36,6 +36,10 @@ class Path:
         index = int(np.searchsorted(-self.lambdas, -lam * (1 - 1e-12), side="right")) - 1
         return (self.lambdas[index], self.point(index)) if index >= 0 else None
 
+    def take(self, rows: Array) -> "Path":
+        columns = {field.name: getattr(self, field.name)[rows] for field in fields(Path)[:-1]}
+        return Path(**columns, stop_reason=self.stop_reason)
+
     @staticmethod
     def joined(pieces: list["Path"], stop_reason: str) -> "Path":
         columns = {}

@@ -11,6 +11,7 @@ from sailmodels.compiled.addresses import address_of
 from sailmodels.solver.kernels.anchoring import move_anchor
 
 from .kernels import structures
+from .kernels.escape import escape
 from .kernels.structures import INFINITE_LAMBDA, PAUSED, Problem, Records, State
 from .kernels.trace import trace
 from .layout import Layout, Penalty
@@ -27,6 +28,7 @@ _STOP_REASONS = {
     structures.NO_GAIN: "the gain in deviance explained fell below 1e-5",
     structures.TOO_MANY_TERMS: "the next lambda would exceed max_terms",
     structures.SEPARATED: SEPARATION,
+    structures.NO_LOWER: "another solution is lower",
 }
 _NEWTON_STEP_LENGTHS = 12
 _NULL_TOL = 1e-6
@@ -41,9 +43,17 @@ class PathSolver:
     """Solves one penalised problem at lambda after lambda, each from the solution before.
 
     It begins at the fit of the unpenalised part, which gives `lambda_max`, or at `start`, a λ and its solution.
+    Without `escapes` it stays in the minimum that it begins in.
     """
 
-    def __init__(self, loss: Loss, penalty: Penalty, max_sweeps: int, start: tuple[float, Array] | None = None) -> None:
+    def __init__(
+        self,
+        loss: Loss,
+        penalty: Penalty,
+        max_sweeps: int,
+        start: tuple[float, Array] | None = None,
+        escapes: bool = True,
+    ) -> None:
         self.loss = loss
         self.on_progress: Callable[[int], object] = lambda n_solved: None
         self.layout = Layout(loss.matrix, penalty)
@@ -57,8 +67,7 @@ class PathSolver:
         control["hessian_cost"] = _LEAST_HESSIAN_COST + loss.matrix.n_expanded / _COLUMNS_PER_PASS
         control["loss_kernel"] = address_of(type(loss.family).loss_kernel, self._response, *[np.empty(0)] * 4)
         if loss.hessian is not None:
-            bundles = self._data, self._response, self.layout.blocks, self._state
-            control["anchor_kernel"] = address_of(move_anchor, *bundles, references=[*map(type, bundles)])
+            control["anchor_kernel"] = self._address_of(move_anchor)
         self._refreshed = (np.nan, 0)  # The λ that last wanted a new Hessian, and how many times.
         self.lambda_max, self._always_separated = np.inf, False
         if start is None:
@@ -75,6 +84,13 @@ class PathSolver:
         self._reached = self.lambda_max if start is None else start[0]
         control["max_sweeps"] = max_sweeps
         control["lam"] = control["last_lam"] = 0.0
+        if escapes and not self.layout.is_convex:
+            control["escape_kernel"] = self._address_of(escape)
+            control["escaped_at"] = np.inf
+
+    def _address_of(self, kernel: Callable[..., int]) -> int:
+        bundles = self._data, self._response, self.layout.blocks, self._state
+        return address_of(kernel, *bundles, references=[*map(type, bundles)])
 
     def _new_state(self, intercept: float) -> State:
         return new_state(self._data, self._response, self.layout, intercept, self._has_means)
@@ -144,8 +160,32 @@ class PathSolver:
     def follow(self, lambdas: Array, tol: float, max_terms: int | None = None, ends_early: bool = False) -> Path:
         """Solve at each of some decreasing lambdas, until a rule ends the path."""
         self._approach(lambdas[0])
-        status, records, positions, values = self._solve(np.array(lambdas, float), tol, max_terms, ends_early)
-        count, self._reached = int(self._state.control["index"]), lambdas[-1]
+        self._reached = lambdas[-1]
+        return self._path(lambdas, tol, *self._solve(lambdas, tol, max_terms, ends_early))
+
+    @property
+    def point(self) -> Array:
+        return self._state.fit.point.copy()
+
+    @property
+    def objective(self) -> float:
+        """Q of the last solution."""
+        return float(self._state.control["objective"])
+
+    def restart(self, lam: float, point: Array) -> None:
+        """Begin a new path near some λ, from a point."""
+        self._jump_to(point)
+        control, self._reached = self._state.control, lam
+        control["lam"], control["last_lam"], control["escaped_at"] = 0.0, 0.0, np.inf
+
+    def undercut(self, point: Array, lambdas: Array, ceiling: Array, tol: float, max_terms: int | None) -> Path:
+        """Follow the minimum of some point along lambdas that rise or fall, for as long as Q stays below a ceiling."""
+        self.restart(lambdas[0], point)
+        self._state.control["lam"] = lambdas[0]  # This is no path's first λ, so max_terms holds for it.
+        return self._path(lambdas, tol, *self._solve(lambdas, tol, max_terms, False, ceiling))
+
+    def _path(self, lambdas: Array, tol: float, status: int, records: Records, positions: Array, values: Array) -> Path:
+        count = int(self._state.control["index"])
         separated = records.separated[:count] | self._always_separated
         converged = records.violation[:count] <= tol
         if count and lambdas[count - 1] == 0 and self._is_diverging():
@@ -172,12 +212,13 @@ class PathSolver:
             self._state.control["lam"] = 0.0  # What follows is the start of a path.
 
     def _solve(
-        self, lambdas: Array, tol: float, max_terms: int | None, ends_early: bool
+        self, lambdas: Array, tol: float, max_terms: int | None, ends_early: bool, ceiling: Array | None = None
     ) -> tuple[int, Records, Array, Array]:
         control = self._state.control
         control["index"], control["tol"], control["ends_early"] = 0, tol, ends_early
         control["max_terms"] = len(self.layout.blocks.width) if max_terms is None else max_terms
-        records = new_records(len(lambdas), self.layout.size)
+        lambdas = np.array(lambdas, float)
+        records = new_records(np.full(len(lambdas), np.inf) if ceiling is None else ceiling, self.layout.size)
         positions, values = [], []
         status = PAUSED
         while status not in _STOP_REASONS:

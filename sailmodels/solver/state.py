@@ -7,6 +7,7 @@ from sailmodels.families.gaussian import GAUSSIAN
 from sailmodels.families.response import Response
 
 from .kernels.extrapolation import DEPTH
+from .kernels.leaps import N_RATIOS
 from .kernels.structures import (
     CONTROL,
     EXPOSURE,
@@ -15,6 +16,7 @@ from .kernels.structures import (
     Data,
     History,
     Iterate,
+    Leap,
     Records,
     Scratch,
     State,
@@ -87,14 +89,35 @@ def new_state(data: Data, response: Response, layout: Layout, intercept: float, 
         steps=np.empty((DEPTH, size)),
         products=np.empty((DEPTH, DEPTH)),
     )
-    return State(fit, curvature, anchor, working, scratch, whole, history, np.zeros(1, CONTROL)[0])
+    leap = _new_leap(room, n_exposure, n_blocks)
+    return State(fit, curvature, anchor, working, scratch, whole, history, leap, np.zeros(1, CONTROL)[0])
 
 
-def new_records(n_lambdas: int, size: int) -> Records:
+def _new_leap(room: int, n_exposure: int, n_blocks: int) -> Leap:
+    return Leap(
+        block=np.zeros(room),
+        gamma=np.zeros(n_exposure),
+        beta=np.zeros(n_exposure),
+        gains=np.zeros(n_blocks),
+        steepness=np.zeros(n_blocks),
+        linear=np.zeros(room),
+        exposure_linear=np.zeros(n_exposure),
+        side=np.zeros(n_exposure),
+        vectors=np.zeros((3, room)),
+        products=np.zeros((3, 4)),
+        ratios=np.zeros(N_RATIOS + 1),
+        prices=np.zeros(N_RATIOS + 1),
+        lengths=np.zeros(N_RATIOS + 1),
+    )
+
+
+def new_records(ceiling: Array, size: int) -> Records:
+    n_lambdas = len(ceiling)
     capacity = min(n_lambdas * size, 200_000) + size
     loss, objective, violation = np.empty((3, n_lambdas))
     counts, separated = np.zeros(n_lambdas, np.int64), np.zeros(n_lambdas, bool)
-    return Records(np.empty(capacity, np.int64), np.empty(capacity), counts, loss, objective, violation, separated)
+    positions, values = np.empty(capacity, np.int64), np.empty(capacity)
+    return Records(positions, values, counts, loss, objective, violation, separated, ceiling)
 
 
 def _aligned(values: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
+from sailmodels.solver.envelope import first_lambda, lower_envelope, lower_envelope_with_sequel, solve_at
 from sailmodels.solver.layout import Layout, Penalty
 from sailmodels.solver.path import Path
 from sailmodels.solver.path_solver import COMPLETE, PathSolver
@@ -47,8 +48,8 @@ class TunedPath:
     def solution(self, cv: CrossValidation, fit: int = 0) -> Path:
         """The solution at the chosen lambda: polished for the whole sample, and for a fold chosen by the others."""
         lam = self._chosen(self.scores.without(fit - 1) if fit and self.scores else self.scores)
-        solver = PathSolver(cv.losses[fit], self.penalties[fit], self.options.max_iter, self.paths[fit].start_for(lam))
-        solution = solver.follow(np.array([lam]), self.options.tol if fit else min(self.options.tol, POLISHED_TOL))
+        tol = self.options.tol if fit else min(self.options.tol, POLISHED_TOL)
+        solution = solve_at(cv.losses[fit], self.penalties[fit], self.paths[fit], lam, tol, self.options.max_iter)
         return replace(solution, separated=solution.separated | self.paths[fit].separated[0])
 
 
@@ -82,14 +83,22 @@ class _Plan:
     penalties: list[Penalty]
     lambdas: Array
 
+    @property
+    def is_given(self) -> bool:
+        """Whether the user said where the path ends."""
+        return self.options.lambdas is not None or self.cv.tuning.lam is not None
+
     def solver(self, fit: int) -> PathSolver:
         return PathSolver(self.cv.losses[fit], self.penalties[fit], self.options.max_iter)
 
-    def follow(self, solver: PathSolver, fit: int, lambdas: Array) -> tuple[Path, Array]:
-        options = self.options
-        ends_early = options.lambdas is None and self.cv.tuning.lam is None
-        path = solver.follow(lambdas, options.tol, None if fit else options.max_terms, ends_early)
-        return path, self.cv.held_out_deviance(fit, path)
+    def follow(self, solver: PathSolver, fit: int, lambdas: Array) -> Path:
+        return solver.follow(lambdas, self.options.tol, None if fit else self.options.max_terms, not self.is_given)
+
+    def finish(self, solver: PathSolver, fit: int, path: Path, deviance: Array | None = None) -> tuple[Path, Array]:
+        """The path at its lowest, and its held-out deviance. `deviance` is that of the path as it is, if known."""
+        lower = lower_envelope_with_sequel if self.is_given else lower_envelope
+        lowest = lower(solver, path, self.options.tol, None if fit else self.options.max_terms)
+        return lowest, self.cv.held_out_deviance(fit, lowest) if deviance is None or lowest is not path else deviance
 
 
 def _fit(
@@ -124,18 +133,22 @@ def _grid(solver: PathSolver, options: PathOptions, lam: float | None, is_short:
         return np.array(options.lambdas)
     ratio = options.lambda_min_ratio or (1e-2 if is_short else 1e-4)
     # Where nothing can enter, every positive lambda gives the same fit.
-    grid = solver.lambda_max * np.geomspace(1, ratio, options.n_lambdas) if solver.lambda_max else np.ones(1)
+    largest = first_lambda(solver, options.tol)
+    grid = largest * np.geomspace(1, ratio, options.n_lambdas) if largest else np.ones(1)
     return grid if lam is None else np.append(grid[grid > lam * (1 + 1e-12)], lam)
 
 
 def _trace(plan: _Plan, fit: int) -> tuple[Path, Array]:
-    return plan.follow(plan.solver(fit), fit, plan.lambdas)
+    solver = plan.solver(fit)
+    return plan.finish(solver, fit, plan.follow(solver, fit, plan.lambdas))
 
 
 def _trace_whole(plan: _Plan, solver: PathSolver, runner: Runner) -> tuple[Path, Array]:
     with runner.bar(len(plan.lambdas), "Path") as advance:
         solver.on_progress = advance
-        return plan.follow(solver, 0, plan.lambdas)
+        path = plan.follow(solver, 0, plan.lambdas)
+    solver.on_progress = lambda n_solved: None
+    return plan.finish(solver, 0, path)
 
 
 def _trace_in_rounds(plan: _Plan, whole: PathSolver, runner: Runner) -> list[tuple[Path, Array]]:
@@ -147,7 +160,8 @@ def _trace_in_rounds(plan: _Plan, whole: PathSolver, runner: Runner) -> list[tup
         if fit not in solvers:
             solvers[fit] = plan.solver(fit)
         if not pieces[fit] or pieces[fit][-1][0].stop_reason == COMPLETE:
-            pieces[fit].append(plan.follow(solvers[fit], fit, lambdas))
+            piece = plan.follow(solvers[fit], fit, lambdas)
+            pieces[fit].append((piece, plan.cv.held_out_deviance(fit, piece)))
 
     reason, first, best, step, n_lambdas = COMPLETE, 0, 0, plan.cv.tuning.lambdas_per_round, len(plan.lambdas)
     while reason == COMPLETE and first < n_lambdas:
@@ -160,7 +174,10 @@ def _trace_in_rounds(plan: _Plan, whole: PathSolver, runner: Runner) -> list[tup
             best = scores.best("min")
             reason = "the held-out deviance was clearly rising" if _is_past_best(scores, n_lambdas) else reason
         first = last
-    return [(Path.joined([path for path, _ in done], reason), deviance) for done, deviance in zip(pieces, deviances)]
+    paths = [Path.joined([path for path, _ in done], reason) for done in pieces]
+    return runner.in_threads(
+        lambda fit: plan.finish(solvers[fit], fit, paths[fit], deviances[fit]), fits, plan.cv.matrix.n_rows
+    )
 
 
 def _is_past_best(scores: Scores, n_lambdas: int) -> bool:

@@ -52,7 +52,7 @@ def anderson(history: History, point: Array, positions: Array, control: Any, scr
 def continue_path(history: History, point: Array, control: Any) -> bool:
     """Point along the line through the last two solutions, to where it meets the new λ."""
     gap = control.earlier_lam - control.last_lam
-    ratio = (control.last_lam - control.lam) / gap if gap > 0 else 0.0
+    ratio = (control.last_lam - control.lam) / gap if gap and control.earlier_lam and control.last_lam else 0.0
     for a in range(len(point)):
         history.direction[a] = ratio * (point[a] - history.previous[a])
         history.previous[a] = point[a]

@@ -24,8 +24,8 @@ PENALTIES = ("lasso", "mcp", "scad")
 LASSO, MCP, SCAD = range(3)
 
 # Why the compiled loop handed control back.
-SOLVED, SATURATED, NO_GAIN, TOO_MANY_TERMS, SEPARATED = range(5)
-PAUSED, WANTS_NEWTON, WANTS_HESSIAN, WANTS_COLUMNS, WANTS_PRODUCTS = range(5, 10)
+SOLVED, SATURATED, NO_GAIN, TOO_MANY_TERMS, SEPARATED, NO_LOWER = range(6)
+PAUSED, WANTS_NEWTON, WANTS_HESSIAN, WANTS_COLUMNS, WANTS_PRODUCTS = range(6, 11)
 ABSENT = -1
 INFINITE_LAMBDA = 1e100  # Every penalised group is zero there.
 
@@ -150,6 +150,24 @@ class History(NamedTuple):
     products: Array  # (depth, depth) inner products of the steps
 
 
+class Leap(NamedTuple):
+    """A move to another minimum, and room to find it in. See `leaps` for the symbols."""
+
+    block: Array  # the term's new linear coefficients
+    gamma: Array  # (K,)
+    beta: Array  # (K,)
+    gains: Array  # (B,) how far each term's leap would lower Q
+    steepness: Array  # (B,) of the terms outside the working set
+    linear: Array  # the term's v
+    exposure_linear: Array  # (K,) βE's v
+    side: Array  # (K,) b
+    vectors: Array  # (3, size)
+    products: Array  # (3, 4) of those vectors with each other under H, and with v
+    ratios: Array  # each |t|
+    prices: Array  # what each costs outside the term
+    lengths: Array  # βE's length for each
+
+
 class Records(NamedTuple):
     """Solutions as sparse rows, and a value for each λ."""
 
@@ -160,6 +178,7 @@ class Records(NamedTuple):
     objective: Array
     violation: Array
     separated: Array
+    ceiling: Array  # The path ends before a solution whose Q is above this.
 
 
 class State(NamedTuple):
@@ -172,6 +191,7 @@ class State(NamedTuple):
     scratch: Scratch
     whole: WholePass
     history: History
+    leap: Leap
     control: Any
 
 
@@ -197,11 +217,13 @@ CONTROL = np.dtype(
         ("hessian_cost", "f8"),  # in passes over the rows
         ("loss_kernel", "i8"),  # The addresses of the family's kernel, and of `move_anchor`.
         ("anchor_kernel", "i8"),
+        ("escape_kernel", "i8"),  # That of `escape`; 0 where no other minimum is sought.
         # The λ being solved.
         ("index", "i8"),
         ("lam", "f8"),
         ("last_lam", "f8"),
         ("earlier_lam", "f8"),
+        ("escaped_at", "f8"),  # the last λ at which another minimum was sought
         ("unit", "f8"),  # the scale of an unpenalised group's violation
         ("sweeps", "i8"),
         ("loss", "f8"),
@@ -215,6 +237,7 @@ CONTROL = np.dtype(
         ("n_absent", "i8"),  # working blocks that are not at hand
         ("residual_sum", "f8"),  # within a sweep, where `Curvature.means` are in use
         ("weight_sum", "f8"),
+        ("gamma_penalty", "f8"),  # within an escape
         # The anchor.
         ("is_anchored", "i8"),
         ("anchor_loss", "f8"),

@@ -17,6 +17,7 @@ from .structures import (
     FIRST_TERM,
     INFINITE_LAMBDA,
     NO_GAIN,
+    NO_LOWER,
     NONE,
     PAUSED,
     SATURATED,
@@ -46,6 +47,7 @@ _BLOCKS_PER_REST, _MOST_RESTS = 25, 4
 UNSOLVED, ADMITTED = -1, -2  # Beside the reasons to hand control back.
 # An estimated model is solved to this share of the tolerance, which leaves the rest for its own error.
 _MODEL_SHARE = 0.25
+_ESCAPE_STEP = 0.7  # Other minima are sought each time that λ has fallen by this factor, and at the last λ.
 
 
 @entry_point
@@ -59,6 +61,8 @@ def trace(problem: Problem, lambdas: Array, into: Records) -> int:
             return PAUSED
         if not control.is_begun:
             _begin(blocks, state, lambdas[control.index])
+            if control.index == len(lambdas) - 1:
+                control.escaped_at = control.lam
         status = _descend(data, response, blocks, state)
         if status == SOLVED:
             status = _record(response, blocks, state, records)
@@ -81,7 +85,7 @@ def _begin(blocks: Blocks, state: State, lam: float) -> None:
 
 @spliced
 def _descend(data: Data, response: Response, blocks: Blocks, state: State) -> int:
-    """Sweep until the violation is within the tolerance.
+    """Sweep until the violation is within the tolerance, and no leap leads lower.
 
     Each round is an optional jump along a proposed direction and then a sweep. Either is undone if the
     true objective rises; a sweep is then repeated on a more cautious quadratic model.
@@ -130,6 +134,10 @@ def _descend(data: Data, response: Response, blocks: Blocks, state: State) -> in
         admitted = False
         if is_near or gives_up or is_resumed or control.sweeps % 64 == 0:
             status = _check(data, response, blocks, state, gives_up)
+            if status == SOLVED and not gives_up and _escape_is_due(state):
+                control.escaped_at = control.lam
+                if call_at(control.escape_kernel, (data, response, blocks, state)):
+                    status, estimate = ADMITTED, math.inf
             if status != UNSOLVED and status != ADMITTED:
                 return status
             admitted, control.resting = status == ADMITTED, 0
@@ -167,6 +175,14 @@ def _check(data: Data, response: Response, blocks: Blocks, state: State, gives_u
         if not passes and control.misses > control.hessian_cost:
             return WANTS_HESSIAN
     return SOLVED if passes else ADMITTED if admitted else UNSOLVED
+
+
+@kernel
+def _escape_is_due(state: State) -> bool:
+    """A minimum that is found a few lambdas late is carried back to them by `lower_envelope`."""
+    control = state.control
+    is_due = control.lam == control.escaped_at or control.lam <= _ESCAPE_STEP * control.escaped_at
+    return control.escape_kernel != 0 and control.lam > 0 and is_due
 
 
 @kernel
@@ -212,6 +228,8 @@ def _record(response: Response, blocks: Blocks, state: State, records: Records) 
         n_terms += is_selected
     if n_terms > control.max_terms and control.last_lam > 0:
         return TOO_MANY_TERMS
+    if control.objective > records.ceiling[index]:
+        return NO_LOWER
 
     first = control.n_stored
     for a in range(control.n_positions):
