@@ -16,6 +16,7 @@ from .api.loading import load
 from .api.model import Sail, sail
 from .api.path import SailPath
 from .api.placebo import SailPlaceboCheck
+from .api.prediction import SailPrediction
 from .api.results import SailResults
 from .api.scan import SailScan
 from .api.screening import SailScreen, screen
@@ -37,6 +38,7 @@ __all__ = [
     "SailInference",
     "SailPath",
     "SailPlaceboCheck",
+    "SailPrediction",
     "SailResults",
     "SailScan",
     "SailScreen",

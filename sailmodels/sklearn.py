@@ -13,8 +13,9 @@ from sailmodels.formula.parsing import parse_formula, parse_terms
 from ._types import Array
 from .api.model import sail
 from .data.table import as_frame, quoted
-from .errors import SailError
+from .errors import DataWarning, SailError, check_choice, warn
 from .formula.parsing import split_sides
+from .tuning.options import PathOptions
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -31,13 +32,13 @@ _PATH_OPTIONS = ("heredity", "alpha", "penalty", "penalty_factor", "smoothing", 
 
 
 class _SailEstimator(BaseEstimator):
-    _family: str
+    _families: tuple[str, ...]  # The first is the default.
 
     def __init__(
         self,
         formula: str = "bs(., df=5)",
         *,
-        exposure: str | int = 0,
+        exposure: str | int | None = None,
         adjust: str | None = None,
         heredity: str = "strong",
         alpha: float = 0.5,
@@ -54,12 +55,14 @@ class _SailEstimator(BaseEstimator):
         context: dict[str, Any] | None = None,
         random_state: Any = 0,
         n_jobs: int | None = 1,
+        auto: bool = False,
+        family: str | None = None,
     ) -> None:
         self.formula, self.exposure, self.adjust, self.context = formula, exposure, adjust, context
         self.heredity, self.alpha, self.penalty, self.penalty_factor = heredity, alpha, penalty, penalty_factor
         self.smoothing, self.standardize, self.n_lambdas, self.max_terms = smoothing, standardize, n_lambdas, max_terms
         self.lam, self.cv, self.rule, self.adaptive = lam, cv, rule, adaptive
-        self.random_state, self.n_jobs = random_state, n_jobs
+        self.random_state, self.n_jobs, self.auto, self.family = random_state, n_jobs, auto, family
 
     def _table(self, x: Any, reset: bool) -> pd.DataFrame:
         """A table keeps its dtypes, so that factors stay factors. An array's columns are named x0, x1, …"""
@@ -79,37 +82,65 @@ class _SailEstimator(BaseEstimator):
         (outcome, terms, has_bar), exposure = split_sides(self.formula), self.exposure
         if outcome and not outcome.replace(".", "_").isidentifier():
             raise SailError(f"The outcome is y, so the formula cannot make it {outcome}. Transform y first.")
+        check_choice("family", family := self.family or self._families[0], self._families)
+        if exposure is None and not has_bar:
+            exposure = table.columns[0]
+            warn(
+                f"No exposure was named, so the first column of X, {exposure!r}, is taken for it. Name it with "
+                "exposure=, or after a bar in the formula.",
+                DataWarning,
+            )
         if isinstance(exposure, numbers.Integral):
             if not -table.shape[1] <= int(exposure) < table.shape[1]:
                 raise SailError(f"exposure={exposure} is not among the {table.shape[1]} columns of X.")
             exposure = table.columns[exposure]
         if not has_bar:
             terms += f" | {quoted(str(exposure)) if exposure in table.columns else exposure}"
+        names = list(table.columns)
         copies = {outcome, *Table(table).columns_that_are(given)} & set(table.columns)
         table = table.drop(columns=list(copies - self._named_columns(terms, table) if copies else ()))
         weights = None if sample_weight is None else np.asarray(sample_weight)
         model = sail(
             f"{_OUTCOME} ~ {terms}",
             table.assign(**{_OUTCOME: y}),
-            family=self._family,
+            family=family,
             adjust=self.adjust,
             weights=weights,
             missing="raise",
             context=self.context,
         )
         seed = self.random_state
-        results = model.fit(
-            lam=self.lam,
+        results = (model.fit_auto if self.auto else model.fit)(
             cv=min(int(self.cv), model.nobs) if isinstance(self.cv, numbers.Integral) else self.cv,
             rule=self.rule,
             seed=int(seed) if isinstance(seed, numbers.Integral) else check_random_state(seed).randint(2**31),
             n_jobs=self.n_jobs,
             progress=False,
-            **{name: getattr(self, name) for name in _PATH_OPTIONS},
+            **self._options(),
         )
-        self.results_ = results.adaptive() if self.adaptive else results
+        self.results_ = results.adaptive() if self.adaptive and not self.auto else results
         self.lam_, self.selected_ = self.results_.lam, self.results_.selected
+        params, shape = self.results_.params.to_numpy(), (1,) * isinstance(self, ClassifierMixin)
+        self.intercept_, self.coef_ = params[0] * np.ones(shape), params[1:].reshape(*shape, -1).copy()
+        fit = self.results_._fit
+        used = fit.design.variables_of(fit.coefficients.used_blocks)
+        self._support = np.isin(np.asarray(names, object), used)
         return self
+
+    def _options(self) -> dict[str, Any]:
+        options = {name: getattr(self, name) for name in _PATH_OPTIONS}
+        if not self.auto:
+            return options | {"lam": self.lam}
+        if self.lam is not None:
+            raise SailError("auto=True tunes lambda, so lam has no place beside it. Give one of them.")
+        searched = [name for name in ("heredity", "smoothing") if options[name] == getattr(PathOptions, name)]
+        fixed = {name: value for name, value in options.items() if name not in searched}
+        return fixed | ({"adaptive": True, "refine": "smoothing" in searched} if self.adaptive else {})
+
+    def get_support(self, indices: bool = False) -> Array:
+        """Whether the fit uses each column of X; or with `indices`, the positions of those that it does."""
+        check_is_fitted(self)
+        return np.flatnonzero(self._support) if indices else self._support.copy()
 
     def _named_columns(self, terms: str, table: pd.DataFrame) -> set[str]:
         """Those that the user asked for by name. An outcome that is still in X is not for '.' to reach."""
@@ -130,14 +161,20 @@ class _SailEstimator(BaseEstimator):
 
 
 class SailRegressor(RegressorMixin, _SailEstimator):
-    """SAIL for a numeric outcome.
+    """SAIL for a numeric outcome or a count.
 
     Parameters
     ----------
     formula : str
         The terms, such as "bs(age) + sex". It may end with "| exposure". An array's columns are x0, x1, …
     exposure : str or int
-        The exposure's column or position, where the formula has no bar.
+        The exposure's column or position, where the formula has no bar. Without either, the first column is taken, with
+        a warning.
+    family : {"gaussian", "poisson", "negbin", "gamma"}, optional
+        By default Gaussian. The next two are for counts.
+    auto : bool
+        Use `Sail.fit_auto`. It searches over `heredity` and `smoothing` where they are at their defaults, and over any
+        option that is a list.
     adaptive : bool
         Follow the fit with `SailResults.adaptive`.
     random_state : int
@@ -154,6 +191,8 @@ class SailRegressor(RegressorMixin, _SailEstimator):
     results_ : SailResults
     lam_ : float
     selected_ : list of str
+    intercept_, coef_ : ndarray
+        The first of `results_.params`, and the rest. They multiply the formula's centred columns, and not those of X.
 
     Examples
     --------
@@ -164,7 +203,12 @@ class SailRegressor(RegressorMixin, _SailEstimator):
     True
     """
 
-    _family = "gaussian"
+    _families = ("gaussian", "poisson", "negbin", "gamma")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family in self._families[1:]
+        return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit and tune the model, and return the estimator. A missing value is an error."""
@@ -179,7 +223,7 @@ class SailRegressor(RegressorMixin, _SailEstimator):
 class SailClassifier(ClassifierMixin, _SailEstimator):
     """SAIL for two classes. The parameters are those of `SailRegressor`; it also has `classes_`."""
 
-    _family = "binomial"
+    _families = ("binomial",)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -81,7 +81,13 @@ TEST_DEGREES = {1: 0.5, 2: 0.25, 4: 0.25}
 # The null model has the interactions of the terms that are most correlated with the tested one. Below this
 # correlation, a modifier lends its neighbour under 4% of its χ².
 MOST_TWINS, LEAST_TWIN_CORRELATION = 5, 0.2
-MOST_RETESTED = 500  # The terms with the least plain p-values. No one would take any other for a modifier.
+# So many terms with the least plain p-values are tested again with their twins, or so many where each takes a refit.
+FEWEST_RETESTED, FEWEST_REFITTED = 500, 100
+RETESTED_RATE = 0.5  # So is any other within this false discovery rate. No one would take the rest for discoveries.
+CLEAR_PVALUE = 0.05  # After Holm's correction. An effect below it is in the null model of the others' tests.
+# Of the exposure, the main effects and the interactions, in a selection's false discovery rate.
+SHARES_OF_WEIGHT = (0.1, 0.45, 0.45)
+SELECTION_FOLDS = 5
 MOST_PRODUCT_TERMS = 200  # Each takes a refit. Among more, those that the sparse fit found largest get one.
 PER_TWIN_COLUMN = (10, 4)  # Rows, and events. With fewer, the twins would cost the test more power than they are worth.
 FEWEST_IN_A_LEVEL = 5  # In its smallest arm. Rarer levels are pooled, as for Pearson's χ² (Cochran 1954).

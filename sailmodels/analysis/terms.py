@@ -1,6 +1,5 @@
-"""Terms that the analysis makes from the user's: a term's straight line, its bends, and the product of two lines."""
+"""Terms that the analysis makes from the user's: a term's centred lines, its bends, and the product of two lines."""
 
-import ast
 from dataclasses import replace
 
 import numpy as np
@@ -19,16 +18,6 @@ from sailmodels.formula.terms import Factor, Term
 from . import settings
 
 
-def as_line(term: Term) -> Term:
-    """A spline as its straight line. Any other term is left whole."""
-    basis = term.basis
-    if not isinstance(basis, Spline) or len(term.column_names) == 1:
-        return term
-    factor, label = term.factors[0], _argument_label(term)
-    line = Spline(basis.knots, basis.degree, basis.coefficients @ basis.line()[:, None], basis.is_polynomial)
-    return Term(label, [replace(factor, basis=line, names=[label])])
-
-
 def centred_lines(term: Term, values: Values, names: Names, shares: Array) -> list[Term]:
     """Terms of one column each, with mean 0: a number's line, or an indicator for each level of a factor."""
     if len(term.factors) > 1:
@@ -43,7 +32,7 @@ def centred_lines(term: Term, values: Values, names: Names, shares: Array) -> li
         return [Term(label, [replace(factor, basis=coding, names=[label])]) for label, coding in codings.items()]
     if basis is None and len(factor.names) > 1:
         return []
-    x, label = factor.argument(values, names).ravel(), _argument_label(term)
+    x, label = factor.argument(values, names).ravel(), term.argument_label
     ends = np.array([x.min(), x.max()])
     if ends[0] == ends[1]:
         return []
@@ -59,12 +48,6 @@ def derived_term(name: str, basis: Spline) -> Term:
     """A curve in a score that the analysis adds to the covariates under `name`."""
     columns = [f"{name}[{number + 1}]" for number in range(basis.coefficients.shape[1])]
     return Term(name, [Factor(Expression.of_column(name), {}, basis, columns)])
-
-
-def _argument_label(term: Term) -> str:
-    expression = term.factors[0].expression
-    is_call = isinstance(term.basis, Spline) and isinstance(expression.tree, ast.Call) and expression.tree.args
-    return expression.part(expression.tree.args[0]).label if is_call else term.label  # type: ignore[attr-defined]
 
 
 def bends_of(term: Term, values: Values, names: Names, shares: Array, counts: Array | None, df: int) -> list[Term]:
@@ -85,7 +68,7 @@ def bends_of(term: Term, values: Values, names: Names, shares: Array, counts: Ar
         basis = bs(x, knots=inner[(x.min() < inner) & (inner < x.max())], degree=degree)
     transform = whitening(basis(x), shares)
     turns = np.linalg.svd(basis.bends() @ transform)[2][::-1][1:]  # The smoothest of all is the line.
-    mixing, label = basis.coefficients @ transform @ turns.T, _argument_label(term)
+    mixing, label = basis.coefficients @ transform @ turns.T, term.argument_label
     bands = []
     for first, band in zip((0, *settings.BEND_BANDS), np.split(mixing, settings.BEND_BANDS, axis=1)):
         if band.size:

@@ -79,6 +79,9 @@ class SailAnalysis:
         """For each term its `pvalue`, that adjusted by `holm` and for the `fdr`, and whether the sparse fit `selected`
         its interaction.
 
+        `weighted_fdr` gives half of the weight to the terms whose main effects were selected. It has more power where
+        modifiers also predict the outcome, and less where they do not.
+
         For a number or two levels, `estimate`, `se`, `ci_lower` and `ci_upper` are those of its plain product with the
         exposure, on the link scale.
 
@@ -87,7 +90,8 @@ class SailAnalysis:
         Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.
         """
         table, products = self._record.heterogeneity, self._record.result_if_any("product_terms")
-        return table if products is None else table.join(products.set_axis(table.index))
+        table = table if products is None else table.join(products.set_axis(table.index))
+        return table[sorted(table, key=lambda name: name == "weighted_fdr")]  # Other columns keep their places.
 
     @cached_property
     def heterogeneity_pvalue(self) -> float:

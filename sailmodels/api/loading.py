@@ -55,7 +55,7 @@ def load(
         fit = with_rows(fit, data, dict(zip(ARGUMENTS, arrays, strict=True)))
         model, tuning = Sail._of(fit.sample), fit.procedure.tuning
         if {"cv": cv, "validation": validation}.get(fit.withheld or "") is not None:
-            given = model._tuning(None, cv, validation, tuning.rule, tuning.seed)
+            given = model._tuning(None, cv, validation, tuning.rule, tuning.seed or 0)
             tuning = replace(tuning, cv=given.cv, validation=given.validation)
             fit = replace(fit, procedure=replace(fit.procedure, tuning=tuning), withheld=None)
     with reporting_damage(path):

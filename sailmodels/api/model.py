@@ -28,9 +28,9 @@ from sailmodels.imputation.impute import imputed_sample
 from sailmodels.scan.scan import scan
 from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.tuning.cross_validation import LambdaChoice
-from sailmodels.tuning.options import RULES, PathOptions, checked_lambda, path_options
-from sailmodels.tuning.procedure import Procedure, ProcedureResult
-from sailmodels.tuning.search import Search, plan_search
+from sailmodels.tuning.options import HELD_OUT_RULES, RULES, checked_lambda, path_options
+from sailmodels.tuning.procedure import Procedure, ProcedureResult, Start
+from sailmodels.tuning.search import plan_search
 
 from .analysis import SailAnalysis
 from .path import SailPath
@@ -50,8 +50,9 @@ class Sail:
     exog : array or DataFrame, (n, C)
         The main-effect columns, without an intercept.
     exposure : array, (n,) or (n, K)
-    groups : sequence, optional
-        A label for each column of `exog`. Columns with one label form a term. By default each is its own.
+    groups : sequence or dict, optional
+        A label for each column of `exog`, or the columns of each label. Columns with one label form a term. By default
+        each is its own.
     adjust : array or DataFrame, optional
         Columns that are always in, unpenalised.
     family, weights, offset, cluster, strata, freq_weights, survey_strata, subset, id
@@ -343,8 +344,9 @@ class Sail:
         cv : int, a fold label for each row, a scikit-learn splitter, or a list of (train, test) positions
         validation : table, optional
             Tune on these rows instead. For a model made from arrays, a tuple (endog, exog, exposure[, adjust]).
-        rule : {"min", "1se"}
-            The lambda of least held-out deviance, or the largest within one standard error of that.
+        rule : {"min", "1se", "bic", "aic"}
+            The lambda of least held-out deviance, the largest within one standard error of that, or that of the least
+            information criterion. A criterion needs no folds, and `cv=None` spares them.
         seed : int
             Shuffles the folds.
         n_jobs : int, optional
@@ -392,7 +394,10 @@ class Sail:
             The best candidate, at its own lambda.
         """
         start = plan_search(self._sample.design, options)
-        return self._results(self._run(start, self._tuning(None, cv, validation, rule, seed), Runner(n_jobs, progress)))
+        tuning = self._tuning(None, cv, validation, rule, seed)
+        if not tuning.holds_out:
+            raise SailError("fit_auto() compares its candidates on held-out rows. Give cv= or validation=.")
+        return self._results(self._run(start, tuning, Runner(n_jobs, progress)))
 
     @reporting_lack_of_memory()
     def analyze(
@@ -487,18 +492,17 @@ class Sail:
                 raise SailError("lam= fixes lambda, so validation= has nothing to tune. Give one of them.")
             return LambdaChoice(lam=checked_lambda(lam), seed=seed)
         if validation is None:
-            if cv is None:
-                raise SailError("Nothing chooses lambda. Give cv=, validation= or lam=.")
+            if cv is None and rule in HELD_OUT_RULES:
+                raise SailError("Nothing chooses lambda. Give cv=, validation=, lam= or rule='bic'.")
             return LambdaChoice(cv=list(cv) if isinstance(cv, Iterator) else cv, rule=rule, seed=seed)
         if design.exog_names is not None and isinstance(validation, tuple):
             validation = table_from_arrays(design, *validation)
         return LambdaChoice(validation=read_validation(design, validation), rule=rule, seed=seed)
 
     @reporting_lack_of_memory()
-    def _run(self, start: PathOptions | Search, tuning: LambdaChoice, runner: Runner) -> ProcedureResult:
-        candidates = start.candidates if isinstance(start, Search) else (start,)
-        options = candidates[0]
-        if all(candidate.heredity == "strong" for candidate in candidates):
+    def _run(self, start: Start, tuning: LambdaChoice, runner: Runner) -> ProcedureResult:
+        options = start.candidates[0]
+        if all(candidate.heredity == "strong" for candidate in start.candidates):
             warn_of_overlap(self._sample.design)
         with one_blas_thread:
             self._sample.warn_of_idle_columns(self._sample.coordinates(options.standardize, options.center))

@@ -111,18 +111,24 @@ class SailPath:
     def _then(
         self, step: float | str, path: Solutions | None = None, validation: Validation | None = None
     ) -> "SailResults":
-        """Go one step further. A loaded fit first does its procedure again."""
+        """Go one step further. A file of an earlier version may have another path than today's solver finds."""
+        run = self._current_run().then(step)
+        lambdas = run.tuned.paths[0].lambdas
+        is_same = path is not None and len(lambdas) == len(path.lambdas) and np.allclose(lambdas, path.lambdas, 1e-9, 0)
+        return self.model._results(run, *((path, validation) if is_same else ()))
+
+    def _current_run(self) -> ProcedureResult:
+        """A loaded fit first does its procedure again."""
         if self._run is None:
             procedure = self._record.repeatable(on_other_rows=False)
             self._run = ProcedureResult(self._record.sample, procedure, Runner(None, None))
-        run = self._run.then(step)
-        return self.model._results(run, path, validation)
+        return self._run
 
     def plot(self) -> "Figure":
-        """Each effect's size against lambda, with main effects and interactions in two panels."""
+        """Each effect's signed size against lambda, with main effects and interactions in two panels."""
         from sailmodels.report.plots.path_plots import plot_path
 
-        return plot_path(self._solutions, None)
+        return plot_path(self._record, None)
 
 
 def _read_only(values: Array) -> Array:

@@ -1,29 +1,37 @@
 """One fitted model, and all that users ask of it. The work is done elsewhere; this is its front."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sailmodels._checks import level_alpha, number
 from sailmodels._files import File
 from sailmodels._parallel import Runner
 from sailmodels._types import Truth
+from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.discoveries import Discoveries
 from sailmodels.errors import SailError, check_choice
+from sailmodels.fitted import diagnostics, prediction
 from sailmodels.fitted.assemble import fit_of
+from sailmodels.fitted.calibration import calibration
 from sailmodels.fitted.fit import Fit
-from sailmodels.fitted.prediction import predict, predict_levels, residuals
 from sailmodels.fitted.survival import baseline_hazard, competing_fit, predict_survival
+from sailmodels.inference.held_out import HeldOut
 from sailmodels.inference.imputations import fit_each
 from sailmodels.inference.plain_refit import plain_refit
 from sailmodels.inference.split_inference import infer
 from sailmodels.inference.stability import resample
 from sailmodels.storage.saving import save_fit
-from sailmodels.tuning.options import RULES, checked_lambda
+from sailmodels.tuning.cross_validation import LambdaChoice
+from sailmodels.tuning.options import HELD_OUT_RULES, RULES, checked_lambda
 from sailmodels.tuning.procedure import ADAPTIVE, ProcedureResult
 
 from .imputations import SailImputations
 from .inference import SailInference
 from .path import SailPath
+from .prediction import SailPrediction
 from .stability import SailStability
 
 if TYPE_CHECKING:
@@ -32,6 +40,8 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
     from .model import Sail
+
+_WITHOUT_ERRORS = ("bse", "pvalues", "tvalues", "conf_int", "cov_params")
 
 
 class SailResults:
@@ -48,7 +58,9 @@ class SailResults:
     deviance, null_deviance : float
         Weighted sums over the rows. The null model has the intercept and offset alone.
     df_model : int
-        The number of non-zero coefficients, without the intercept or aliased columns.
+        The number of non-zero coefficients, without the intercept or aliased columns. See also `df_effective`.
+    rsquared : float
+        The share of the null deviance that the fit explains.
     dispersion, theta : float or None
         Pearson's dispersion of a Poisson fit, and θ of a negative binomial one.
     converged : bool
@@ -80,6 +92,7 @@ class SailResults:
         self.objective, self.kkt = float(solution.objective[0]), float(solution.kkt[0])
         self.nobs, self.n_dropped, self.df_model = statistics.nobs, statistics.n_dropped, statistics.df_model
         self.deviance, self.null_deviance = statistics.deviance, statistics.null_deviance
+        self.rsquared = 1 - self.deviance / self.null_deviance if self.null_deviance else float("nan")
         self.dispersion, self.theta = statistics.dispersion, fit.family.parameter
         self.cv = validation.table.copy() if validation else None
         self.lambda_min = validation.lambda_min if validation else None
@@ -88,6 +101,15 @@ class SailResults:
     def __repr__(self) -> str:
         settings = f"{self.family}, heredity {self.heredity}, lambda {self.lam:.4g}"
         return f"<SailResults: {settings}, {len(self.selected)} selected>"
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _WITHOUT_ERRORS:
+            raise AttributeError(
+                f"A sparse fit has no {name}: its coefficients are selected and shrunk, so the usual standard errors "
+                "would be wrong. Call select() for tests of the effects, infer() for intervals that allow for the "
+                "selection, or model.analyze() for the exposure's effect."
+            )
+        return object.__getattribute__(self, name)
 
     @property
     def model(self) -> "Sail":
@@ -107,8 +129,43 @@ class SailResults:
 
     @property
     def terms(self) -> pd.DataFrame:
-        """For each term, whether its main effect and interaction are in, and the SD of each one's part of η."""
+        """For each term: whether its main effect and interaction are in, the SD of each one's part of η, and the
+        effective df of each.
+
+        A spline is `curved` if its bends are worth what BIC charges for them. Otherwise it is as good as straight.
+        """
         return self._fit.terms
+
+    @property
+    def tests(self) -> pd.DataFrame | None:
+        """After `select`: each candidate effect's `pvalue`, and the least `fdr` at which it would pass."""
+        tests = self._fit.tests
+        return None if tests is None else tests.set_axis(pd.Index(self._fit.design.effects, name="term")).dropna()
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, as statsmodels has it. For Cox it is the partial one."""
+        return self._fit.likelihood.llf
+
+    @property
+    def df_effective(self) -> float:
+        """The effective degrees of freedom, without the intercept. A shrunk coefficient counts for less than one."""
+        return float(self._fit.likelihood.df.sum())
+
+    @property
+    def df_resid(self) -> float:
+        """The people, less `df_effective` and the intercept."""
+        return self._fit.likelihood.df_resid
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, with `df_effective`."""
+        return self._fit.likelihood.aic
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with `df_effective`. For Cox, its n is the number of events."""
+        return self._fit.likelihood.bic
 
     @property
     def selected(self) -> list[str]:
@@ -130,7 +187,38 @@ class SailResults:
     @property
     def resid(self) -> pd.Series:
         """The outcome less its fitted mean. For Cox, martingale residuals; for levels, P(lower) − P(higher)."""
-        return residuals(self._fit)
+        return diagnostics.residuals(self._fit)
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed root of each row's part of the deviance."""
+        return diagnostics.scaled_residuals(self._fit)["deviance"].rename(None)
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """Each row's residual over the root of the family's variance function."""
+        return diagnostics.scaled_residuals(self._fit)["pearson"].rename(None)
+
+    @property
+    def cv_predictions(self) -> pd.Series | pd.DataFrame:
+        """What `predict` gives for each row, from a fit that did not see it.
+
+        They come from the folds that chose lambda. A fit that had no folds is done again on ten, at the first call.
+        """
+        return prediction.held_out_predictions(self._fit, self._held_out.eta)
+
+    @cached_property
+    def _held_out(self) -> HeldOut:
+        return HeldOut.of(self.path._current_run())
+
+    def score(self, table: Any) -> pd.Series:
+        """How well the fit predicts the rows of a table, which must have the outcome too.
+
+        Every family has the mean `deviance`. A Gaussian outcome also has `r2`, a binary one `auc` and `brier`, and
+        survival times and matched sets `concordance`. For a model made from arrays, give a tuple (endog, exog,
+        exposure[, adjust]).
+        """
+        return diagnostics.score(self._fit, table)
 
     def predict(
         self,
@@ -147,10 +235,11 @@ class SailResults:
         ----------
         newdata : table, optional
             It needs only the columns that the fit uses. A row that lacks one of their values gets NaN.
-        which : {"mean", "linear"}
+        which : {"mean", "linear", "terms"}
             The mean (for Cox, the hazard relative to the average row), or η. By default the mean; matched sets have
             none, and give the odds relative to the average row. An ordered outcome gives a column for each level's
-            chance.
+            chance. "terms" gives a column for each adjuster and selected effect. With the intercept and any offset,
+            they add up to η.
         exposure, adjust : array, optional
             For a model made from arrays, where `newdata` is the new `exog`.
         offset : array or float, optional
@@ -161,9 +250,51 @@ class SailResults:
         Series or DataFrame
             On the index of `newdata`.
         """
-        if self._fit.family.has_ordered_levels and which in (None, "mean"):
-            return predict_levels(self._fit, newdata, exposure, adjust, offset)
-        return predict(self._fit, self._fit.coefficients, newdata, which, exposure, adjust, offset)[0].rename(None)
+        check_choice("which", which or "mean", ("mean", "linear", "terms"))
+        fit, arrays = self._fit, (exposure, adjust, offset)
+        if which == "terms":
+            return prediction.predict_terms(fit, newdata, exposure, adjust)
+        if fit.family.has_ordered_levels and which != "linear":
+            return prediction.predict_levels(
+                fit, prediction.predict(fit, fit.coefficients, newdata, "linear", *arrays)[0]
+            )
+        return prediction.predict(fit, fit.coefficients, newdata, which, *arrays)[0].rename(None)
+
+    def get_prediction(
+        self, newdata: Any = None, *, exposure: Any = None, adjust: Any = None, offset: Any = None
+    ) -> SailPrediction:
+        """Predictions whose `summary_frame` has intervals for the outcome. The arguments are those of `predict`.
+
+        Returns
+        -------
+        SailPrediction
+        """
+        if self._fit.family.has_ordered_levels:
+            raise SailError("An ordered outcome has no mean. predict() gives the chance of each level.")
+
+        def interval(alpha: float) -> pd.DataFrame:
+            new = prediction.rows_to_predict(self._fit, self._held_out.variables, newdata, exposure, adjust, offset)
+            limits = self._held_out.interval(new.values, new.offset, alpha)
+            return pd.DataFrame(new.spread(limits.T), new.index, ["obs_ci_lower", "obs_ci_upper"])
+
+        mean = self.predict(newdata, exposure=exposure, adjust=adjust, offset=offset)
+        return SailPrediction(mean, interval if self._fit.family.has_free_dispersion else None)
+
+    def predict_effect(
+        self,
+        newdata: Any = None,
+        *,
+        contrast: Any = None,
+        scale: str | None = None,
+        adjust: Any = None,
+        offset: Any = None,
+    ) -> pd.Series:
+        """Each row's own effect of the exposure, for new rows or for those that were fitted.
+
+        `contrast` and `scale` are those of `exposure_effect`; among several usual contrasts, the first is taken, and
+        the result is named for it. The other arguments are those of `predict`. The rows need no exposure.
+        """
+        return prediction.predict_effect(self._fit, newdata, contrast, scale, adjust, offset)
 
     @property
     def baseline_hazard(self) -> pd.DataFrame:
@@ -184,7 +315,7 @@ class SailResults:
         return [self._fit, competing_fit(self._fit)] if self._fit.family.has_competing_events else [self._fit]
 
     def at(self, lam: float | str) -> "SailResults":
-        """The fit at "min", at "1se", or at any lambda. It is solved there, never interpolated.
+        """The fit at "min", "1se", "bic" or "aic", or at any lambda. It is solved there, never interpolated.
 
         Returns
         -------
@@ -192,15 +323,17 @@ class SailResults:
         """
         if isinstance(lam, str):
             check_choice("lam", lam, RULES)
-            if self._fit.validation is None:
+            if self._fit.validation is None and lam in HELD_OUT_RULES:
                 raise SailError(
-                    f"at({lam!r}) needs a tuned fit, and this one was given its lambda. Call fit() without lam=."
+                    f"at({lam!r}) needs a tuned fit, and this one had no held-out rows. Call fit() without lam=."
                 )
         step = lam if isinstance(lam, str) else checked_lambda(lam)
         return self.path._then(step, self._fit.path, self._fit.validation)
 
     def adaptive(self) -> "SailResults":
         """Adaptive sail: penalise each effect by the inverse of its size here, then fit and tune again.
+
+        A fit that was given its lambda is tuned by ten-fold cross-validation, since the weights change lambda's scale.
 
         Returns
         -------
@@ -214,12 +347,33 @@ class SailResults:
         """
         return self.path._then(ADAPTIVE)
 
+    def select(self, fdr: float = 0.1, *, n_jobs: int | None = None, progress: bool | None = None) -> "SailResults":
+        """Test every effect, and fit those that pass at a false discovery rate, with the parents that heredity needs.
+
+        The tests are the analysis's. They use all rows, and depend on neither this fit's lambda nor a seed. After
+        `fit_auto`, heredity is imposed only if it was held fixed. Lambda is then the one of least AIC with all of those
+        effects in.
+
+        Returns
+        -------
+        SailResults
+            New results, whose `tests` has every candidate effect.
+
+        References
+        ----------
+        Genovese CR, Roeder K, Wasserman L. False discovery control with p-value weighting. Biometrika 2006;93:509-24.
+        """
+        fdr, start = number("fdr", fdr, lambda value: 0 < value < 1, "between 0 and 1"), self._fit.procedure.start
+        selection, tuning = Discoveries(start.shared_options, fdr), LambdaChoice(rule="aic", seed=None)
+        return self.model._results(self.model._run(selection, tuning, Runner(n_jobs, progress)))
+
     def refit(self) -> Any:
         """statsmodels' results for the selected columns, without penalty. Its errors ignore the selection.
 
         Notes
         -----
-        Weights are scaled to a mean of 1. It is not for imputed data or a weighted Cox model.
+        Weights are scaled to a mean of 1. It is not for imputed data or a weighted Cox model. Its `predict` puts a
+        table through the formula.
         """
         from sailmodels.report.tables.refit_summary import with_careful_summary
 
@@ -284,16 +438,16 @@ class SailResults:
         return plot_cv(self._fit, ax)
 
     def plot_path(self) -> "Figure":
-        """Each effect's size against lambda, with the selected ones labelled."""
+        """Each effect's signed size against lambda, with the selected ones labelled. A covariate has one colour."""
         from sailmodels.report.plots.path_plots import plot_path
 
-        return plot_path(self._fit.path, self._fit.solution)
+        return plot_path(self._fit, self._fit.solution)
 
-    def plot_main(self, term: str, *, ax: "Axes | None" = None, truth: Truth = None) -> "Figure":
-        """A term's main effect. `truth(x)` is overlaid, shifted to the same mean."""
-        from sailmodels.report.plots.effect_plots import plot_main
+    def plot_main(self, term: str, *, ax: "Axes | None" = None, truth: Truth = None, against: Any = None) -> "Figure":
+        """A term's main effect. `truth(x)` is overlaid, shifted to the same mean. For `against`, see `plot_effects`."""
+        from sailmodels.report.plots.row_plots import plot_term
 
-        return plot_main(self._fit, term, ax, truth)
+        return plot_term(self._fit, term, ax, truth, against)
 
     def plot_interaction(
         self, term: str, kind: str = "lines", *, ax: "Axes | None" = None, truth: Truth = None
@@ -321,11 +475,56 @@ class SailResults:
 
         return plot_exposure_effect(self._fit, by, at, contrast, scale, ax, truth)
 
-    def plot_effects(self, *, max_panels: int = 12) -> "Figure":
-        """A grid of the selected effects, or of the largest `max_panels` of them."""
-        from sailmodels.report.plots.effect_grids import plot_effects
+    def plot_effects(
+        self,
+        *,
+        max_panels: int = 12,
+        bands: bool = False,
+        residuals: bool = False,
+        sharey: bool = True,
+        alpha: float = 0.05,
+        against: Mapping[str, Any] | None = None,
+    ) -> "Figure":
+        """A grid of the selected effects, or of the largest `max_panels` of them.
 
-        return plot_effects(self._fit, max_panels)
+        Parameters
+        ----------
+        bands : bool
+            Draw these terms as `Sail.analyze` estimates them, with its pointwise intervals of level 1 − `alpha`. The
+            first call runs that analysis.
+        residuals : bool
+            Add partial residuals to the main effects.
+        sharey : bool
+            Give all panels one scale, so that their sizes can be compared.
+        against : dict, optional
+            For a group of ready-made columns, what to draw each row's contribution against: a column's name, or a value
+            for each row. By default the rows are sorted by their contributions. Such a group has no bands.
+        """
+        from sailmodels.report.plots.effect_grids import Panels, plot_effects
+        from sailmodels.report.plots.row_plots import variables_against
+
+        along = variables_against(self._fit, against) if against is not None else {}
+        panels = Panels(self._fit, self._analysis if bands else None, level_alpha(alpha), residuals, along)
+        return plot_effects(panels, max_panels, sharey)
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return self.model.analyze()._record
+
+    def plot_calibration(self, *, ax: "Axes | None" = None) -> "Figure":
+        """The observed outcome against `cv_predictions`, in up to ten groups of rows.
+
+        For Cox it is the risk by the median time of the events, against Kaplan and Meier's.
+        """
+        from sailmodels.report.plots.diagnostic_plots import plot_calibration
+
+        return plot_calibration(self._fit, calibration(self._fit, self._held_out.eta), ax)
+
+    def plot_diagnostics(self) -> "Figure":
+        """The residuals, and the rows with the largest Cook's distances, by their labels in your table."""
+        from sailmodels.report.plots.diagnostic_plots import plot_diagnostics
+
+        return plot_diagnostics(self._fit, diagnostics.influence(self._fit, self.path._current_run()))
 
     def report(
         self,

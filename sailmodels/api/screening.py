@@ -20,7 +20,7 @@ from sailmodels.data.table import quoted
 from sailmodels.errors import DataWarning, SailError, collected_warnings, counted, suggestion, warn
 from sailmodels.families import find_family
 from sailmodels.formula.functions import caller_scope
-from sailmodels.inference.multiplicity import false_discovery_rates
+from sailmodels.sampling.multiplicity import false_discovery_rates
 
 from .analysis import SailAnalysis
 from .model import Sail, sail

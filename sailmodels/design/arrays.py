@@ -1,7 +1,7 @@
 """A ready-made design: arrays are given names, and then take the same road as a formula's table."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from sailmodels.data.matrices import MatrixValues, compact_array, is_large, read
 from sailmodels.data.memory import without_garbage_collection
 from sailmodels.data.rows import Rows
 from sailmodels.data.table import Table, as_frame, as_numbers, as_pandas
-from sailmodels.errors import SailError, listing
+from sailmodels.errors import SailError, listing, suggestion
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import SLOT, Expression
 from sailmodels.formula.terms import Factor, Term
@@ -104,17 +104,40 @@ def design_from_arrays(
 
 def _members(columns: list[str], groups: Any) -> dict[str, list[str]]:
     """The columns of each term, by its label."""
+    if isinstance(groups, Mapping) and any(map(pd.api.types.is_list_like, groups.values())):
+        groups = _labels_of_members(columns, groups)
     if isinstance(groups, Mapping) or (isinstance(groups, pd.Series) and groups.index.isin(columns).all()):
         groups = [groups.get(name) for name in columns]
     labels = columns if groups is None else list(groups)
-    if len(labels) != len(columns) or pd.isna(pd.Series(labels, dtype=object)).any():
+    if len(labels) != len(columns):
         raise SailError(
             f"groups must have a label for each of the {len(columns)} columns of exog; it has {len(labels)}."
         )
+    if lacking := [name for name, is_lacking in zip(columns, pd.isna(pd.Series(labels, dtype=object))) if is_lacking]:
+        raise SailError(f"groups must have a label for each column of exog, and has none for {listing(lacking)}.")
     members: dict[str, list[str]] = {}
     for label, name in zip(labels, columns):
         members.setdefault(str(label), []).append(name)
     return members
+
+
+def _labels_of_members(columns: list[str], groups: Mapping[Any, Any]) -> list[Any]:
+    """From each group's columns, by name or by position. A column in no group is a term of its own."""
+    labels: dict[str, Any] = {}
+    known = dict(enumerate(columns)) | {name: name for name in columns}
+    for label, members in groups.items():
+        for member in members if pd.api.types.is_list_like(members) else [members]:
+            if not isinstance(member, Hashable) or member not in known:
+                raise SailError(
+                    f"The group {label!r} has {member!r}, which is no column of exog. {suggestion(member, columns)}"
+                )
+            if labels.setdefault(known[member], label) != label:
+                raise SailError(
+                    f"{known[member]!r} is in the groups {labels[known[member]]!r} and {label!r}. Choose one."
+                )
+    if clashes := [name for name in columns if name not in labels and name in groups]:
+        raise SailError(f"The group {listing(clashes)} has the name of a column that is not in it. Rename the group.")
+    return [labels.get(name, name) for name in columns]
 
 
 def _response_roles(family: Family, n_columns: int) -> dict[str, str]:

@@ -249,14 +249,14 @@ def read_rows(
     return replace(rows, sampling=replace(rows.sampling, is_aggregated=design.is_aggregated))
 
 
-def read_validation(design: Design, data: Any) -> Rows:
+def read_validation(design: Design, data: Any, role: str = "validation") -> Rows:
     """Validation rows need no clusters, and count equally if their weights cannot be named."""
     unneeded = [
         name
         for name, role in design.roles.items()
         if ROLES[name].in_validation == "never" or (ROLES[name].in_validation == "if named" and not role.expression)
     ]
-    return read_rows(design, data, "validation", {}, unneeded)
+    return read_rows(design, data, role, {}, unneeded)
 
 
 def _sources(roles: Mapping[str, RoleSpec], names: Names, arrays: Mapping[str, Any]) -> dict[str, Source]:

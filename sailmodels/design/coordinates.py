@@ -65,7 +65,7 @@ def build_coordinates(design: Design, rows: Rows, standardize: bool, center: boo
     is_stored, stored_row = source == ABSENT, np.cumsum(source == ABSENT) - 1
     values, centres, roughness = np.empty((is_stored.sum(), n)), np.zeros(n_columns), np.zeros(n_columns)
     alive = design.index.widths.copy()
-    is_spline = np.array([False, False, *(isinstance(term.basis, Spline) for term in design.terms)])
+    is_spline = np.array([False, *(isinstance(term.basis, Spline) for term in [design.exposure, *design.terms])])
     is_aliased = aliased_columns(design, rows)
     is_spline[design.index.block_of_column[is_aliased]] = False  # Part of a basis may lack the straight line.
     entries, is_left, magnitude = [], np.ones(len(starts), bool), 1.0

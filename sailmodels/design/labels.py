@@ -16,7 +16,7 @@ _WANTED = (
     "pair, such as {'sex': ('Sex', {0: 'men', 1: 'women'})}."
 )
 _WORDS = re.compile(rf"`([^`]*)`|\"[^\"]*\"|'[^']*'|({NAME_CHARACTER}++)(?!\(|=[^=])")
-_SMOOTH_OR_CODED = re.compile(rf"(?:bs|ns|cr|poly|C|factor)\((`[^`]*`|{NAME_CHARACTER}+)(?:, [^()]*)?\)")
+_SMOOTH_OR_CODED = re.compile(rf"(?:bs|ns|cr|poly|rcs|\bs|C|factor)\((`[^`]*`|{NAME_CHARACTER}+)(?:, [^()]*)?\)")
 
 
 def labelled(design: Design, labels: Any, table: Table) -> Design:

@@ -1,13 +1,14 @@
 """A binary outcome, by logistic regression."""
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import entr, expit
 
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point
 from sailmodels.compiled.elementary import exp_of_negative, log1p_of_share
 from sailmodels.compiled.widest import use_widest_vectors
 
+from .concordance import discrimination
 from .family import Family
 from .links import Logit
 from .matched import Matched
@@ -58,6 +59,16 @@ class Binomial(Family):
 
     def firth_residual(self, eta: Array) -> Array:
         return np.asarray(0.5 - expit(eta))
+
+    def deviance_residuals(self, outcome: Outcome, eta: Array) -> Array:
+        """y may be a share of cases, which no model predicts without loss."""
+        plain, y = super().deviance_residuals(outcome, eta), outcome.y
+        least = 2 * outcome.per_person().weight * (entr(y) + entr(1 - y))
+        return np.asarray(np.sign(plain) * np.sqrt(np.maximum(plain**2 - least, 0)))
+
+    def measures(self, outcome: Outcome, eta: Array) -> dict[str, float]:
+        brier = outcome.shares @ (outcome.y - expit(eta + outcome.offset)) ** 2
+        return super().measures(outcome, eta) | {"auc": discrimination(outcome, eta[None]).item(), "brier": brier}
 
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return min(n_events, n_rows - n_events)

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import xlogy
 
 from sailmodels._types import Array
 from sailmodels.errors import SailError
 
+from .concordance import discrimination
 from .efron import ROOM_ROWS, efron_loss
 from .family import Derivatives, Family
 from .outcome import Outcome
@@ -54,6 +56,24 @@ class Cox(Family):
         """With the baseline hazard as it is."""
         expected = self.evaluate(self.response(outcome), eta)[2][rows] / outcome.weight[rows]
         return np.asarray(expected[:, None] * np.exp(np.minimum(shifts, 30)) - outcome.y[rows, None] * shifts)
+
+    def whole_log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
+        """Efron's log partial likelihood."""
+        here = RiskSets(outcome, self.response(outcome), eta)
+        return here.saturated - here.deviance / 2
+
+    def bic_size(self, outcome: Outcome) -> float:
+        """The events (Volinsky and Raftery 2000)."""
+        return max(outcome.n_events, 1.0)
+
+    def measures(self, outcome: Outcome, eta: Array) -> dict[str, float]:
+        return super().measures(outcome, eta) | {"concordance": discrimination(outcome, eta[None]).item()}
+
+    def deviance_residuals(self, outcome: Outcome, eta: Array) -> Array:
+        """From the martingale residuals (Therneau, Grambsch and Fleming 1990)."""
+        martingale = self.derivatives(outcome, eta).residual / outcome.weight
+        squares = -2 * (martingale + xlogy(outcome.y, np.maximum(outcome.y - martingale, 1e-300)))
+        return np.asarray(np.sign(martingale) * np.sqrt(np.maximum(squares, 0) * outcome.per_person().weight))
 
     def baseline_hazard(self, outcome: Outcome, eta: Array) -> tuple[Array, Array, Array]:
         index = outcome.risk_index

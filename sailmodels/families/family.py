@@ -190,6 +190,36 @@ class Family(ABC):
     def null_deviance(self, outcome: Outcome) -> float:
         return self.deviance(outcome, np.full(len(outcome), self.null_intercept(outcome)))
 
+    def log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
+        """As statsmodels has it, with weights that add up to the people of one imputed copy."""
+        outcome = outcome.weighted(outcome.n_people / outcome.weight.sum())
+        return self.whole_log_likelihood(outcome, eta, df_resid * outcome.n_copies) / outcome.n_copies
+
+    def whole_log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
+        """With the weights as they are. Here that of the saturated model is 0."""
+        return -self.deviance(outcome, eta) / 2
+
+    def n_intercepts(self, outcome: Outcome) -> int:
+        return int(self.has_intercept)
+
+    def bic_size(self, outcome: Outcome) -> float:
+        """The n of BIC's log n."""
+        return outcome.n_people / outcome.n_copies
+
+    def deviance_residuals(self, outcome: Outcome, eta: Array) -> Array:
+        """Of one person in each row, with the weights scaled to a mean of 1."""
+        outcome = outcome.per_person()
+        losses, residual, _ = self.evaluate(self.response(outcome), eta)
+        return np.asarray(np.sign(residual) * np.sqrt(2 * np.maximum(losses, 0)))
+
+    def pearson_residuals(self, outcome: Outcome, eta: Array) -> Array:
+        here = self.derivatives(outcome.per_person(), eta)
+        return np.asarray(here.residual / np.sqrt(np.maximum(here.curvature, 1e-300)))
+
+    def measures(self, outcome: Outcome, eta: Array) -> dict[str, float]:
+        """How well some rows are predicted. The `deviance` is a weighted mean."""
+        return {"deviance": self.deviance(outcome, eta) / outcome.weight.sum()}
+
     def effective_size(self, n_rows: float, n_events: float) -> float:
         """How many observations a fit learns from."""
         return n_events

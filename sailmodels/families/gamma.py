@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import gammaln
 
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point
@@ -68,6 +69,16 @@ class Gamma(Family):
 
     def link_units(self, outcome_label: str) -> str:
         return f"log mean of {outcome_label}"
+
+    def whole_log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
+        """At Pearson's dispersion. A zero has no Gamma density, so with one there is no likelihood."""
+        if not outcome.y[outcome.weight > 0].all():
+            return np.nan
+        weights = outcome.per_person().weight
+        is_in, ratios = weights > 0, outcome.y / np.exp(np.minimum(eta + outcome.offset, LARGEST_EXPONENT))
+        shape = weights[is_in] * max(df_resid, 1) / max(outcome.weight @ (ratios - 1) ** 2, 1e-300)
+        logs = shape * (np.log(shape * ratios[is_in]) - ratios[is_in]) - np.log(outcome.y[is_in]) - gammaln(shape)
+        return float((outcome.weight[is_in] / weights[is_in]) @ logs)
 
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return np.inf if n_events else 0.0

@@ -38,6 +38,18 @@ class Gaussian(Family):
     def link_units(self, outcome_label: str) -> str:
         return outcome_label
 
+    def whole_log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
+        """At the likeliest variance, and with the weights as precisions."""
+        weights = outcome.per_person().weight
+        is_in = weights > 0
+        logs = (outcome.weight[is_in] / weights[is_in]) @ np.log(weights[is_in])
+        variance = max(self.deviance(outcome, eta) / outcome.n_people, 1e-300)
+        return float(logs - outcome.n_people * (np.log(2 * np.pi * variance) + 1)) / 2
+
+    def measures(self, outcome: Outcome, eta: Array) -> dict[str, float]:
+        total = self.null_deviance(outcome)
+        return super().measures(outcome, eta) | {"r2": 1 - self.deviance(outcome, eta) / total if total else np.nan}
+
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return np.inf
 

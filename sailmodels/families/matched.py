@@ -16,6 +16,7 @@ from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point, spliced
 from sailmodels.errors import SailError
 
+from .concordance import discrimination
 from .family import Derivatives, Family
 from .links import Logit
 from .outcome import Outcome
@@ -169,6 +170,15 @@ class Matched(Family):
         y = outcome.y[rows, None]
         chance = y - (self.evaluate(self.response(outcome), eta)[1] / outcome.weight)[rows, None]
         return np.asarray(np.logaddexp(0, Logit()(chance) + shifts) - y * shifts)
+
+    def measures(self, outcome: Outcome, eta: Array) -> dict[str, float]:
+        return super().measures(outcome, eta) | {"concordance": discrimination(outcome, eta[None]).item()}
+
+    def deviance_residuals(self, outcome: Outcome, eta: Array) -> Array:
+        """Of each row's chance of being a case, given its set."""
+        residual = self.derivatives(outcome, eta).residual / outcome.weight
+        squares = -2 * np.log(np.maximum(1 - np.abs(residual), 1e-300))
+        return np.asarray(np.sign(residual) * np.sqrt(squares * outcome.per_person().weight))
 
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return min(n_events, n_rows - n_events)

@@ -56,6 +56,16 @@ class NegativeBinomial(Poisson):
                 break
         return intercept
 
+    def saturated(self, y: Array) -> Array:
+        theta = self._theta
+        ways = special.gammaln(y + theta) - special.gammaln(theta) - special.gammaln(y + 1)
+        return np.asarray(ways + special.xlogy(y, y / (y + theta)) - theta * np.log1p(y / theta))
+
+    def pearson_residuals(self, outcome: Outcome, eta: Array) -> Array:
+        """The loss's own curvature is the observed one, and not the variance."""
+        mean = np.exp(np.minimum(eta + outcome.offset, LARGEST_EXPONENT))
+        return np.asarray((outcome.y - mean) * np.sqrt(outcome.per_person().weight / (mean + mean**2 / self._theta)))
+
     def estimated(self, outcome: Outcome, eta: Array) -> Family:
         y, mean, shares = outcome.y, np.exp(np.minimum(eta + outcome.offset, LARGEST_EXPONENT)), outcome.shares
         counts, member = np.unique(y, return_inverse=True)

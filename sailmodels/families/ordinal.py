@@ -152,6 +152,9 @@ class Ordinal(Family):
     def thresholds(self, outcome: Outcome, eta: Array) -> Array:
         return self.derivatives(outcome, eta).values
 
+    def n_intercepts(self, outcome: Outcome) -> int:
+        return len(np.unique(outcome.y[outcome.weight > 0])) - 1
+
     def effective_size(self, n_rows: float, n_events: float) -> float:
         return np.inf
 

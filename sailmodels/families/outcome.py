@@ -42,6 +42,11 @@ class Outcome:
             vars(outcome)["strata_in_order"] = self.strata_in_order
         return outcome
 
+    def per_person(self) -> "Outcome":
+        """With each row's weight that of one of its people, and a mean of 1 over the people."""
+        people = 1.0 if self.count is None else np.maximum(self.count, 1)
+        return self.weighted(self.n_people / self.weight.sum() / people)
+
     def thinned(self, shares: Array) -> "Outcome":
         """A share of each row's people, as a fold keeps them."""
         outcome = self.weighted(shares)

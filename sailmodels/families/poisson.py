@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import gammaln, xlogy
 
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point
@@ -41,6 +42,13 @@ class Poisson(Family):
 
     def link_units(self, outcome_label: str) -> str:
         return f"log rate of {outcome_label}"
+
+    def whole_log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
+        return float(outcome.weight @ self.saturated(outcome.y)) - self.deviance(outcome, eta) / 2
+
+    def saturated(self, y: Array) -> Array:
+        """The log probability of each count, at a mean equal to it."""
+        return np.asarray(xlogy(y, y) - y - gammaln(y + 1))
 
     def check_values(self, y: Array, label: str, name_rows: Callable[[Array], str]) -> None:
         if (y < 0).any():

@@ -4,11 +4,11 @@ import copy
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from sailmodels._types import Array
 
-from .efron import DEATH_WEIGHT, HAZARD, SPARED, SQUARES, efron_loss
+from .efron import DEATH_WEIGHT, DEATHS, HAZARD, SPARED, SQUARES, efron_loss
 from .family import Derivatives
 from .outcome import Outcome
 from .response import LARGEST_EXPONENT, Response
@@ -93,6 +93,13 @@ class RiskSets(Derivatives):
     def event_weight(self) -> Array:
         """In each slot."""
         return np.asarray(self._sums[DEATH_WEIGHT, :, 0])
+
+    @property
+    def saturated(self) -> float:
+        """The largest log partial likelihood, −Σ w̄·log(w̄ᵈ·d!) for d tied events of mean weight w̄."""
+        deaths, weight = self._sums[DEATHS, :, 0], self.event_weight
+        mean = weight / np.maximum(deaths, 1e-300)
+        return -float(np.sum(special.xlogy(weight, mean) + mean * special.gammaln(deaths + 1)))
 
     def hazard_gradient(self, x: Array) -> Array:
         """Of each step of `hazard`, in the coefficients of x."""

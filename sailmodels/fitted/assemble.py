@@ -7,17 +7,20 @@ from scipy import sparse
 from sailmodels._parallel import one_blas_thread
 from sailmodels._types import Array
 from sailmodels.design.sample import Sample
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.hat import Hat
+from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Layout
 from sailmodels.solver.path import Path
+from sailmodels.tuning.criteria import Information
 from sailmodels.tuning.cross_validation import to_length
 from sailmodels.tuning.procedure import ProcedureResult
 
-from .cautions import warn_of_paths, warn_of_solution
+from .cautions import warn_of_outliers, warn_of_paths, warn_of_solution
 from .coefficients import Coefficients
+from .contributions import curved_terms, outliers
 from .fit import Fit, FittedPath
 from .solutions import Solutions
-from .statistics import Statistics, Validation
+from .statistics import Likelihood, Statistics, Validation
 
 
 def coefficients_of(run: ProcedureResult, path: Path) -> Coefficients:
@@ -35,7 +38,10 @@ def fit_of(run: ProcedureResult, path: Solutions | None = None, validation: Vali
     is_new, path = path is None, path or path_of(run).path
     solution = run.solution()
     warn_of_solution(run, solution, is_new)
-    return record_of_run(run, solution, path, validation)
+    fit = record_of_run(run, solution, path, validation)
+    if fit.statistics.swayed:
+        warn_of_outliers(run, solution)
+    return fit
 
 
 def record_of_run(
@@ -47,7 +53,8 @@ def record_of_run(
         solutions = _solutions(run, solution)
         statistics = _statistics(run, solution, solutions.coefficients)
         validation = validation or _validation(run, path)
-    return Fit(path, run.procedure, run.sample, {}, None, solutions, statistics, validation, run.leaderboard, {})
+    tables = validation, run.leaderboard, run.tests
+    return Fit(path, run.procedure, run.sample, {}, None, solutions, statistics, *tables, {})
 
 
 def _solutions(run: ProcedureResult, path: Path) -> Solutions:
@@ -108,6 +115,22 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
         dispersion=_dispersion(sample, eta, int(is_in.sum())),
         dropped=rows.dropped,
         thresholds=design.family.thresholds(outcome, eta),
+        likelihood=_likelihood(run, layout, solution, eta),
+        swayed=[design.effects[outlier.effect] for outlier in outliers(run, solution, eta)],
+    )
+
+
+def _likelihood(run: ProcedureResult, layout: Layout, solution: Path, eta: Array) -> Likelihood:
+    loss = run.cv.losses[0]
+    df = Hat(loss, layout, solution.point(0), solution.lambdas[0], eta).df()
+    whole = Information(loss, eta, float(df.sum()))
+    return Likelihood(
+        llf=whole.llf,
+        aic=whole.criterion("aic"),
+        bic=whole.criterion("bic"),
+        df_resid=whole.df_resid,
+        df=np.append(run.sample.design.index.by_effect(*df), df[0, ADJUSTERS]),
+        is_curved=curved_terms(run, solution, eta, df),
     )
 
 

@@ -6,6 +6,9 @@ from sailmodels.solver.path import Path
 from sailmodels.solver.path_solver import SEPARATION
 from sailmodels.tuning.procedure import ProcedureResult
 
+from .contributions import outliers
+from .estimand import show
+
 
 def warn_of_solution(run: ProcedureResult, solution: Path, is_new: bool) -> None:
     """`is_new` says that its path has just been warned of."""
@@ -20,6 +23,22 @@ def warn_of_solution(run: ProcedureResult, solution: Path, is_new: bool) -> None
     if run.tuned.options.max_terms is not None and solution.lambdas[0] < run.tuned.paths[0].lambdas[-1]:
         warn(
             f"Lambda {solution.lambdas[0]:.4g} lies beyond the path, so max_terms does not bound this fit.", SailWarning
+        )
+
+
+def warn_of_outliers(run: ProcedureResult, solution: Path) -> None:
+    design, rows = run.sample.design, run.sample.rows
+    found = outliers(run, solution, run.sizes(solution)[0])
+    for row in dict.fromkeys(outlier.row for outlier in found):
+        effects = [outlier.effect for outlier in found if outlier.row == row]
+        names = design.variables_of(map(design.index.block_of, effects))
+        values = ", ".join(f"{name} is {show(rows.values[name][row])}" for name in names[:3])
+        warn(
+            f"One row makes most of {listing(design.effects[effect] for effect in effects)}: the row "
+            f"{show(rows.index[rows.source[row]])}, where {values}. Its part there is larger than the whole range of "
+            "the other rows' predictions, so sizes and plots describe that row. Check the value; or transform or clip "
+            "the column.",
+            DataWarning,
         )
 
 

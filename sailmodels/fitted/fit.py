@@ -20,7 +20,7 @@ from .coefficients import Coefficients
 from .effects import check_estimand, covariate_effects, exposure_effects, term_curves, warn_if_ratio_of_logs
 from .estimand import Estimand, ask, own_column
 from .solutions import Solutions
-from .statistics import Statistics, Validation
+from .statistics import Likelihood, Statistics, Validation
 
 
 def needs_rows() -> SailError:
@@ -80,6 +80,7 @@ class Fit(FittedPath):
     statistics: Statistics
     validation: Validation | None
     leaderboard: pd.DataFrame | None
+    tests: pd.DataFrame | None  # Of a selection, with a row for each of `Design.effects`.
     stored_effects: Mapping[tuple[str | None, str], Array]  # By modifier and scale, for a record without rows.
 
     @property
@@ -89,6 +90,15 @@ class Fit(FittedPath):
     @property
     def lam(self) -> float:
         return float(self.solution.lambdas[0])
+
+    @property
+    def likelihood(self) -> Likelihood:
+        if self.statistics.likelihood is None:
+            raise SailError(
+                "This fit was saved by an earlier version, which kept no likelihood. Open it with load(path, "
+                "data=...), and ask results.at(results.lam)."
+            )
+        return self.statistics.likelihood
 
     @property
     def thresholds(self) -> dict[str, float]:
@@ -106,6 +116,10 @@ class Fit(FittedPath):
         by_term = self.design.index.by_term
         values = *by_term(self.coefficients.is_selected[0]), *by_term(self.statistics.sizes)
         columns = dict(zip(("main", "interaction", "main_size", "interaction_size"), values))
+        if likelihood := self.statistics.likelihood:
+            columns |= dict(
+                zip(("main_df", "interaction_df"), by_term(likelihood.df[:-1])), curved=likelihood.is_curved
+            )
         return pd.DataFrame(columns, index=pd.Index([term.label for term in self.design.terms], name="term"))
 
     def term(self, label: str) -> tuple[int, list[Variable]]:

@@ -8,6 +8,18 @@ from sailmodels._types import Array
 
 
 @dataclass(frozen=True)
+class Likelihood:
+    """With the effective degrees of freedom."""
+
+    llf: float
+    aic: float
+    bic: float
+    df_resid: float
+    df: Array  # Of each of `Design.effects`, and last of the adjusters.
+    is_curved: Array  # Of each term.
+
+
+@dataclass(frozen=True)
 class Statistics:
     nobs: int
     n_dropped: int
@@ -33,6 +45,8 @@ class Statistics:
     dispersion: float | None  # Pearson's, where counts may be overdispersed.
     dropped: dict[str, int]  # By reason.
     thresholds: Array | None  # Between the levels of an ordered outcome.
+    likelihood: Likelihood | None  # A file of an earlier format lacks it.
+    swayed: list[str]  # The effects that one outlying row makes most of.
 
 
 @dataclass(frozen=True)

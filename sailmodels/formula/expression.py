@@ -191,7 +191,7 @@ class Evaluation:
     def _call(self, node: ast.Call) -> Any:
         name, key = _dotted(node.func), str(node.end_col_offset)
         options = {option.arg: self._value(option.value) for option in node.keywords if option.arg}
-        is_own = name is not None and self._names.is_own(name)
+        is_own = name is not None and self._names.is_own(name, is_called=True)
         if not is_own and node.args and (name in SPLINES or name in FACTORS):
             return self._expand(node, str(name), key, options)
         if name is None:

@@ -53,7 +53,10 @@ _ARGUMENTS = {
     "cluster": "Pass cluster= when you make the model.",
     "strata": "It stands alone among the terms, or as strata= when you make the model.",
 }
-_KNOWN = {*_ELEMENTWISE, *_FORMULAIC, *SPLINES, *FACTORS, *(f"contr.{name}" for name in _CONTRASTS)}
+_SURFACE = "For a surface in two covariates write bs(x) * bs(z), and in a covariate and the exposure, bs(x) | bs(E)."
+_ARGUMENTS |= dict.fromkeys(("te", "ti", "t2"), _SURFACE) | dict.fromkeys(("pspline", "lo"), "Write bs(x), or s(x).")
+_COMMON_NAMES = {"s", "rcs"}  # Anything of the user's by such a name comes first, if it can serve.
+_KNOWN = {*_ELEMENTWISE, *_FORMULAIC, *SPLINES, *FACTORS, *(f"contr.{name}" for name in _CONTRASTS)} - _COMMON_NAMES
 
 
 class Scope(dict[str, Any]):
@@ -104,7 +107,13 @@ class Names:
         finally:
             self._scope, self._columns = {}, ()
 
-    def is_own(self, name: str) -> bool:
+    def is_own(self, name: str, is_called: bool = False) -> bool:
+        if (
+            is_called
+            and name in {*_COMMON_NAMES, *_ARGUMENTS}
+            and not callable(self.own.get(name, self._scope.get(name)))
+        ):
+            return False
         if name in self.own:
             return True
         root, *attributes = name.split(".")
@@ -121,7 +130,7 @@ class Names:
         return True
 
     def look_up(self, name: str, is_called: bool = False) -> Any:
-        if self.is_own(name):
+        if self.is_own(name, is_called):
             return self.own[name]
         if name in _ELEMENTWISE:
             return _ELEMENTWISE[name]

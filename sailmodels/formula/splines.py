@@ -146,7 +146,39 @@ def cr(x: Array, df: int | None = None, **options: Any) -> Spline:
     return Spline(free.knots, 3, np.linalg.solve(free(nodes), evaluate(nodes)))
 
 
-SPLINES: dict[str, Callable[..., Spline]] = {"bs": bs, "ns": ns, "poly": poly, "cr": cr}
+def s(x: Array, *others: Any, k: int = 10, df: int | None = None, **options: Any) -> Spline:
+    """mgcv's spelling of a smooth term. Its k counts the intercept."""
+    if others or options:
+        raise SailError(
+            "s() takes one variable, and k= or df=. The fit chooses the smoothing. For a curve that differs by the "
+            "exposure, write s(x) | E; for a surface in two covariates, bs(x) * bs(z)."
+        )
+    df = _count("k", k, len(x)) - 1 if df is None else _count("df", df, len(x))
+    return bs(x, max(df, 1), degree=int(np.clip(df, 1, 3)))
+
+
+def rcs(x: Array, parms: Any = 5) -> Spline:
+    """Harrell's restricted cubic spline, with a number of knots or their places (Harrell 2015, section 2.4)."""
+    if np.size(parms) == 1:
+        n_knots = _count("the number of knots", np.ravel(parms)[0].item(), len(x), most=50)
+        if n_knots < 3:
+            raise SailError(f"a restricted cubic spline needs at least 3 knots, not {n_knots}.")
+        outer = 0.1 if n_knots == 3 else 0.05 if n_knots < 7 else 0.025
+        parms = np.quantile(x, np.linspace(outer, 1 - outer, n_knots))
+    knots = np.unique(np.asarray(parms, float))
+    if len(knots) < 3 or len(np.unique(x)) < len(knots):
+        return ns(x, df=max(len(knots) - 1, 2))
+    low, high = min(x.min(), knots[0]), max(x.max(), knots[-1])
+    inner = knots[(low < knots) & (knots < high)]
+    free = Spline(_clamped(low, inner, high, 3), 3, np.eye(len(inner) + 4))
+    nodes = np.clip(_knot_averages(free.knots, 3), low, high)
+    cubes, (before, last) = np.maximum(nodes[:, None] - knots, 0) ** 3, knots[-2:]
+    tails = (cubes[:, [-2]] * (last - knots[:-2]) - cubes[:, [-1]] * (before - knots[:-2])) / (last - before)
+    values = np.column_stack([nodes, (cubes[:, :-2] - tails) / (last - knots[0]) ** 2])
+    return Spline(free.knots, 3, np.linalg.solve(free(nodes), values))
+
+
+SPLINES: dict[str, Callable[..., Spline]] = {"bs": bs, "ns": ns, "poly": poly, "cr": cr, "s": s, "rcs": rcs}
 
 
 def _place_knots(

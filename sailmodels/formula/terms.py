@@ -1,7 +1,8 @@
 """Terms: expressions with their learned knots and levels, which turn rows into a block of columns."""
 
+import ast
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -84,6 +85,25 @@ class Term:
     @property
     def basis(self) -> Spline | Coding | None:
         return self.factors[0].basis if len(self.factors) == 1 else None
+
+    @property
+    def argument_label(self) -> str:
+        """Of what a spline is a curve in; for any other term, its own."""
+        expression = self.factors[0].expression
+        is_call = isinstance(self.basis, Spline) and isinstance(expression.tree, ast.Call) and expression.tree.args
+        return expression.part(expression.tree.args[0]).label if is_call else self.label  # type: ignore[attr-defined]
+
+    @property
+    def line(self) -> "Term":
+        """A spline as its straight line. Any other term is left whole."""
+        return self._straight if isinstance(self.basis, Spline) and self.width > 1 else self
+
+    @cached_property
+    def _straight(self) -> "Term":
+        basis, label = self.basis, self.argument_label
+        assert isinstance(basis, Spline)
+        line = Spline(basis.knots, basis.degree, basis.coefficients @ basis.line()[:, None], basis.is_polynomial)
+        return Term(label, [replace(self.factors[0], basis=line, names=[label])])
 
     def evaluate(self, values: Values, names: Names) -> Array:
         block = self.factors[0].evaluate(values, names)

@@ -19,7 +19,6 @@ from sailmodels.analysis.adjustment.lines import crowding, is_crowded
 from sailmodels.analysis.adjustment.selection import select
 from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.analysis.terms import as_line
 from sailmodels.design.sample import Sample
 from sailmodels.formula.splines import Spline, poly
 from sailmodels.formula.terms import Term
@@ -129,9 +128,9 @@ def _added_terms(study: Study, rows: AnalysedRows, chosen: AdjustmentSet) -> lis
     is_wide = crowding(rows) > settings.CROWDED[1]
     terms = [term for term in (*design.adjusters, *design.terms) if term.label in kept or not is_wide]
     at_stake = [sum(shares.get(name, 0.0) for name in (*term.variables, *design.exposure.variables)) for term in terms]
-    total, added = sum(share * as_line(term).width for share, term in zip(at_stake, terms)), []
+    total, added = sum(share * term.line.width for share, term in zip(at_stake, terms)), []
     for term, share in ((term, share) for term, share in zip(terms, at_stake) if share):
-        line = AdjustedTerm(term.label, as_line(term), True, total / (share * _ADDED_VARIANCE))
+        line = AdjustedTerm(term.label, term.line, True, total / (share * _ADDED_VARIANCE))
         added += [line, *(replace(line, term=bend) for bend in _simplest_bends(rows, term))]
     return added
 

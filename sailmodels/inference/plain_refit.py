@@ -1,19 +1,23 @@
 """Hands the selected columns to statsmodels."""
 
 import warnings
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sailmodels.data.table import Table, Values, as_frame
 from sailmodels.design.orthonormal import independent_columns
 from sailmodels.errors import SailError, SeparationWarning, warn
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.fit import Fit
+from sailmodels.fitted.prediction import read_new_rows
 from sailmodels.formula.splines import Spline
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
 
-from .refit import Regressors, effect_columns, robust_refit
+from .refit import Regressors, effect_columns_at, robust_refit
 
 
 def plain_refit(fit: Fit) -> Any:
@@ -23,10 +27,8 @@ def plain_refit(fit: Fit) -> Any:
         raise SailError(
             "refit() takes one data set. For imputed copies use infer(), or refit each of per_imputation()."
         )
-    columns = effect_columns(sample, coefficients, np.flatnonzero(coefficients.is_selected[0]).tolist())
-    names = dict(zip(*design.parameters)) | {0: "Intercept"}
-    if fit.solution.options.smoothing == np.inf and not fit.statistics.refinement:
-        columns = _straight_lines(columns, coefficients, names)
+    is_linear = fit.solution.options.smoothing == np.inf and not fit.statistics.refinement
+    columns, names = _columns(coefficients, is_linear, rows.values, len(rows))
     columns = columns.keeping(independent_columns(columns.values, outcome.stratum))
     if columns.values.shape[1] >= outcome.n_people:
         raise SailError(
@@ -43,7 +45,47 @@ def plain_refit(fit: Fit) -> Any:
         if start and start.is_separated:
             warnings.simplefilter("ignore")  # That was said above.
         family = start.family if start else design.family
-        return family.statsmodels_fit(outcome, labels, exog, groups, start.params if start else None)
+        results = family.statsmodels_fit(outcome, labels, exog, groups, start.params if start else None)
+    inner, kept = getattr(results, "_results", results), list(exog.columns[int(not family.has_intercept) :])
+    for method in ("predict", "get_prediction"):
+        if hasattr(inner, method):
+            setattr(inner, method, partial(_with_formula, inner, method, coefficients, is_linear, kept))
+    return results
+
+
+def _columns(
+    coefficients: Coefficients, is_linear: bool, values: Values, n_rows: int
+) -> tuple[Regressors, dict[int, str]]:
+    """With the name of each position."""
+    columns = effect_columns_at(values, n_rows, coefficients, np.flatnonzero(coefficients.is_selected[0]).tolist())
+    names = dict(zip(*coefficients.design.parameters)) | {0: "Intercept"}
+    return _straight_lines(columns, coefficients, names) if is_linear else columns, names
+
+
+def _with_formula(
+    results: Any,
+    method: str,
+    coefficients: Coefficients,
+    is_linear: bool,
+    kept: list[str],
+    *arguments: Any,
+    **options: Any,
+) -> Any:
+    """statsmodels' prediction. A table is put through the formula, unless it has just the refit's own columns."""
+    table, predict = options.get("exog", arguments[0] if arguments else None), getattr(type(results), method)
+    if not hasattr(table, "columns") and not isinstance(table, Mapping):
+        return predict(results, *arguments, **options)
+    if set(table.keys() if isinstance(table, Mapping) else table.columns) == set(kept):
+        return predict(results, **options | {"exog": as_frame(table)[kept]})
+    design, blocks = coefficients.design, sorted({EXPOSURE, *coefficients.used_blocks})
+    new = read_new_rows(design, Table(table, "exog"), design.variables_of(blocks), options.get("offset"))
+    columns, names = _columns(coefficients, is_linear, new.values, len(new.offset))
+    options["exog"] = pd.DataFrame(new.spread(columns.values), new.index, [names[own] for own in columns.positions])[
+        kept
+    ]
+    if "offset" in design.roles and hasattr(results.model, "offset"):
+        options["offset"] = new.spread(new.offset)
+    return predict(results, **options)
 
 
 def _straight_lines(columns: Regressors, coefficients: Coefficients, names: dict[int, str]) -> Regressors:

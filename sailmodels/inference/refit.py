@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sailmodels._types import Array
+from sailmodels.data.table import Values
 from sailmodels.design.sample import Sample
 from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
@@ -33,10 +34,14 @@ class Regressors:
 
 
 def effect_columns(sample: Sample, frame: Coefficients, effects: list[int]) -> Regressors:
+    return effect_columns_at(sample.rows.values, len(sample.rows), frame, effects)
+
+
+def effect_columns_at(values: Values, n_rows: int, frame: Coefficients, effects: list[int]) -> Regressors:
     """The adjusters, and then some effects by their positions in `Design.effects`, centred as in `frame`."""
-    index, rows = sample.design.index, sample.rows
+    index = frame.design.index
     needed = {ADJUSTERS, EXPOSURE, *map(index.block_of, effects)}
-    blocks = {block: frame.centred(block, rows.values, len(rows)) for block in needed}
+    blocks = {block: frame.centred(block, values, n_rows) for block in needed}
     parts = [blocks[ADJUSTERS]]
     for effect in effects:
         own = blocks[index.block_of(effect)]

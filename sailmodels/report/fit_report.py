@@ -8,7 +8,7 @@ from sailmodels.design.labels import named
 from sailmodels.fitted.fit import Fit
 from sailmodels.inference.split_inference import SplitInference
 from sailmodels.inference.stability import Stability
-from sailmodels.report.plots.effect_grids import plot_effects
+from sailmodels.report.plots.effect_grids import Panels, plot_effects
 from sailmodels.report.plots.effect_plots import plot_banded_effect
 from sailmodels.report.plots.path_plots import plot_cv, plot_path
 from sailmodels.report.plots.resampling_plots import plot_frequencies
@@ -30,7 +30,9 @@ def fit_report(fit: Fit, inference: SplitInference | None, stability: Stability 
     blocks: list[Block] = [Heading("Findings"), *(Paragraph(text, "lead") for text in _findings(fit, inference))]
     blocks += [*tables, *notes(*summary.notes)]
     blocks.append(
-        Picture(plot_effects(fit, 12), "The selected effects, on the link scale. Grey bars show where the data lie.")
+        Picture(
+            plot_effects(Panels(fit), 12), "The selected effects, on the link scale. Grey bars show where the data lie."
+        )
     )
     if inference is not None:
         blocks += [Heading("Inference"), *blocks_of(summarise_inference(inference))]
@@ -44,7 +46,7 @@ def fit_report(fit: Fit, inference: SplitInference | None, stability: Stability 
     blocks += [Heading("Model"), settings]
     if fit.validation is not None:
         blocks.append(Picture(plot_cv(fit, None), "The held-out error at each lambda."))
-    blocks.append(Picture(plot_path(fit.path, fit.solution), "The size of each effect as the penalty is relaxed."))
+    blocks.append(Picture(plot_path(fit, fit.solution), "The size of each effect as the penalty is relaxed."))
     account = _methods(fit, inference, stability)
     blocks += [
         Heading("Methods"),

@@ -53,7 +53,9 @@ class Layout:
         self.level, self.within = np.divmod(np.arange(self.n_linear) - start[self.block], width[self.block])
         column = matrix.start[self.block] + self.within
         self.expanded = self.level * matrix.n_columns + column
-        self.scale = penalty.scale[column]
+        # A product is as much smoother as both of its columns are, as in a tensor product spline (Wood 2006).
+        of_exposure = penalty.scale[matrix.start[EXPOSURE] :][:n_exposure]
+        self.scale = penalty.scale[column] * np.append(1.0, of_exposure)[self.level]
 
         self.gamma_size = {"strong": 1, "weak": n_exposure, "none": 0}[penalty.heredity]
         self.size = self.n_linear + self.gamma_size * n_blocks

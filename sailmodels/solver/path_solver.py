@@ -10,13 +10,14 @@ from sailmodels._types import Array
 from sailmodels.compiled.addresses import address_of
 from sailmodels.solver.kernels.anchoring import move_anchor
 
+from .hessians import scaled_hessian
 from .kernels import structures
 from .kernels.escape import escape
 from .kernels.structures import INFINITE_LAMBDA, PAUSED, Problem, Records, State
 from .kernels.trace import trace
 from .layout import Layout, Penalty
 from .loss import Loss
-from .newton import newton_direction, scaled_hessian
+from .newton import newton_direction
 from .path import Path
 from .state import new_records, new_state
 

@@ -12,13 +12,13 @@ from sailmodels._files import File, name_of, opened_for_reading, write_atomicall
 from sailmodels._version import __version__
 from sailmodels.errors import SailError
 
-from . import version1, version2, version3
+from . import version1, version2, version3, version4
 from .codec import NotPlainData, decode, encode
 from .records import built
 from .schema import check
 
 FORMAT, MEMBER = "sailmodels fit", "fit.json"
-_SCHEMAS = {1: version1, 2: version2, 3: version3}
+_SCHEMAS = {1: version1, 2: version2, 3: version3, 4: version4}
 VERSION = max(_SCHEMAS)
 _MOST_BYTES = 500_000_000  # Unpacked.
 

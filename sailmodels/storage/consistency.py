@@ -46,6 +46,11 @@ def check_fit(saved: Mapping[str, Any], design: Design) -> None:
     if design.family.has_time:
         hazard = statistics.cumulative_hazard
         require(hazard is not None and is_numbers(statistics.event_times, len(hazard)), "event times")
+    if likelihood := statistics.likelihood:
+        n_effects, n_terms = len(design.effects), len(design.terms)
+        require(is_numbers(likelihood.df, n_effects + 1) and is_numbers(likelihood.is_curved, n_terms), "statistics")
+    if (tests := saved["tests"]) is not None:
+        require(list(tests) == ["pvalue", "fdr"] and is_numbers(tests.to_numpy(float), len(design.effects), 2), "tests")
     if saved["leaderboard"] is not None:
         require(set(saved["leaderboard"]) >= _LEADERBOARD and len(saved["leaderboard"]), "candidates")
     if saved["validation"]:

@@ -77,6 +77,7 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
         statistics=saved["statistics"],
         validation=saved["validation"],
         leaderboard=saved["leaderboard"],
+        tests=saved["tests"],
         stored_effects=saved["effects"],
     )
     check_stored_effects(fit)

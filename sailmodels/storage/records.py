@@ -3,9 +3,10 @@
 from typing import Any
 
 from sailmodels._types import Array
+from sailmodels.analysis.discoveries import Discoveries
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import RoleSpec
-from sailmodels.fitted.statistics import Statistics, Validation
+from sailmodels.fitted.statistics import Likelihood, Statistics, Validation
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.splines import Spline
@@ -13,7 +14,7 @@ from sailmodels.formula.terms import Factor, Term
 from sailmodels.tuning.options import PathOptions
 from sailmodels.tuning.search import Search
 
-from . import version3 as schema
+from . import version4 as schema
 from .schema import Record
 
 _CLASSES: dict[type[Record], Any] = {
@@ -28,6 +29,8 @@ _CLASSES: dict[type[Record], Any] = {
     schema.Validation: Validation,
     schema.Options: PathOptions,
     schema.Search: Search,
+    schema.Likelihood: Likelihood,
+    schema.Selection: Discoveries,
 }
 _MOST_KNOTS = 5000
 _RECORDS = {kind: record for record, kind in _CLASSES.items()}

@@ -14,7 +14,7 @@ from sailmodels.formula.functions import Names
 from sailmodels.report.text.methods import account_of
 
 from . import version1
-from . import version3 as schema
+from . import version4 as schema
 from .archive import write_archive
 from .codec import NotPlainData, encode
 from .plain import as_plain
@@ -61,6 +61,7 @@ def fit_content(fit: Fit) -> dict[str, Any]:
         "statistics": fit.statistics,
         "validation": fit.validation,
         "leaderboard": fit.leaderboard,
+        "tests": fit.tests,
         "procedure": _procedure(fit),
         "effects": _usual_effects(fit, withheld),
     }

@@ -34,18 +34,22 @@ _MOST_GRAM_VALUES = 100_000_000
 
 @dataclass(frozen=True)
 class LambdaChoice:
-    """How lambda is chosen: fixed, on validation rows, or by cross-validation. With none of them, it is not."""
+    """How lambda is chosen: fixed, on validation rows, by cross-validation or by a criterion. With none, it is not."""
 
     lam: float | None = None
     cv: Any = None
     validation: Rows | None = None
     rule: str = "min"
-    seed: int = 0
+    seed: int | None = 0  # With None, the rows' own values decide their folds.
     lambdas_per_round: int = 10  # How often a search looks whether the held-out error is rising.
 
     @property
     def choice(self) -> float | str:
         return self.rule if self.lam is None else self.lam
+
+    @property
+    def holds_out(self) -> bool:
+        return self.cv is not None or self.validation is not None
 
     @property
     def unsaved(self) -> str | None:

@@ -1,6 +1,7 @@
 """Splits rows into folds that keep units together and balance the strata."""
 
 import numbers
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from sailmodels._types import Array
 from sailmodels.data.table import aligned
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
+
+_SORTED_BLOCKS = 20
 
 
 class Fold(NamedTuple):
@@ -26,7 +29,7 @@ class Fold(NamedTuple):
         return bool(np.count_nonzero(self.train == 1) + len(self.test) == len(self.train))
 
 
-def make_folds(sample: Sample, cv: Any, seed: int) -> list[Fold]:
+def make_folds(sample: Sample, cv: Any, seed: int | None) -> list[Fold]:
     """`cv` is a count, a label for each row, a scikit-learn splitter, or a list of (train, test) positions."""
     rows = sample.rows
     if isinstance(cv, numbers.Integral):
@@ -36,7 +39,7 @@ def make_folds(sample: Sample, cv: Any, seed: int) -> list[Fold]:
                 f"cv={cv} must be at least 2 and at most the number of {units}, {n_units}. Or give "
                 f"lam=.{rows.sampling.advice_on_few_units}"
             )
-        parts = deal(sample, int(cv), np.random.default_rng(seed))
+        parts = deal(sample, int(cv), np.random.default_rng(seed or 0), _contents(sample) if seed is None else ())
         folds = [Fold(~part if part.dtype == bool else 1 - part, np.flatnonzero(part)) for part in parts]
     elif hasattr(cv, "test_fold"):  # A predefined split counts the rows of the whole table.
         folds = _from_pairs(sample, list(cv.split()))
@@ -64,17 +67,29 @@ def count_folds(cv: Any) -> int:
     return len(cv) if _is_pairs(cv) else len(pd.unique(np.asarray(cv)))
 
 
-def deal(sample: Sample, n_parts: int, random: np.random.Generator) -> Array:
-    """Each part's share of each row, with a categorical exposure's levels and the events spread evenly."""
-    rows, keys = sample.rows, []
+def deal(sample: Sample, n_parts: int, random: np.random.Generator, order: Sequence[Array] = ()) -> Array:
+    """Each part's share of each row, with a categorical exposure's levels and the events spread evenly.
+
+    Within those, units are sorted by the keys of `order`, with the last one first, and then at random.
+    """
+    rows, keys = sample.rows, list(order)
     first, people = rows.sampling.first_rows, rows.sampling.counts
     for name in sample.design.exposure.variables[:1]:
         if sample.variable(name).levels is not None:
-            keys.append(pd.factorize(rows.values[name][first])[0])
+            keys.append(pd.factorize(rows.values[name][first], sort=bool(order))[0])
     if sample.design.family.has_event_flag or sample.design.family.has_ordered_levels:
         events, sizes = rows.sampling.totals(np.column_stack([rows.outcome.y * people, people])).T
         keys.append(events / sizes)
     return rows.sampling.deal(n_parts, keys, random)
+
+
+def _contents(sample: Sample) -> list[Array]:
+    """Keys that sort units by their values, so that neither a seed nor the order of the rows matters."""
+    rows, design, outcome = sample.rows, sample.design, sample.rows.outcome
+    columns = [design.evaluate(block, rows.values, len(rows)) for block in range(len(design.blocks))[:_SORTED_BLOCKS]]
+    columns = [own @ np.sqrt(np.arange(own.shape[1]) + 2.0) for own in columns]
+    totals = rows.sampling.totals(np.column_stack([*columns, outcome.y if outcome.time is None else outcome.time]))
+    return list(totals.astype(np.float32).T)  # Rounding error must not break a tie.
 
 
 def _given_labels(sample: Sample, cv: Any) -> Array:

@@ -11,7 +11,10 @@ from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice, suggestion
 from sailmodels.solver.kernels.structures import HEREDITIES, PENALTIES
 
-RULES = ("min", "1se")
+from .criteria import CRITERIA
+
+HELD_OUT_RULES = ("min", "1se")
+RULES = (*HELD_OUT_RULES, *CRITERIA)
 _CONCAVITY = {"lasso": 0.0, "mcp": 3.0, "scad": 3.7}
 
 
@@ -33,6 +36,15 @@ class PathOptions:
     center: bool = True
     tol: float = 1e-2
     max_iter: int = 10_000
+
+    @property
+    def candidates(self) -> tuple["PathOptions", ...]:
+        """As a search has them."""
+        return (self,)
+
+    @property
+    def shared_options(self) -> "PathOptions":
+        return self
 
     @property
     def concavity_in_use(self) -> float:

@@ -15,8 +15,8 @@ from .options import PathOptions
 # γ multiplies one standardised effect under weak heredity and two under strong. Those are well below 1, so γ is
 # far larger than a θ of equal importance, and is penalised less.
 KAPPA = {"strong": 0.05, "weak": 0.5}
-# An adjuster keeps its whole basis, even under linear sail.
-_MOST_SMOOTHING_OF_ADJUSTERS = 10.0
+# An adjuster and the exposure keep their whole bases, even under linear sail.
+_MOST_SMOOTHING_OF_WHOLE_BASES = 10.0
 _SLIGHT_WEIGHT = 0.01
 
 
@@ -41,7 +41,8 @@ def build_penalty(
     scale, anchor = (within < matrix.width[block]).astype(float), np.ones(len(block))
     if options.standardize:
         smoothing = np.full(len(main), options.smoothing) if smoothing is None else smoothing.copy()
-        smoothing[adjusted] = np.minimum(smoothing[adjusted], _MOST_SMOOTHING_OF_ADJUSTERS)
+        whole = np.append(adjusted, EXPOSURE)
+        smoothing[whole] = np.minimum(smoothing[whole], _MOST_SMOOTHING_OF_WHOLE_BASES)
         rough = coordinates.roughness > 0
         scale[rough] /= np.sqrt(1 + smoothing[block[rough]] * coordinates.roughness[rough])
         anchor[coordinates.is_spline[block] & (within > 0)] = 0.0

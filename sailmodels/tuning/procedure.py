@@ -1,5 +1,6 @@
 """Everything that was done to reach a fit, in a form that can be done again on other rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,24 +12,28 @@ from sailmodels._types import Array
 from sailmodels.design.sample import Sample
 from sailmodels.solver.path import Path
 
+from .criteria import CRITERIA
 from .cross_validation import CrossValidation, LambdaChoice
 from .options import PathOptions
 from .pilot import with_parameter
 from .search import Search, run_search
-from .tuned_path import TunedPath, adaptive_path, first_path
+from .selection import Selection
+from .tuned_path import TunedPath, adaptive_path, first_path, inclusive_path
 
 ADAPTIVE = "adaptive"
+DEFAULT_FOLDS = 10
+Start = PathOptions | Search | Selection
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """A first fit or a search, and then `steps`: each ADAPTIVE, or a rule or lambda to move to."""
+    """A first fit, a search or a selection, and then `steps`: each ADAPTIVE, or a rule or lambda to move to."""
 
-    start: PathOptions | Search
+    start: Start
     tuning: LambdaChoice
     steps: tuple[float | str, ...] = ()
 
-    def for_resample(self, seed: int, n_units: int) -> "Procedure":
+    def for_resample(self, seed: int | None, n_units: int) -> "Procedure":
         """The same on other rows, which get folds of their own."""
         cv = None if self.tuning.cv is None else min(self.tuning.n_folds, n_units)
         return replace(self, tuning=replace(self.tuning, cv=cv, seed=seed))
@@ -41,17 +46,20 @@ class ProcedureResult:
         self.runner = runner
         self.procedure = replace(procedure, steps=())
         self.leaderboard: pd.DataFrame | None = None
+        self.tests: pd.DataFrame | None = None
         self._cvs: dict[tuple[bool, bool], CrossValidation] = {}
-        start = procedure.start
+        self._tuning, start = procedure.tuning, procedure.start
         with one_blas_thread:
-            first = start.candidates[0] if isinstance(start, Search) else start
-            self.sample = with_parameter(sample, first, procedure.tuning, runner)
+            if isinstance(start, Selection):
+                start, self.tests = start.narrowed(sample, runner)
+            self.sample = with_parameter(sample, start.candidates[0], procedure.tuning, runner)
             if isinstance(start, Search):
                 for options in start.candidates:
                     self._cv_for(options)
                 self.tuned, self.leaderboard = run_search(start, self._cvs, runner)
             else:
-                self.tuned = first_path(self._cv_for(start), start, runner)
+                trace = first_path if self.tests is None else inclusive_path
+                self.tuned = trace(self._cv_for(start), start, runner)
         for step in procedure.steps:
             self._take(step)
 
@@ -61,7 +69,7 @@ class ProcedureResult:
     def _cv_for(self, options: PathOptions) -> CrossValidation:
         key = (options.standardize, options.center)
         if key not in self._cvs:
-            self._cvs[key] = CrossValidation(self.sample, options, self.procedure.tuning, self.runner)
+            self._cvs[key] = CrossValidation(self.sample, options, self._tuning, self.runner)
         return self._cvs[key]
 
     @property
@@ -70,9 +78,18 @@ class ProcedureResult:
 
     def _take(self, step: float | str) -> None:
         with one_blas_thread:
+            if step == ADAPTIVE and not self._tuning.holds_out and self._tuning.rule not in CRITERIA:
+                self._add_folds()
             tuned: TunedPath = self.tuned
-            self.tuned = adaptive_path(self.cv, tuned, self.runner) if step == ADAPTIVE else replace(tuned, choice=step)
+            self.tuned = adaptive_path(self.cv, tuned, self.runner) if step == ADAPTIVE else tuned.at(self.cv, step)
         self.procedure = replace(self.procedure, steps=(*self.procedure.steps, step))
+
+    def _add_folds(self) -> None:
+        """So that a fit which was given its lambda can be tuned from here on."""
+        first, n_folds = self.tuned, min(DEFAULT_FOLDS, self.sample.rows.sampling.n_independent)
+        self._tuning, self._cvs = replace(self._tuning, lam=first.lam, cv=n_folds), {}
+        self.tuned = first_path(self._cv_for(first.options), first.options, self.runner)
+        self._tuning, self._cvs = replace(self._tuning, lam=None), {}
 
     def then(self, step: float | str) -> "ProcedureResult":
         """A new run that goes one step further."""
@@ -81,17 +98,25 @@ class ProcedureResult:
         further._take(step)
         return further
 
+    def parts(self, solution: Path) -> Iterator[tuple[int, Array]]:
+        """Each effect that is in, with its part of η. The intercept and the adjusters are effect −1."""
+        index, matrix = self.sample.design.index, self.cv.matrix
+        coefficients = solution.coefficients.toarray().reshape(-1, matrix.n_columns)
+        for block in np.unique(index.block_of_column[coefficients.any(axis=0)]).tolist():
+            curves = coefficients[:, index.span(block)] @ matrix.take(index.span(block))
+            if curves[0].any():
+                yield index.main_of(block), curves[0]
+            if curves[1:].any():
+                yield index.interaction_of(block), np.einsum("ki,ki->i", curves[1:], matrix.exposure)
+
     def sizes(self, solution: Path) -> tuple[Array, Array]:
         """η without the offset, and the SD over the rows of each effect's part of it."""
-        index, matrix, weight = self.sample.design.index, self.cv.matrix, self.cv.outcome.shares
-        coefficients = solution.coefficients.toarray().reshape(-1, matrix.n_columns)
-        eta, sizes = np.zeros(len(weight)), np.zeros((2, len(index.widths)))
-        for block in np.unique(index.block_of_column[coefficients.any(axis=0)]):
-            curves = coefficients[:, index.span(block)] @ matrix.take(index.span(block))
-            for kind, part in enumerate((curves[0], np.einsum("ki,ki->i", curves[1:], matrix.exposure))):
-                eta += part
-                sizes[kind, block] = np.sqrt(weight @ (part - weight @ part) ** 2)
-        return eta, index.by_effect(*sizes)
+        weight = self.cv.outcome.shares
+        eta, sizes = np.zeros(len(weight)), np.zeros(len(self.sample.design.effects) + 1)
+        for effect, part in self.parts(solution):
+            eta += part
+            sizes[effect] = np.sqrt(weight @ (part - weight @ part) ** 2)
+        return eta, sizes[:-1]
 
     def standardised_sizes(self, solution: Path) -> Array:
         """By `Design.effects`, in standard errors of one coefficient; infinite where unpenalised."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Penalty
 from sailmodels.solver.path import Path
 
@@ -35,15 +35,19 @@ def refined(cv: CrossValidation, fit: int, options: PathOptions, solution: Path,
     theta, tau = np.sqrt(squares[0]), np.sqrt(squares[1:].sum(axis=0))
     is_in = theta + tau > 0
 
-    smoothing = np.full(len(is_in), options.smoothing)
+    def unshrunk(block: int) -> Array:
+        """(levels, columns), in standard errors."""
+        multipliers = np.vstack([np.ones(matrix.n_rows), matrix.exposure])
+        own = coefficients[:, matrix.start[block] : matrix.start[block] + matrix.width[block]]
+        return np.asarray((own + (multipliers * pull) @ matrix.block(block).T) / standard_error)
+
+    smoothing, is_in[EXPOSURE] = np.full(len(is_in), options.smoothing), is_in[EXPOSURE] or tau.any()
     for block in np.flatnonzero(is_in & cv.coordinates.is_spline).tolist():
-        span = slice(matrix.start[block], matrix.start[block] + matrix.width[block])
-        unshrunk = [
-            coefficients[level, span] + matrix.block(block) @ (pull * multiplier)
-            for level, multiplier in enumerate((1.0, *matrix.exposure))
-            if squares[level, block]
-        ]
-        smoothing[block] = _likeliest_smoothing(np.array(unshrunk) / standard_error, cv.coordinates.roughness[span])
+        scores = unshrunk(block)[squares[:, block] > 0]
+        if block == EXPOSURE:  # Each column of each modifier has a curve in the exposure too.
+            scores = np.vstack([scores, *(unshrunk(other)[1:].T for other in np.flatnonzero(tau).tolist())])
+        roughness = cv.coordinates.roughness[matrix.start[block] :][: matrix.width[block]]
+        smoothing[block] = _likeliest_smoothing(scores, roughness)
     if reopens:
         is_in[:FIRST_TERM] = False
         floor = standard_error * np.where(is_in, _HEAD_START, 1.0)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,17 @@ from sailmodels.formula.splines import Spline
 from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Layout
 
+from .criteria import misfit
 from .cross_validation import CrossValidation
 from .options import PathOptions, path_options
 from .scores import Scores
-from .tuned_path import TunedPath, adaptive_path, first_path, refined_path
+from .tuned_path import TunedPath, adaptive_path, first_path, refined_path, screened_path
 
 _SEARCHED = {"heredity": ["strong", "weak", "none"], "smoothing": [0.1, 1.0, np.inf]}
 _ALWAYS_SHOWN = ("heredity", "smoothing", "alpha", "penalty")
 _LISTS_BY_NATURE = ("lambdas", "penalty_factor")
-_N_REFINED = 4
+_N_REFINED, _N_SCREENED = 4, 3
+_CHARGE = 2.0  # For each effect, as AIC charges a coefficient.
 
 CrossValidations = Mapping[tuple[bool, bool], CrossValidation]
 
@@ -36,12 +38,22 @@ class Search:
     adaptive: tuple[bool, ...]
     refine: bool
 
+    @property
+    def shared_options(self) -> PathOptions:
+        """What was held fixed. Where heredity was not, none is imposed."""
+        first, default = self.candidates[0], PathOptions(heredity="none")
+        varied = {
+            name for name, value in vars(first).items() for other in self.candidates if vars(other)[name] != value
+        }
+        varied |= {"concavity"} if "penalty" in varied else set()
+        return replace(first, **{name: getattr(default, name) for name in varied})
+
 
 def plan_search(design: Design, given: Mapping[str, Any]) -> Search:
     choices = {**_SEARCHED, "adaptive": [False, True], **given}
     # Refining tunes the smoothing and the weights, so it is left off where the user has set either.
     refine = choices.pop("refine", not {"smoothing", "adaptive"} & given.keys())
-    has_splines = any(isinstance(term.basis, Spline) for term in design.terms)
+    has_splines = any(isinstance(term.basis, Spline) for term in [design.exposure, *design.terms])
     if "smoothing" not in given and not (has_splines and given.get("standardize", True) is True):
         del choices["smoothing"]
     lists = {
@@ -66,6 +78,8 @@ def run_search(search: Search, cvs: CrossValidations, runner: Runner) -> tuple[T
     ]
     if best:
         candidates += itertools.chain(*runner.map(_refine, cvs, best, "Refining"))
+    if best := sorted((s for s in candidates if search.refine and s.options.standardize), key=_error)[:_N_SCREENED]:
+        candidates += runner.map(_screen, cvs, best, "Screening")
     return _ranked(candidates, cvs)
 
 
@@ -86,9 +100,13 @@ def _refine(cvs: CrossValidations, adaptive: TunedPath) -> list[TunedPath]:
     return [refined_path(cv, adaptive, reopens=False), reopened, refined_path(cv, reopened, reopens=False)]
 
 
+def _screen(cvs: CrossValidations, tuned: TunedPath) -> TunedPath:
+    return screened_path(_cv_of(cvs, tuned.options), tuned)
+
+
 def _scored(tuned: TunedPath) -> tuple[Scores, int]:
     assert tuned.scores is not None
-    return tuned.scores, tuned.scores.best(str(tuned.choice))
+    return tuned.scores, tuned.position
 
 
 def _error(tuned: TunedPath) -> float:
@@ -98,7 +116,10 @@ def _error(tuned: TunedPath) -> float:
 
 
 def _ranked(candidates: list[TunedPath], cvs: CrossValidations) -> tuple[TunedPath, pd.DataFrame]:
-    """Order by held-out deviance. A fit of at most half the leader's size, and within noise of it, goes first."""
+    """Order by held-out deviance. The fit that has the least after a charge for each of its effects goes first.
+
+    A few false effects cost so little in prediction that the deviance alone would keep them about half of the time.
+    """
     candidates = sorted(candidates, key=_error)
     varied = [
         name for name in vars(candidates[0].options) if len({getattr(tuned.options, name) for tuned in candidates}) > 1
@@ -111,7 +132,8 @@ def _ranked(candidates: list[TunedPath], cvs: CrossValidations) -> tuple[TunedPa
         sizes.append(np.count_nonzero([theta[EXPOSURE:], tau[EXPOSURE:]]))
         rows.append(
             {name: getattr(tuned.options, name) for name in dict.fromkeys([*_ALWAYS_SHOWN, *varied])}
-            | {"adaptive": tuned.n_adaptive > 0, "refinement": tuned.refinement or "none", "lam": tuned.lam}
+            | {"adaptive": tuned.n_adaptive > 0, "refinement": tuned.refinement or "none"}
+            | {"screened": tuned.is_screened, "lam": tuned.lam}
             | {
                 "n_terms": np.count_nonzero((theta + tau)[FIRST_TERM:]),
                 "n_interactions": np.count_nonzero(tau),
@@ -120,14 +142,10 @@ def _ranked(candidates: list[TunedPath], cvs: CrossValidations) -> tuple[TunedPa
             }
         )
 
-    def against(leader: int) -> pd.DataFrame:
-        gaps = np.column_stack(by_part) - by_part[leader][:, None]
-        return pd.DataFrame(rows).assign(
-            behind=lambda b: b["mean"] - b["mean"][leader], behind_se=scores.standard_error(gaps)
-        )
-
-    board = against(0)
-    winner = int(np.argmax(2 * np.array(sizes) <= sizes[0]))
-    winner = winner if board["behind"][winner] < board["behind_se"][winner] else 0
+    board, cv = pd.DataFrame(rows), _cv_of(cvs, candidates[0].options)
+    judged = cv.outcome if cv.tuning.validation is None else cv.tuning.validation.outcome
+    winner = int(np.argmin(misfit(cv.family, judged, board["mean"].to_numpy()) + _CHARGE * np.array(sizes)))
+    board["behind"] = board["mean"] - board["mean"][winner]
+    board["behind_se"] = scores.standard_error(np.column_stack(by_part) - by_part[winner][:, None])
     order = [winner, *(row for row in range(len(candidates)) if row != winner)]
-    return candidates[winner], against(winner).iloc[order].reset_index(drop=True)
+    return candidates[winner], board.iloc[order].reset_index(drop=True)

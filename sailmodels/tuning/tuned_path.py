@@ -12,14 +12,17 @@ from sailmodels.solver.layout import Layout, Penalty
 from sailmodels.solver.path import Path
 from sailmodels.solver.path_solver import COMPLETE, PathSolver
 
+from .criteria import CRITERIA, best_by
 from .cross_validation import CrossValidation
 from .options import PathOptions
 from .penalty import build_penalty, divided_by_sizes
 from .refinement import refined
 from .scores import Scores
+from .screening import screened
 
 POLISHED_TOL = 1e-6
 _FEW_COLUMNS = 500
+_LONG_GRID = np.geomspace(1, 1e-5, 40)
 _PATIENCE = 0.15  # The share of the lambdas that a path goes past its best before it may stop.
 
 
@@ -34,14 +37,32 @@ class TunedPath:
     choice: float | str
     n_adaptive: int
     refinement: str = ""  # What the search did after the adaptive step, if anything.
+    is_screened: bool = False
+    by_criterion: float | None = None  # The lambda, where `choice` is an information criterion.
+    keeps_all: bool = False  # A criterion may only choose among the solutions with the most effects.
 
     @property
     def lam(self) -> float:
         return self._chosen(self.scores)
 
+    @property
+    def position(self) -> int:
+        """Of the lambda on the path that is nearest to the chosen one."""
+        return int(np.abs(self.paths[0].lambdas - self.lam).argmin())
+
+    def at(self, cv: CrossValidation, choice: float | str) -> "TunedPath":
+        if choice not in CRITERIA:
+            return replace(self, choice=choice, by_criterion=None)
+        path, layout = self.paths[0], Layout(cv.matrix, self.penalties[0])
+        sizes = np.array([np.count_nonzero(layout.norms(path.point(row))) * self.keeps_all for row in range(len(path))])
+        lam = best_by(str(choice), cv.losses[0], layout, path, sizes == sizes.max())
+        return replace(self, choice=choice, by_criterion=lam)
+
     def _chosen(self, scores: Scores | None) -> float:
         if not isinstance(self.choice, str):
             return self.choice
+        if self.by_criterion is not None:
+            return self.by_criterion
         assert scores is not None
         return float(self.paths[0].lambdas[scores.best(self.choice)])
 
@@ -59,6 +80,13 @@ def first_path(cv: CrossValidation, options: PathOptions, runner: Runner, stops_
     return _fit(cv, options, penalties, 0, runner, stops_when_worse)
 
 
+def inclusive_path(cv: CrossValidation, options: PathOptions, runner: Runner) -> TunedPath:
+    """For a model whose effects are all wanted. It goes on until even the faintest is in."""
+    largest = first_path(cv, replace(options, n_lambdas=1), runner).paths[0].lambdas[0]
+    tuned = first_path(cv, replace(options, lambdas=tuple((largest * _LONG_GRID).tolist())), runner)
+    return replace(tuned, keeps_all=True).at(cv, tuned.choice)
+
+
 def adaptive_path(cv: CrossValidation, first: TunedPath, runner: Runner, stops_when_worse: bool = False) -> TunedPath:
     """Each fold takes its weights from its own first fit, so that no held-out outcome shapes them."""
     solutions = runner.in_threads(partial(first.solution, cv), range(len(first.penalties)), cv.matrix.n_rows)
@@ -67,13 +95,19 @@ def adaptive_path(cv: CrossValidation, first: TunedPath, runner: Runner, stops_w
         for penalty, solution in zip(first.penalties, solutions)
     ]
     tuned = _fit(cv, first.options, penalties, first.n_adaptive + 1, runner, stops_when_worse)
-    return replace(tuned, refinement=first.refinement, choice=first.choice if tuned.scores is None else tuned.choice)
+    return replace(tuned, refinement=first.refinement)
 
 
 def refined_path(cv: CrossValidation, earlier: TunedPath, reopens: bool) -> TunedPath:
     penalties = [refined(cv, fit, earlier.options, earlier.solution(cv, fit), reopens) for fit in range(len(cv.losses))]
     tuned = _fit(cv, earlier.options, penalties, earlier.n_adaptive, Runner(), stops_when_worse=True)
     return replace(tuned, refinement="reopened" if reopens else "pruned" if earlier.refinement else "resmoothed")
+
+
+def screened_path(cv: CrossValidation, earlier: TunedPath) -> TunedPath:
+    penalties = [screened(cv, fit, own, earlier.solution(cv, fit)) for fit, own in enumerate(earlier.penalties)]
+    tuned = _fit(cv, earlier.options, penalties, earlier.n_adaptive, Runner(), stops_when_worse=True)
+    return replace(tuned, refinement=earlier.refinement, is_screened=True)
 
 
 @dataclass(frozen=True)
@@ -115,7 +149,7 @@ def _fit(
     is_wide = cv.outcome.n_people < whole.layout.n_linear
     plan = _Plan(cv, options, penalties, _grid(whole, options, cv.tuning.lam, is_wide and not n_adaptive))
     has_cheap_tail = cv.family.is_least_squares and whole.layout.n_linear <= min(cv.outcome.n_people, _FEW_COLUMNS)
-    if stops_when_worse and not has_cheap_tail:
+    if stops_when_worse and not (has_cheap_tail and whole.layout.is_convex):
         traced = _trace_in_rounds(plan, whole, runner)
     elif cv.folds and options.max_terms is None:
         traced = runner.map(_trace, plan, range(len(penalties)), "Cross-validation")
@@ -125,7 +159,9 @@ def _fit(
             shorter = replace(plan, lambdas=traced[0][0].lambdas)
             traced += runner.map(_trace, shorter, range(1, len(penalties)), "Cross-validation")
     paths, deviances = map(list, zip(*traced))
-    return TunedPath(options, penalties, paths, cv.scores(deviances), cv.tuning.choice, n_adaptive)
+    return TunedPath(options, penalties, paths, cv.scores(deviances), cv.tuning.choice, n_adaptive).at(
+        cv, cv.tuning.choice
+    )
 
 
 def _grid(solver: PathSolver, options: PathOptions, lam: float | None, is_short: bool) -> Array:

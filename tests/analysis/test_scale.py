@@ -28,7 +28,7 @@ def test_a_few_subgroups_take_a_few_refits_and_agree_with_the_whole_table(wide, 
 
 def test_retesting_only_the_leading_terms_still_clears_a_twin(wide, monkeypatch):
     whole = Sail(*wide).analyze()
-    monkeypatch.setattr(settings, "MOST_RETESTED", 5)
+    monkeypatch.setattr(settings, "FEWEST_RETESTED", 5)
     some = Sail(*wide).analyze()
     assert some.heterogeneity_pvalue == whole.heterogeneity_pvalue
     assert some.heterogeneity.query("holm < 0.05").index.tolist() == ["x7"]

@@ -10,7 +10,7 @@ from scipy.special import expit
 from support import effect_row, shared
 
 from sailmodels import DataWarning, sail
-from sailmodels.inference.multiplicity import cauchy_rule
+from sailmodels.sampling.multiplicity import cauchy_rule
 
 
 def weak_confounders(seed, n, p, on_exposure=0.8, on_outcome=0.6):

@@ -7,7 +7,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import study
 
-from sailmodels import sail
+from sailmodels import DataWarning, sail
 from sailmodels.sklearn import SailClassifier, SailRegressor
 
 pytestmark = pytest.mark.filterwarnings("ignore::sailmodels.SailWarning")
@@ -37,3 +37,18 @@ def test_pipelines_and_searches():
     assert (
         search.best_params_ == {"lam": 0.02} and search.best_score_ > 0.68 and set(search.predict(x)) == {"well", "ill"}
     )
+
+
+def test_the_estimators_tell_what_they_use_and_take_counts(data):
+    x = data[["x1", "x2", "x3", "x4", "E"]]
+    fitted = SailRegressor(exposure="E", family="poisson", auto=True, cv=3, n_lambdas=15).fit(x, data["count"])
+    assert fitted.results_.family == "poisson" and fitted.results_.leaderboard["heredity"].nunique() == 3
+    np.testing.assert_array_equal(np.append(fitted.intercept_, fitted.coef_), fitted.results_.params)
+    used = fitted.results_.terms[["main", "interaction"]].any(axis=1)
+    assert fitted.get_support().tolist() == [*used, True]
+    assert SailRegressor(exposure="E", lam=1e3).fit(x, data["y"]).get_support(indices=True).size == 0
+
+
+def test_an_exposure_that_was_not_named_is_warned_of(data):
+    with pytest.warns(DataWarning, match="first column of X, 'x1'"):
+        SailRegressor(lam=0.1).fit(data[["x1", "x2"]], data["y"])

@@ -195,3 +195,24 @@ def test_the_reports_code_reproduces_the_fit(data, fit):
     results, scope = fit(sail(formula(), data, adjust="x4 + x2", weights="w")), {"sail": sail, "data": data}
     exec(reproducing_code(results._fit), scope)
     assert scope["results"].params.equals(results.params)
+
+
+def test_a_path_gives_a_covariate_one_colour_and_keeps_signs(data):
+    fit = sail("I(-y) ~ x2 + x3 + bs(x1) | E", data).fit(lam=0.02)
+    mains, interactions = (
+        dict(zip((text.get_text() for text in ax.get_legend().get_texts()), ax.lines)) for ax in fit.plot_path().axes
+    )
+    assert mains["bs(x1)"].get_color() == interactions["bs(x1):E"].get_color() != mains["x2"].get_color()
+    assert all(line.get_ydata()[-1] < 0 for line in (mains["x2"], mains["bs(x1)"], interactions["bs(x1):E"]))
+
+
+@pytest.mark.parametrize(("outcome", "family"), [("y", "gaussian"), ("case", "binomial")])
+def test_a_fits_panels_share_a_scale_and_take_the_analysiss_bands(data, outcome, family):
+    model = sail(f"{outcome} ~ bs(x1) + x2 + x3 | E", data, family=family)
+    fit = model.fit(lam=0.01)
+    assert len({ax.get_ylim() for ax in fit.plot_effects().axes}) == 1
+    assert len({ax.get_ylim() for ax in fit.plot_effects(sharey=False).axes}) > 1
+    axes = fit.plot_effects(bands=True).axes
+    band, upper = axes[1].collections[0].get_paths()[0].vertices[:, 1], model.analyze().main_effect("x1")["ci_upper"]
+    assert len(axes) == len(fit.selected)
+    assert band.max() == pytest.approx(upper.max() if family == "gaussian" else np.exp(upper.max()))

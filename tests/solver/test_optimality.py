@@ -92,7 +92,11 @@ def test_lambda_max_is_where_the_first_penalised_effect_enters(data, family, her
     )
     path = model.fit_path(n_lambdas=2, **options)
     assert path.at(path.lambdas[0]).selected == ["E", "x2"]
-    assert len(path.at(0.999 * path.lambdas[0]).selected) == 3
+    if heredity == "none":
+        assert len(path.at(0.999 * path.lambdas[0]).selected) == 3
+    else:  # A term may jump in with its interaction, at the lambda where that minimum ties with the null model.
+        below = model.fit(lam=0.999 * path.lambdas[0], **options)
+        assert len(below.selected) >= 3 and below.objective < path.objective[0]
 
 
 @pytest.mark.parametrize("exposure", ["dose", "arm", "bs(dose, df=3)"])
@@ -119,7 +123,7 @@ def test_the_objective_beats_that_of_r(name, heredity, basis):
         heredity=heredity, standardize=False, lambdas=reference["lambda"]
     )
     ratio = path.objective / reference["objective"]
-    assert ratio.mean() <= 0.99 and ratio.max() <= 1.04
+    assert ratio.mean() <= 0.99 and ratio.max() <= 1.001
     assert violations(path, data, data["E"]).max() <= 1e-2 * SLACK
 
 

@@ -130,7 +130,7 @@ def test_damaged_foreign_and_newer_files(data, path):
         with pytest.raises(SailError, match="damaged"):
             load(path)
     for old, new, message in [
-        ('"version": 3', '"version": 4', "newer.*Upgrade"),
+        ('"version": 4', '"version": 5', "newer.*Upgrade"),
         ('"degree": 3', '"degree": 30', "damaged"),
         ('"centres"', '"c"', "damaged"),
     ]:

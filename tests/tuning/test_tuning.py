@@ -101,7 +101,7 @@ def test_adaptive_weights_are_the_inverse_sizes(data, heredity):
     sizes = [np.linalg.norm(first.params[names]) for names in (["E"], *columns, *(names + ":E" for names in columns))]
     with np.errstate(divide="ignore"):
         expected = model.fit(penalty_factor=1 / np.array(sizes), **options)
-    np.testing.assert_allclose(first.adaptive().params, expected.params, atol=1e-5)
+    np.testing.assert_allclose(first.adaptive().at(0.02).params, expected.params, atol=1e-5)
 
 
 @pytest.mark.parametrize("heredity", HEREDITIES)

@@ -16,7 +16,7 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.analysis.terms import as_line, bends_of
+from sailmodels.analysis.terms import bends_of
 from sailmodels.formula.terms import Term
 
 from .adjustment_set import AdjustedTerm, AdjustmentSet
@@ -34,8 +34,8 @@ def choose_adjustment_set(
     terms = [*rows.adjusters, *(design.terms[index] for index in lines.ridges)]
     fixed = [AdjustedTerm(term.label, term, True) for term in rows.adjusters]
     for index, ridge in () if design.is_randomized else lines.ridges.items():
-        fixed.append(AdjustedTerm(design.terms[index].label, as_line(design.terms[index]), strength[index] > 0, ridge))
-    straight = [OptionalTerm(term.label, as_line(term), LINE) for term in terms]
+        fixed.append(AdjustedTerm(design.terms[index].label, design.terms[index].line, strength[index] > 0, ridge))
+    straight = [OptionalTerm(term.label, term.line, LINE) for term in terms]
     curved = terms[: settings.MOST_CURVED_TERMS]
     curves = list(chain(*runner.in_threads(partial(_built_bends, rows), curved, len(rows))))
     products = Products(rows, terms if seeks_products and not rows.is_aggregated else [])

@@ -14,7 +14,6 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.analysis.terms import as_line
 from sailmodels.formula.terms import Term
 from sailmodels.inference.likelihood import inverse
 from sailmodels.inference.score_test import score_pvalues, scores_of
@@ -33,7 +32,7 @@ def crowding(rows: AnalysedRows) -> float:
     That is the rows or the events. For an exposure that varies between clusters, it is also the clusters, of which a
     column spends the share of its variance that lies between them.
     """
-    terms = [rows.design.exposure, *rows.adjusters, *(as_line(rows.design.terms[index]) for index in _candidates(rows))]
+    terms = [rows.design.exposure, *rows.adjusters, *(rows.design.terms[index].line for index in _candidates(rows))]
     share = sum(term.width for term in terms) / _capacity(rows)
     if not rows.sampling.is_clustered or share > 1:
         return share
@@ -71,12 +70,12 @@ def choose_lines(rows: AnalysedRows, strength: Array) -> Lines:
         sum(term.width for term in [rows.design.exposure, *rows.adjusters]),
         np.count_nonzero(strength[candidates]),
     )
-    widths = n_fixed + np.cumsum([as_line(terms[index]).width for index in candidates[:n_selected]])
+    widths = n_fixed + np.cumsum([terms[index].line.width for index in candidates[:n_selected]])
     n_whole = int(np.searchsorted(widths, settings.CROWDED[0] * _capacity(rows), side="right"))
     # A term this strong is no accident among so many (Donoho and Johnstone 1994).
     n_clear = min(int(np.sum(strength[candidates] > np.sqrt(2 * np.log(len(terms))))), n_whole)
     clear = [terms[index] for index in candidates[:n_clear]]
-    z = shared_signal(rows, clear, [as_line(terms[index]) for index in candidates[n_clear:]])
+    z = shared_signal(rows, clear, [terms[index].line for index in candidates[n_clear:]])
     share = crowding(rows)
     called_for = np.interp(z, settings.SHARED_SIGNAL, (0, 1)) * np.interp(share, settings.OVERCROWDED, (1, 0))
     kept = float(1 - np.interp(share, settings.CROWDED, (0, 1)) * (1 - called_for))

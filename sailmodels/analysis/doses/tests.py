@@ -12,8 +12,8 @@ from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import ColumnBlock
 from sailmodels.design.orthonormal import orthonormal_columns
-from sailmodels.inference.multiplicity import cauchy_rule
 from sailmodels.inference.score_test import score_pvalues, scores_of
+from sailmodels.sampling.multiplicity import cauchy_rule
 
 from .basis import DoseBasis
 

@@ -6,7 +6,6 @@ from scipy import special
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.classes import named_thirds
-from sailmodels.analysis.terms import as_line
 from sailmodels.data.order import ranks, thirds, weighted_quantiles
 from sailmodels.data.table import as_numbers
 from sailmodels.design.orthonormal import orthonormal_columns
@@ -56,7 +55,7 @@ class Dose(Exposure):
         return f"Expected {self.name}"
 
     def observe(self, sample: Sample) -> Observed:
-        design, rows, line = self.design, sample.rows, as_line(self.design.exposure)
+        design, rows, line = self.design, sample.rows, self.design.exposure.line
         columns, shares, count = line.evaluate(rows.values, design.names), rows.outcome.shares, rows.sampling.count
         modelled = orthonormal_columns(columns, shares)[0]
         amount = line.factors[0].argument(rows.values, design.names) if line.basis else columns

@@ -15,7 +15,7 @@ from sailmodels.analysis.additive import Additive
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.adjustment.propensity import Propensity
 from sailmodels.analysis.adjustment.selection import tuned_fit
-from sailmodels.analysis.terms import as_line, derived_term
+from sailmodels.analysis.terms import derived_term
 from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
 from sailmodels.data.table import Values
@@ -213,7 +213,7 @@ def _single_index(
 def _best_fit(sample: Sample, tuning: LambdaChoice, runner: Runner) -> _Scored:
     """With the user's terms as they are or as straight lines, whichever the folds prefer."""
     design = sample.design
-    terms = [t if t.label == _SCORE or i in design.adjusted else as_line(t) for i, t in enumerate(design.terms)]
+    terms = [t if t.label == _SCORE or i in design.adjusted else t.line for i, t in enumerate(design.terms)]
     samples = [sample]
     if any(line is not term for line, term in zip(terms, design.terms)):
         samples.append(Sample(replace(design, terms=terms), sample.rows))

@@ -7,7 +7,6 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment.adjustment import Adjustment
 from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.terms import as_line
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.splines import Spline
 from sailmodels.formula.terms import Term
@@ -22,7 +21,7 @@ def product_terms(adjustment: Adjustment) -> pd.DataFrame:
     rows, found = adjustment.rows, np.full((len(terms), len(COLUMNS)), np.nan)
     sizes = np.nan_to_num(adjustment.record.fit.terms[["interaction_size", "main_size"]].to_numpy())
     largest = np.lexsort(-sizes.T[::-1])[: settings.MOST_PRODUCT_TERMS * (len(rows.exposure_block) == 1)]
-    lines = {index: as_line(terms[index]) for index in largest}
+    lines = {index: terms[index].line for index in largest}
     if lines := {index: line for index, line in lines.items() if line.width == 1 and len(rows.block(line)) == 1}:
         found[list(lines)] = adjustment.runner.map(_product_term, adjustment, list(lines.values()), "Products")
     return pd.DataFrame(found, columns=COLUMNS)

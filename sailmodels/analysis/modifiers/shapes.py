@@ -8,7 +8,6 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.analysis.terms import as_line
 from sailmodels.data.order import ranks
 from sailmodels.design.orthonormal import centre, orthonormal_columns, orthonormalise
 from sailmodels.formula.factors import Coding
@@ -29,19 +28,22 @@ def shapes_of(rows: AnalysedRows, terms: list[Term]) -> list[Shape]:
     """A number is tested by Legendre polynomials of its ranks, as in Neyman's smooth test, which no outlier can
     sway.
     """
-    columns = [as_line(term).evaluate(rows.values, rows.design.names) for term in terms]
+    columns = [term.line.evaluate(rows.values, rows.design.names) for term in terms]
     numbers = [place for place, x in enumerate(columns) if _is_number(x)]
-    shapes = {}
-    if numbers:
-        x = np.array([columns[place][:, 0] for place in numbers])
-        scaled = np.array([2 * ranks(values, rows.sampling.counts) - 1 for values in x])
-        curves = np.polynomial.legendre.legvander(scaled, _DEGREE).swapaxes(1, 2)
-        curves = np.ascontiguousarray(np.concatenate([curves[:, 1:], x[:, None]], axis=1))
-        centre(curves, rows.shares, has_intercept=False, center=True)
-        widths = orthonormalise(curves, np.tile(np.eye(_DEGREE + 1), (len(x), 1, 1)), rows.shares)[1]
-        for place, main, width in zip(numbers, curves, widths):
-            shapes[place] = Shape(main[: min(width, _DEGREE)].T, main[:width].T, True)
+    shapes = dict(zip(numbers, shapes_of_numbers(rows, [columns[place][:, 0] for place in numbers])))
     return [shapes.get(place) or _of_levels(rows, terms[place], x) for place, x in enumerate(columns)]
+
+
+def shapes_of_numbers(rows: AnalysedRows, numbers: list[Array]) -> list[Shape]:
+    if not numbers:
+        return []
+    x = np.array(numbers)
+    scaled = np.array([2 * ranks(values, rows.sampling.counts) - 1 for values in x])
+    curves = np.polynomial.legendre.legvander(scaled, _DEGREE).swapaxes(1, 2)
+    curves = np.ascontiguousarray(np.concatenate([curves[:, 1:], x[:, None]], axis=1))
+    centre(curves, rows.shares, has_intercept=False, center=True)
+    widths = orthonormalise(curves, np.tile(np.eye(_DEGREE + 1), (len(x), 1, 1)), rows.shares)[1]
+    return [Shape(main[: min(width, _DEGREE)].T, main[:width].T, True) for main, width in zip(curves, widths)]
 
 
 def _is_number(columns: Array) -> bool:
@@ -66,7 +68,7 @@ def _of_levels(rows: AnalysedRows, term: Term, columns: Array) -> Shape:
 
 def leading_columns(rows: AnalysedRows, term: Term) -> Array:
     """(columns, rows), standardised: a number's rank, or a factor's contrasts."""
-    columns = as_line(term).evaluate(rows.values, rows.design.names)
+    columns = term.line.evaluate(rows.values, rows.design.names)
     if not _is_number(columns):
         return _of_levels(rows, term, columns).tested.T
     rank = ranks(columns[:, 0], rows.sampling.counts)
@@ -81,12 +83,17 @@ class Twins:
         terms = rows.design.terms
         leading = [leading_columns(rows, term).astype(np.float32) for term in terms]
         self._term = np.repeat(np.arange(len(terms)), [len(columns) for columns in leading])
-        self._columns = np.vstack(leading) * np.sqrt(rows.shares).astype(np.float32)
+        self._roots = np.sqrt(rows.shares)
+        self._columns = np.vstack(leading) * self._roots.astype(np.float32)
         self._least = max(settings.LEAST_TWIN_CORRELATION, 2 * np.sqrt(np.log(len(terms)) / rows.n_people))
         affordable = rows.max_columns(*settings.PER_TWIN_COLUMN) / (_DEGREE * (1 + len(rows.exposure_block)))
         self._most = int(np.clip(affordable, 1, settings.MOST_TWINS))
 
     def of(self, indices: Array) -> dict[int, list[int]]:
+        parts = np.array_split(indices, 1 + (len(indices) - 1) // settings.FEWEST_RETESTED)  # That bounds the memory.
+        return {index: twins for part in parts for index, twins in self._of(part).items()}
+
+    def _of(self, indices: Array) -> dict[int, list[int]]:
         found: dict[int, dict[int, None]] = {index: {} for index in indices.tolist()}
         own = np.flatnonzero(np.isin(self._term, indices))
         correlations = self._columns[own] @ self._columns.T
@@ -96,3 +103,15 @@ class Twins:
             if twin != index and len(found[index]) < self._most:
                 found[index][twin] = None
         return {index: list(twins) for index, twins in found.items()}
+
+    def crowds(self, twins: dict[int, list[int]]) -> list[Array | None]:
+        """For each term, the sum of all its further twins, each times its correlation; None where it has no more.
+
+        Where many terms share a factor, a few of them measure it poorly, and this sum measures it well.
+        """
+        crowds: list[Array | None] = []
+        for index, named in twins.items():
+            correlations = self._columns[self._term == index][:1] @ self._columns.T
+            correlations *= (np.abs(correlations) > self._least) & ~np.isin(self._term, [index, *named])
+            crowds.append((correlations @ self._columns)[0] / self._roots if correlations.any() else None)
+        return crowds

@@ -5,14 +5,11 @@ innocent neighbour is not named. The global test needs neither, since under its 
 Among very many terms, those with large p-values keep that plain test.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sailmodels._interrupts import checkpoint
 from sailmodels._parallel import Runner, batches
 from sailmodels._types import Array
 from sailmodels.analysis import settings
@@ -21,25 +18,25 @@ from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import ColumnBlock
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.inference.likelihood import Refit
-from sailmodels.inference.multiplicity import cauchy_rule, false_discovery_rates, holm
-from sailmodels.inference.score_test import Scores, score_pvalues, scores_of
+from sailmodels.sampling.multiplicity import cauchy_rule, false_discovery_rates, holm
 
-from .shapes import Shape, Twins, shapes_of
+from .shapes import Twins, shapes_of
+from .smooth_tests import (
+    DEGREE_WEIGHTS,
+    SmoothTest,
+    over_degrees,
+    products,
+    smooth_pvalues,
+    terms_per_task,
+    worth_retesting,
+)
 
-_TERMS_PER_TASK, _VALUES_PER_BATCH = 200, 400_000
 _PLAIN = -1
-_DEGREE_WEIGHTS = list(settings.TEST_DEGREES.values())
-
-
-class _Test(NamedTuple):
-    null: int | None  # The term whose own interaction the null model lacks; or _PLAIN, for one without any.
-    shape: Shape
-    nuisance: Array
 
 
 @dataclass(frozen=True)
 class Heterogeneity:
-    table: pd.DataFrame  # term, pvalue, holm, fdr, selected
+    table: pd.DataFrame  # term, pvalue, holm, fdr, selected, weighted_fdr
     pvalue: float  # Of the global test.
 
 
@@ -48,24 +45,27 @@ def heterogeneity_tests(adjustment: Adjustment) -> Heterogeneity:
     n_terms, each, plain = len(terms), np.empty(0), np.empty((0, len(settings.TEST_DEGREES)))
     if n_terms:
         tests, runner = _Tests(adjustment), Runner(adjustment.runner.n_jobs)
-        step = int(np.clip(_VALUES_PER_BATCH // len(adjustment.rows), 4, _TERMS_PER_TASK))
+        step = terms_per_task(adjustment.rows)
         plain = np.vstack(runner.map(_Tests.plain, tests, batches(range(n_terms), step), "Testing"))
-        each = _over_degrees(plain)
-        twins = Twins(adjustment.rows).of(np.sort(np.argsort(each, kind="stable")[: settings.MOST_RETESTED]))
+        each = over_degrees(plain)
+        twins = Twins(adjustment.rows).of(worth_retesting(each, settings.FEWEST_RETESTED))
         if again := [(index, own) for index, own in twins.items() if own or tests.has_other_interactions(index)]:
             adjusted = runner.map(_Tests.adjusted, tests, batches(again, step), "Testing")
-            each[[index for index, _ in again]] = _over_degrees(np.vstack(adjusted))
+            each[[index for index, _ in again]] = over_degrees(np.vstack(adjusted))
     table = pd.DataFrame({"term": [term.label for term in terms], "pvalue": each})
     table = table.assign(holm=holm(each), fdr=false_discovery_rates(each), selected=selected["interaction"].to_numpy())
-    # Modifiers tend to have main effects, so terms that predict the outcome get half of the weight. A main effect's
-    # estimate is independent of its interaction's, which keeps the size (Kooperberg and LeBlanc 2008).
-    is_prognostic = selected["main"].to_numpy()
-    weights = 1 / max(n_terms, 1) + is_prognostic / max(is_prognostic.sum(), 1)
-    return Heterogeneity(table, cauchy_rule(plain, np.outer(weights, _DEGREE_WEIGHTS)))
+    weights = heredity_weights(adjustment)
+    table["weighted_fdr"] = false_discovery_rates(each, weights)
+    return Heterogeneity(table, cauchy_rule(plain, np.outer(weights, DEGREE_WEIGHTS)))
 
 
-def _over_degrees(pvalues: Array) -> Array:
-    return np.nan_to_num([cauchy_rule(own, _DEGREE_WEIGHTS) for own in pvalues], nan=1.0)
+def heredity_weights(adjustment: Adjustment) -> Array:
+    """Modifiers tend to have main effects, so terms that predict the outcome get half of the weight.
+
+    A main effect's estimate is independent of its interaction's, which keeps the size (Kooperberg and LeBlanc 2008).
+    """
+    is_prognostic = adjustment.record.fit.terms["main"].to_numpy()
+    return np.asarray(1 / max(len(is_prognostic), 1) + is_prognostic / max(is_prognostic.sum(), 1))
 
 
 class _Tests:
@@ -95,7 +95,7 @@ class _Tests:
     def plain(self, indices: list[int]) -> Array:
         """With no interaction in the null model."""
         shapes = shapes_of(self._rows, [self._rows.design.terms[index] for index in indices])
-        return self._pvalues([_Test(_PLAIN, shape, shape.main_effect) for shape in shapes])
+        return self._pvalues([SmoothTest(_PLAIN, shape, shape.main_effect) for shape in shapes])
 
     def adjusted(self, with_twins: list[tuple[int, list[int]]]) -> Array:
         """With the other clear interactions in the null model, and those of each term's twins."""
@@ -104,41 +104,17 @@ class _Tests:
         shapes = dict(zip(needed, shapes_of(rows, [terms[index] for index in needed])))
         for index, twins in with_twins:
             columns = [shapes[twin].tested for twin in twins]
-            products = [_products(twin, rows.exposure_block.columns) for twin in columns]
+            interactions = [products(twin, rows.exposure_block.columns) for twin in columns]
             null = index if terms[index].label in self._interactions else None
-            tests.append(_Test(null, shapes[index], np.hstack([shapes[index].main_effect, *columns, *products])))
+            nuisance = np.hstack([shapes[index].main_effect, *columns, *interactions])
+            tests.append(SmoothTest(null, shapes[index], nuisance))
         return self._pvalues(tests)
 
-    def _pvalues(self, tests: list[_Test]) -> Array:
-        """(tests, degrees). Those with one null model and as many columns are made together."""
-        rows, pvalues, alike = self._rows, np.full((len(tests), len(_DEGREE_WEIGHTS)), np.nan), defaultdict(list)
-        for place, (null, shape, nuisance) in enumerate(tests):
-            if shape.tested.size:
-                alike[null, shape.is_nested, shape.tested.shape[1], nuisance.shape[1]].append(place)
-        for (null, is_nested, width, n_nuisance), places in alike.items():
-            fits = self._plain if null == _PLAIN else self._full
-            if null is not None and null != _PLAIN:
-                fits = self._with_interactions(but=rows.design.terms[null].label)
-            degrees = [min(degree, width) if is_nested else width for degree in settings.TEST_DEGREES]
-            widths, of_degree = np.unique(np.multiply(degrees, len(rows.exposure_block)), return_inverse=True)
-            step = max(_VALUES_PER_BATCH // (len(rows) * (n_nuisance + widths[-1])), 1)
-            for batch in batches(places, step):
-                checkpoint()
-                scores = self._scores(fits, [tests[place] for place in batch])
-                pvalues[batch] = score_pvalues(rows.sampling, scores, widths.tolist())[of_degree].T
-        return pvalues
+    def _fits(self, null: int | None) -> list[Refit]:
+        """`null` is the term whose own interaction the model lacks; or _PLAIN, for a model without any."""
+        if null is None or null == _PLAIN:
+            return self._full if null is None else self._plain
+        return self._with_interactions(but=self._rows.design.terms[null].label)
 
-    def _scores(self, fits: list[Refit], tests: list[_Test]) -> list[Scores]:
-        rows = self._rows
-        tested = np.stack([_products(test.shape.tested, self._exposure_residual) for test in tests], axis=1)
-        nuisance = np.stack([test.nuisance for test in tests], axis=1)
-        dispersion = rows.trusted_dispersion(fits[0])
-        return [
-            scores_of(fit, tested[copy.positions], nuisance[copy.positions], dispersion)
-            for fit, copy in zip(fits, rows.copies)
-        ]
-
-
-def _products(columns: Array, exposure: Array) -> Array:
-    """With the first column's products first, so that leading ones can be tested alone."""
-    return np.asarray(columns[:, :, None] * exposure[:, None, :]).reshape(len(columns), -1)
+    def _pvalues(self, tests: list[SmoothTest]) -> Array:
+        return smooth_pvalues(self._rows, tests, self._fits, self._exposure_residual)

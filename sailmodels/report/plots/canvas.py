@@ -26,7 +26,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 NEUTRAL = "#333333"  # For what belongs to no one level.
 GREY, PALE = "#666666", "#C8C8C8"
 TRUTH: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
-_HISTOGRAM_HEIGHT = 0.1
+_HISTOGRAM_HEIGHT, _STRIP = 0.1, 0.12  # As shares of a panel, and of the range of its curves.
+_MOST_POINTS = 3000
 
 
 class NotebookFigure(Figure):
@@ -117,6 +118,32 @@ def draw_curve(ax: Axes, variable: Variable, at: list[Any], values: Array, place
     return ax.plot(positions(variable, at) + place, values, **{**look, "linestyle": "none", "marker": marker})[0]
 
 
+def thinned(n_points: int) -> Array:
+    """Evenly spread positions, so that a large study's picture stays light."""
+    return np.unique(np.linspace(0, n_points - 1, min(n_points, _MOST_POINTS)).round().astype(int))
+
+
+def scatter(ax: Axes, x: Array, y: Array) -> None:
+    """Grey points behind the curves. Among very many, the highest and the lowest are always shown."""
+    shown = np.argsort(y, kind="stable")[thinned(len(y))]
+    ax.scatter(
+        x[shown], y[shown], 8, GREY, alpha=float(np.clip(150 / max(len(shown), 1), 0.15, 0.6)), linewidths=0, zorder=1
+    )
+
+
+def share_y_scale(axes: Sequence[Axes], is_ratio: bool) -> None:
+    """Give finished panels one range, with room below it for their strips of data."""
+    ends = np.array([ax.get_ylim() for ax in axes])
+    ends = np.log(ends) if is_ratio else ends
+    has_strip = np.array([bool(ax.patches) for ax in axes])
+    low, high = (ends[:, 0] + has_strip * np.ptp(ends, axis=1) * _STRIP / (1 + _STRIP)).min(), ends.max()
+    limits = np.array([low - _STRIP * has_strip.any() * (high - low), high])
+    for ax in axes:
+        ax.set_ylim(*np.exp(limits) if is_ratio else limits)
+        if is_ratio:
+            ax.yaxis.set_major_locator(ratio_locator(*ax.get_ylim()))
+
+
 def positions(variable: Variable, at: list[Any]) -> Array:
     return np.array(at, float) if variable.levels is None else np.arange(len(at), dtype=float)
 
@@ -126,7 +153,7 @@ def finish_x_axis(ax: Axes, design: Design, variable: Variable, at: list[Any]) -
     ax.set_xlabel(text(named(design, variable.name)))
     to_scale, back = ax.yaxis.get_transform().transform, ax.yaxis.get_transform().inverted().transform
     low, high = to_scale(np.array(ax.get_ylim()))
-    ax.set_ylim(*back(np.array([low - 1.2 * _HISTOGRAM_HEIGHT * (high - low), high])))
+    ax.set_ylim(*back(np.array([low - _STRIP * (high - low), high])))
     if variable.levels is None:
         edges = np.linspace(variable.grid[0], variable.grid[-1], len(variable.counts) + 1)
         centres, counts, width = (edges[1:] + edges[:-1]) / 2, variable.counts, edges[1] - edges[0]

@@ -3,7 +3,8 @@ modifier.
 """
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,48 +15,88 @@ from sailmodels._types import Array
 from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.fitted.fit import Fit
+from sailmodels.formula.splines import Spline
 from sailmodels.report.text.naming import exposure_name, level_of, shown_value
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
-from .canvas import GREY, figure_of, new_figure, panel, text
+from .canvas import GREY, figure_of, new_figure, panel, share_y_scale, text
 from .dose_plot import plot_dose_response
 from .effect_plots import draw_contrasts, plot_banded_main, plot_curve, plot_exposure_effect, plot_main
+from .interaction_plots import plot_interaction
+from .row_plots import draw_group, draw_partial_residuals, is_group
 
 
-def plot_effects(fit: Fit, max_panels: int) -> Figure:
-    def draw(effect: int, ax: Axes) -> None:
-        label = fit.design.effects[effect]
-        if fit.design.index.is_interaction(effect):
-            plot_exposure_effect(fit, fit.term(label)[1][0].name, None, None, "link", ax, None)
+@dataclass(frozen=True)
+class Panels:
+    """What a fit's panels show. With an `analysis`, its curves and bands stand in for the fit's own."""
+
+    fit: Fit
+    analysis: Analysis | None = None
+    alpha: float = 0.05
+    with_residuals: bool = False
+    against: Mapping[int, tuple[str, Array]] = field(default_factory=dict)
+
+    def is_surface(self, effect: int) -> bool:
+        """Where the exposure is a curve too, no one contrast of it tells the interaction."""
+        design = self.fit.design
+        is_curve = isinstance(design.exposure.basis, Spline) and design.exposure.width > 1
+        is_alone = len(self.fit.term(design.effects[effect])[1]) == 1
+        return is_curve and is_alone and self.analysis is None and design.index.is_interaction(effect)
+
+    def draw(self, effect: int, ax: Axes) -> None:
+        fit, analysis, label = self.fit, self.analysis, self.fit.design.effects[effect]
+        (block, (along, *_)), is_interaction = fit.term(label), fit.design.index.is_interaction(effect)
+        if is_group(fit, block) and fit.data is not None:
+            return draw_group(fit, effect, self.against.get(block), self.with_residuals, ax)
+        if self.with_residuals and effect and not is_interaction:
+            draw_partial_residuals(fit, block, along, ax)
+        if analysis is not None:
+            _draw_banded(analysis, effect, self.alpha, ax)
+        elif self.is_surface(effect):
+            plot_interaction(fit, label, "contour", ax, None)
+        elif is_interaction:
+            plot_exposure_effect(fit, along.name, None, None, "link", ax, None)
         else:
             plot_main(fit, label, ax, None)
 
-    selected = np.flatnonzero(fit.coefficients.is_selected[0])
-    return _grid(fit, selected[(selected > 0) | (len(fit.design.exposure.variables) == 1)], max_panels, draw, [])
+
+def plot_effects(panels: Panels, max_panels: int, shares_scale: bool = True) -> Figure:
+    fit, lines = panels.fit, []
+
+    def draw(effect: int, ax: Axes) -> None:
+        panels.draw(effect, ax)
+        lines.extend([] if panels.is_surface(effect) else [ax])
+
+    selected, notes = np.flatnonzero(fit.coefficients.is_selected[0]), []
+    if panels.analysis is not None:
+        notes.append(f"Unshrunk estimates, with pointwise {level_of(panels.alpha)} intervals")
+    figure = _grid(fit, selected[(selected > 0) | (len(fit.design.exposure.variables) == 1)], max_panels, draw, notes)
+    if shares_scale and lines:
+        share_y_scale(lines, fit.family.link.gives_ratios)
+    return figure
 
 
 def plot_banded_effects(analysis: Analysis, max_panels: int, alpha: float) -> Figure:
     fit, design = analysis.fit, analysis.design
-
-    def draw(effect: int, ax: Axes) -> None:
-        label = design.effects[effect]
-        if design.index.is_interaction(effect):
-            plot_curve(
-                analysis, analysis.estimand(fit.term(label)[1][0].name, None, None, "link"), alpha, False, ax, None
-            )
-            ax.set_title(ax.get_title(loc="left").replace("\n", " ").rpartition(", ")[0], loc="left")
-        elif effect:
-            plot_banded_main(analysis, label, alpha, ax)
-        elif analysis.result_if_any("dose_curve") is not None:
-            plot_dose_response(analysis, None, None, None, "link", alpha, False, ax)
-            ax.set_title(text(f"Effect of {exposure_name(analysis)}", 36), loc="left")
-        else:
-            names = [shown_value(analysis, contrast) for contrast in analysis.usual.contrasts]
-            draw_contrasts(fit, names, questions.coefficients(analysis)[1].bounds(alpha), ax)
-
     selected = np.union1d(np.flatnonzero(fit.coefficients.is_selected[0]), [0])
     by_strata = [design.index.main_of(FIRST_TERM + index) for index in design.stratum_terms]
-    return _grid(fit, np.setdiff1d(selected, by_strata), max_panels, draw, [f"Pointwise {level_of(alpha)} intervals"])
+    draw, notes = Panels(fit, analysis, alpha).draw, [f"Pointwise {level_of(alpha)} intervals"]
+    return _grid(fit, np.setdiff1d(selected, by_strata), max_panels, draw, notes)
+
+
+def _draw_banded(analysis: Analysis, effect: int, alpha: float, ax: Axes) -> None:
+    fit, label = analysis.fit, analysis.design.effects[effect]
+    if analysis.design.index.is_interaction(effect):
+        plot_curve(analysis, analysis.estimand(fit.term(label)[1][0].name, None, None, "link"), alpha, False, ax, None)
+        ax.set_title(ax.get_title(loc="left").replace("\n", " ").rpartition(", ")[0], loc="left")
+    elif effect:
+        plot_banded_main(analysis, label, alpha, ax)
+    elif analysis.result_if_any("dose_curve") is not None:
+        plot_dose_response(analysis, None, None, None, "link", alpha, False, ax)
+        ax.set_title(text(f"Effect of {exposure_name(analysis)}", 36), loc="left")
+    else:
+        names = [shown_value(analysis, contrast) for contrast in analysis.usual.contrasts]
+        draw_contrasts(fit, names, questions.coefficients(analysis)[1].bounds(alpha), ax)
 
 
 def _grid(fit: Fit, selected: Array, max_panels: int, draw: Callable[[int, Axes], None], notes: list[str]) -> Figure:

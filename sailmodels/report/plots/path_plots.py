@@ -10,17 +10,18 @@ from matplotlib.figure import Figure
 from sailmodels._types import Array
 from sailmodels.design.labels import named
 from sailmodels.errors import SailError
-from sailmodels.fitted.fit import Fit
+from sailmodels.fitted.fit import Fit, FittedPath
 from sailmodels.fitted.solutions import Solutions
+from sailmodels.formula.splines import Spline
 
 from .canvas import COLOURS, GREY, PALE, figure_of, legend, new_figure, panel, remark, style
 
 _MOST_LABELS = 12
 
 
-def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
+def plot_path(record: FittedPath, chosen: Solutions | None) -> Figure:
     """Label what the chosen fit selects, or without one, the first effects to enter."""
-    design, index = path.coefficients.design, path.coefficients.design.index
+    path, design, index = record.path, record.design, record.design.index
     figure = new_figure(8, 6.4)
     entered = np.unique(path.sizes.indices)
     sizes = path.sizes[:, entered].toarray()
@@ -29,10 +30,14 @@ def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
         if chosen is None
         else chosen.sizes[:, entered].toarray()[0]
     )
+    for place, effect in enumerate(entered.tolist()):
+        sizes[:, place] *= _signs(record, effect)
+    by_priority = entered[np.argsort(-priority, kind="stable")].tolist()
+    number = {block: place for place, block in enumerate(dict.fromkeys(map(index.block_of, by_priority)))}
     axes, is_interaction = figure.subplots(2, sharex=True), index.is_interaction(entered)
     for ax, title, belongs in zip(axes, ("Main effects", "Interactions"), (~is_interaction, is_interaction)):
         panel(ax).set_title(title, loc="left")
-        ax.set_ylabel("Size of effect" if path.options.standardize else "Norm of coefficients")
+        ax.set_ylabel("Signed size of effect" if path.options.standardize else "Signed norm of coefficients")
         wanted = np.flatnonzero(belongs & (priority > 0))
         shown = wanted[np.argsort(-priority[wanted], kind="stable")[:_MOST_LABELS]]
         others = [np.column_stack([path.lambdas, sizes[:, i]]) for i in np.setdiff1d(np.flatnonzero(belongs), shown)]
@@ -40,10 +45,10 @@ def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
         marker = "o" if len(path.lambdas) == 1 else None
         entries = [
             (
-                ax.plot(path.lambdas, sizes[:, i], marker=marker, **style(n))[0],
+                ax.plot(path.lambdas, sizes[:, i], marker=marker, **style(number[index.block_of(entered[i])]))[0],
                 named(design, design.effects[entered[i]]),
             )
-            for n, i in enumerate(shown)
+            for i in shown
         ]
         some = "" if len(shown) == len(wanted) else f"{len(shown)} of {len(wanted)} "
         legend(
@@ -53,7 +58,8 @@ def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
         )
         if not belongs.any():
             remark(ax, "None on this path")
-        ax.set_ylim(0, 1.05 * sizes[:, belongs].max() if belongs.any() else 1)
+        ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+        ax.set_ylim(1.05 * sizes[:, belongs].min(initial=0), 1.05 * sizes[:, belongs].max(initial=0) or 0.05)
         if chosen is not None:
             ax.axvline(chosen.lambdas[0], color=GREY, linestyle="--", linewidth=1)
     _lambda_axis(axes[1], path.lambdas if chosen is None else np.append(path.lambdas, chosen.lambdas))
@@ -62,11 +68,33 @@ def plot_path(path: Solutions, chosen: Solutions | None) -> Figure:
     return figure
 
 
+def _signs(record: FittedPath, effect: int) -> Array:
+    """At each λ, the sign of an effect's one coefficient. A curve has that of its rise between the quartiles, where it
+    is largest. Several levels have no sign.
+    """
+    design, coefficients, block = record.design, record.path.coefficients, record.design.index.block_of(effect)
+    values = (
+        coefficients.of_block(block)[:, 1:]
+        if design.index.is_interaction(effect)
+        else coefficients.of_block(block)[:, :1]
+    )
+    if values[0].size == 1:
+        return np.sign(values[:, 0, 0])
+    if values.shape[1] > 1 or not isinstance(design.blocks[block][0].basis, Spline):
+        return np.ones(len(values))
+    variable, *others = map(record.variable, design.variables_of([block]))
+    if others or variable.levels is not None:
+        return np.ones(len(values))
+    low, high = design.evaluate(block, {variable.name: variable.column(list(variable.low_and_high))}, 2)
+    rises = values[:, 0] @ (high - low)
+    return np.full(len(values), np.sign(rises[np.abs(rises).argmax()]) or 1.0)
+
+
 def plot_cv(fit: Fit, ax: Axes | None) -> Figure:
     validation = fit.validation
     if validation is None:
         raise SailError(
-            "This fit was given its lambda, so it has no cross-validation to plot. Call fit() without lam=."
+            "This fit had no held-out rows, so it has no cross-validation to plot. Call fit() without lam=."
         )
     ax, table = panel(ax), validation.table
     lambdas, mean, se = (table[name].to_numpy() for name in ("lam", "mean", "se"))

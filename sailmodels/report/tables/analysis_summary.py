@@ -77,7 +77,7 @@ def modifiers_table(analysis: Analysis, name: Callable[[Design, str], str] = nam
     tests = analysis.heterogeneity.sort_values("pvalue", kind="stable")
     rows = [
         [name(analysis.design, label), *map(pvalue, (own, holm, fdr)), "yes" if selected else "no"]
-        for label, own, holm, fdr, selected in tests.head(_MOST_TERMS).itertuples()
+        for label, own, holm, fdr, selected, *_ in tests.head(_MOST_TERMS).itertuples()
     ]
     title = "Tests of effect modification" + (
         f": the {_MOST_TERMS} strongest of {len(tests):,}" if len(tests) > len(rows) else ""

@@ -9,6 +9,7 @@ from sailmodels.fitted.fit import Fit
 from sailmodels.report.text import wording
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 from sailmodels.solver.path_solver import COMPLETE
+from sailmodels.tuning.selection import Selection
 
 from .document import Document, Table, digits
 from .tidy import tidy
@@ -64,8 +65,12 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
     ]
     if (search := wording.describe_search(fit)) is not None:
         facts.append(("Search:", search))
+    if (selection := wording.describe_selection(fit)) is not None:
+        facts.append(("Tests:", selection))
     explained = max(fit.solution.deviance_ratio[0], 0)
     quality = f"{explained:.1%} of the deviance explained, with {fit.statistics.df_model} coefficients"
+    if likelihood := fit.statistics.likelihood:
+        quality += f" ({likelihood.df.sum():.1f} effective)"
     if validation is not None and isinstance(fit.statistics.choice, str):
         row = validation.table.set_index("lam").loc[fit.lam]
         quality += f"; held-out deviance {digits(row['mean'])}"
@@ -85,24 +90,31 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
 
 def _selected_table(fit: Fit, selected: pd.DataFrame) -> Table:
     has_ratios, has_contrasts = fit.family.link.gives_ratios, selected["contrast"].nunique() > 2
-    rows = []
+    rows, is_long = [], selected["term"].nunique() > _MANY_EFFECTS
+    rates = {} if fit.tests is None else {"FDR": dict(zip(fit.design.effects, map("{:.2g}".format, fit.tests["fdr"])))}
+    if is_long:
+        selected = selected.sort_values("size", ascending=False, kind="stable")
     for label, effect in selected.groupby("term", sort=False):
         for number, row in enumerate(effect.head(_MOST_ROWS_PER_EFFECT).itertuples()):
             comparison = f"{row.comparison}; {row.contrast}" if has_contrasts and row.contrast else row.comparison
             estimate = digits(np.exp(row.estimate) if has_ratios else row.estimate)
-            rows.append(
-                [*([named(fit.design, label), digits(row.size)] if number == 0 else ["", ""]), comparison, estimate]
-            )
+            first = [named(fit.design, label), digits(row.size), *(own[label] for own in rates.values())]
+            rows.append([*(first if number == 0 else [""] * len(first)), comparison, estimate])
         if len(effect) > _MOST_ROWS_PER_EFFECT:
-            rows.append(["", "", f"{len(effect) - _MOST_ROWS_PER_EFFECT} more in tidy()", ""])
+            rows.append([*[""] * len(first), f"{len(effect) - _MOST_ROWS_PER_EFFECT} more in tidy()", ""])
     measure = fit.family.ratio_name.capitalize() if has_ratios else "Difference"
-    return Table("Selected terms", ["Term", "Size", "Comparison", measure], rows, "lrlr")
+    title, headings = (
+        "Selected terms" + ", the largest first" * is_long,
+        ["Term", "Size", *rates, "Comparison", measure],
+    )
+    return Table(title, headings, rows, f"lr{'r' * len(rates)}lr")
 
 
 def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
     design, notes, validation = fit.design, [], fit.validation
     if not len(selected):
-        notes.append("No term was selected: at this lambda, no covariate improves the fit enough.")
+        cause = "at this lambda, no covariate improves the fit enough" if fit.tests is None else "none passed its test"
+        notes.append(f"No term was selected: {cause}.")
     else:
         units = design.family.link_units(named(design, design.roles["outcome"].label))
         notes.append(
@@ -119,6 +131,15 @@ def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
         change = "ratio of" if design.family.link.gives_ratios else "difference in"
         notes.append(f"An interaction's row gives the {change} the exposure's effect across its comparison.")
     statistics = fit.statistics
+    if statistics.swayed:
+        swayed = wording.short_list([named(design, label) for label in statistics.swayed])
+        notes.append(f"One outlying row makes most of the size of {swayed}. See plot_diagnostics().")
+    if (
+        isinstance(start := fit.procedure.start, Selection)
+        and fit.tests is not None
+        and (fit.tests["fdr"][fit.coefficients.is_selected[0]] > start.fdr).any()
+    ):
+        notes.append("An effect that did not pass is in only as the parent of an interaction, or as it has no penalty.")
     n_chosen = len(fit.selected) - len(design.adjusted)
     if (
         n_chosen > _MANY_EFFECTS
@@ -126,8 +147,8 @@ def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
         and not statistics.n_adaptive
         and fit.leaderboard is None
     ):
-        notes.append("The least deviance keeps many small effects. For a sparser model, use adaptive() or fit_auto().")
-    if not fit.coefficients.is_selected[0, 0]:
+        notes.append("The least deviance keeps many small effects. For a sparser model, use select() or fit_auto().")
+    if not fit.coefficients.is_selected[0, 0] and fit.tests is None:
         notes.append("The exposure's main effect was not selected. To keep it in, give it a penalty_factor of 0.")
     if validation is not None and len(fit.path.lambdas) > 1 and fit.lam == fit.path.lambdas[-1]:
         reason = fit.path.stop_reason

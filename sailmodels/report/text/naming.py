@@ -10,7 +10,7 @@ from sailmodels.fitted.estimand import show
 
 _SIGNS = {" >= ": " ≥ ", " <= ": " ≤ ", " == ": " = ", " != ": " ≠ ", " & ": " and ", " | ": " or "}
 _EQUALITY = re.compile(r"(?:I\()?`?([^`()=]+?)`? == [\"']?([^\"'()]+)[\"']?\)?")
-_ONE_COLUMN = re.compile(r"(?:bs|ns|cr|poly|C|factor)\(`?([^`(),]+)`?(?:, .*)?\)")
+_ONE_COLUMN = re.compile(r"(?:bs|ns|cr|poly|rcs|\bs|C|factor)\(`?([^`(),]+)`?(?:, .*)?\)")
 _NO_AND_YES = re.compile(r"(?i)0,1|no,yes|n,y|false,true")
 _YES = re.compile(r"(?i)(\d+[\W_]*)?(yes|y|true)")
 _TIME_UNIT, _ARITHMETIC = re.compile(r"(?<![a-z])(hour|day|week|month|year)s(?![a-z])"), re.compile(r"[*/]")

@@ -7,25 +7,30 @@ from sailmodels.analysis.analysis import Analysis
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.design import Design
 from sailmodels.fitted.fit import Fit
+from sailmodels.tuning.criteria import CRITERIA
 from sailmodels.tuning.options import PathOptions
-from sailmodels.tuning.procedure import ADAPTIVE
+from sailmodels.tuning.procedure import ADAPTIVE, Start
 from sailmodels.tuning.search import Search
+from sailmodels.tuning.selection import Selection
 
 
 def reproducing_code(fit: Fit) -> str:
     """What was passed as an array, a splitter or a table appears under its argument's name."""
     start, tuning = fit.procedure.start, fit.procedure.tuning
     arguments = [f"{name}={_literal(value)}" for name, value in _options(fit.design, start).items()]
+    selection = f".select(fdr={start.fdr!r})" if isinstance(start, Selection) else ""
     method, withheld = "fit_auto" if isinstance(start, Search) else "fit", fit.withheld or tuning.unsaved
     if tuning.lam is not None:
         arguments.append(f"lam={tuning.lam!r}")
     elif withheld or tuning.cv is not None:
         rows = f"{withheld}={withheld}" if withheld else f"cv={tuning.cv}"
         arguments += [f"rule={tuning.rule!r}", f"seed={tuning.seed}", rows]
+    elif tuning.rule in CRITERIA:
+        arguments += [f"rule={tuning.rule!r}", "cv=None"]
     else:
         method = "fit_path"
     steps = "".join(".adaptive()" if step == ADAPTIVE else f".at({step!r})" for step in fit.procedure.steps)
-    return f"model = {_model_call(fit.design)}\nresults = model.{method}({', '.join(arguments)}){steps}"
+    return f"model = {_model_call(fit.design)}\nresults = model.{method}({', '.join(arguments)}){selection}{steps}"
 
 
 def _model_call(design: Design) -> str:
@@ -40,12 +45,11 @@ def _model_call(design: Design) -> str:
     return f"{'sail' if design.formula else 'Sail'}({', '.join(arguments)})"
 
 
-def _options(design: Design, start: PathOptions | Search) -> dict[str, Any]:
+def _options(design: Design, start: Start) -> dict[str, Any]:
     """The main options, and any other that is not at its default."""
-    candidates = start.candidates if isinstance(start, Search) else (start,)
     options: dict[str, Any] = {}
     for field in fields(PathOptions):
-        values = list(dict.fromkeys(getattr(candidate, field.name) for candidate in candidates))
+        values = list(dict.fromkeys(getattr(candidate, field.name) for candidate in start.candidates))
         if values != [field.default] or field.name in ("heredity", "alpha", "smoothing"):
             options[field.name] = values if len(values) > 1 else values[0]
     if options.get("penalty_factor"):

@@ -10,6 +10,8 @@ from sailmodels.design.labels import named
 from sailmodels.errors import counted
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
+from sailmodels.tuning.criteria import CRITERIA
+from sailmodels.tuning.selection import Selection
 
 _HIGH_DISPERSION = 1.5
 _MOST_LEVELS = 8
@@ -74,6 +76,8 @@ def describe_penalty(fit: Fit) -> str:
 
 def describe_tuning(fit: Fit) -> str:
     validation, choice = fit.validation, fit.statistics.choice
+    if choice in CRITERIA:
+        return f"by the least {str(choice).upper()}"
     if validation is None or not isinstance(choice, str):
         return "as given"
     source = (
@@ -84,6 +88,14 @@ def describe_tuning(fit: Fit) -> str:
     return f"by {source} ({'least deviance' if choice == 'min' else 'one-standard-error rule'})"
 
 
+def describe_selection(fit: Fit) -> str | None:
+    start = fit.procedure.start
+    if not isinstance(start, Selection) or fit.tests is None:
+        return None
+    passed, n_tested = (fit.tests["fdr"] <= start.fdr).sum(), fit.tests["fdr"].notna().sum()
+    return f"{passed} of {n_tested:,} effects passed their tests at a false discovery rate of {start.fdr:g}"
+
+
 def describe_search(fit: Fit) -> str | None:
     board = fit.leaderboard
     if board is None:
@@ -91,13 +103,14 @@ def describe_search(fit: Fit) -> str | None:
     best = board.iloc[0]
     text = f"The best of {len(board)} candidates had heredity {best['heredity']}, smoothing {best['smoothing']:g}, and "
     text += "adaptive weights" if best["adaptive"] else "no adaptive weights"
-    text += "." if best["refinement"] == "none" else f", and was then {best['refinement']}."
+    steps = [best["refinement"]] * (best["refinement"] != "none") + ["screened"] * bool(best.get("screened"))
+    text += f", and was then {' and '.join(steps)}." if steps else "."
     if len(board) == 1:
         return text
     second, settings = board.iloc[1], board.columns[: board.columns.get_loc("lam")]
     differences = ", ".join(f"{name} {show(second[name])}" for name in settings if second[name] != best[name])
     if second["behind"] < 0:
-        return f"{text} The runner-up ({differences}) was ahead only within noise, and at least twice as large."
+        return f"{text} The runner-up ({differences}) was ahead, but by too little to pay for its further effects."
     verdict = "within noise" if second["behind"] <= 2 * second["behind_se"] else "clearly worse, beyond noise"
     gap = f"behind by {second['behind']:.2g}, SE {second['behind_se']:.2g}"
     return f"{text} The runner-up ({differences}) was {verdict}: {gap}."

@@ -12,8 +12,10 @@ def holm(pvalues: Array) -> Array:
     return np.minimum(adjusted, 1.0)
 
 
-def false_discovery_rates(pvalues: Array) -> Array:
-    """Benjamini and Hochberg's."""
+def false_discovery_rates(pvalues: Array, weights: Array | None = None) -> Array:
+    """Benjamini and Hochberg's; with weights, of each p-value over its weight (Genovese, Roeder and Wasserman 2006)."""
+    if weights is not None and len(weights):
+        return np.clip(false_discovery_rates(pvalues / weights * weights.mean()), pvalues, 1.0)
     order, adjusted = np.argsort(-pvalues, kind="stable"), np.empty(len(pvalues))
     adjusted[order] = np.minimum.accumulate(pvalues[order] * len(order) / np.arange(len(order), 0, -1))
     return adjusted

@@ -1,0 +1,109 @@
+"""What select(fdr=0.1) finds, and how many permuted columns a search keeps."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from common import OUTCOMES, chosen_parts, mean_and_se, print_row, repeated, with_outcome
+from real_tables import ames, real_table, with_permuted
+
+from sailmodels import datasets, sail
+
+RATE = 0.1
+HEADINGS = "False discovery rate", "Among main effects", "Among interactions", "Power", "Main effects", "Interactions"
+
+
+def discoveries(formula, data, family="gaussian"):
+    """The labels that pass, without their splines. No lambda matters to the tests, so none is tuned."""
+    tests = sail(formula, data, family=family).fit(lam=1e3).select(RATE, n_jobs=1).tests
+    return {re.sub(r"bs\((\w+).*?\)", r"\1", label) for label in tests.index[tests["fdr"] <= RATE]}
+
+
+def judged(found, true):
+    kinds = [lambda label: True, lambda label: label != "E" and ":" not in label, lambda label: ":" in label]
+    pairs = [(set(filter(kind, found)), set(filter(kind, true))) for kind in kinds]
+    false = [len(found - true) / max(len(found), 1) for found, true in pairs]
+    return [*false, *(len(found & true) / len(true) if true else np.nan for found, true in pairs)]
+
+
+def print_cell(name, table):
+    print_row(name, *("" if own.isna().all() else mean_and_se(own, 3) for _, own in table.items()))
+
+
+def paper_study(seed, scenario):
+    simulation = datasets.simulate(scenario, n=200, p=1000, seed=1000 + seed)
+    return judged(discoveries("y ~ bs(., df=5) | E", simulation.data), set(simulation.true_terms))
+
+
+def paper(studies):
+    print_row("Scenario", *HEADINGS, is_header=True)
+    for scenario in ("1a", "2", "3", "1b", "1c"):
+        print_cell(scenario, repeated(paper_study, studies, scenario))
+
+
+def correlated_study(seed, n, p, block, family):
+    """Neighbours correlate at 0.8; or with `block`, all within so many do. The exposure follows a covariate."""
+    random = np.random.default_rng(1000 + seed)
+    x = random.normal(size=(p, n))
+    if block:
+        x = np.sqrt(0.2) * x + np.sqrt(0.8) * np.repeat(random.normal(size=(p // block, n)), block, axis=0)
+    for j in () if block else range(1, p):
+        x[j] = 0.8 * x[j - 1] + 0.6 * x[j]
+    e = 0.3 * x[4] + random.normal(size=n)
+    eta = x[4] + 1.4 * np.sin(1.5 * x[14]) + 0.5 * x[24] ** 2 + 0.7 * x[34] + e * (0.7 + 0.8 * x[4] + 0.6 * x[34])
+    data = pd.DataFrame(x.T, columns=[f"X{j + 1}" for j in range(p)]).assign(E=e)
+    data = with_outcome(data, eta if family == "gaussian" else eta / 2, family, random)
+    found = discoveries(f"{OUTCOMES[family]} ~ bs(., df=5) | E", data, family)
+    return judged(found, {"E", "X5", "X15", "X25", "X35", "X5:E", "X35:E"})
+
+
+def correlated(studies):
+    print_row("Covariates at 0.8", *HEADINGS, is_header=True)
+    cells = {
+        "400 × 50, neighbours": (400, 50, 0, "gaussian"),
+        "400 × 50, all pairs": (400, 50, 50, "gaussian"),
+        "200 × 200, neighbours": (200, 200, 0, "gaussian"),
+        "200 × 200, all pairs": (200, 200, 200, "gaussian"),
+        "800 × 40, blocks of ten, binary": (800, 40, 10, "binomial"),
+        "500 × 40, blocks of ten, Cox": (500, 40, 10, "cox"),
+    }
+    for name, cell in cells.items():
+        print_cell(name, repeated(correlated_study, studies, *cell))
+
+
+def real_study(seed, name, family):
+    data = with_permuted(real_table(name), np.random.default_rng(seed))
+    found = discoveries("y ~ bs(., df=4) | E", data, family)
+    return sum("permuted" in label for label in found) / max(len(found), 1), len(found)
+
+
+def real(studies):
+    print_row("Table", "Share of discoveries that are permuted", "Discoveries", is_header=True)
+    for name, family in {
+        "Boston": "gaussian",
+        "Hitters": "gaussian",
+        "bodyfat": "gaussian",
+        "Pima": "binomial",
+    }.items():
+        table = repeated(real_study, studies, name, family)
+        print_row(name, mean_and_se(table[0], 3), mean_and_se(table[1], 1))
+
+
+def search_study(seed):
+    random = np.random.default_rng(100 + seed)
+    data = with_permuted(ames(), random).sample(frac=1, random_state=random)
+    train, test = data[:2000], data[2000:]
+    fit = sail("y ~ bs(., df=5) | E", train).fit_auto(n_jobs=1)
+    kept = fit.terms[["main", "interaction"]].any(axis=1)
+    return kept[kept.index.str.contains("permuted")].sum(), np.mean((test["y"] - fit.predict(test)) ** 2)
+
+
+def search(studies):
+    """It takes a minute a split, so there is one for every 25 studies."""
+    table = repeated(search_study, max(studies // 25, 2))
+    print(f"\nAmes: fit_auto() keeps {table[0].tolist()} permuted columns. Test MSE: {table[1].round(5).tolist()}.")
+    print(f"The means are {mean_and_se(table[0], 1)} and {mean_and_se(table[1], 5)}.")
+
+
+if __name__ == "__main__":
+    chosen_parts({"paper": paper, "correlated": correlated, "real": real, "search": search}, 200)
