@@ -13,9 +13,9 @@ RATE = 0.1
 HEADINGS = "False discovery rate", "Among main effects", "Among interactions", "Power", "Main effects", "Interactions"
 
 
-def discoveries(formula, data, family="gaussian"):
+def discoveries(formula, data, family="gaussian", **roles):
     """The labels that pass, without their splines. No lambda matters to the tests, so none is tuned."""
-    tests = sail(formula, data, family=family).fit(lam=1e3).select(RATE, n_jobs=1).tests
+    tests = sail(formula, data, family=family, **roles).fit(lam=1e3).select(RATE, n_jobs=1).tests
     return {re.sub(r"bs\((\w+).*?\)", r"\1", label) for label in tests.index[tests["fdr"] <= RATE]}
 
 
@@ -41,34 +41,62 @@ def paper(studies):
         print_cell(scenario, repeated(paper_study, studies, scenario))
 
 
-def correlated_study(seed, n, p, block, family):
-    """Neighbours correlate at 0.8; or with `block`, all within so many do. The exposure follows a covariate."""
+def correlated_study(seed, n, p, has_factor):
+    """Neighbours correlate at 0.8; or with a common factor, all pairs do. The exposure follows a covariate."""
     random = np.random.default_rng(1000 + seed)
     x = random.normal(size=(p, n))
-    if block:
-        x = np.sqrt(0.2) * x + np.sqrt(0.8) * np.repeat(random.normal(size=(p // block, n)), block, axis=0)
-    for j in () if block else range(1, p):
+    if has_factor:
+        x = np.sqrt(0.2) * x + np.sqrt(0.8) * random.normal(size=n)
+    for j in () if has_factor else range(1, p):
         x[j] = 0.8 * x[j - 1] + 0.6 * x[j]
     e = 0.3 * x[4] + random.normal(size=n)
     eta = x[4] + 1.4 * np.sin(1.5 * x[14]) + 0.5 * x[24] ** 2 + 0.7 * x[34] + e * (0.7 + 0.8 * x[4] + 0.6 * x[34])
     data = pd.DataFrame(x.T, columns=[f"X{j + 1}" for j in range(p)]).assign(E=e)
-    data = with_outcome(data, eta if family == "gaussian" else eta / 2, family, random)
-    found = discoveries(f"{OUTCOMES[family]} ~ bs(., df=5) | E", data, family)
+    found = discoveries("y ~ bs(., df=5) | E", with_outcome(data, eta, "gaussian", random))
     return judged(found, {"E", "X5", "X15", "X25", "X35", "X5:E", "X35:E"})
 
 
 def correlated(studies):
     print_row("Covariates at 0.8", *HEADINGS, is_header=True)
     cells = {
-        "400 × 50, neighbours": (400, 50, 0, "gaussian"),
-        "400 × 50, all pairs": (400, 50, 50, "gaussian"),
-        "200 × 200, neighbours": (200, 200, 0, "gaussian"),
-        "200 × 200, all pairs": (200, 200, 200, "gaussian"),
-        "800 × 40, blocks of ten, binary": (800, 40, 10, "binomial"),
-        "500 × 40, blocks of ten, Cox": (500, 40, 10, "cox"),
+        "400 × 50, neighbours": (400, 50, False),
+        "400 × 50, all pairs": (400, 50, True),
+        "200 × 200, all pairs": (200, 200, True),
     }
     for name, cell in cells.items():
         print_cell(name, repeated(correlated_study, studies, *cell))
+
+
+DESIGNS = {
+    "binary": ("binomial", "y", {}),
+    "counts": ("poisson", "y", {}),
+    "survival": ("cox", "Surv(time, y)", {}),
+    "ordered": ("ordinal", "np.digitize(y, [-1, 0, 1])", {}),
+    "costs": ("gamma", "exp(y / 2)", {}),
+    "40 clusters, weighted": ("gaussian", "I(y + shared)", {"cluster": "site", "weights": "w"}),
+}
+
+
+def design_study(seed, name):
+    """400 rows and 8 covariates, each correlated with the next at 0.8."""
+    (family, outcome, roles), random = DESIGNS[name], np.random.default_rng(seed)
+    x = random.normal(size=(8, 400))
+    for j in range(1, 8):
+        x[j] = 0.8 * x[j - 1] + 0.6 * x[j]
+    data, site = pd.DataFrame(x.T).add_prefix("X"), np.arange(400) // 10
+    data = data.assign(E=random.choice([-0.5, 0.5], 400), site=site, shared=random.normal(size=40)[site])
+    eta = data.eval("0.6 * X1 + 0.6 * sin(2 * X5) + E * (0.6 + 0.7 * X1)").to_numpy()
+    data = with_outcome(data, eta, family if family in OUTCOMES else "gaussian", random)
+    formula = f"{outcome} ~ {' + '.join(f'bs(X{j})' for j in range(8))} | E"
+    return judged(
+        discoveries(formula, data.assign(w=random.uniform(1, 3, 400)), family, **roles), {"E", "X1", "X5", "X1:E"}
+    )
+
+
+def designs(studies):
+    print_row("Outcome", *HEADINGS, is_header=True)
+    for name in DESIGNS:
+        print_cell(name, repeated(design_study, studies, name))
 
 
 def real_study(seed, name, family):
@@ -81,8 +109,7 @@ def real(studies):
     print_row("Table", "Share of discoveries that are permuted", "Discoveries", is_header=True)
     for name, family in {
         "Boston": "gaussian",
-        "Hitters": "gaussian",
-        "bodyfat": "gaussian",
+        "FirstYearGPA": "gaussian",
         "Pima": "binomial",
     }.items():
         table = repeated(real_study, studies, name, family)
@@ -106,4 +133,4 @@ def search(studies):
 
 
 if __name__ == "__main__":
-    chosen_parts({"paper": paper, "correlated": correlated, "real": real, "search": search}, 200)
+    chosen_parts({"paper": paper, "correlated": correlated, "designs": designs, "real": real, "search": search}, 200)

@@ -44,7 +44,7 @@ def calibration(fit: Fit, eta: Array) -> Calibration:
         part = outcome.weighted(group == own)
         observed, influence = _mean(part, expected) if horizon is None else _kaplan_meier(part, horizon)
         found.append((part.shares @ expected, observed, _standard_error(rows.sampling, influence)))
-    predicted, observed, errors = np.transpose(found)
+    predicted, observed, errors = np.array(found).T
     return Calibration(predicted, observed, errors, horizon)
 
 

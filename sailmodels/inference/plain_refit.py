@@ -72,7 +72,8 @@ def _with_formula(
     **options: Any,
 ) -> Any:
     """statsmodels' prediction. A table is put through the formula, unless it has just the refit's own columns."""
-    table, predict = options.get("exog", arguments[0] if arguments else None), getattr(type(results), method)
+    table: Any = options.get("exog", arguments[0] if arguments else None)
+    predict = getattr(type(results), method)
     if not hasattr(table, "columns") and not isinstance(table, Mapping):
         return predict(results, *arguments, **options)
     if set(table.keys() if isinstance(table, Mapping) else table.columns) == set(kept):

@@ -56,6 +56,8 @@ def draw_contrasts(fit: Fit, names: list[str], values: Array, ax: Axes) -> Figur
     ax.margins(y=0.15)
     link_axis(ax, fit, is_centred=False)
     canvas.label_levels(ax, names)
+    if len(names) == 1:  # It has room to wrap, and need not slant.
+        ax.set_xticks([0], [text(names[0], 30, 2)], rotation=0, ha="center")
     ax.set_title(text(f"Effect of {in_prose(fit.design, fit.design.exposure.label)}", 36), loc="left")
     return figure_of(ax)
 
