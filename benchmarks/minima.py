@@ -10,14 +10,14 @@ from sailmodels.solver.envelope import objectives
 from sailmodels.solver.layout import Layout
 
 
-def crossover_study(seed, family, strength, options):
+def crossover_study(seed, family, strength):
     """The exposure helps where X3 is low and harms where it is high, and does nothing on average."""
     random = np.random.default_rng(seed)
     data = pd.DataFrame(random.normal(size=(400, 50)), columns=[f"X{j + 1}" for j in range(50)])
     data["E"] = random.choice([-0.5, 0.5], 400)
     eta = strength * data.eval("0.5 * X1 + 0.5 * X2 + 0.4 * X3 + 0.3 * X4 + 0.9 * E * X3").to_numpy()
     model = sail(f"{OUTCOMES[family]} ~ . | E", with_outcome(data, eta, family, random), family=family)
-    fit = model.fit(n_jobs=1, **options)
+    fit = model.fit(n_jobs=1)
     found = {}
     for name, results in {"fit()": fit, "fit().adaptive()": fit.adaptive()}.items():
         interactions = results.terms["interaction"]
@@ -28,11 +28,10 @@ def crossover_study(seed, family, strength, options):
 def crossover(studies):
     print_row("Outcome", "fit() finds it, %", "False ones", "adaptive() finds it, %", "False ones", is_header=True)
     cells = {
-        "numeric": ("gaussian", 1, {}),
-        "survival": ("cox", 1, {}),
-        "binary, with twice the predictor": ("binomial", 2, {}),  # A binary row has a quarter of the information.
-        "binary": ("binomial", 1, {}),
-        "binary, alpha=0.1": ("binomial", 1, {"alpha": 0.1}),
+        "numeric": ("gaussian", 1),
+        "survival": ("cox", 1),
+        "binary, with twice the predictor": ("binomial", 2),  # A binary row has a quarter of the information.
+        "binary": ("binomial", 1),
     }
     for title, cell in cells.items():
         table = repeated(crossover_study, studies, *cell)

@@ -1,6 +1,7 @@
 """A wide set of fits, through the public interface alone, so that any release can be asked for its numbers.
 
-`python tests/recording.py FILE` writes them. tests/files/recorded.json.gz has those of ca37309.
+`python tests/recording.py FILE` writes them. tests/files/recorded.json.gz has those of ca37309, and
+tests/files/corrected.json.gz those that a lower minimum or the screened search has since changed.
 """
 
 import gzip
@@ -23,12 +24,18 @@ SETTINGS = {
 CASES = [f"{family}-{setting}" for family, setting in itertools.product(FAMILIES, SETTINGS)]
 
 
-def numbers(case):
+def model_of(case):
+    """With the options of its fit."""
     family, setting = case.split("-")
     exposure, roles, options = SETTINGS[setting]
     data = study(500, 7).assign(site=np.arange(500) // 5)
     copies = [data.assign(x2=data["x2"].mask(data.index % 4 == 0, data[name])) for name in ("x3", "x4")]
     model = sail(formula(family, exposure=exposure), copies if setting == "imputed" else data, family=family, **roles)
+    return model, options
+
+
+def numbers(case):
+    model, options = model_of(case)
     quick = {"cv": 3, "n_lambdas": 12, "lambda_min_ratio": 0.01, "n_jobs": 1}
     with warnings.catch_warnings(action="ignore", category=SailWarning):
         fit = model.fit(**quick, **options)
@@ -39,7 +46,7 @@ def numbers(case):
             "path": fit.path.params,
             "cv": fit.cv,
             "resid": fit.resid[:20],
-            "sizes": fit.terms,
+            "sizes": fit.terms[["main", "interaction", "main_size", "interaction_size"]],
             "fit": [fit.deviance, fit.null_deviance, fit.df_model, fit.objective],
             "effect": fit.exposure_effect(by="g", scale="link")["estimate"],
             "adaptive": fit.adaptive().params,

@@ -87,7 +87,7 @@ class SailResults:
         self._fit, self.path = fit, SailPath(fit, model, run)
         solution, statistics, validation = fit.solution, fit.statistics, fit.validation
         self.leaderboard = None if fit.leaderboard is None else fit.leaderboard.copy()
-        self.lam, self.heredity, self.family = fit.lam, solution.options.heredity, fit.family.name
+        self.lam, self.heredity, self.family = fit.lam, fit.heredity, fit.family.name
         self.converged = bool(solution.converged[0])
         self.objective, self.kkt = float(solution.objective[0]), float(solution.kkt[0])
         self.nobs, self.n_dropped, self.df_model = statistics.nobs, statistics.n_dropped, statistics.df_model
@@ -123,7 +123,7 @@ class SailResults:
 
     @property
     def gamma(self) -> pd.Series | None:
-        """γ for each term; None without heredity."""
+        """γ for each term; None without heredity, and after `select`."""
         table = self._fit.solution.gamma_table()
         return None if table is None else table.iloc[0].rename(None)
 
@@ -325,7 +325,8 @@ class SailResults:
             check_choice("lam", lam, RULES)
             if self._fit.validation is None and lam in HELD_OUT_RULES:
                 raise SailError(
-                    f"at({lam!r}) needs a tuned fit, and this one had no held-out rows. Call fit() without lam=."
+                    f"at({lam!r}) needs a tuned fit, and no held-out rows chose the lambda of this one. "
+                    "Call fit() without lam=, and before any select()."
                 )
         step = lam if isinstance(lam, str) else checked_lambda(lam)
         return self.path._then(step, self._fit.path, self._fit.validation)
@@ -351,8 +352,8 @@ class SailResults:
         """Test every effect, and fit those that pass at a false discovery rate, with the parents that heredity needs.
 
         The tests are the analysis's. They use all rows, and depend on neither this fit's lambda nor a seed. After
-        `fit_auto`, heredity is imposed only if it was held fixed. Lambda is then the one of least AIC with all of those
-        effects in.
+        `fit_auto`, heredity is imposed only if it was held fixed. Each interaction that passes has a shape of its own.
+        Lambda is the one of least AIC with all of those effects in.
 
         Returns
         -------

@@ -220,7 +220,13 @@ def _whole_calls(spec: ModelSpec) -> set[str]:
 
 
 def read_rows(
-    design: Design, data: Any, role: str, arrays: Mapping[str, Any], skip: Iterable[str] = (), is_literal: bool = False
+    design: Design,
+    data: Any,
+    role: str,
+    arrays: Mapping[str, Any],
+    skip: Iterable[str] = (),
+    is_literal: bool = False,
+    variables: list[str] | None = None,
 ) -> Rows:
     """Other rows for a learned design. What was first given as an array must be in `arrays`, or in `skip`."""
     roles = {name: source for name, source in design.roles.items() if name not in skip}
@@ -236,7 +242,7 @@ def read_rows(
     missing = "quietly" if role == "data" else "drop"  # The fit has warned of its own rows already.
     complete = CompleteRows(
         as_tables(data, role, is_literal),
-        design.variables,
+        design.variables if variables is None else variables,
         _sources(roles, design.names, arrays),
         missing,
         design.mean_calls,
@@ -249,14 +255,14 @@ def read_rows(
     return replace(rows, sampling=replace(rows.sampling, is_aggregated=design.is_aggregated))
 
 
-def read_validation(design: Design, data: Any, role: str = "validation") -> Rows:
+def read_validation(design: Design, data: Any, role: str = "validation", variables: list[str] | None = None) -> Rows:
     """Validation rows need no clusters, and count equally if their weights cannot be named."""
     unneeded = [
         name
         for name, role in design.roles.items()
         if ROLES[name].in_validation == "never" or (ROLES[name].in_validation == "if named" and not role.expression)
     ]
-    return read_rows(design, data, role, {}, unneeded)
+    return read_rows(design, data, role, {}, unneeded, variables=variables)
 
 
 def _sources(roles: Mapping[str, RoleSpec], names: Names, arrays: Mapping[str, Any]) -> dict[str, Source]:

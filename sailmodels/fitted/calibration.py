@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.data.order import quantiles
@@ -13,12 +14,13 @@ from sailmodels.sampling.sampling import Sampling
 from .fit import Fit
 
 _GROUPS, _FEWEST_IN_A_GROUP = 10, 20
+_Z = float(special.ndtri(0.975))
 
 
 class Calibration(NamedTuple):
     predicted: Array
     observed: Array
-    se: Array
+    limits: Array  # (2, groups), at 95%.
     horizon: float | None  # For a survival time, the risks are of an event by then: the median time of the events.
 
 
@@ -43,9 +45,14 @@ def calibration(fit: Fit, eta: Array) -> Calibration:
     for own in np.unique(group[outcome.weight > 0]):
         part = outcome.weighted(group == own)
         observed, influence = _mean(part, expected) if horizon is None else _kaplan_meier(part, horizon)
-        found.append((part.shares @ expected, observed, _standard_error(rows.sampling, influence)))
-    predicted, observed, errors = np.array(found).T
-    return Calibration(predicted, observed, errors, horizon)
+        people = rows.sampling.n_people * outcome.shares @ (group == own)
+        found.append((part.shares @ expected, observed, _standard_error(rows.sampling, influence), people))
+    predicted, observed, errors, sizes = np.array(found).T
+    # Wilson's form gives a risk of 0 or 1 an interval too.
+    pull = _Z**2 / sizes * family.has_event_flag
+    limits = (observed + pull / 2 + np.outer([-1, 1], np.hypot(_Z * errors, pull / 2))) / (1 + pull)
+    limits = np.clip(limits, 0 if family.counts_events else -np.inf, 1 if family.has_event_flag else np.inf)
+    return Calibration(predicted, observed, limits, horizon)
 
 
 def _risks(fit: Fit, outcome: Outcome, eta: Array, horizon: float) -> Array:

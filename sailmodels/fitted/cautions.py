@@ -35,7 +35,7 @@ def warn_of_outliers(run: ProcedureResult, solution: Path) -> None:
         values = ", ".join(f"{name} is {show(rows.values[name][row])}" for name in names[:3])
         warn(
             f"One row makes most of {listing(design.effects[effect] for effect in effects)}: the row "
-            f"{show(rows.index[rows.source[row]])}, where {values}. Its part there is larger than the whole range of "
+            f"{show(rows.index[rows.source[row]])}, where {values}. Its part there is over twice the whole range of "
             "the other rows' predictions, so sizes and plots describe that row. Check the value; or transform or clip "
             "the column.",
             DataWarning,

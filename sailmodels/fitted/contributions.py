@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.formula.factors import Coding
 from sailmodels.formula.splines import Spline
 from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.solver.path import Path
 from sailmodels.tuning.procedure import ProcedureResult
+
+_FEWEST_OTHERS = 20  # The range of fewer says little.
 
 
 class Outlier(NamedTuple):
@@ -41,13 +44,15 @@ def curved_terms(run: ProcedureResult, solution: Path, eta: Array, df: Array) ->
 
 
 def outliers(run: ProcedureResult, solution: Path, eta: Array) -> list[Outlier]:
-    """Where one person's part in an effect is larger than the whole range of all others' η."""
-    rows, found = run.sample.rows, []
+    """Where one person makes most of a number's effect, and has a part in it of twice the range of all others' η."""
+    design, rows, found = run.sample.design, run.sample.rows, []
     for effect, part in run.parts(solution):
         part = np.abs(part - np.median(part))
         row = int(part.argmax())
         is_other = rows.source != rows.source[row]
-        is_alone = rows.sampling.counts[row] <= 1 and is_other.any()
-        if effect >= 0 and is_alone and part[row] > np.ptp(eta[is_other]) and part[row] > 2 * part[is_other].max():
+        if effect < 0 or isinstance(design.blocks[design.index.block_of(effect)][0].basis, Coding):
+            continue
+        is_alone = rows.sampling.counts[row] <= 1 and is_other.sum() >= _FEWEST_OTHERS
+        if is_alone and part[row] > 2 * np.ptp(eta[is_other]) and part[~is_other] @ part[~is_other] > part @ part / 2:
             found.append(Outlier(effect, row))
     return found

@@ -25,7 +25,7 @@ def residuals(fit: Fit) -> pd.Series:
 
 
 def scaled_residuals(fit: Fit) -> pd.DataFrame:
-    """The `deviance` and `pearson` residuals of the user's rows, beside their `linear` predictor.
+    """The `deviance` and `pearson` residuals of the user's rows, with their `curvature` and `linear` predictor.
 
     As in statsmodels, a row of cases and controls is one observation, and a row with a frequency is many.
     """
@@ -35,6 +35,7 @@ def scaled_residuals(fit: Fit) -> pd.DataFrame:
     columns = {
         "deviance": family.deviance_residuals(outcome, eta) * np.sqrt(trials),
         "pearson": family.pearson_residuals(outcome, eta) * np.sqrt(trials),
+        "curvature": family.derivatives(outcome.per_person(), eta).curvature * trials,
         "linear": eta + outcome.offset,
     }
     return pd.DataFrame(
@@ -60,6 +61,6 @@ def score(fit: Fit, table: Any) -> pd.Series:
     design = fit.design
     if design.exog_names is not None and isinstance(table, tuple):
         table = table_from_arrays(design, *table)
-    rows = read_validation(design, table, "table")
+    rows = read_validation(design, table, "table", design.variables_of(fit.coefficients.used_blocks))
     fit.coefficients.warn_if_extrapolating(rows.values, fit.coefficients.used_blocks)
     return pd.Series(fit.family.measures(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0]))

@@ -15,6 +15,7 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.families.family import Family
 from sailmodels.tuning.procedure import Procedure
+from sailmodels.tuning.selection import Selection
 
 from .coefficients import Coefficients
 from .effects import check_estimand, covariate_effects, exposure_effects, term_curves, warn_if_ratio_of_logs
@@ -90,6 +91,20 @@ class Fit(FittedPath):
     @property
     def lam(self) -> float:
         return float(self.solution.lambdas[0])
+
+    @property
+    def heredity(self) -> str:
+        """A selection keeps the parents that its heredity needs, and is then solved without any."""
+        start = self.procedure.start
+        return (start.options if isinstance(start, Selection) else self.solution.options).heredity
+
+    @property
+    def passed(self) -> Array | None:
+        """In a selection, whether each effect passed its test."""
+        start = self.procedure.start
+        if not isinstance(start, Selection) or self.tests is None:
+            return None
+        return np.asarray(self.tests["fdr"] <= start.fdr)
 
     @property
     def likelihood(self) -> Likelihood:

@@ -76,7 +76,10 @@ def _findings(fit: Fit, inference: SplitInference | None) -> list[str]:
     )
     selected = f"The model has main effects of {mains}." if mains else "No covariate's main effect was selected."
     varies = f"It lets the effect vary with {modifiers}." if modifiers else "It has no modifier of the effect."
-    return [" ".join(sentences), f"{selected} {varies} Being selected is not a test of significance."]
+    caution = "Being selected is not a test of significance."
+    if tested := wording.describe_selection(fit):
+        caution = f"Of the candidates, {tested}."
+    return [" ".join(sentences), f"{selected} {varies} {caution}"]
 
 
 def _methods(fit: Fit, inference: SplitInference | None, stability: Stability | None) -> str:
@@ -86,8 +89,10 @@ def _methods(fit: Fit, inference: SplitInference | None, stability: Stability | 
         f"al. 2023), in the {design.family.description} family, with {named(design, design.exposure.label)} as the "
         f"exposure and {len(design.terms)} candidate terms (rows: {wording.describe_rows(fit)}).",
         f"We adjusted for {wording.describe_adjusters(design)} without penalty." if design.adjuster_labels else None,
-        f"The fit assumed {fit.solution.options.heredity.replace('none', 'no')} heredity, "
-        f"and used the {wording.describe_penalty(fit)}.",
+        (selection := wording.describe_selection(fit))
+        and f"Each effect had a score test beside the others, and {selection} (Genovese et al. 2006). The model was "
+        "cut down to those, with any parents that heredity needs, and each interaction had a shape of its own.",
+        f"The fit assumed {fit.heredity.replace('none', 'no')} heredity, and used the {wording.describe_penalty(fit)}.",
         f"The strength of the penalty, lambda = {fit.lam:.4g}, was set {wording.describe_tuning(fit)}.",
         wording.describe_search(fit),
     ]

@@ -1,6 +1,6 @@
 """A solution's likelihood and effective degrees of freedom, and the lambda that an information criterion picks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,16 @@ class Information:
 
     @property
     def llf(self) -> float:
-        return self.loss.family.log_likelihood(self.loss.outcome, self.eta, self.df_resid)
+        """The mean over imputed copies. Each stands alone, or they would crowd each other's risk sets."""
+        family, outcome = self.loss.family, self.loss.outcome
+        if outcome.n_copies == 1:
+            return family.log_likelihood(outcome, self.eta, self.df_resid)
+        copies = np.arange(len(outcome)).reshape(outcome.n_copies, -1)
+        each = [
+            family.log_likelihood(replace(outcome.take(own), n_copies=1), self.eta[own], self.df_resid)
+            for own in copies
+        ]
+        return float(np.mean(each))
 
     def charge(self, criterion: str) -> float:
         family, outcome = self.loss.family, self.loss.outcome

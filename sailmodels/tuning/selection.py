@@ -48,4 +48,7 @@ class Selection(ABC):
         if options.heredity == "strong" or (options.heredity == "weak" and not is_kept[0]):
             main |= needs_parent
         factors = np.where(is_kept, options.penalty_factor or 1.0, np.inf)
-        return replace(options, penalty_factor=tuple(factors.tolist()), lambdas=None, max_terms=None), tests
+        # The parents are in, so an interaction is left free: tied to the shape of its main effect, it could vanish.
+        return replace(
+            options, heredity="none", penalty_factor=tuple(factors.tolist()), lambdas=None, max_terms=None
+        ), tests

@@ -68,6 +68,13 @@ def test_only_heredity_adds_to_what_passed(data, heredity, parents):
     assert passed(results, 0.01) == ["x3:E"] and results.selected == [*parents, "x3:E"]
 
 
+def test_an_interaction_that_passes_is_not_tied_to_its_main_effect(data):
+    data["y"] = (data["g"] == "b") + (data["E"] - 0.5) * (1 + 2 * (data["g"] == "c")) + data["off"]
+    results = sail("y ~ g + x2 | E", data).fit(lam=1).select(0.01)
+    np.testing.assert_allclose(results.exposure_effect(by="g")["estimate"], [1, 1, 3], atol=0.15)
+    assert results.heredity == "strong"
+
+
 def test_nothing_passes_in_noise_and_the_users_factors_hold(data):
     model = sail("off ~ x1 + x2 + x3 | E", data)
     assert model.fit(lam=0.001).select(0.01).selected == []

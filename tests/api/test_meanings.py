@@ -72,7 +72,7 @@ def test_an_outcome_that_is_still_in_x_does_not_predict_itself(data):
         (SailClassifier, "case", "."),
     ):
         x = data[["E", "x1", name]]
-        fitted = kind(formula, lam=0.01).fit(x, data[name])
+        fitted = kind(formula, exposure="E", lam=0.01).fit(x, data[name])
         assert fitted.results_.model.groups[-1] in ("x1", "bs(x1)") and len(fitted.predict(x)) == 300
 
 

@@ -171,7 +171,7 @@ def test_a_saved_fit_wants_its_rows_in_their_order(data, tmp_path):
 
 def test_an_estimators_formula_is_split_only_at_its_top_level(data):
     x = data[["E", "x1", "x2"]]
-    assert len(SailRegressor("I((x1 > 1) | ~(x2 > 0))", lam=0).fit(x, data["y"]).selected_) == 3
+    assert len(SailRegressor("I((x1 > 1) | ~(x2 > 0))", exposure=0, lam=0).fit(x, data["y"]).selected_) == 3
     with pytest.raises(SailError, match="Transform y"):
         SailRegressor("log(y) ~ x1 | E").fit(x, data["y"])
 
@@ -194,8 +194,9 @@ def test_merged_levels_are_one_comparison(data):
 def test_curves_stop_short_of_far_outliers(data):
     assert plain("y ~ x2 | E", data).main_effect("x2")["x2"].max() == data["x2"].max()
     data.loc[0, "x2"] = 100
-    with pytest.warns(DataWarning, match="'x2' is 100 in 1 row"):
+    with pytest.warns(DataWarning, match="'x2' is 100 in 1 row|One row makes most of 'x2'") as caught:
         assert plain("y ~ x2 | E", data).main_effect("x2")["x2"].max() < 3
+    assert "'x2' is 100 in 1 row" in str(caught[0].message)
 
 
 def test_survival_beyond_follow_up_is_warned_of(data):

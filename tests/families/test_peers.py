@@ -106,6 +106,7 @@ def test_an_adjusters_level_without_events_leaves_the_rest_alone(data, family):
 
 
 @pytest.mark.parametrize("heredity", ["strong", "weak"])
+@pytest.mark.filterwarnings("ignore:One row makes most")  # x·e grows as the cube of x.
 def test_a_free_interaction_of_one_column_is_least_squares(heredity):
     random = np.random.default_rng(0)
     for _ in range(15):

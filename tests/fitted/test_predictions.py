@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from sklearn import metrics
 from statsmodels.duration.survfunc import SurvfuncRight
+from statsmodels.stats.proportion import proportion_confint
 from support import DESIGNS, FAMILIES, designed, formula, study
 
 from sailmodels import Sail, SailError, sail
@@ -126,9 +127,15 @@ def test_calibration_in_time_is_against_kaplan_and_meier(data):
     peer = SurvfuncRight(lowest["time"], lowest["event"])
     ax, last = fit.plot_calibration().axes[0], np.searchsorted(peer.surv_times, horizon, side="right") - 1
     assert ax.lines[-1].get_ydata()[0] == pytest.approx(1 - peer.surv_prob[last])
-    assert ax.collections[0].get_segments()[0][1, 1] == pytest.approx(
-        1 - peer.surv_prob[last] + 1.96 * peer.surv_prob_se[last], rel=0.05
-    )
+    wilson = proportion_confint(
+        30 * (1 - peer.surv_prob[last]), 30, method="wilson"
+    )  # Hardly any are censored by then.
+    np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 1], wilson, atol=0.02)
+
+
+def test_a_score_needs_only_the_columns_in_use(data):
+    fit = sail("y ~ x2 + x3 | E", data).fit(lam=0.01, penalty_factor={"x3": np.inf})
+    pd.testing.assert_series_equal(fit.score(data.assign(x3=np.nan)), fit.score(data))
 
 
 def test_a_fit_at_a_given_lambda_is_tuned_when_it_is_made_adaptive(data):

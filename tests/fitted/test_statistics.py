@@ -59,6 +59,12 @@ def test_other_likelihoods_are_those_of_the_refit(design):
     np.testing.assert_allclose([ours.llf, ours.aic], [llf, -2 * llf + 2 * len(theirs.params)], rtol=1e-6)
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_equal_imputed_copies_have_the_likelihood_of_one(data, family):
+    one, three = (sail(formula(family, "x2"), own, family=family).fit(**FREE) for own in (data, [data] * 3))
+    assert three.bic == pytest.approx(one.bic, abs=0.05) and three.df_resid == pytest.approx(one.df_resid)
+
+
 def test_a_negative_binomial_counts_its_theta():
     data = designed()
     ours = sail("days ~ x2 | E", data, family="negbin").fit(**FREE)
@@ -123,7 +129,7 @@ def test_they_are_saved(data, tmp_path):
 def test_a_row_that_makes_an_effect_is_named(data):
     data = data.set_axis(data.index + 1000)
     data.loc[1007, ["x3", "y"]] = 4, 16
-    with pytest.warns(DataWarning, match=r"One row makes most of 'bs\(x3\)'.* row 1007, where x3 is 4"):
+    with pytest.warns(DataWarning, match=r"One row makes most of 'bs\(x3\).* row 1007, where x3 is 4"):
         results = sail("y ~ bs(x3) + x2 | E", data).fit(lam=0.01, heredity="none")
     assert "One outlying row" in str(results.summary())
     assert results.plot_diagnostics().axes[-1].get_yticklabels()[-1].get_text() == "1007"

@@ -52,7 +52,11 @@ def test_the_search_finds_a_surface_in_a_covariate_and_the_exposure():
 
 
 def test_smoothing_straightens_the_exposures_side_too():
-    model, doses = sail("y ~ x1 | bs(E, df=8)", surface(400, 0)[0]), np.linspace(-0.9, 0.9, 30)
+    data, signal = surface(400, 0)
+    model, doses = (
+        sail("y ~ x1 | bs(E, df=8)", data.assign(y=data["y"] - signal + data["x1"] * data["E"])),
+        np.linspace(-0.9, 0.9, 30),
+    )
 
     def roughness(smoothing):
         fit = model.fit(lam=0.01, heredity="none", smoothing=smoothing)

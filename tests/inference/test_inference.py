@@ -110,7 +110,8 @@ def test_each_split_repeats_the_whole_procedure(data):
     model = sail(formula(), data)
     first = model.fit(**QUICK)
     plain, adaptive = (fit.infer(n_splits=4, n_jobs=1)._record.splits for fit in (first, first.adaptive().at("1se")))
-    assert all(set(b.selected) < set(a.selected) for a, b in zip(plain, adaptive))
+    for a, b in zip(plain, adaptive):  # The adaptive step drops something, unless only the four true effects were in.
+        assert set(b.selected) < set(a.selected) or list(a.selected) == list(b.selected) == [0, 1, 2, 5]
     assert model.fit_auto(**QUICK).infer(n_splits=2, n_jobs=1).frequencies["x2"] == 1
 
 

@@ -1,4 +1,4 @@
-"""Files of formats 2 and 3 give what they gave when saved. Neither they nor their answers are ever written again."""
+"""Files of formats 2 to 4 give what they gave when saved. Neither they nor their answers are ever written again."""
 
 import json
 import zipfile
@@ -10,7 +10,7 @@ from support import ROOT
 
 from sailmodels import SailAnalysis, SailError, load
 
-FOLDERS = [ROOT / "tests/files/format-2", ROOT / "tests/files/format-3"]
+FOLDERS = [ROOT / f"tests/files/format-{version}" for version in (2, 3, 4)]
 
 
 def recorded(file):
@@ -51,6 +51,20 @@ def test_released_files_still_open(path, expected_answers, tmp_path):
 @pytest.mark.parametrize(("path", "text"), recorded("methods.json"))
 def test_methods_keep_the_words_of_the_version_that_wrote_them(path, text):
     assert load(path).methods() == text
+
+
+def test_format_4_keeps_a_selections_tests_and_likelihood():
+    opened, expected = load(FOLDERS[2] / "selected-fit.sail"), json.loads((FOLDERS[2] / "selection.json").read_text())
+    np.testing.assert_allclose(opened.tests, expected["tests"])
+    assert opened.aic == expected["aic"]
+
+
+def test_an_earlier_file_says_how_to_get_its_likelihood():
+    path = ROOT / "tests/files/format-3/declared-fit.sail"
+    with pytest.raises(SailError, match=r"at\(results.lam\)"):
+        _ = load(path).aic
+    opened = load(path, data=pd.read_csv(FOLDERS[0] / "study.csv"))
+    assert np.isfinite(opened.at(opened.lam).aic)
 
 
 def test_results_are_each_optional(tmp_path):

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from sailmodels._types import Array
 from sailmodels.fitted.calibration import Calibration
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
@@ -14,13 +13,11 @@ from sailmodels.report.text.naming import outcome_name
 
 from .canvas import COLOURS, GREY, figure_of, new_figure, panel, scatter, text
 
-_MOST_NAMED, _BINS = 10, 20
+_MOST_NAMED, _BINS, _PER_BIN = 10, 20, 40
 
 
 def plot_calibration(fit: Fit, calibration: Calibration, ax: Axes | None) -> Figure:
-    ax, family, (predicted, observed, errors, horizon) = panel(ax, 5, 4.8), fit.family, calibration
-    limits = observed + np.outer([-1, 1], special.ndtri(0.975) * errors)
-    limits = np.clip(limits, 0 if family.counts_events else -np.inf, 1 if family.has_event_flag else np.inf)
+    ax, family, (predicted, observed, limits, horizon) = panel(ax, 5, 4.8), fit.family, calibration
     ends = min(limits.min(), predicted.min()), max(limits.max(), predicted.max())
     ax.plot(ends, ends, color=GREY, linestyle="--", linewidth=1)
     ax.vlines(predicted, *limits, color=COLOURS[0])
@@ -41,7 +38,7 @@ def plot_diagnostics(fit: Fit, table: pd.DataFrame) -> Figure:
     has_quantiles = fit.family.is_least_squares
     figure = new_figure(3.9 * (2 + has_quantiles), 3.6)
     first, *middle, last = map(panel, figure.subplots(1, 2 + has_quantiles))
-    _residuals(first, table["linear"].to_numpy(), table["deviance"].to_numpy(), table["pearson"].to_numpy())
+    _residuals(first, table)
     first.set_xlabel("Fitted value" if has_quantiles else "Linear predictor")
     for ax in middle:
         ordered = np.sort(table["deviance"])
@@ -54,14 +51,16 @@ def plot_diagnostics(fit: Fit, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _residuals(ax: Axes, linear: Array, deviance: Array, pearson: Array) -> None:
-    """Pearson's residuals have mean 0 in every family, so it is their means that show a trend."""
+def _residuals(ax: Axes, table: pd.DataFrame) -> None:
+    """Deviance residuals need not have mean 0. So the line is each bin's observed less expected, in a row's SD."""
+    linear, deviance, pearson, curvature = table[["linear", "deviance", "pearson", "curvature"]].to_numpy().T
     scatter(ax, linear, deviance)
-    groups = np.array_split(np.argsort(linear, kind="stable"), int(np.clip(len(linear) // _BINS, 1, _BINS)))
-    ax.plot(*zip(*((linear[own].mean(), pearson[own].mean()) for own in groups)), color=COLOURS[1], linewidth=2)
+    groups = np.array_split(np.argsort(linear, kind="stable"), int(np.clip(len(linear) // _PER_BIN, 1, _BINS)))
+    gaps = [np.mean(pearson[own] * np.sqrt(curvature[own] / max(curvature[own].mean(), 1e-300))) for own in groups]
+    ax.plot([linear[own].mean() for own in groups], gaps, color=COLOURS[1], linewidth=2)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_ylabel("Deviance residual")
-    ax.set_title("Residuals (line: mean Pearson)", loc="left")
+    ax.set_title("Residuals (line: their trend)", loc="left")
 
 
 def _influence(ax: Axes, cook: pd.Series) -> None:

@@ -19,7 +19,7 @@ from sailmodels.formula.splines import Spline
 from sailmodels.report.text.naming import exposure_name, level_of, shown_value
 from sailmodels.solver.kernels.structures import FIRST_TERM
 
-from .canvas import GREY, figure_of, new_figure, panel, share_y_scale, text
+from .canvas import GREY, figure_of, new_figure, panel, remark, share_y_scale, text
 from .dose_plot import plot_dose_response
 from .effect_plots import draw_contrasts, plot_banded_main, plot_curve, plot_exposure_effect, plot_main
 from .interaction_plots import plot_interaction
@@ -47,7 +47,8 @@ class Panels:
         fit, analysis, label = self.fit, self.analysis, self.fit.design.effects[effect]
         (block, (along, *_)), is_interaction = fit.term(label), fit.design.index.is_interaction(effect)
         if is_group(fit, block) and fit.data is not None:
-            return draw_group(fit, effect, self.against.get(block), self.with_residuals, ax)
+            draw_group(fit, effect, self.against.get(block), self.with_residuals, ax)
+            return None if analysis is None else remark(ax, "As fitted: a group has no band")
         if self.with_residuals and effect and not is_interaction:
             draw_partial_residuals(fit, block, along, ax)
         if analysis is not None:
@@ -69,7 +70,7 @@ def plot_effects(panels: Panels, max_panels: int, shares_scale: bool = True) -> 
 
     selected, notes = np.flatnonzero(fit.coefficients.is_selected[0]), []
     if panels.analysis is not None:
-        notes.append(f"Unshrunk estimates, with pointwise {level_of(panels.alpha)} intervals")
+        notes.append(f"The analysis's estimates, with pointwise {level_of(panels.alpha)} intervals")
     figure = _grid(fit, selected[(selected > 0) | (len(fit.design.exposure.variables) == 1)], max_panels, draw, notes)
     if shares_scale and lines:
         share_y_scale(lines, fit.family.link.gives_ratios)

@@ -103,7 +103,8 @@ def draw_partial_residuals(fit: Fit, block: int, along: Variable, ax: Axes) -> N
 
 
 def _working_residuals(fit: Fit) -> Array:
-    """Times the root of each row's share of the information, as in mgcv, so that a rare event does not fly off."""
-    rows = fit.sample.rows
-    here = fit.family.derivatives(rows.outcome.per_person(), fit.coefficients.linear(rows.values, len(rows))[:, 0])
-    return np.asarray(here.residual / np.sqrt(np.maximum(here.curvature, 1e-300) * here.curvature.mean()))
+    """Deviance residuals, in the units of η. Under least squares they are the plain ones."""
+    rows, family = fit.sample.rows, fit.family
+    eta = fit.coefficients.linear(rows.values, len(rows))[:, 0]
+    curvature = family.derivatives(rows.outcome.per_person(), eta).curvature.mean()
+    return np.asarray(family.deviance_residuals(rows.outcome, eta) / np.sqrt(curvature))

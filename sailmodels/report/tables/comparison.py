@@ -20,7 +20,7 @@ def compare_fits(fits: Mapping[str, Fit]) -> Document:
             "Outcome": wording.outcome_label(fit.design),
             "Family": fit.family.name,
             "Rows": str(fit.statistics.nobs),
-            "Heredity": fit.solution.options.heredity,
+            "Heredity": fit.heredity,
             "Penalty": ("adaptive " if fit.statistics.n_adaptive else "") + options.penalty,
             "Smoothing": wording.describe_smoothing(fit).removeprefix("smoothing "),
             "Lambda": f"{fit.lam:.4g}",

@@ -9,7 +9,6 @@ from sailmodels.fitted.fit import Fit
 from sailmodels.report.text import wording
 from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 from sailmodels.solver.path_solver import COMPLETE
-from sailmodels.tuning.selection import Selection
 
 from .document import Document, Table, digits
 from .tidy import tidy
@@ -59,7 +58,7 @@ def _facts(fit: Fit) -> list[tuple[str, str]]:
         ("Rows:", wording.describe_rows(fit)),
         ("Adjusters:", wording.describe_adjusters(design)),
         *wording.describe_roles(design),
-        ("Heredity:", fit.solution.options.heredity),
+        ("Heredity:", fit.heredity),
         ("Penalty:", wording.describe_penalty(fit)),
         ("Lambda:", f"{fit.lam:.4g}, {wording.describe_tuning(fit)}"),
     ]
@@ -113,7 +112,11 @@ def _selected_table(fit: Fit, selected: pd.DataFrame) -> Table:
 def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
     design, notes, validation = fit.design, [], fit.validation
     if not len(selected):
-        cause = "at this lambda, no covariate improves the fit enough" if fit.tests is None else "none passed its test"
+        cause = (
+            "at this lambda, no covariate improves the fit enough"
+            if fit.passed is None or fit.passed.any()
+            else "none passed its test"
+        )
         notes.append(f"No term was selected: {cause}.")
     else:
         units = design.family.link_units(named(design, design.roles["outcome"].label))
@@ -134,12 +137,10 @@ def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
     if statistics.swayed:
         swayed = wording.short_list([named(design, label) for label in statistics.swayed])
         notes.append(f"One outlying row makes most of the size of {swayed}. See plot_diagnostics().")
-    if (
-        isinstance(start := fit.procedure.start, Selection)
-        and fit.tests is not None
-        and (fit.tests["fdr"][fit.coefficients.is_selected[0]] > start.fdr).any()
-    ):
+    if fit.passed is not None and (fit.coefficients.is_selected[0] & ~fit.passed).any():
         notes.append("An effect that did not pass is in only as the parent of an interaction, or as it has no penalty.")
+    if fit.passed is not None and (fit.passed & ~fit.coefficients.is_selected[0]).any():
+        notes.append("Some effects that passed their tests are zero under this penalty.")
     n_chosen = len(fit.selected) - len(design.adjusted)
     if (
         n_chosen > _MANY_EFFECTS
