@@ -74,6 +74,10 @@ DESIGNS = {
     "ordered": ("ordinal", "np.digitize(y, [-1, 0, 1])", {}),
     "costs": ("gamma", "exp(y / 2)", {}),
     "40 clusters, weighted": ("gaussian", "I(y + shared)", {"cluster": "site", "weights": "w"}),
+    "negative binomial": ("negbin", "burst", {}),
+    "100 matched sets of four": ("binomial", "case", {"strata": "set"}),
+    "a survey with 30 df": ("gaussian", "I(y + shared)", {"cluster": "site", "weights": "w", "survey_strata": "area"}),
+    "a quarter of two covariates imputed": ("gaussian", "y", {"missing": "impute", "imputations": 10, "n_jobs": 1}),
 }
 
 
@@ -87,10 +91,13 @@ def design_study(seed, name):
     data = data.assign(E=random.choice([-0.5, 0.5], 400), site=site, shared=random.normal(size=40)[site])
     eta = data.eval("0.6 * X1 + 0.6 * sin(2 * X5) + E * (0.6 + 0.7 * X1)").to_numpy()
     data = with_outcome(data, eta, family if family in OUTCOMES else "gaussian", random)
+    data = data.assign(w=random.uniform(1, 3, 400), area=site // 4, set=np.arange(400) // 4)
+    data["burst"] = random.poisson(np.exp(eta) * random.gamma(2, 0.5, 400))
+    data["case"] = pd.Series(eta + random.gumbel(size=400)).groupby(data["set"]).rank() == 4  # A conditional logit.
+    if "missing" in roles:
+        data[["X1", "X2"]] = data[["X1", "X2"]].mask(random.random((400, 2)) < 0.25)
     formula = f"{outcome} ~ {' + '.join(f'bs(X{j})' for j in range(8))} | E"
-    return judged(
-        discoveries(formula, data.assign(w=random.uniform(1, 3, 400)), family, **roles), {"E", "X1", "X5", "X1:E"}
-    )
+    return judged(discoveries(formula, data, family, **roles), {"E", "X1", "X5", "X1:E"})
 
 
 def designs(studies):
