@@ -22,7 +22,7 @@ from .api.scan import SailScan
 from .api.screening import SailScreen, screen
 from .api.stability import SailStability
 from .errors import ConvergenceWarning, DataWarning, ExtrapolationWarning, SailError, SailWarning, SeparationWarning
-from .inference.interaction import additive_interaction
+from .estimation.interaction_table import additive_interaction
 
 __all__ = [
     "ConvergenceWarning",

@@ -5,7 +5,7 @@ import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any
 
@@ -23,6 +23,14 @@ _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 class SailError(ValueError):
     """Bad input. The message names the column or option, the cause and the remedy."""
+
+
+class NotApplicable(SailError):
+    """A question that this kind of study does not have."""
+
+
+class NeedsRows(SailError):
+    """A question that a saved file can answer only with its data."""
 
 
 class SailWarning(UserWarning):
@@ -75,6 +83,12 @@ def listing(values: Iterable[Any], limit: int = 8) -> str:
     items = list(values)
     shown = ", ".join(repr(item.item() if hasattr(item, "item") else item) for item in items[:limit])
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
+
+
+def in_words(items: Sequence[str], limit: int = 12) -> str:
+    """As in "a, b and c", for a sentence."""
+    items = list(items) if len(items) <= limit else [*items[: limit - 1], f"{len(items) - limit + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def counted(count: float, noun: str) -> str:

@@ -1,1 +1,1 @@
-"""The analysis: double selection of controls, and the effects, tests and curves that follow from refits."""
+"""An analysis: its plan, and the topics that it answers."""

@@ -1,30 +1,32 @@
 """The steps of an analysis, in order."""
 
+from typing import Any
+
 from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels.analysis.topic import Topic
 from sailmodels.design.sample import Sample
 from sailmodels.errors import DataWarning, warn
 from sailmodels.tuning.cross_validation import LambdaChoice
 
-from .adjusting import adjust
 from .analysis import Analysis
-from .checks import check_study
+from .checks import CAUTIONS, adjust
+from .effects.estimators import EFFECTS
+from .modifiers.tests import HETEROGENEITY
 from .options import AnalysisOptions
-from .rows import AnalysedRows
+from .topics import TOPICS
 
-_AT_ONCE = ("effects", "heterogeneity", "proportional_hazards", "proportional_odds", "cautions")
+_AT_ONCE: list[Topic[Any]] = [EFFECTS, HETEROGENEITY, *(topic for topic in TOPICS if topic.cautions)]
 
 
 def analyze(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Analysis:
     with one_blas_thread, runner.bar(1 + len(_AT_ONCE), "Analysis") as advance:
-        rows = AnalysedRows(sample)
-        check_study(rows, options)
+        analysis = Analysis.of(adjust(sample, options, tuning, runner))
         sample.warn_of_idle_columns(sample.coordinates(True, True))
-        adjustment = adjust(rows, options, tuning, runner)
-        analysis = Analysis(adjustment.record, runner, adjustment=adjustment)
         advance(1)
-        for name in _AT_ONCE:
-            analysis.result(name)
+        for topic in _AT_ONCE:
+            if analysis.applies(topic) and (failure := analysis.obstacle(topic)):
+                raise failure
             advance(1)
-    for caution in analysis.result("cautions"):
-        warn(caution, DataWarning)
+    for caution in analysis[CAUTIONS]:
+        warn(caution.for_caller(), DataWarning)
     return analysis

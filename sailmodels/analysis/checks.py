@@ -5,14 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sailmodels._types import Array
-from sailmodels.errors import DataWarning, SailError, counted, listing, warn
-from sailmodels.inference.likelihood import inverse
+from sailmodels._parallel import Runner
+from sailmodels.adjustment.selection import select
+from sailmodels.design.sample import Sample
+from sailmodels.errors import NotApplicable, SailError, counted, listing
+from sailmodels.estimation.likelihood import inverse
+from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.tuning.cross_validation import LambdaChoice
 
 from . import settings
-from .adjustment.adjustment import Adjustment
+from .adjustment import Adjustment
+from .caution import Caution, as_level
 from .options import AnalysisOptions
-from .rows import AnalysedRows, ColumnBlock
+from .rows import AnalysedRows
+from .topic import Topic
 
 
 class _Arm(NamedTuple):
@@ -27,25 +33,39 @@ def _arms(rows: AnalysedRows) -> list[_Arm]:
     return list(map(_Arm, rows.exposure.arm_values, people, events, map(rows.family.effective_size, people, events)))
 
 
-def check_study(rows: AnalysedRows, options: AnalysisOptions) -> None:
+def adjust(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Adjustment:
+    """The steps of an analysis that choose, between the checks that may refuse it."""
+    rows = AnalysedRows(sample, options)
+    assignment, models = rows.plan.assignment, rows.exposure_models
+    _check_study(rows)
+    fit, strengths = select(rows, assignment.to_select_for(rows, models), tuning, Runner(runner.n_jobs))
+    adjustment = Adjustment(rows, fit, assignment.choose(rows, models, strengths, options.pairs, runner), runner)
+    _check_not_determined(adjustment)
+    return adjustment
+
+
+def _check_study(rows: AnalysedRows) -> None:
     exposure, sampling = rows.exposure.label, rows.sampling
-    rows.exposure.check_target(options.target)
-    if options.target == "treated" and not rows.design.is_randomized and rows.design.doubt_of_treated:
-        warn(rows.design.doubt_of_treated, DataWarning)
+    rows.plan.assignment.check_target()
     if sampling.n_independent < settings.FEWEST_UNITS:
         raise SailError(
             f"{sampling.n_independent:g} {sampling.unit_name}s are too few. analyze() needs at least "
             f"{settings.FEWEST_UNITS}.{sampling.advice_on_few_units}"
         )
-    n_columns = 1 + len(rows.exposure_block) + (len(rows.joint_block(rows.adjusters)) if rows.adjusters else 0)
-    if n_columns >= rows.n_people - (not rows.is_aggregated):
+    n_columns = 1 + len(rows.exposure_block) + sum(map(len, rows.adjuster_blocks))
+    if rows.n_people - n_columns < rows.units.fewest_residual_df:
         raise SailError(
             f"{rows.n_people:g} rows are too few for the {n_columns} columns of the exposure and the adjusters. Use "
             "fewer adjusters or df."
         )
-    if rows.family.has_ordered_levels:
-        _check_levels_overlap(rows)
-    for arm in _arms(rows):
+    overlaps = rows.plan.outcome.overlaps(rows.outcome.y, rows.observed.arm, np.zeros(len(rows), int))
+    for arm, is_overlapping in zip(_arms(rows), overlaps[:, 0]):
+        if not is_overlapping:
+            raise SailError(
+                f"The outcome {rows.design.roles['outcome'].label!r} lies wholly to one side of all other rows' where "
+                f"{exposure!r} is {arm.value!r}. That is separation: the odds ratio is 0 or infinite, and has no "
+                "interval here. Merge levels of the exposure, or use an exact rank test."
+            )
         if arm.effective_size == 0:
             raise SailError(
                 f"The outcome {rows.design.roles['outcome'].label!r} has "
@@ -59,31 +79,7 @@ def check_study(rows: AnalysedRows, options: AnalysisOptions) -> None:
             )
 
 
-def has_overlapping_levels(rows: AnalysedRows, level: Array) -> Array:
-    """(arms, classes): whether an ordered outcome in a cell is both above and below some of the other arms' there."""
-    cell, shape = (rows.observed.arm, level), (rows.observed.arm.max() + 1, level.max() + 1)
-    least, most = np.full(shape, np.inf), np.full(shape, -np.inf)
-    np.minimum.at(least, cell, rows.outcome.y)
-    np.maximum.at(most, cell, rows.outcome.y)
-    if len(least) == 1:  # A dose.
-        return least < most
-    others = [np.arange(len(least)) != arm for arm in range(len(least))]
-    return np.array(
-        [(least[~own][0] < most[own].max(axis=0)) & (most[~own][0] > least[own].min(axis=0)) for own in others]
-    )
-
-
-def _check_levels_overlap(rows: AnalysedRows) -> None:
-    for value, overlaps in zip(rows.exposure.arm_values, has_overlapping_levels(rows, np.zeros(len(rows), int))[:, 0]):
-        if not overlaps:
-            raise SailError(
-                f"The outcome {rows.design.roles['outcome'].label!r} lies wholly to one side of all other rows' where "
-                f"{rows.exposure.label!r} is {value!r}. That is separation: the odds ratio is 0 or infinite, and has "
-                f"no interval here. Merge levels of the exposure, or use an exact rank test."
-            )
-
-
-def check_not_determined(adjustment: Adjustment) -> None:
+def _check_not_determined(adjustment: Adjustment) -> None:
     """Refuse an exposure that the adjustment set gives away, since no rows are then alike but for it."""
     rows, blocks = adjustment.rows, _blocks_by_label(adjustment)
     if not blocks or _unexplained(rows, [block for group in blocks.values() for block in group]) > 1e-6:
@@ -114,72 +110,77 @@ def _unexplained(rows: AnalysedRows, blocks: list[ColumnBlock]) -> float:
     return float(1 - np.linalg.eigvalsh(explained).max())
 
 
-def cautions(adjustment: Adjustment) -> list[str]:
-    return [
-        caution
-        for check in (_no_interval, _overlap, _few_events, _few_clusters, _left_out, _dense_confounding)
-        for caution in check(adjustment)
-    ]
+def _cautions(adjustment: Adjustment) -> list[Caution]:
+    checks = _no_interval, _overlap, _few_events, _few_clusters, _left_out, _dense_confounding
+    return [caution for check in checks for caution in check(adjustment)]
 
 
-def _no_interval(adjustment: Adjustment) -> Iterator[str]:
-    rows, (regression, estimates) = adjustment.rows, adjustment.adjusted
-    contrasts, unit = regression.exposure_contrasts(rows.exposure.usual), rows.sampling.unit_name
-    if np.isnan(rows.sampling.pooled_df([estimate.combined(contrasts) for estimate in estimates])).any():
-        yield (
-            f"The effect of {rows.exposure.label!r} has no interval or p-value. It rests almost wholly on one {unit}, "
-            f"as when only one is exposed, so it cannot be told from that {unit}'s own quirks. It needs several "
-            f"{unit}s at each level of the exposure."
+def _no_interval(adjustment: Adjustment) -> Iterator[Caution]:
+    unit = adjustment.rows.sampling.unit_name
+    if np.isnan(adjustment.effect_of(*adjustment.adjusted).df).any():
+        yield Caution(
+            f"The effect of $exposure has no interval or p-value. It rests almost wholly on one {unit}, as when only "
+            f"one is exposed, so it cannot be told from that {unit}'s own quirks.",
+            f"It needs several {unit}s at each level of the exposure.",
+            {"exposure": adjustment.rows.exposure.label},
         )
 
 
-def _overlap(adjustment: Adjustment) -> Iterator[str]:
-    if adjustment.rows.design.is_randomized:
+def _overlap(adjustment: Adjustment) -> Iterator[Caution]:
+    rows, blocks = adjustment.rows, _blocks_by_label(adjustment)
+    try:
+        rows.plan.assignment.check_may_be_confounded("poor overlap")
+    except NotApplicable:
         return
-    rows, blocks, blame = adjustment.rows, _blocks_by_label(adjustment), ""
-    if blocks:
-        blame = f" It is predicted most by {min(blocks, key=lambda label: _unexplained(rows, blocks[label]))!r}."
-    if caution := rows.exposure.overlap_caution(rows.observed, adjustment.scores, adjustment.options.target, blame):
-        yield caution
+    for caution in rows.exposure.overlap_cautions(rows.observed, adjustment.scores, adjustment.options.target):
+        columns, cause = {"exposure": rows.exposure.label}, caution.cause
+        if blocks:
+            columns["predictor"] = min(blocks, key=lambda label: _unexplained(rows, blocks[label]))
+            cause += " It is predicted most by $predictor."
+        yield Caution(cause, caution.remedy, columns, caution.values)
 
 
-def _few_events(adjustment: Adjustment) -> Iterator[str]:
+def _few_events(adjustment: Adjustment) -> Iterator[Caution]:
     rows, everyone = adjustment.rows, adjustment.rows.effective_size
     least = min(_arms(rows), key=lambda arm: arm.effective_size, default=None)
     if everyone < 1.5 * settings.FEW_EVENTS or (least and least.effective_size < settings.FEW_EVENTS / 2):
-        where = (
-            f", {least.effective_size:.0f} of them where {rows.exposure.label!r} is {least.value!r}" if least else ""
-        )
+        where = f", {least.effective_size:.0f} of them where $exposure is $level" if least else ""
         kind = "events" if everyone == rows.events.sum() else "non-events"
-        yield (
-            f"The outcome is rare: there are only {everyone:.0f} {kind}{where}. Few covariates can be adjusted for, "
-            "and the intervals and tests are rough."
+        yield Caution(
+            f"The outcome is rare: there are only {everyone:.0f} {kind}{where}.",
+            "Few covariates can be adjusted for, and the intervals and tests are rough.",
+            {"exposure": rows.exposure.label},
+            {"level": as_level(least and least.value)},
         )
 
 
-def _few_clusters(adjustment: Adjustment) -> Iterator[str]:
+def _few_clusters(adjustment: Adjustment) -> Iterator[Caution]:
     sampling = adjustment.rows.sampling
     if sampling.is_grouped and sampling.n_units < settings.FEW_CLUSTERS:
         units = counted(sampling.n_units, sampling.unit_name)
-        yield (
-            f"There are only {units}, so the intervals are rough and the tests are weak.{sampling.advice_on_few_units}"
+        cause = f"There are only {units}, so the intervals are rough and the tests are weak."
+        yield Caution(cause, "$advice", values={"advice": [sampling.advice_on_few_units.strip(), ""]})
+
+
+def _left_out(adjustment: Adjustment) -> Iterator[Caution]:
+    if n := adjustment.set.n_left_out:
+        yield Caution(
+            f"There are too few rows or events to adjust for {n} of the selected terms, so confounding may remain.",
+            "Name the confounders that matter most in adjust.",
         )
 
 
-def _left_out(adjustment: Adjustment) -> Iterator[str]:
-    if adjustment.set.n_left_out:
-        yield (
-            f"There are too few rows or events to adjust for {adjustment.set.n_left_out} of the selected terms, so "
-            "confounding may remain. Name the confounders that matter most in adjust."
-        )
-
-
-def _dense_confounding(adjustment: Adjustment) -> Iterator[str]:
-    z = adjustment.set.shared_signal * (1 - adjustment.set.unselected_share)
-    if z > settings.ALARMING_SIGNAL:
-        yield (
+def _dense_confounding(adjustment: Adjustment) -> Iterator[Caution]:
+    z = adjustment.set.shared_signal
+    if z * (1 - adjustment.set.unselected_share) > settings.ALARMING_SIGNAL:
+        yield Caution(
             "Confounding may remain. The terms that were not selected predict both the exposure and the outcome when "
-            f"they are taken together (z = {adjustment.set.shared_signal:.1f}), and they are too many to adjust "
-            "for. The effect may be biased, and its interval too narrow. Leave out terms that cannot be confounders, "
-            "or sum up related ones in a score."
+            f"they are taken together (z = {z:.1f}), and they are too many to adjust for. The effect may be biased, "
+            "and its interval too narrow.",
+            "Leave out terms that cannot be confounders, or sum up related ones in a score.",
         )
+
+
+CAUTIONS = Topic(
+    "cautions", "The warnings", list[Caution], _cautions, cautions=lambda answers: answers.results["cautions"]
+)

@@ -22,6 +22,7 @@ class Classes(NamedTuple):
     name: str
     level: Array  # Of each row.
     labels: list[str]
+    cuts: Array | None = None  # The lower ends of all classes but the first, where those were asked for.
 
     def named_by(self, design: Design) -> "Classes":
         return self._replace(labels=[level_name(design, self.name, label) for label in self.labels])
@@ -37,7 +38,7 @@ def classes_of(
         raise SailError(f"Column {name!r} is missing in every row that was analysed, so it has no subgroups.")
     known, counts = column[~absent], None if counts is None else counts[~absent]
     if cuts is not None:
-        of_known, labels = _cut(name, as_numbers(known, name), cuts, counts)
+        of_known, labels, cuts = _cut(name, as_numbers(known, name), cuts, counts)
     elif is_factor or len(pd.unique(known)) <= 2:
         levels = observed_levels(known)
         of_known, labels = level_numbers(known, levels), show_apart(levels)
@@ -45,10 +46,10 @@ def classes_of(
         of_known, labels = named_thirds(as_numbers(known, name), counts)
     level = np.full(len(column), len(labels))
     level[~absent] = of_known
-    return Classes(name, level, [*labels, "missing"] if absent.any() else labels)
+    return Classes(name, level, [*labels, "missing"] if absent.any() else labels, cuts)
 
 
-def _cut(name: str, values: Array, cuts: Any, counts: Array | None) -> tuple[Array, list[str]]:
+def _cut(name: str, values: Array, cuts: Any, counts: Array | None) -> tuple[Array, list[str], Array]:
     if isinstance(cuts, int | np.integer) and 2 <= cuts <= settings.MOST_SUBGROUPS:
         ends = np.unique(quantiles(values, np.arange(1, cuts) / cuts, counts))
         ends = np.unique(np.unique(values)[np.searchsorted(np.unique(values), ends[ends > values.min()])])
@@ -66,8 +67,11 @@ def _cut(name: str, values: Array, cuts: Any, counts: Array | None) -> tuple[Arr
             f"The cuts {cuts!r} leave a subgroup of {name!r} empty. It runs from {values.min():g} to {values.max():g}. "
             "Move or drop a cut."
         )
-    between = [f"{low} to < {high}" for low, high in itertools.pairwise(shown)]
-    return level, [f"< {shown[0]}", *between, f"≥ {shown[-1]}"]
+    return level, ranges_between(shown), ends
+
+
+def ranges_between(cuts: list[str]) -> list[str]:
+    return [f"< {cuts[0]}", *(f"{low} to < {high}" for low, high in itertools.pairwise(cuts)), f"≥ {cuts[-1]}"]
 
 
 def named_thirds(values: Array, counts: Array | None) -> tuple[Array, list[str]]:

@@ -11,25 +11,19 @@ from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.selection import Selection
 
 from . import settings
-from .adjusting import adjust
-from .checks import check_study
+from .checks import adjust
 from .doses.tests import pvalues_beyond
 from .effects.main_tests import main_effect_pvalues
 from .modifiers.tests import heredity_weights, heterogeneity_tests
 from .options import AnalysisOptions
-from .rows import AnalysedRows
-
-_OPTIONS = AnalysisOptions(target="all", pairs=False, alpha=0.05)
 
 
 class Discoveries(Selection):
     """Selects by the analysis's own tests."""
 
     def test(self, sample: Sample, is_candidate: Array, runner: Runner) -> pd.DataFrame:
-        rows = AnalysedRows(sample)
-        check_study(rows, _OPTIONS)
-        adjustment = adjust(rows, _OPTIONS, LambdaChoice(cv=settings.SELECTION_FOLDS, seed=None), runner)
-        modifiers, exposure = heterogeneity_tests(adjustment).table, rows.exposure_block.columns
+        adjustment = adjust(sample, AnalysisOptions(), LambdaChoice(cv=settings.SELECTION_FOLDS, seed=None), runner)
+        modifiers, exposure = heterogeneity_tests(adjustment).table, adjustment.rows.exposure_block.columns
         parts = [
             pvalues_beyond(adjustment, None, exposure, np.array(exposure.shape[1:])),
             main_effect_pvalues(adjustment, set(modifiers["term"][modifiers["holm"] < settings.CLEAR_PVALUE])),

@@ -9,16 +9,25 @@ from sailmodels._checks import level_alpha
 from sailmodels.errors import SailError, check_choice
 
 # In the order in which they ask less of the overlap.
-TARGETS = ("all", "treated", "overlap")
+TARGETS = {
+    "all": "the whole study population",
+    "treated": "the exposed",
+    "overlap": "those who could have had either exposure",
+}
 
 
 @dataclass(frozen=True)
 class AnalysisOptions:
     """The folds and the seed are in the sparse fit's `Procedure`."""
 
-    target: str
-    pairs: bool
-    alpha: float
+    target: str = "all"
+    pairs: bool = False
+    alpha: float = 0.05
+
+    @property
+    def population(self) -> str:
+        """The target, for a sentence."""
+        return TARGETS[self.target]
 
     @staticmethod
     def checked(target: Any, pairs: Any, alpha: Any) -> "AnalysisOptions":

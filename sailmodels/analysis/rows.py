@@ -1,173 +1,34 @@
-"""The rows of an analysis, and the standardised blocks of columns that its refits are made of."""
-
-import copy
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+"""The rows of an analysis, with its plan and the exposure that each row had."""
 
 import numpy as np
 from scipy import sparse
 
 from sailmodels._types import Array
-from sailmodels.data.matrices import joined_values
-from sailmodels.data.table import Values
-from sailmodels.design.orthonormal import orthonormal_columns
+from sailmodels.adjustment.propensity import ExposureModels
 from sailmodels.design.sample import Sample
-from sailmodels.families.outcome import Outcome
-from sailmodels.fitted.estimand import Estimand
-from sailmodels.formula.functions import Names
-from sailmodels.formula.terms import Term
-from sailmodels.inference.likelihood import Refit
-from sailmodels.inference.sandwich import overdispersion
-from sailmodels.sampling.sampling import Sampling
+from sailmodels.estimation.rows import RefitRows
 
-from . import settings
 from .exposure.kinds import exposure_of
+from .options import AnalysisOptions
+from .plan import AnalysisPlan
 
 
-@dataclass(frozen=True)
-class ColumnBlock:
-    """Orthonormal columns: (raw(values) − centre) · transform. With `interacts`, the exposure multiplies them."""
-
-    variables: tuple[str, ...]
-    raw: Callable[[Values], Array]
-    centre: Array
-    transform: Array
-    columns: Array  # On the analysed rows.
-    ridge: Array  # The precision of a normal prior on each coefficient, in units of the likelihood's dispersion.
-    interacts: bool = False
-    is_shrunk: bool = False  # The ridge is a prior that matters, and not just a safeguard.
-
-    def __len__(self) -> int:
-        return int(self.columns.shape[1])
-
-    def at(self, values: Values) -> Array:
-        return np.asarray((self.raw(values) - self.centre) @ self.transform)
-
-    def with_ridge(self, ridge: Array | float) -> "ColumnBlock":
-        return replace(self, ridge=np.broadcast_to(ridge, len(self)))
-
-    def shrunk(self, ridge: float) -> "ColumnBlock":
-        """With a prior beside the safeguard. A ridge of 0 is none."""
-        return replace(self, ridge=self.ridge + ridge, is_shrunk=True) if ridge else self
-
-    def times_exposure(self) -> "ColumnBlock":
-        return replace(self, interacts=True)
-
-
-class ImputedCopy(NamedTuple):
-    positions: Array | slice
-    outcome: Outcome
-    sampling: Sampling
-
-
-class AnalysedRows:
-    """Imputed copies are stacked. Nothing changes them once they are made; they only keep the blocks that they
-    build.
-    """
-
-    def __init__(self, sample: Sample) -> None:
-        self.sample, self.design, self.family = sample, sample.design, sample.design.family
-        self.outcome, self.sampling, self.values = sample.rows.outcome, sample.rows.sampling, sample.rows.values
-        self.shares, self.n_people = self.outcome.shares, self.sampling.n_people
-        self.is_aggregated = self.sampling.is_aggregated
-        self.no_ridge = settings.NEGLIGIBLE_RIDGE * self.n_people
-        self.weak_ridge = max(self.no_ridge, 0.0 if self.family.is_least_squares else settings.WEAK_RIDGE)
-        self.slight_ridge = max(self.no_ridge, self.weak_ridge / 100)  # It only keeps a cell without events finite.
-        self._blocks: dict[tuple[str, int], ColumnBlock] = {}
+class AnalysedRows(RefitRows):
+    def __init__(self, sample: Sample, options: AnalysisOptions | None = None) -> None:
+        super().__init__(sample)
         self.exposure = exposure_of(sample)
+        self.plan = AnalysisPlan.of(self.exposure, options or AnalysisOptions())
         self.observed = self.exposure.observe(sample)
-        self.exposure_block = self.block(self.design.exposure).with_ridge(0.0)
-
-    def __len__(self) -> int:
-        return len(self.shares)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_blocks": {}}
-
-    def with_values(self, derived: Values) -> "AnalysedRows":
-        """The same rows with further columns, such as the propensity."""
-        rows = copy.copy(self)
-        rows.values = joined_values(self.values, derived)
-        rows._blocks = {key: block for key, block in self._blocks.items() if derived.keys().isdisjoint(block.variables)}
-        return rows
-
-    def with_exposure_block(self, block: ColumnBlock) -> "AnalysedRows":
-        """For refits in which the exposure has other columns, or none."""
-        rows = copy.copy(self)
-        rows.exposure_block = block
-        return rows
-
-    def with_outcome(self, outcome: Outcome) -> "AnalysedRows":
-        """Another, with the same weights."""
-        rows = AnalysedRows(Sample(self.design, replace(self.sample.rows, outcome=outcome, given=None)))
-        rows.values, rows._blocks = self.values, self._blocks
-        return rows
-
-    @cached_property
-    def copies(self) -> list[ImputedCopy]:
-        if self.outcome.n_copies == 1:
-            return [ImputedCopy(slice(None), self.outcome, self.sampling)]
-        outcomes = (rows.outcome for rows in self.sample.rows.copies())
-        return list(map(ImputedCopy, self.sampling.by_copy, outcomes, self.sampling.copies))
-
-    @cached_property
-    def events(self) -> Array:
-        """In each row, without weights. Imputed copies share them."""
-        return np.asarray(self.outcome.y * self.observed.people)
-
-    @property
-    def effective_size(self) -> float:
-        """The events, or the rarer of events and non-events, that a fit learns from. Infinite for a number."""
-        return self.family.effective_size(self.n_people, self.events.sum())
-
-    @property
-    def information(self) -> float:
-        """About the Fisher information of one standardised coefficient: the rows, or for events their number."""
-        return self.effective_size if self.family.counts_events else self.n_people
-
-    def trusted_dispersion(self, fit: Refit) -> float | None:
-        """What a score test multiplies the model's own variance by; None where that variance is not to be trusted."""
-        if self.is_aggregated:
-            return overdispersion(fit, settings.FEWEST_TABLE_DF) or 1.0
-        return 1.0 if self.family.has_known_variance and self.sampling.is_simple else None
-
-    def max_columns(self, rows_per_column: float, events_per_column: float) -> float:
-        by_rows = self.n_people - 2 if self.is_aggregated else self.n_people / rows_per_column
-        return float(min(by_rows, self.effective_size / events_per_column))
-
-    def block(self, term: Term) -> ColumnBlock:
-        key = (term.label, term.width)
-        if key not in self._blocks:
-            self._blocks[key] = self.joint_block([term])
-        return self._blocks[key]
-
-    def joint_block(self, terms: list[Term]) -> ColumnBlock:
-        variables = dict.fromkeys(name for term in terms for name in term.variables)
-        return self.block_from(tuple(variables), partial(_side_by_side, terms, self.design.names))
-
-    def block_from(self, variables: tuple[str, ...], raw: Callable[[Values], Array]) -> ColumnBlock:
-        columns, centres, transform = orthonormal_columns(raw(self.values), self.shares)
-        return ColumnBlock(variables, raw, centres, transform, columns, np.full(columns.shape[1], self.weak_ridge))
-
-    @cached_property
-    def adjusters(self) -> list[Term]:
-        return [*self.design.adjusters, *(self.design.terms[index] for index in self.design.adjusted)]
-
-    @property
-    def adjuster_blocks(self) -> list[ColumnBlock]:
-        """Of the prespecified model."""
-        return [self.joint_block(self.adjusters).with_ridge(self.no_ridge)] if self.adjusters else []
-
-    def exposure_columns(self, estimand: Estimand) -> Array:
-        """A row for each of the values that an estimand compares."""
-        return np.vstack([self.exposure_block.at(estimand.exposure_at(value)) for value in estimand.exposure_values])
+        self.exposure_models = ExposureModels(self.exposure.model_family, self.observed.modelled)
+        self.averaged_family = self.plan.assignment.averaged_family
 
     def by_arm(self, level: Array, amounts: Array) -> Array:
         """Totals, (arms, levels)."""
         return np.asarray(sparse.coo_array((amounts, (self.observed.arm, level))).toarray())
 
-
-def _side_by_side(terms: list[Term], names: Names, values: Values) -> Array:
-    return np.hstack([term.evaluate(values, names) for term in terms])
+    def estimable(self, level: Array) -> Array:
+        """(arms, levels): whether a cell has rows, and for a ratio events, to estimate it from."""
+        people, events = self.by_arm(level, self.observed.people), self.by_arm(level, self.events)
+        is_known = (people > 0) & (np.vectorize(self.family.effective_size)(people, events) > 0)
+        is_known &= self.plan.outcome.overlaps(self.outcome.y, self.observed.arm, level)
+        return np.asarray(is_known & self.exposure.varies_within(self.observed, level))

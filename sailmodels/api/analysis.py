@@ -1,30 +1,44 @@
 """The public face of an analysis."""
 
-import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from sailmodels._checks import level_alpha
 from sailmodels._files import File
 from sailmodels._parallel import Runner
 from sailmodels._types import Truth
-from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.analyze import analyze
 from sailmodels.analysis.benefit.validation import benefit
-from sailmodels.analysis.description.missing import complete_cases_of
+from sailmodels.analysis.description.balance import BALANCE
+from sailmodels.analysis.description.missing import MISSING, complete_cases_of
+from sailmodels.analysis.description.table_one import CONTROLS
 from sailmodels.analysis.doses import questions as doses
+from sailmodels.analysis.doses.tests import DOSE_TESTS
+from sailmodels.analysis.effects.estimators import BOUNDS
+from sailmodels.analysis.effects.evalue import EVALUES
+from sailmodels.analysis.effects.means import MEANS
+from sailmodels.analysis.effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
+from sailmodels.analysis.effects.questions import coefficients, nnt
+from sailmodels.analysis.modifiers.product_terms import PRODUCT_TERMS
+from sailmodels.analysis.modifiers.questions import bounds, effect, main_effect, predict_effect, subgroups
 from sailmodels.analysis.modifiers.subgroups import BY_ARM
 from sailmodels.analysis.placebo.check import placebo_check
-from sailmodels.errors import DataWarning, SailError, warn
+from sailmodels.analysis.survival.competing import COMPETING
+from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
+from sailmodels.analysis.survival.questions import checked_time, curves_until, risks
+from sailmodels.analysis.topics import account_of
+from sailmodels.design.naming import outcome_name
+from sailmodels.errors import DataWarning, NeedsRows, SailError, warn
+from sailmodels.estimation.interaction_table import build_table, table_estimand, table_transform
 from sailmodels.fitted.estimand import own_column
 from sailmodels.fitted.survival import checked_times
-from sailmodels.inference.interaction import build_table, table_estimand, table_transform
 from sailmodels.report.tables import side_by_side
-from sailmodels.report.text.naming import outcome_name
 from sailmodels.storage.saving import save_analysis
 
 from .benefit import SailBenefit
@@ -39,12 +53,6 @@ if TYPE_CHECKING:
 
 
 By = str | list[str] | Mapping[str, Any] | None
-
-
-def _hide_from_maketables() -> None:
-    """It takes whatever has `params`, `bse` and `pvalues` for statsmodels' own, and then ignores our fuller table."""
-    if sys._getframe(2).f_globals.get("__name__", "").startswith("maketables."):
-        raise AttributeError("bse")
 
 
 class SailAnalysis:
@@ -71,8 +79,9 @@ class SailAnalysis:
 
     def __init__(self, record: Analysis, results: SailResults) -> None:
         self._record, self.results, self.target = record, results, record.options.target
-        self.effects = record.effects.drop(columns="se")
-        self.controls = record.record.adjustment_set.reasons.set_index("term")
+        self.effects = record.effects.drop(columns=["se", "df"])
+        self.controls = record[CONTROLS].set_index("term")
+        side_by_side.register()
 
     @cached_property
     def heterogeneity(self) -> pd.DataFrame:
@@ -89,8 +98,9 @@ class SailAnalysis:
         ----------
         Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.
         """
-        table, products = self._record.heterogeneity, self._record.result_if_any("product_terms")
-        table = table if products is None else table.join(products.set_axis(table.index))
+        table = self._record.heterogeneity
+        with suppress(NeedsRows):  # The earliest files lack them.
+            table = table.join(self._record[PRODUCT_TERMS].set_axis(table.index))
         return table[sorted(table, key=lambda name: name == "weighted_fdr")]  # Other columns keep their places.
 
     @cached_property
@@ -104,7 +114,7 @@ class SailAnalysis:
 
         The thirds of a dose are adjusted for the expected dose instead.
         """
-        return self._record.balance
+        return self._record[BALANCE].set_index("covariate")
 
     def _alpha(self, alpha: float | None) -> float:
         return self._record.options.alpha if alpha is None else level_alpha(alpha)
@@ -117,25 +127,24 @@ class SailAnalysis:
     @property
     def params(self) -> pd.Series:
         """The exposure's effect for each contrast, on the link scale: a difference in means, or the log of a ratio."""
-        names, intervals = questions.coefficients(self._record)
+        names, intervals = coefficients(self._record)
         return pd.Series(intervals.value, names, copy=True)
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`."""
-        names, intervals = questions.coefficients(self._record)
-        _hide_from_maketables()
+        names, intervals = coefficients(self._record)
         return pd.Series(intervals.se, names, copy=True)
 
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided tests that each of `params` is 0."""
-        names, intervals = questions.coefficients(self._record)
+        names, intervals = coefficients(self._record)
         return pd.Series(intervals.pvalues, names)
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
         """The lower and upper limits of `params`, in the columns 0 and 1. By default at the analysis's own level."""
-        names, intervals = questions.coefficients(self._record)
+        names, intervals = coefficients(self._record)
         return pd.DataFrame(intervals.bounds(self._alpha(alpha))[1:].T, names)
 
     @property
@@ -171,8 +180,8 @@ class SailAnalysis:
         ----------
         Westreich D, Greenland S. The Table 2 fallacy. Am J Epidemiol 2013;177:292-8.
         """
-        variable, at, bounds = questions.main_effect(self._record, term, at, self._alpha(alpha), simultaneous)
-        columns = dict(zip(("estimate", "ci_lower", "ci_upper"), bounds))
+        variable, at, limits = main_effect(self._record, term, at, self._alpha(alpha), simultaneous)
+        columns = dict(zip(BOUNDS, limits))
         return pd.DataFrame({own_column(variable.name, columns): at, **columns})
 
     def plot_effects(self, *, max_panels: int = 12, alpha: float | None = None) -> "Figure":
@@ -227,7 +236,7 @@ class SailAnalysis:
         record, alpha = self._record, self._alpha(alpha)
         estimand = record.estimand(by, at, contrast, scale)
         if per is None:
-            table = estimand.table(questions.effect(record, estimand, alpha, simultaneous))
+            table = estimand.table(effect(record, estimand, alpha, simultaneous))
         else:
             found, name = doses.effect_per(record, estimand, per, alpha, simultaneous)
             table = estimand.table(found).assign(contrast=name)
@@ -292,8 +301,7 @@ class SailAnalysis:
     @property
     def dose_tests(self) -> pd.Series:
         """The p-values of the tests that a dose has any effect, `overall`, and that its curve is `nonlinear`."""
-        self._record.exposure.check_has_a_curve()
-        return pd.Series(self._record.result("dose_tests"), dtype=float, name="pvalue")
+        return pd.Series(self._record[DOSE_TESTS], dtype=float, name="pvalue")
 
     def dose_categories(
         self, cuts: Any = 4, *, reference: float | None = None, scale: str | None = None, alpha: float | None = None
@@ -348,9 +356,9 @@ class SailAnalysis:
         """
         record, alpha = self._record, self._alpha(alpha)
         estimand = table_estimand(record.design, record.estimand, modifier, at, contrast, scale)
-        bounds = questions.bounds(record, estimand, table_transform(estimand), alpha)
+        limits = bounds(record, estimand, table_transform(estimand), alpha)
         return InteractionTable._of(
-            build_table(record.design, estimand, bounds, alpha, "the analysis's adjustment set")
+            build_table(record.design, estimand, limits, alpha, "the analysis's adjustment set")
         )
 
     @property
@@ -359,7 +367,7 @@ class SailAnalysis:
 
         For an ordered outcome there is a row for the chance of each `outcome`.
         """
-        return self._record.result("means").copy()
+        return self._record[LEVEL_CHANCES if self._record.applies(LEVEL_CHANCES) else MEANS].copy()
 
     @property
     def nnt(self) -> pd.DataFrame:
@@ -368,7 +376,7 @@ class SailAnalysis:
         Where the risk difference may be 0, the interval runs from `ci_lower` through infinity to a negative `ci_upper`,
         which is a number needed for the opposite effect (Altman 1998).
         """
-        return questions.nnt(self._record)
+        return nnt(self._record)
 
     def subgroups(self, by: By = None, *, scale: str | None = None, by_arm: bool = False) -> pd.DataFrame:
         """The effect among the rows of each level of a covariate, or each third of a number.
@@ -394,7 +402,7 @@ class SailAnalysis:
             `n_exposed` and `n_reference`, with any `events_exposed` and `events_reference`.
         """
         record = self._record
-        table, hidden = questions.subgroups(record, by, scale), ["events", "pvalue"]
+        table, hidden = subgroups(record, by, scale), ["events", "pvalue"]
         if len(record.usual.pairs) == 1:
             hidden.append("contrast")
         if by_arm and not (record.exposure.arm_values and set(BY_ARM) <= set(table)):
@@ -423,7 +431,7 @@ class SailAnalysis:
         Series
             An effect for each row. `benefit` checks whether such predictions hold.
         """
-        return questions.predict_effect(self._record, newdata, contrast, scale, adjust, time, strata)
+        return predict_effect(self._record, newdata, contrast, scale, adjust, time, strata)
 
     def benefit(
         self,
@@ -446,7 +454,7 @@ class SailAnalysis:
         SailBenefit
         """
         record = self._record
-        time = None if time is None else questions.checked_time(record, time)
+        time = None if time is None else checked_time(record, time)
         if record.design.doubt_of_treated:
             warn(record.design.doubt_of_treated, DataWarning)
         return SailBenefit(benefit(record.adjustment, cv, seed, time, better, Runner(n_jobs, progress)), record)
@@ -468,14 +476,14 @@ class SailAnalysis:
         time to event outcome and competing risks. Biom J 2020;62:751-63.
         """
         times = checked_times(times, may_be_negative=True)
-        return questions.risks(self._record, times, self._alpha(alpha))
+        curves_until(self._record, times)
+        return risks(self._record, times, self._alpha(alpha))
 
     def rmst(self, horizon: Any, *, alpha: float | None = None) -> pd.DataFrame:
         """Cox only: as `risk`, for the mean time without an event up to a horizon."""
         times = checked_times(horizon, may_be_negative=True)
-        return questions.curves_until(self._record, times, "a horizon").rmst(
-            self._record.usual, times, self._alpha(alpha)
-        )
+        curves = curves_until(self._record, times, "a horizon")
+        return curves.rmst(self._record.usual, times, self._alpha(alpha))
 
     @property
     def proportional_hazards(self) -> pd.Series:
@@ -486,11 +494,7 @@ class SailAnalysis:
         Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on weighted residuals. Biometrika
         1994;81:515-26.
         """
-        if self._record.result("proportional_hazards") is None:
-            raise SailError(str(self._record.result("survival")))
-        return pd.Series(
-            self._record.result("proportional_hazards"), dtype=float, name=self._record.design.exposure.label
-        )
+        return pd.Series(self._record[PROPORTIONAL_HAZARDS], dtype=float, name=self._record.design.exposure.label)
 
     @property
     def proportional_odds(self) -> pd.Series:
@@ -503,10 +507,7 @@ class SailAnalysis:
         Peterson B, Harrell FE. Partial proportional odds models for ordinal response variables. Appl Stat
         1990;39:205-17.
         """
-        record = self._record
-        if not record.family.has_ordered_levels:
-            raise SailError(f"Proportional odds need family='ordinal', and this analysis is {record.family.name}.")
-        return pd.Series(record.result("proportional_odds"), dtype=float, name=record.design.exposure.label)
+        return pd.Series(self._record[PROPORTIONAL_ODDS], dtype=float, name=self._record.design.exposure.label)
 
     def plot_levels(self, *, ax: "Axes | None" = None) -> "Figure":
         """Ordinal only: `means`, as stacked bars."""
@@ -525,7 +526,7 @@ class SailAnalysis:
         Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. J Am Stat Assoc
         1999;94:496-509.
         """
-        return self._record.result("competing").drop(columns="se")
+        return self._record[COMPETING].drop(columns=["se", "df"], errors="ignore")
 
     def plot_survival(self, *, alpha: float | None = None, ax: "Axes | None" = None) -> "Figure":
         """Cox only: the standardised survival curves with their bands, and the numbers at risk.
@@ -534,7 +535,7 @@ class SailAnalysis:
         """
         from sailmodels.report.plots.survival_plot import plot_survival
 
-        return plot_survival(self._record, self._alpha(alpha), ax)
+        return plot_survival(self._record, curves_until(self._record, np.empty(0)), self._alpha(alpha), ax)
 
     def placebo_check(
         self, n: int = 200, *, seed: int = 0, n_jobs: int | None = None, progress: bool | None = None
@@ -584,7 +585,7 @@ class SailAnalysis:
 
         A number that was imputed has its `observed_mean` beside its `imputed_mean`.
         """
-        return self._record.result("missing").set_index("column")
+        return self._record[MISSING].set_index("column")
 
     @cached_property
     def complete_cases(self) -> "SailAnalysis":
@@ -604,19 +605,18 @@ class SailAnalysis:
         VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the E-value. Ann Intern Med
         2017;167:268-74.
         """
-        return questions.evalues(self._record).iloc[0]
+        return self._record[EVALUES].iloc[0]
 
     @property
     def evalues(self) -> pd.DataFrame:
         """`evalue`, with a row for each contrast."""
-        return questions.evalues(self._record).rename_axis("contrast")
+        return self._record[EVALUES].rename_axis("contrast")
 
     def plot_forest(self, by: By = None, *, scale: str | None = None, better: str | None = None) -> "Figure":
         """The overall effect and `subgroups(by, scale=scale)`. By default, as many of the likeliest modifiers as fit a
         page.
 
-        A trial's says which side favours which arm. `better` is "lower" or "higher": the outcome that is wanted.
-        Without it the plot states what it assumed.
+        With `better`, "lower" or "higher" for the outcome that is wanted, it says which side favours which arm.
         """
         from sailmodels.report.plots.forest import plot_forest
 
@@ -638,7 +638,6 @@ class SailAnalysis:
         """A manuscript's paragraphs on what this analysis did, in the words of the version that did it; and their
         references.
         """
-        from sailmodels.report.text.methods import account_of
         from sailmodels.report.text.references import references
 
         text = account_of(self._record).methods

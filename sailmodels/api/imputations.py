@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sailmodels.inference.imputations import sizes_by_copy
+from sailmodels.resampling.imputations import sizes_by_copy
+
+from .path import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from .results import SailResults
 
-
-class SailImputations(Sequence["SailResults"]):
+class SailImputations(Sequence[Results]):
     """A `SailResults` for each imputed copy, from `SailResults.per_imputation`. It indexes like a list.
 
     Attributes
@@ -27,7 +27,7 @@ class SailImputations(Sequence["SailResults"]):
         Each effect that any copy selected, with its size in each copy (0 where it was not selected).
     """
 
-    def __init__(self, fits: list["SailResults"]) -> None:
+    def __init__(self, fits: list[Any]) -> None:
         self.fits = fits
         self.table = sizes_by_copy([results._fit for results in fits])
         self.params = pd.DataFrame([fit.params for fit in fits], self.table.columns)

@@ -1,24 +1,23 @@
 """The public face of sample splitting."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic
 
 import pandas as pd
 
 from sailmodels._types import Truth
-from sailmodels.inference.interaction import build_table, table_estimand, table_transform
-from sailmodels.inference.split_inference import SplitInference
+from sailmodels.estimation.interaction_table import build_table, table_estimand, table_transform
+from sailmodels.resampling.split_inference import SplitInference
 
 from .interaction_table import InteractionTable
+from .path import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from .results import SailResults
 
-
-class SailInference:
+class SailInference(Generic[Results]):
     """P-values and intervals that allow for the selection, from `SailResults.infer`.
 
     Attributes
@@ -32,7 +31,7 @@ class SailInference:
     n_splits, seed : int
     """
 
-    def __init__(self, results: "SailResults", record: SplitInference) -> None:
+    def __init__(self, results: Results, record: SplitInference) -> None:
         self.results, self._record = results, record
         self.n_splits, self.seed = len(record.splits), record.seed
         self.pvalues, self.frequencies = record.pvalues.copy(), record.frequencies.copy()

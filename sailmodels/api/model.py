@@ -13,7 +13,7 @@ from sailmodels.analysis.options import AnalysisOptions
 from sailmodels.data.memory import reporting_lack_of_memory
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.aliasing import warn_of_overlap
-from sailmodels.design.arrays import design_from_arrays, table_from_arrays
+from sailmodels.design.arrays import as_table, design_from_arrays
 from sailmodels.design.build import learn_design, read_validation, spec_from_formula
 from sailmodels.design.declarations import IMPUTATIONS, Declarations
 from sailmodels.design.labels import labelled
@@ -26,7 +26,7 @@ from sailmodels.fitted.statistics import Validation
 from sailmodels.formula.functions import caller_scope
 from sailmodels.imputation.impute import imputed_sample
 from sailmodels.scan.scan import scan
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.solver.blocks import FIRST_TERM
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.options import HELD_OUT_RULES, RULES, checked_lambda, path_options
 from sailmodels.tuning.procedure import Procedure, ProcedureResult, Start
@@ -278,7 +278,7 @@ class Sail:
     def _first_term_column(self) -> int:
         return int(self._sample.design.index.widths[:FIRST_TERM].sum())
 
-    def fit_path(self, *, progress: bool | None = None, **options: Any) -> SailPath:
+    def fit_path(self, *, progress: bool | None = None, **options: Any) -> SailPath[SailResults]:
         """Fit along a decreasing sequence of lambdas.
 
         Parameters
@@ -495,9 +495,7 @@ class Sail:
             if cv is None and rule in HELD_OUT_RULES:
                 raise SailError("Nothing chooses lambda. Give cv=, validation=, lam= or rule='bic'.")
             return LambdaChoice(cv=list(cv) if isinstance(cv, Iterator) else cv, rule=rule, seed=seed)
-        if design.exog_names is not None and isinstance(validation, tuple):
-            validation = table_from_arrays(design, *validation)
-        return LambdaChoice(validation=read_validation(design, validation), rule=rule, seed=seed)
+        return LambdaChoice(validation=read_validation(design, as_table(design, validation)), rule=rule, seed=seed)
 
     @reporting_lack_of_memory()
     def _run(self, start: Start, tuning: LambdaChoice, runner: Runner) -> ProcedureResult:

@@ -1,7 +1,7 @@
 """The fits along a sequence of lambdas."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,17 @@ from sailmodels.fitted.fit import FittedPath, needs_rows
 from sailmodels.fitted.prediction import predict
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.fitted.statistics import Validation
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import EXPOSURE, FIRST_TERM
 from sailmodels.tuning.options import checked_lambda
 from sailmodels.tuning.procedure import ProcedureResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .model import Sail
-    from .results import SailResults
+Results = TypeVar("Results")  # SailResults, which holds a path.
 
 
-class SailPath:
+class SailPath(Generic[Results]):
     """The fits along a decreasing sequence of lambdas, from `Sail.fit_path`.
 
     Attributes
@@ -36,7 +35,7 @@ class SailPath:
     heredity : str
     """
 
-    def __init__(self, record: FittedPath, model: "Sail | None", run: ProcedureResult | None) -> None:
+    def __init__(self, record: FittedPath, model: Any, run: ProcedureResult | None) -> None:
         self._record, self._model, self._run = record, model, run
         self._solutions = solutions = record.path
         self.lambdas, self.objective, self.kkt, self.converged, self.deviance_ratio = (
@@ -54,7 +53,7 @@ class SailPath:
         )
 
     @property
-    def model(self) -> "Sail":
+    def model(self) -> Any:
         """The `Sail` that was fitted. A loaded path has one only if it was given its data."""
         if self._model is None:
             raise needs_rows()
@@ -104,13 +103,11 @@ class SailPath:
             self._index, axis=1
         )
 
-    def at(self, lam: float) -> "SailResults":
+    def at(self, lam: float) -> Results:
         """The fit at any lambda. It is solved there, never interpolated."""
         return self._then(checked_lambda(lam), self._solutions)
 
-    def _then(
-        self, step: float | str, path: Solutions | None = None, validation: Validation | None = None
-    ) -> "SailResults":
+    def _then(self, step: float | str, path: Solutions | None = None, validation: Validation | None = None) -> Results:
         """Go one step further. A file of an earlier version may have another path than today's solver finds."""
         run = self._current_run().then(step)
         lambdas = run.tuned.paths[0].lambdas

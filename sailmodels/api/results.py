@@ -17,12 +17,12 @@ from sailmodels.fitted import diagnostics, prediction
 from sailmodels.fitted.assemble import fit_of
 from sailmodels.fitted.calibration import calibration
 from sailmodels.fitted.fit import Fit
-from sailmodels.fitted.survival import baseline_hazard, competing_fit, predict_survival
-from sailmodels.inference.held_out import HeldOut
-from sailmodels.inference.imputations import fit_each
-from sailmodels.inference.plain_refit import plain_refit
-from sailmodels.inference.split_inference import infer
-from sailmodels.inference.stability import resample
+from sailmodels.fitted.survival import baseline_hazard, fits_of_causes, predict_survival
+from sailmodels.resampling.held_out import HeldOut
+from sailmodels.resampling.imputations import fit_each
+from sailmodels.resampling.plain_refit import plain_refit
+from sailmodels.resampling.split_inference import infer
+from sailmodels.resampling.stability import resample
 from sailmodels.storage.saving import save_fit
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.options import HELD_OUT_RULES, RULES, checked_lambda
@@ -38,8 +38,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
-
-    from .model import Sail
 
 _WITHOUT_ERRORS = ("bse", "pvalues", "tvalues", "conf_int", "cov_params")
 
@@ -83,8 +81,9 @@ class SailResults:
     True
     """
 
-    def __init__(self, fit: Fit, model: "Sail | None", run: ProcedureResult | None = None) -> None:
-        self._fit, self.path = fit, SailPath(fit, model, run)
+    def __init__(self, fit: Fit, model: Any, run: ProcedureResult | None = None) -> None:
+        self._fit = fit
+        self.path: SailPath[SailResults] = SailPath(fit, model, run)
         solution, statistics, validation = fit.solution, fit.statistics, fit.validation
         self.leaderboard = None if fit.leaderboard is None else fit.leaderboard.copy()
         self.lam, self.heredity, self.family = fit.lam, fit.heredity, fit.family.name
@@ -112,7 +111,7 @@ class SailResults:
         return object.__getattribute__(self, name)
 
     @property
-    def model(self) -> "Sail":
+    def model(self) -> Any:
         """The `Sail` that was fitted. A loaded fit has one only if it was given its data."""
         return self.path.model
 
@@ -312,7 +311,7 @@ class SailResults:
 
     @cached_property
     def _fits_of_causes(self) -> list[Fit]:
-        return [self._fit, competing_fit(self._fit)] if self._fit.family.has_competing_events else [self._fit]
+        return fits_of_causes(self._fit)
 
     def at(self, lam: float | str) -> "SailResults":
         """The fit at "min", "1se", "bic" or "aic", or at any lambda. It is solved there, never interpolated.
@@ -556,7 +555,7 @@ class SailResults:
 
     def infer(
         self, *, n_splits: int = 50, seed: int = 0, n_jobs: int | None = None, progress: bool | None = None
-    ) -> SailInference:
+    ) -> "SailInference[SailResults]":
         """P-values and intervals that allow for the selection, by repeated sample splitting.
 
         Each split repeats on one half all that led to this fit, and refits without penalty on the other.
@@ -579,7 +578,7 @@ class SailResults:
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
-    ) -> SailStability:
+    ) -> "SailStability[SailResults]":
         """How often each effect is selected when all is repeated on a "bootstrap" sample or a half "subsample".
 
         Returns
@@ -588,7 +587,9 @@ class SailResults:
         """
         return SailStability(self, resample(self._fit, n_resamples, method, seed, Runner(n_jobs, progress)))
 
-    def per_imputation(self, *, n_jobs: int | None = None, progress: bool | None = None) -> SailImputations:
+    def per_imputation(
+        self, *, n_jobs: int | None = None, progress: bool | None = None
+    ) -> "SailImputations[SailResults]":
         """The same procedure on each imputed copy by itself.
 
         Returns

@@ -79,7 +79,8 @@ def _rows_of_each(plan: _Plan, pairs: list[tuple[str, str]]) -> list[list[dict[A
 
 
 def _rows_of(plan: _Plan, pair: tuple[str, str]) -> list[dict[Any, Any]]:
-    from sailmodels.report.tables.several import BOUNDS, effect_rows
+    from sailmodels.analysis.effects.estimators import BOUNDS
+    from sailmodels.report.tables.several import effect_rows
 
     with collected_warnings() as told:
         try:

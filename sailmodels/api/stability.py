@@ -1,21 +1,21 @@
 """The public face of resampling."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Generic
 
 import pandas as pd
 
 from sailmodels._checks import count
-from sailmodels.inference.stability import Stability
+from sailmodels.resampling.stability import Stability
+
+from .path import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from .results import SailResults
 
-
-class SailStability:
+class SailStability(Generic[Results]):
     """The selection across resamples, from `SailResults.stability`.
 
     Attributes
@@ -29,7 +29,7 @@ class SailStability:
     method : str
     """
 
-    def __init__(self, results: "SailResults", record: Stability) -> None:
+    def __init__(self, results: Results, record: Stability) -> None:
         self.results, self._record = results, record
         self.n_resamples, self.method, self.seed = record.n_resamples, record.method, record.seed
         self.selections, self.frequencies = record.selections.copy(), record.frequencies

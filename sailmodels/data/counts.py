@@ -18,7 +18,7 @@ _NEARLY_FULL = 1.5  # Possible cells for each row.
 
 def warn_if_weights_are_counts(label: str, rows: Rows, table: Table) -> None:
     weight = rows.outcome.weight
-    if rows.outcome.count is not None or rows.n_copies > 1 or rows.sampling.is_grouped or rows.sampling.survey:
+    if rows.outcome.count is not None or rows.n_copies > 1 or rows.sampling.has_units:
         return
     if (weight % 1).any() or weight.mean() < 1.5 or weight.min() == weight.max():
         return

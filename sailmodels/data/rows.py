@@ -72,7 +72,7 @@ class Rows:
     def by_subject(self, values: Array, name: str | None = None) -> pd.Series:
         """A value of each fitted row, for the user's rows. Imputed copies are averaged."""
         values = values if self.given is None else values[self.given.fitted_as]
-        return pd.Series(values.reshape(self.n_copies, -1).mean(axis=0), self.subjects, name=name)
+        return pd.Series(self.sampling.mean_of_copies(values), self.subjects, name=name)
 
     @property
     def fingerprint(self) -> float:
@@ -91,10 +91,9 @@ class Rows:
         taken = replace(self, values=values, outcome=outcome, sampling=sampling, is_filled=is_filled)
         return replace(taken, source=self.source[rows], given=None)
 
-    def of_competing_events(self) -> "Rows":
-        """With all of them together as the event."""
-        assert self.outcome.cause is not None
-        return replace(self, outcome=self.outcome.of_causes(np.arange(2, self.outcome.cause.max() + 1)), given=None)
+    def by_cause(self) -> list["Rows"]:
+        """These; and with any competing events, the same rows with all of those as the event."""
+        return [self, *(replace(self, outcome=other, given=None) for other in self.outcome.by_cause(True)[1:])]
 
     def resampled(self, resample: Resample) -> "Rows":
         taken = self.take(resample.rows)
@@ -104,7 +103,7 @@ class Rows:
     def parted(self, rows: Array, shares: Array) -> "Rows":
         """Shares of the people of some rows, which may come several times. Each part is a row of its own."""
         parts = self.resampled(Resample(rows, shares, np.ones(len(rows))))
-        if self.sampling.is_grouped or self.sampling.survey:
+        if self.sampling.has_units:
             return parts
         unit = np.tile(np.arange(len(rows) // self.n_copies), self.n_copies)
         return replace(parts, sampling=replace(parts.sampling, unit=unit))

@@ -8,7 +8,7 @@ from sailmodels.data.table import Values
 from sailmodels.errors import DataWarning, SailError, listing, warn
 from sailmodels.formula.functions import Names
 from sailmodels.formula.terms import Term
-from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
 from .design import Design
 from .orthonormal import independent_columns

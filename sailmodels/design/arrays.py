@@ -234,3 +234,8 @@ def _bound(names: list[str]) -> Expression:
 def _relabelled(term: Term, label: str) -> Term:
     factor = term.factors[0]
     return Term(label, [factor if factor.expression.is_column else replace(factor, names=list(term.variables))])
+
+
+def as_table(design: Design, data: Any) -> Any:
+    """A model made from arrays takes other rows as a tuple of them."""
+    return table_from_arrays(design, *data) if design.exog_names is not None and isinstance(data, tuple) else data

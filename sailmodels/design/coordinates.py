@@ -16,9 +16,10 @@ from sailmodels.data.matrices import MatrixValues
 from sailmodels.data.rows import Rows
 from sailmodels.data.table import Values
 from sailmodels.formula.splines import Spline
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 from sailmodels.solver.columns import Columns, DenseColumns
 from sailmodels.solver.compact import CompactColumns
-from sailmodels.solver.kernels.structures import ABSENT, ADJUSTERS, EXPOSURE, FIRST_TERM
+from sailmodels.solver.kernels.structures import ABSENT
 
 from .aliasing import aliased_columns
 from .design import Design

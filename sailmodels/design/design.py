@@ -20,7 +20,7 @@ from sailmodels.families.family import Family
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.functions import Names
 from sailmodels.formula.terms import Term, evaluate_column
-from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
+from sailmodels.solver.blocks import ADJUSTERS, FIRST_TERM
 
 from .effect_index import EffectIndex
 
@@ -125,12 +125,26 @@ class Design:
             raise SailError(f"Two terms would both be labelled {listing(repeated)}. Rename that column or group.")
 
     @property
+    def prespecified(self) -> list[Term]:
+        """The adjusters, with the terms that are adjusters too."""
+        return [*self.adjusters, *(self.terms[index] for index in self.adjusted)]
+
+    @property
     def adjuster_labels(self) -> list[str]:
-        return [term.label for term in self.adjusters] + [self.terms[index].label for index in self.adjusted]
+        return [term.label for term in self.prespecified]
 
     @cached_property
     def variables(self) -> list[str]:
         return self.variables_of(range(len(self.blocks)))
+
+    @property
+    def candidate_variables(self) -> list[str]:
+        """Those of the terms."""
+        return self.variables_of(range(FIRST_TERM, len(self.blocks)))
+
+    def covariates_by(self, order: Iterable[int]) -> list[str]:
+        """The variables of the terms at some positions, and then those that are only adjusters."""
+        return self.variables_of([*(FIRST_TERM + index for index in order), ADJUSTERS])
 
     def variables_of(self, blocks: Iterable[int]) -> list[str]:
         return list(dict.fromkeys(name for block in blocks for term in self.blocks[block] for name in term.variables))

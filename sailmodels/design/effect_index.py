@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import EXPOSURE, FIRST_TERM
 
 
 class EffectIndex:

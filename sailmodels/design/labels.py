@@ -7,7 +7,7 @@ from typing import Any
 
 from sailmodels.data.table import NAME_CHARACTER, Table, observed_levels, plain
 from sailmodels.errors import DataWarning, SailError, listing, suggestion, warn
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.solver.blocks import FIRST_TERM
 
 from .design import Design
 

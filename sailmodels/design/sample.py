@@ -17,7 +17,7 @@ from sailmodels.errors import DataWarning, listing, warn
 from sailmodels.families.family import Family
 from sailmodels.formula.factors import Coding
 from sailmodels.sampling.sampling import Resample
-from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
+from sailmodels.solver.blocks import ADJUSTERS, FIRST_TERM
 
 from .coordinates import Coordinates, build_coordinates
 from .design import Design

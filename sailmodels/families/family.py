@@ -65,8 +65,7 @@ class Derivatives:
 
     def standard_error(self, outcome: Outcome) -> float:
         """About that of one orthonormal coefficient. Imputed copies add rows, but no information."""
-        people = 1.0 if outcome.count is None else np.maximum(outcome.count, 1)
-        return float(np.linalg.norm(self.pull / np.sqrt(people)) * np.sqrt(outcome.n_copies))
+        return float(np.linalg.norm(self.pull / np.sqrt(outcome.independent_people)))
 
 
 @dataclass(frozen=True)
@@ -191,9 +190,8 @@ class Family(ABC):
         return self.deviance(outcome, np.full(len(outcome), self.null_intercept(outcome)))
 
     def log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
-        """As statsmodels has it, with weights that add up to the people of one imputed copy."""
-        outcome = outcome.weighted(outcome.n_people / outcome.weight.sum())
-        return self.whole_log_likelihood(outcome, eta, df_resid * outcome.n_copies) / outcome.n_copies
+        """As statsmodels has it. Imputed copies each stand alone, or they would crowd each other's risk sets."""
+        return float(np.mean([self.whole_log_likelihood(own, eta[rows], df_resid) for rows, own in outcome.apart()]))
 
     def whole_log_likelihood(self, outcome: Outcome, eta: Array, df_resid: float) -> float:
         """With the weights as they are. Here that of the saturated model is 0."""
@@ -204,7 +202,7 @@ class Family(ABC):
 
     def bic_size(self, outcome: Outcome) -> float:
         """The n of BIC's log n."""
-        return outcome.n_people / outcome.n_copies
+        return outcome.size
 
     def deviance_residuals(self, outcome: Outcome, eta: Array) -> Array:
         """Of one person in each row, with the weights scaled to a mean of 1."""

@@ -1,5 +1,6 @@
 """The response as arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -54,10 +55,31 @@ class Outcome:
             vars(outcome)["count"] = np.round(self.count * shares)
         return outcome
 
+    def apart(self) -> Iterator[tuple[Array, "Outcome"]]:
+        """Each imputed copy with its positions, and with weights that add up to its people."""
+        for rows in np.arange(len(self)).reshape(self.n_copies, -1):
+            copy = self if self.n_copies == 1 else replace(self.take(rows), n_copies=1)
+            yield rows, copy.weighted(copy.n_people / copy.weight.sum())
+
+    @property
+    def independent_people(self) -> Array | float:
+        """Behind each row's score. Imputed copies add rows, but no information."""
+        return (1.0 if self.count is None else np.maximum(self.count, 1)) / self.n_copies
+
+    def with_y(self, y: Array) -> "Outcome":
+        """Another outcome of the same people, with no follow-up or offset."""
+        return Outcome(y, self.weight, 0 * y, n_copies=self.n_copies, count=self.count)
+
     def of_causes(self, causes: Array | list[int]) -> "Outcome":
         """With some competing causes as the event, and every other as censoring."""
         assert self.cause is not None
         return replace(self, y=np.isin(self.cause, causes).astype(float))
+
+    def by_cause(self, are_merged: bool) -> list["Outcome"]:
+        """This one; and then the competing events that occur, each by itself or all together."""
+        others = [] if self.cause is None else np.unique(self.cause[(self.cause > 1) & (self.weight > 0)]).tolist()
+        groups = [others] if are_merged and others else [[cause] for cause in others]
+        return [self, *map(self.of_causes, groups)]
 
     @property
     def has_any_event(self) -> Array:
@@ -67,6 +89,11 @@ class Outcome:
     def n_people(self) -> float:
         """In all copies together."""
         return len(self) if self.count is None else float(self.count.sum())
+
+    @property
+    def size(self) -> float:
+        """The people of one copy."""
+        return self.n_people / self.n_copies
 
     @property
     def n_events(self) -> float:

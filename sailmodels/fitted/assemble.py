@@ -7,8 +7,8 @@ from scipy import sparse
 from sailmodels._parallel import one_blas_thread
 from sailmodels._types import Array
 from sailmodels.design.sample import Sample
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 from sailmodels.solver.hat import Hat
-from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Layout
 from sailmodels.solver.path import Path
 from sailmodels.tuning.criteria import Information
@@ -111,7 +111,7 @@ def _statistics(run: ProcedureResult, solution: Path, coefficients: Coefficients
         strata=rows.strata,
         n_people=_n_people(sample),
         n_strata=None if outcome.stratum is None else len(np.unique(outcome.stratum[: rows.n_records])),
-        survey_df=rows.sampling.residual_df(0) if rows.sampling.survey else None,
+        survey_df=rows.sampling.design_df,
         dispersion=_dispersion(sample, eta, int(is_in.sum())),
         dropped=rows.dropped,
         thresholds=design.family.thresholds(outcome, eta),
@@ -136,7 +136,7 @@ def _likelihood(run: ProcedureResult, layout: Layout, solution: Path, eta: Array
 
 def _n_people(sample: Sample) -> float:
     sampling = sample.rows.sampling
-    return float(sampling.counts @ sampling.first_of_each_person()) / sampling.n_copies
+    return float(np.round(sampling.people @ sampling.first_of_each_person(), 6))
 
 
 def _dispersion(sample: Sample, eta: Array, n_columns: int) -> float | None:

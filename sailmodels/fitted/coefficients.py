@@ -13,7 +13,7 @@ from sailmodels.design.design import Design
 from sailmodels.errors import ExtrapolationWarning, listing, warn
 from sailmodels.formula.functions import Names
 from sailmodels.formula.terms import Term
-from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
 _CHUNK_ROWS = 20_000
 

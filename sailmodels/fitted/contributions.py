@@ -7,7 +7,7 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.splines import Spline
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.solver.blocks import FIRST_TERM
 from sailmodels.solver.path import Path
 from sailmodels.tuning.procedure import ProcedureResult
 
@@ -47,11 +47,11 @@ def outliers(run: ProcedureResult, solution: Path, eta: Array) -> list[Outlier]:
     """Where one person makes most of a number's effect, and has a part in it of twice the range of all others' η."""
     design, rows, found = run.sample.design, run.sample.rows, []
     for effect, part in run.parts(solution):
+        if effect < 0 or isinstance(design.blocks[design.index.block_of(effect)][0].basis, Coding):
+            continue
         part = np.abs(part - np.median(part))
         row = int(part.argmax())
         is_other = rows.source != rows.source[row]
-        if effect < 0 or isinstance(design.blocks[design.index.block_of(effect)][0].basis, Coding):
-            continue
         is_alone = rows.sampling.counts[row] <= 1 and is_other.sum() >= _FEWEST_OTHERS
         if is_alone and part[row] > 2 * np.ptp(eta[is_other]) and part[~is_other] @ part[~is_other] > part @ part / 2:
             found.append(Outlier(effect, row))

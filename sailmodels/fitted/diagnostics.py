@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._parallel import one_blas_thread
-from sailmodels.design.arrays import table_from_arrays
+from sailmodels.design.arrays import as_table
 from sailmodels.design.build import read_validation
 from sailmodels.solver.hat import Hat
 from sailmodels.solver.layout import Layout
@@ -38,9 +38,7 @@ def scaled_residuals(fit: Fit) -> pd.DataFrame:
         "curvature": family.derivatives(outcome.per_person(), eta).curvature * trials,
         "linear": eta + outcome.offset,
     }
-    return pd.DataFrame(
-        {name: own.reshape(rows.n_copies, -1).mean(axis=0) for name, own in columns.items()}, rows.subjects
-    )
+    return pd.DataFrame({name: rows.sampling.mean_of_copies(own) for name, own in columns.items()}, rows.subjects)
 
 
 def influence(fit: Fit, run: ProcedureResult) -> pd.DataFrame:
@@ -59,8 +57,6 @@ def influence(fit: Fit, run: ProcedureResult) -> pd.DataFrame:
 
 def score(fit: Fit, table: Any) -> pd.Series:
     design = fit.design
-    if design.exog_names is not None and isinstance(table, tuple):
-        table = table_from_arrays(design, *table)
-    rows = read_validation(design, table, "table", design.variables_of(fit.coefficients.used_blocks))
+    rows = read_validation(design, as_table(design, table), "table", design.variables_of(fit.coefficients.used_blocks))
     fit.coefficients.warn_if_extrapolating(rows.values, fit.coefficients.used_blocks)
     return pd.Series(fit.family.measures(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0]))

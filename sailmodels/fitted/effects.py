@@ -1,95 +1,63 @@
 """Effects: a fit's predictions with the exposure, and perhaps a modifier, set to chosen values in every row."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
-from sailmodels.data.table import Values
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
 from sailmodels.errors import DataWarning, SailError, warn
-from sailmodels.solver.kernels.structures import EXPOSURE
+from sailmodels.solver.blocks import EXPOSURE
 
 from .coefficients import Coefficients
 from .estimand import Estimand, versus
 from .standardization import link_for, standardize
 
-
-class Average(NamedTuple):
-    """A mean prediction, on the scale where it is compared by subtraction: the log, for a ratio."""
-
-    value: float
-    gradient: Array  # In the expanded coefficients; empty unless asked for.
-    influence: Array  # Each row's weighted share of its deviation.
+NEEDS_POSITIVE_MEANS = "A ratio needs positive means, and one is not. Use scale='difference'."
 
 
-class Counterfactuals:
-    """Averages over the rows. Only the blocks that hold the modifier are evaluated again for each of its values.
+def columns_with(coefficients: Coefficients, block: int, rows: Rows, variable: Variable, value: Any) -> Array:
+    """A block's centred columns with a variable set in every row. If it has no other, one row stands for all."""
+    n_rows = 1 if coefficients.design.variables_of([block]) == [variable.name] else len(rows)
+    values = joined_values(rows.values, {variable.name: variable.column([value])[np.zeros(n_rows, int)]})
+    return coefficients.centred(block, values, n_rows)
 
-    With `gradient_in`, a list of blocks, averages come with their gradients in those too, though they may be zero.
-    """
 
-    def __init__(
-        self, coefficients: Coefficients, rows: Rows, modifier: Variable | None, gradient_in: list[int] | None = None
-    ) -> None:
+class _Counterfactuals:
+    """η = curves[:, 0] + curves[:, 1:]·E in each row. Only the blocks that hold the modifier are evaluated again."""
+
+    def __init__(self, coefficients: Coefficients, rows: Rows, modifier: Variable | None) -> None:
         self._coefficients, self._rows, self._modifier = coefficients, rows, modifier
-        self._design, self._with_gradient = coefficients.design, gradient_in is not None
-        self._weight = rows.outcome.shares
-        used = [block for block in sorted({*coefficients.used_blocks, *(gradient_in or ())}) if block != EXPOSURE]
-        self._weights = {block: coefficients.of_block(block)[0] for block in [EXPOSURE, *used]}
-        self._moving = [b for b in used if modifier and b in self._design.blocks_of_variable[modifier.name]]
-        self._columns: dict[int, Array] = {}
-        # η = fixed[:, 0] + fixed[:, 1:]·E + the moving blocks' share.
-        self._fixed = np.zeros((len(rows), len(self._weights[EXPOSURE])))
-        self._fixed[:, 0], self._fixed[:, 1:] = rows.outcome.offset, self._weights[EXPOSURE][0]
-        for block in used:
-            if block not in self._moving:
-                self._fixed += self._curves(block, rows.values, len(rows))
-        self._current = self._fixed
+        used = [block for block in coefficients.used_blocks if block != EXPOSURE]
+        self._moving = [b for b in used if modifier and b in coefficients.design.blocks_of_variable[modifier.name]]
+        slopes = coefficients.of_block(EXPOSURE)[0, 0]
+        self._fixed = np.column_stack([rows.outcome.offset, np.tile(slopes, (len(rows), 1))])
+        for block in (block for block in used if block not in self._moving):
+            self._fixed += self._curves(block, None)
 
-    def _curves(self, block: int, values: Values, n_rows: int) -> Array:
-        columns = self._coefficients.centred(block, values, n_rows)
-        if self._with_gradient:
-            self._columns[block] = columns
-        return columns @ self._weights[block].T
+    def _curves(self, block: int, value: Any) -> Array:
+        if value is None or self._modifier is None:
+            columns = self._coefficients.centred(block, self._rows.values, len(self._rows))
+        else:
+            columns = columns_with(self._coefficients, block, self._rows, self._modifier, value)
+        return np.asarray(columns @ self._coefficients.of_block(block)[0].T)
 
-    def set_modifier(self, value: Any) -> None:
-        """Set the modifier in every row; None leaves it as observed."""
-        self._current = self._fixed
-        for block in self._moving:
-            assert self._modifier is not None
-            values, n_rows = self._rows.values, len(self._rows)
-            if value is not None:
-                if self._design.variables_of([block]) == [self._modifier.name]:
-                    n_rows = 1
-                values = joined_values(
-                    values, {self._modifier.name: self._modifier.column([value])[np.zeros(n_rows, int)]}
-                )
-            self._current = self._current + self._curves(block, values, n_rows)
+    def means(self, value: Any, exposures: list[Array], scale: str) -> Array:
+        """With the modifier at a value, or for None as observed; and for a ratio, their logs.
 
-    def average(self, exposure: Array, scale: str) -> Average:
-        """`exposure` is centred: (K,) for every row alike, or without the gradient (n, K)."""
-        eta = self._current[:, 0] + (self._current[:, 1:] * exposure).sum(axis=1)
-        standardized = standardize(link_for(scale, self._design.family.link), eta[:, None], self._weight)
-        mean = float(standardized.means[0])
-        if scale == "ratio" and not mean > 0:
-            raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
-        value, divisor = (np.log(mean), mean) if scale == "ratio" else (mean, 1.0)
-        if not self._with_gradient:
-            return Average(value, np.empty(0), np.empty(0))
-        slope = standardized.slopes[:, 0] / divisor
-        gradient = np.zeros((len(exposure) + 1, len(self._coefficients.centres)))
-        for block, columns in self._columns.items():
-            gradient[0, self._design.index.span(block)] = (
-                slope @ columns if len(columns) > 1 else slope.sum() * columns[0]
-            )
-        gradient[1:] = np.outer(exposure, gradient[0])
-        gradient[0, self._design.index.span(EXPOSURE)] = slope.sum() * exposure
-        return Average(value, gradient.ravel(), standardized.influence[:, 0] / divisor)
+        Each exposure is centred: (K,) for every row alike, or (n, K).
+        """
+        curves = self._fixed + sum(self._curves(block, value) for block in self._moving)
+        eta = np.column_stack([curves[:, 0] + (curves[:, 1:] * exposure).sum(axis=1) for exposure in exposures])
+        link = link_for(scale, self._coefficients.design.family.link)
+        means = standardize(link, eta, self._rows.outcome.shares).means
+        if scale == "ratio" and not (means > 0).all():
+            raise SailError(NEEDS_POSITIVE_MEANS)
+        return np.log(means) if scale == "ratio" else means
 
 
 def exposure_columns(coefficients: Coefficients, estimand: Estimand) -> dict[Any, Array]:
@@ -132,23 +100,17 @@ def warn_if_ratio_of_logs(design: Design, estimand: Estimand) -> None:
 
 def exposure_effects(coefficients: Coefficients, rows: Rows, estimand: Estimand) -> Array:
     """The answers, (pairs, at)."""
-    model, exposures = Counterfactuals(coefficients, rows, estimand.modifier), exposure_columns(coefficients, estimand)
-    effects = np.empty((len(estimand.pairs), len(estimand.at)))
-    for column, point in enumerate(estimand.at):
-        model.set_modifier(point)
-        means = {value: model.average(exposure, estimand.scale).value for value, exposure in exposures.items()}
-        effects[:, column] = [means[a] - means[b] for a, b in estimand.pairs]
+    model = _Counterfactuals(coefficients, rows, estimand.modifier)
+    exposures = list(exposure_columns(coefficients, estimand).values())
+    effects = estimand.signs @ np.array([model.means(point, exposures, estimand.scale) for point in estimand.at]).T
     return np.exp(effects) if estimand.scale == "ratio" else effects
 
 
 def covariate_effects(coefficients: Coefficients, rows: Rows, variable: Variable, at: list[Any], scale: str) -> Array:
     """The mean prediction with a covariate set to each value, against the mean prediction as observed."""
-    model = Counterfactuals(coefficients, rows, variable)
+    model = _Counterfactuals(coefficients, rows, variable)
     exposure = coefficients.centred(EXPOSURE, rows.values, len(rows))
-    means = []
-    for point in [None, *at]:
-        model.set_modifier(point)
-        means.append(model.average(exposure, scale).value)
+    means = [model.means(point, [exposure], scale)[0] for point in [None, *at]]
     effects = np.array(means[1:]) - means[0]
     return np.exp(effects) if scale == "ratio" else effects
 
@@ -160,3 +122,10 @@ def term_curves(coefficients: Coefficients, block: int, variables: list[Variable
     curves = coefficients.centred(block, values, len(at)) @ coefficients.of_block(block)[0].T
     coefficients.warn_if_extrapolating(values, [block])
     return curves
+
+
+def compared(first: Array, second: Array, scale: str) -> Array:
+    """Each row's effect, from its two predictions."""
+    if scale == "ratio" and (np.minimum(first, second) <= 0).any():
+        raise SailError(NEEDS_POSITIVE_MEANS)
+    return np.asarray(first / second if scale == "ratio" else first - second)

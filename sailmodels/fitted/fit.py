@@ -12,10 +12,9 @@ from sailmodels._types import Array
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError
+from sailmodels.errors import NeedsRows, SailError
 from sailmodels.families.family import Family
 from sailmodels.tuning.procedure import Procedure
-from sailmodels.tuning.selection import Selection
 
 from .coefficients import Coefficients
 from .effects import check_estimand, covariate_effects, exposure_effects, term_curves, warn_if_ratio_of_logs
@@ -24,8 +23,8 @@ from .solutions import Solutions
 from .statistics import Likelihood, Statistics, Validation
 
 
-def needs_rows() -> SailError:
-    return SailError(
+def needs_rows() -> NeedsRows:
+    return NeedsRows(
         "This needs the rows, and a saved fit holds none. Open it with load(path, data=...). Without it, "
         "effects are known only at their default at= and contrast=."
     )
@@ -95,16 +94,12 @@ class Fit(FittedPath):
     @property
     def heredity(self) -> str:
         """A selection keeps the parents that its heredity needs, and is then solved without any."""
-        start = self.procedure.start
-        return (start.options if isinstance(start, Selection) else self.solution.options).heredity
+        return (self.solution.options if self.tests is None else self.procedure.start.shared_options).heredity
 
     @property
     def passed(self) -> Array | None:
         """In a selection, whether each effect passed its test."""
-        start = self.procedure.start
-        if not isinstance(start, Selection) or self.tests is None:
-            return None
-        return np.asarray(self.tests["fdr"] <= start.fdr)
+        return None if self.tests is None else np.asarray(self.tests["fdr"] <= self.procedure.fdr)
 
     @property
     def likelihood(self) -> Likelihood:

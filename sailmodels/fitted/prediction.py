@@ -15,9 +15,10 @@ from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice
 from sailmodels.families.ordinal import level_chances
 from sailmodels.formula.terms import evaluate_column
-from sailmodels.solver.kernels.structures import ADJUSTERS, EXPOSURE
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE
 
 from .coefficients import Coefficients
+from .effects import compared
 from .fit import Fit, FittedPath
 from .standardization import link_for
 
@@ -89,9 +90,7 @@ def predict_effect(fit: Fit, newdata: Any, contrast: Any, scale: str | None, adj
         coefficients.warn_if_extrapolating(
             new.values, [block for block in coefficients.used_blocks if block != EXPOSURE]
         )
-    if estimand.scale == "ratio" and not (np.array(means) > 0).all():
-        raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
-    effects = means[0] / means[1] if estimand.scale == "ratio" else means[0] - means[1]
+    effects = compared(means[0], means[1], estimand.scale)
     return pd.Series(new.spread(effects), new.index, name=estimand.contrasts[0])
 
 
@@ -160,7 +159,7 @@ def rows_to_predict(
         raise SailError("exposure= and adjust= describe new rows, so give their exog too.")
     rows = record.sample.rows.as_given
     index = rows.subjects
-    offsets = rows.outcome.offset if offset is None else np.tile(_read_offset(offset, index), rows.n_copies)
+    offsets = rows.outcome.offset if offset is None else rows.sampling.in_each_copy(_read_offset(offset, index))
     return NewRows(rows.values, offsets, np.ones(len(index), bool), index)
 
 

@@ -32,13 +32,17 @@ def baseline_hazard(fit: Fit) -> pd.DataFrame:
     return table if fit.family.has_competing_events else table.assign(survival=np.exp(-hazard))
 
 
-def competing_fit(fit: Fit) -> Fit:
-    """The same procedure, with every competing event as the outcome."""
+def fits_of_causes(fit: Fit) -> list[Fit]:
+    """The fit; and with competing events, the same procedure with all of those as the outcome."""
+    if not fit.family.has_competing_events:
+        return [fit]
     procedure, sample = fit.repeatable(on_other_rows=False), fit.sample
     if (validation := procedure.tuning.validation) is not None:
-        procedure = replace(procedure, tuning=replace(procedure.tuning, validation=validation.of_competing_events()))
-    run = ProcedureResult(Sample(sample.design, sample.rows.of_competing_events()), procedure, Runner(None))
-    return record_of_run(run, run.solution())
+        procedure = replace(procedure, tuning=replace(procedure.tuning, validation=validation.by_cause()[-1]))
+    runs = (
+        ProcedureResult(Sample(sample.design, rows), procedure, Runner(None)) for rows in sample.rows.by_cause()[1:]
+    )
+    return [fit, *(record_of_run(run, run.solution()) for run in runs)]
 
 
 def predict_survival(fits: list[Fit], newdata: Any, times: Any, arrays: Mapping[str, Any]) -> pd.DataFrame:

@@ -13,7 +13,6 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
-from sailmodels.families.outcome import Outcome
 
 from .conditionals import Conditional, conditional_of
 from .curves import Curves
@@ -48,14 +47,10 @@ class Chain:
 
     def use(self, structure: Structure) -> None:
         study, outcome = self.study, self.study.rows.outcome
-        self._structure, self._predictors = (
-            structure,
-            {name: self._best_predictors(name) for name in self._conditionals},
-        )
+        self._structure = structure
+        self._predictors = {name: self._best_predictors(name) for name in self._conditionals}
         outcome = replace(outcome, weight=study.effective_weight[: len(outcome)])
-        self._outcomes: list[Outcome] = [outcome]
-        if outcome.cause is not None:
-            self._outcomes.append(outcome.of_causes(np.arange(2, outcome.cause.max() + 1)))
+        self._outcomes = outcome.by_cause(are_merged=True)
         # Strata and matched sets have baselines of their own.
         group = study.group[: len(outcome)] if study.group is not None and study.rows.sampling.is_clustered else None
         self._of_outcome = [Posterior(study.design.family, group) for _ in self._outcomes]

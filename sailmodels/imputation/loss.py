@@ -5,17 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from sailmodels._parallel import Runner
 from sailmodels._types import Array
-from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.adjustment.choice import for_precision
+from sailmodels.adjustment.propensity import ExposureModels
+from sailmodels.adjustment.selection import Strengths
 from sailmodels.data.rows import Rows
 from sailmodels.design.sample import Sample
+from sailmodels.estimation.likelihood import maximise
+from sailmodels.estimation.rows import RefitRows
 from sailmodels.families import exposure_family
 from sailmodels.families.outcome import Outcome
-from sailmodels.inference.likelihood import maximise
 from sailmodels.sampling.sampling import Sampling
 
 from .curves import Curves
-from .structure import Pieces, chosen_terms, design_columns
+from .structure import Pieces, design_columns
 from .study import Codes, Study
 
 
@@ -27,11 +31,13 @@ class LossModel:
         count = None if study.rows.outcome.count is None else study.count
         outcome = Outcome((np.arange(n) < len(study.rows)) * 1.0, study.weight, np.zeros(n), count=count)
         sampling = replace(Sampling.independent(n), count=count, is_weighted=study.rows.sampling.is_weighted)
-        # As in a trial, a term is kept only for what it predicts of this outcome.
-        design = replace(study.design, family=exposure_family(has_levels=True), declared={"randomized": True})
+        design = replace(study.design, family=exposure_family(has_levels=True))
         everyone = Rows(study.values(codes), outcome, sampling, np.arange(n), study.rows.index)
-        rows = AnalysedRows(Sample(design, everyone))
-        chosen = chosen_terms(rows, seeks_products=True)
+        rows = RefitRows(Sample(design, everyone))
+        none = np.zeros(len(design.terms))
+        chosen = for_precision(
+            rows, ExposureModels(design.family, np.empty((n, 0))), Strengths(none, none), True, Runner()
+        )
         effects = Pieces(study, rows).effects(chosen.terms, chosen.interactions)
         effects[0] = effects[0]._replace(ridge=rows.weak_ridge)  # An arm may have lost no one.
         self._curves = Curves(effects, design_columns(study, with_lost=False), codes)

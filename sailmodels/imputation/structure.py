@@ -12,14 +12,15 @@ import numpy as np
 
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
-from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment_set import AdjustedTerm, AdjustmentSet
-from sailmodels.analysis.adjustment.choice import bends, choose_adjustment_set
-from sailmodels.analysis.adjustment.lines import crowding, is_crowded
-from sailmodels.analysis.adjustment.selection import select
-from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
+from sailmodels.adjustment import settings
+from sailmodels.adjustment.adjustment_set import AdjustedTerm, AdjustmentSet
+from sailmodels.adjustment.choice import bends
+from sailmodels.adjustment.lines import crowding
+from sailmodels.adjustment.selection import Strengths, select
+from sailmodels.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.design.sample import Sample
+from sailmodels.estimation.rows import RefitRows
 from sailmodels.formula.splines import Spline, poly
 from sailmodels.formula.terms import Term
 from sailmodels.tuning.cross_validation import LambdaChoice
@@ -43,7 +44,7 @@ class Structure(NamedTuple):
 class Pieces:
     """Each term becomes a piece once, so that effects which share one are worked out together."""
 
-    def __init__(self, study: Study, rows: AnalysedRows) -> None:
+    def __init__(self, study: Study, rows: RefitRows) -> None:
         self._study, self._rows = study, rows
         self._given = {term.label for term in (*rows.design.adjusters, *rows.design.terms)}
         self._made: dict[str, Piece] = {}
@@ -71,11 +72,13 @@ class Pieces:
         return [Effect(*item) for item in found.items()]
 
 
-def chosen_terms(rows: AnalysedRows, seeks_products: bool) -> AdjustmentSet:
-    strength = np.zeros(len(rows.design.terms))
-    if is_crowded(rows):
-        strength = select(rows, LambdaChoice(cv=min(_FOLDS, rows.sampling.n_independent)), Runner(), True)[1]
-    return choose_adjustment_set(rows, strength, strength > 0, seeks_products, Runner())
+def _chosen_terms(rows: AnalysedRows, seeks_products: bool) -> AdjustmentSet:
+    """A sparse fit is worth its time only where the terms are too many."""
+    assignment, sizes = rows.plan.assignment, np.zeros(len(rows.design.terms))
+    if exposure := assignment.to_select_for(rows, rows.exposure_models):
+        tuning = LambdaChoice(cv=min(_FOLDS, rows.sampling.n_independent))
+        sizes = select(rows, exposure, tuning, Runner())[1].sizes
+    return assignment.choose(rows, rows.exposure_models, Strengths(sizes, sizes > 0), seeks_products, Runner())
 
 
 def design_columns(study: Study, with_lost: bool) -> Array:
@@ -87,21 +90,19 @@ def design_columns(study: Study, with_lost: bool) -> Array:
 
 def structure_of(study: Study, codes: Codes, seeks_products: bool) -> Structure:
     design, rows = study.design, AnalysedRows(Sample(study.design, study.fitted_rows(codes)))
-    chosen, pieces = chosen_terms(rows, seeks_products), Pieces(study, rows)
+    chosen, pieces = _chosen_terms(rows, seeks_products), Pieces(study, rows)
     added = _added_terms(study, rows, chosen)
     modifiers = {term.label for term in design.terms}
     effects = pieces.effects(
         [*chosen.terms, *added], [*chosen.interactions, *(own for own in added if own.label in modifiers)]
     )
     outcome = Curves(effects, design_columns(study, with_lost=False), codes)
-    if design.is_randomized:
-        return Structure(outcome, {})
     lines = [own for own in chosen.terms if not own.ridge]
     predictive = [AdjustedTerm(term.label, term, True) for term in chosen.propensity.score.terms]
     effects, exposures = pieces.effects([*lines, *predictive, *added], [])[1:], {}
     ridge = sum(own.term.width for own in (*lines, *predictive, *added)) / _EXPOSURE_VARIANCE
     effects = [Effect(own.pieces, own.ridge + ridge) for own in effects]
-    for name in design.exposure.variables:
+    for name in rows.plan.assignment.modelled_variables:
         exposures[name] = Curves(effects, design_columns(study, with_lost=True), codes)
         effects = [*effects, Effect((Piece(study, (name,), partial(_as_is, predictors_of(study, name, codes))),), 1.0)]
     return Structure(outcome, exposures)
@@ -137,7 +138,7 @@ def _added_terms(study: Study, rows: AnalysedRows, chosen: AdjustmentSet) -> lis
 
 def _simplest_bends(rows: AnalysedRows, term: Term) -> list[Term]:
     """The smoothest, which is straight in the tails; and the square, which is not."""
-    if not (found := bends(rows, [term])):
+    if not (found := bends(rows, term)):
         return []
     smoothest, factor, label = found[0].term, found[0].term.factors[0], f"({term.label}: square)"
     parabola = poly(factor.argument(rows.values, rows.design.names).ravel(), 2)

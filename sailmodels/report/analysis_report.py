@@ -1,32 +1,74 @@
 """The content of an analysis's report, in the order of a paper's results."""
 
+from collections.abc import Callable, Iterable
+from typing import Any
+
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.balance import OVERLAP
+from sailmodels.analysis.description.missing import COMPLETE_CASES, MISSING
+from sailmodels.analysis.description.table_one import DESCRIPTION
+from sailmodels.analysis.doses.categories import DOSE_CATEGORIES
+from sailmodels.analysis.doses.curve import DOSE_CURVE
+from sailmodels.analysis.effects.estimators import EFFECTS
+from sailmodels.analysis.effects.evalue import EVALUES
+from sailmodels.analysis.effects.means import MEANS
+from sailmodels.analysis.effects.ordered import LEVEL_CHANCES
+from sailmodels.analysis.modifiers.subgroups import RISK_GROUPS
+from sailmodels.analysis.modifiers.tests import HETEROGENEITY
+from sailmodels.analysis.survival.competing import COMPETING
+from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
+from sailmodels.analysis.survival.standardized import SURVIVAL
+from sailmodels.analysis.topic import Topic
+from sailmodels.analysis.topics import account_of, cautions_of
+from sailmodels.design.naming import outcome_name
+from sailmodels.errors import NotApplicable
 from sailmodels.report.render.content import Block, Content, Heading, Paragraph, notes
 from sailmodels.report.sections import checks, effects, modifiers, participants
 from sailmodels.report.sections.options import ReportOptions
 from sailmodels.report.tables.analysis_summary import settings
 from sailmodels.report.tables.document import Table
-from sailmodels.report.text.findings import answer, assumptions, cautions, without_code
-from sailmodels.report.text.methods import account_of
-from sailmodels.report.text.naming import exposure_name, outcome_name
+from sailmodels.report.text.findings import answer, assumptions
 from sailmodels.report.text.references import references
 from sailmodels.report.text.reproducing import reproducing_analysis
 
+from .render.content import absence
+
+# A section is shown where its topic applies. Where that could not be worked out, the report says so.
+_SECTIONS: list[tuple[Topic[Any], Callable[[Analysis, ReportOptions], Iterable[Block]]]] = [
+    (DOSE_CURVE, effects.dose_curve),
+    (DOSE_CATEGORIES, effects.dose_categories),
+    (DESCRIPTION, participants.description),
+    (EFFECTS, effects.effects),
+    (MEANS, lambda *_: ()),  # They are a column of the last section's table.
+    (LEVEL_CHANCES, effects.level_chances),
+    (PROPORTIONAL_HAZARDS, effects.proportional_hazards),
+    (COMPETING, effects.competing),
+    (SURVIVAL, effects.survival),
+    (HETEROGENEITY, modifiers.heterogeneity),
+    (RISK_GROUPS, modifiers.risk_groups),
+    (EVALUES, checks.evalues),
+    (OVERLAP, checks.overlap),
+    (MISSING, participants.missing),
+    (COMPLETE_CASES, participants.complete_cases),
+]
+
 
 def analysis_report(analysis: Analysis, options: ReportOptions) -> Content:
-    design, methods, scale = analysis.design, account_of(analysis).methods, options.scale_for(analysis)
+    design, methods = analysis.design, account_of(analysis).methods
+    if options.horizon is not None:
+        analysis.plan.outcome.check_has_times("horizon= needs")
     blocks: list[Block] = [
         Heading("Findings"),
-        *(Paragraph(text, "lead") for text in answer(analysis, scale if options.scale else None)),
-        *(Paragraph(f"Warning: {without_code(analysis, text)}", "warning") for text in cautions(analysis)),
+        *(Paragraph(text, "lead") for text in answer(analysis, options.scale and options.scale_for(analysis))),
+        *(Paragraph(f"Warning: {caution.for_reader(design)}", "warning") for caution in cautions_of(analysis)),
         Paragraph(assumptions(analysis)),
-        *effects.dose_response(analysis, scale),
-        *participants.participants(analysis),
-        *effects.average_effect(analysis),
-        *effects.survival(analysis, options.horizon),
-        *modifiers.modifiers(analysis, options, scale),
-        *(modifiers.baseline_risk(analysis) if design.is_randomized else checks.confounding(analysis)),
-        *participants.missing_values(analysis, scale),
+    ]
+    for topic, section in _SECTIONS:
+        if (obstacle := analysis.obstacle(topic)) is None:
+            blocks += section(analysis, options)
+        elif not isinstance(obstacle, NotApplicable):
+            blocks.append(absence(topic.title, obstacle))
+    blocks += [
         *checks.sensitivity_analyses(analysis, options.sensitivity, options.scale),
         *(checks.placebo(options.check) if options.check else ()),
         Heading("Methods"),
@@ -37,4 +79,4 @@ def analysis_report(analysis: Analysis, options: ReportOptions) -> Content:
         Table("Settings", None, settings(analysis), "ll"),
         Paragraph(reproducing_analysis(analysis), "code"),
     ]
-    return Content(str(options.title or f"The effect of {exposure_name(analysis)} on {outcome_name(design)}"), blocks)
+    return Content(str(options.title or f"The effect of {analysis.exposure.name} on {outcome_name(design)}"), blocks)

@@ -5,9 +5,9 @@ from importlib import metadata
 
 from sailmodels._version import __version__
 from sailmodels.design.labels import named
+from sailmodels.design.naming import outcome_name
+from sailmodels.errors import in_words
 from sailmodels.fitted.fit import Fit
-from sailmodels.inference.split_inference import SplitInference
-from sailmodels.inference.stability import Stability
 from sailmodels.report.plots.effect_grids import Panels, plot_effects
 from sailmodels.report.plots.effect_plots import plot_banded_effect
 from sailmodels.report.plots.path_plots import plot_cv, plot_path
@@ -16,9 +16,10 @@ from sailmodels.report.render.content import Block, Content, Heading, Paragraph,
 from sailmodels.report.tables.fit_summary import effect_cells, summarise
 from sailmodels.report.tables.inference_summary import summarise_inference, summarise_stability
 from sailmodels.report.text import wording
-from sailmodels.report.text.naming import in_words, outcome_name
 from sailmodels.report.text.references import references
 from sailmodels.report.text.reproducing import reproducing_code
+from sailmodels.resampling.split_inference import SplitInference
+from sailmodels.resampling.stability import Stability
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "numba", "statsmodels")
 _MOST_BANDS = 4

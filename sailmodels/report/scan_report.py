@@ -2,10 +2,11 @@
 
 from sailmodels._version import __version__
 from sailmodels.design.labels import named
+from sailmodels.design.naming import in_prose, outcome_name
+from sailmodels.errors import in_words
 from sailmodels.report.plots.scan_plots import plot_manhattan, plot_qq
 from sailmodels.report.render.content import Block, Content, Heading, Paragraph, Picture, notes
 from sailmodels.report.tables.scan_summary import small_pvalue, summarise_scan, threshold
-from sailmodels.report.text.naming import in_prose, in_words, outcome_name
 from sailmodels.report.text.references import references
 from sailmodels.scan.scan import Scan
 

@@ -33,6 +33,7 @@ class Estimate:
     # shrinking. Their outer products add to the covariance.
     other_errors: Array
     residuals: Residuals | None  # None where the variance is taken as known.
+    variance: str = ""  # The kind that its refit was given.
 
     def transformed(self, values: Array, gradient: Array) -> "Estimate":
         """Functions of the values, from their own values, (j,), and their gradient, (k, j)."""
@@ -41,13 +42,22 @@ class Estimate:
             residuals = residuals._replace(
                 gradient=gradient if residuals.gradient is None else residuals.gradient @ gradient
             )
-        return Estimate(values, self.influence @ gradient, self.other_errors @ gradient, residuals)
+        return Estimate(values, self.influence @ gradient, self.other_errors @ gradient, residuals, self.variance)
 
     def combined(self, contrasts: Array) -> "Estimate":
         """A linear combination for each row of `contrasts`."""
         is_unknown = np.isnan(self.values)
         values = np.where((contrasts != 0) @ is_unknown, np.nan, contrasts @ np.where(is_unknown, 0.0, self.values))
         return self.transformed(values, contrasts.T)
+
+    def through(self, values: Array, slopes: Array) -> "Estimate":
+        """A function of each value by itself, from its values and its derivatives."""
+        return self.transformed(values, np.diag(slopes))
+
+    def logarithm(self) -> "Estimate":
+        """NaN where a value is not positive."""
+        positive = np.where(self.values > 0, self.values, np.nan)
+        return self.through(np.log(positive), np.nan_to_num(1 / positive))
 
     def with_influence(self, influence: Array) -> "Estimate":
         """With a further way in which each row bears on the values."""

@@ -1,4 +1,4 @@
-"""P-values adjusted for the number of tests."""
+"""P-values adjusted for the number of tests. Importing SciPy's or statsmodels' would slow every first fit."""
 
 import numpy as np
 from numpy.typing import ArrayLike

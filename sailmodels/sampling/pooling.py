@@ -49,13 +49,3 @@ def pooled_df(missing_share: Array, between_df: Array | float, complete_df: Arra
     complete_df = np.minimum(complete_df, NORMAL_DF)
     observed = (complete_df + 1) / (complete_df + 3) * complete_df * np.maximum(1 - missing_share, 1e-12)
     return np.asarray(1 / (missing_share**2 / between_df + 1 / observed))
-
-
-class Distribution(NamedTuple):
-    """The joint distribution of k estimates, without any row. Covariances are rows whose outer products add up to
-    them.
-    """
-
-    values: Array
-    within: Array  # (r, k)
-    between: Array  # (copies, k)

@@ -1,6 +1,5 @@
 """How the rows came to be in the study. Folds and resamples ask this, and so does every variance and test."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,16 +9,13 @@ from scipy import sparse, special
 
 from sailmodels._types import Array
 
-from .estimate import Estimate, covariance_roots
-from .joint_tests import rao_scott_pvalues
-from .pooling import Distribution, Intervals, rubin
+from .estimate import Estimate
 from .satterthwaite import satterthwaite_df
 from .survey import Survey
 
 # Up to this many people are dealt out one by one, as their repeated rows would be.
 _MOST_DEALT = 2_000_000
 _MOST_DRAWS = 12
-_NEGLIGIBLE_VARIANCE = 1e-9
 
 
 class Resample(NamedTuple):
@@ -75,6 +71,16 @@ class Sampling:
         return self.is_clustered or self.has_sets
 
     @property
+    def has_units(self) -> bool:
+        """Whether a variance comes from the totals of units, and not from single people."""
+        return self.is_grouped or self.survey is not None
+
+    @property
+    def design_df(self) -> float | None:
+        """Those of a survey."""
+        return self.residual_df(0) if self.survey else None
+
+    @property
     def nestings(self) -> list[Array]:
         """The ways in which rows belong together, from the coarsest."""
         return [self.unit] if self.person is None else [self.unit, self.person]
@@ -123,6 +129,19 @@ class Sampling:
     def by_copy(self) -> list[Array]:
         """The positions of each imputed copy's rows."""
         return [np.flatnonzero(self.copy == copy) for copy in range(self.n_copies)]
+
+    def mean_of_copies(self, values: Array) -> Array:
+        """A value for each row of one copy."""
+        return np.asarray(values.reshape(self.n_copies, -1, *values.shape[1:]).mean(axis=0))
+
+    def in_each_copy(self, values: Array) -> Array:
+        """From a value for each row of one copy."""
+        return np.tile(values, self.n_copies)
+
+    @cached_property
+    def people(self) -> Array:
+        """How many each row adds to the study. Imputed copies share them."""
+        return self.counts / self.n_copies
 
     @cached_property
     def copies(self) -> list["Sampling"]:
@@ -177,6 +196,12 @@ class Sampling:
         deviations = self.deviations(self.totals(scores))
         return np.asarray(deviations.T @ deviations)
 
+    def about_the_mean(self, squares: Array, products: Array) -> Array:
+        """The covariance of the units' totals of some scores, from their `squares` and the `products` of their sums."""
+        if self.survey:  # Its deviations are from their strata's means already.
+            return squares
+        return (self.n_units * squares - products) / max(self.n_units - 1, 1)
+
     def error_roots(self, estimate: Estimate) -> Array:
         """Rows whose outer products add up to the covariance of one copy's estimate."""
         return np.vstack([self.deviations(self.totals(estimate.influence)), estimate.other_errors])
@@ -195,47 +220,6 @@ class Sampling:
         if self.survey:  # Each stratum spends one on its mean.
             df = np.maximum(df * most / max(self.n_units - 1, 1), 1.0)
         return np.asarray(np.minimum(df, most))
-
-    def pooled_df(self, estimates: Sequence[Estimate]) -> Array:
-        """The mean over the copies, before Rubin's rules."""
-        return np.mean([copy.degrees_of_freedom(estimate) for copy, estimate in zip(self.copies, estimates)], axis=0)
-
-    def intervals(self, estimates: Sequence[Estimate]) -> Intervals:
-        """From an estimate for each imputed copy."""
-        variances = [(copy.error_roots(estimate) ** 2).sum(axis=0) for copy, estimate in zip(self.copies, estimates)]
-        return rubin(
-            np.array([estimate.values for estimate in estimates]), np.array(variances), self.pooled_df(estimates)
-        )
-
-    def distribution(self, estimates: Sequence[Estimate]) -> Distribution:
-        values = np.array([estimate.values for estimate in estimates])
-        between = np.nan_to_num(values - values.mean(axis=0)) / np.sqrt(max(len(values) - 1, 1))
-        within = np.mean([copy.covariance_of(estimate) for copy, estimate in zip(self.copies, estimates)], axis=0)
-        return Distribution(values.mean(axis=0), covariance_roots(within, _NEGLIGIBLE_VARIANCE), between)
-
-    def joint_tests(self, scores: Sequence[Estimate], information: Array, selections: Sequence[Array]) -> Array:
-        """P-values, (selections, T), that the scores of a null model have mean 0. There is an estimate for each copy.
-
-        It holds T separate tests of k scores each, and a selection, (T, k, j), has the combinations to test. Single
-        rows get Wald's test with χ², since a variance from the null model's residuals grows with the score itself.
-        Groups of rows get Rao and Scott's test, with the model's `information`, (T, k, k), as its working covariance.
-        """
-        shape = information.shape[:2]
-        values, within = np.array([score.values.reshape(shape) for score in scores]), np.zeros(information.shape)
-        for copy, score in zip(self.copies, scores):
-            roots = copy.error_roots(score).reshape(-1, *shape).swapaxes(0, 1)
-            within += roots.swapaxes(1, 2) @ roots / len(scores)
-        working, df = within, np.full(shape[0], np.inf)
-        if scores[0].residuals is not None and (self.is_grouped or self.survey):
-            working, df = information, np.nan_to_num(self.pooled_df(scores), nan=1.0).reshape(shape).mean(axis=1)
-            if not self.survey:  # A survey's deviations are from their strata's means already.
-                squares = np.einsum("ctj,ctk->tjk", values, values) / len(values)
-                within = (self.n_units * within - squares) / max(self.n_units - 1, 1)
-        pvalues = []
-        for chosen in selections:
-            actual, assumed = (chosen.swapaxes(1, 2) @ covariance @ chosen for covariance in (within, working))
-            pvalues.append(rao_scott_pvalues(np.einsum("ctk,tkj->ctj", values, chosen), actual, assumed, df))
-        return np.array(pvalues)
 
     def deal(self, n_parts: int, keys: list[Array], random: np.random.Generator) -> Array:
         """Each part's share of each row, (parts, n). Units are shuffled, sorted by their keys, and dealt like cards."""

@@ -10,9 +10,9 @@ from sailmodels.data.rows import Rows
 from sailmodels.design.design import Design
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.errors import ConvergenceWarning, SailError, warn
-from sailmodels.inference.likelihood import maximise
+from sailmodels.estimation.likelihood import maximise
 from sailmodels.sampling.sampling import Sampling
-from sailmodels.solver.kernels.structures import EXPOSURE
+from sailmodels.solver.blocks import EXPOSURE
 
 _RIDGE = 1e-6  # On standardised columns. It only keeps a cell without events finite.
 

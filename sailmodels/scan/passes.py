@@ -91,7 +91,7 @@ def block_statistics(model: NullModel, calls: Array) -> Array:
     found, (p, n), sampling = np.empty((len(calls), N_STATISTICS)), model.basis.shape, model.sampling
     step = min(max(_VALUES_IN_CACHE // n, _FEWEST_MARKERS), len(calls))
     room, fits = np.empty((step, n), np.float32), np.empty((2 * step, n), np.float32)
-    is_grouped, n_kinds = sampling.is_grouped or bool(sampling.survey), 4 if model.is_least_squares else 2
+    is_grouped, n_kinds = sampling.has_units, 4 if model.is_least_squares else 2
     rows = model.residual, model.curvature, model.exposure, model.is_least_squares
     found[:, LEAST], found[:, MOST] = _extremes(calls)
     for first in range(0, len(calls), step):

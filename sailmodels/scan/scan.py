@@ -14,7 +14,7 @@ from sailmodels.data.rows import Rows
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
-from sailmodels.solver.kernels.structures import EXPOSURE
+from sailmodels.solver.blocks import EXPOSURE
 
 from . import passes
 from .markers import Calls, Markers, open_markers

@@ -8,9 +8,10 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.solver.blocks import EXPOSURE
 from sailmodels.solver.kernels.structures import Blocks
 
-from .kernels.structures import EXPOSURE, Data
+from .kernels.structures import Data
 
 _CHUNK_VALUES = 1_000_000
 _LARGEST_GRAM = 2500

@@ -8,8 +8,9 @@ from scipy import sparse
 from sailmodels._types import Array
 from sailmodels.compiled.addresses import address_of
 from sailmodels.compiled.vectors import MISSING_CALL
+from sailmodels.solver.blocks import FIRST_TERM
 from sailmodels.solver.kernels.coded import use_codes
-from sailmodels.solver.kernels.structures import ABSENT, FIRST_TERM, Blocks, Cache, Data
+from sailmodels.solver.kernels.structures import ABSENT, Blocks, Cache, Data
 
 from .columns import ALL, Columns, row_chunks, runs
 from .raw_matrix import RawMatrix

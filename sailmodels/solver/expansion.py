@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.solver.blocks import EXPOSURE
 
 from .columns import runs
-from .kernels.structures import EXPOSURE, LASSO, MCP, NONE, STRONG
+from .kernels.structures import LASSO, MCP, NONE, STRONG
 from .layout import Layout
 
 

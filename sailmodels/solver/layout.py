@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
 from .columns import Columns, runs
-from .kernels.structures import ADJUSTERS, EXPOSURE, FIRST_TERM, HEREDITIES, LASSO, NONE, PENALTIES, Blocks
+from .kernels.structures import HEREDITIES, LASSO, NONE, PENALTIES, Blocks
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.families.gaussian import GAUSSIAN
 from sailmodels.families.response import Response
+from sailmodels.solver.blocks import EXPOSURE
 
 from .kernels.extrapolation import DEPTH
 from .kernels.leaps import N_RATIOS
 from .kernels.structures import (
     CONTROL,
-    EXPOSURE,
     Anchor,
     Curvature,
     Data,

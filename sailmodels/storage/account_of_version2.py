@@ -2,25 +2,34 @@
 changes.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from sailmodels._plain_text import one_line
 from sailmodels.analysis.analysis import Account, Analysis
-from sailmodels.analysis.effects.estimators import MODEL_BASED
+from sailmodels.analysis.effects.estimators import EFFECTS
 from sailmodels.analysis.effects.evalue import conversion
+from sailmodels.analysis.modifiers.tests import leading_variables
+from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
+from sailmodels.analysis.survival.standardized import SURVIVAL
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
-from sailmodels.errors import counted
+from sailmodels.errors import counted, in_words
 from sailmodels.fitted.estimand import show
-from sailmodels.report.text.findings import TARGET_WORDS
-from sailmodels.report.text.naming import in_words
-from sailmodels.report.text.plain_text import one_line
 
 
-def account_of_version2(analysis: Analysis, version: str, is_dose: bool) -> Account:
+def account_of_version2(analysis: Analysis, version: str, is_dose: bool, errors: str) -> Account:
+    is_model_based = errors == "model-based"
     tuning, statistics = analysis.fit.procedure.tuning, analysis.fit.statistics
-    steps = [_model(analysis), _rows(analysis), _adjustment(analysis), _effects(analysis, is_dose), _errors(analysis)]
+    steps = [
+        _model(analysis),
+        _rows(analysis),
+        _adjustment(analysis),
+        _effects(analysis, is_dose),
+        _errors(analysis, is_model_based),
+    ]
     steps += [
         _modifiers(analysis),
         _checks(analysis),
@@ -31,7 +40,6 @@ def account_of_version2(analysis: Analysis, version: str, is_dose: bool) -> Acco
     elif analysis.design.is_aggregated:
         errors = "model-based, and scaled for any overdispersion"
     else:
-        is_model_based = analysis.result("effects").prespecified_errors == MODEL_BASED
         errors = "robust, but model-based for the prespecified estimate" if is_model_based else "robust"
     selection = f"adaptive group lasso of the outcome and of the exposure; {tuning.n_folds} folds, seed {tuning.seed}"
     pooled = "; pooled by Rubin's rules" if statistics.n_copies > 1 else ""
@@ -52,7 +60,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     }
     own = in_words([words.format(role[name]) for name, words in details.items() if name in role])
     yield (
-        f"We related {outcome} to {analysis.exposure.name} by "
+        f"We related {outcome} to {_exposure_name(analysis)} by "
         f"{design.family.regression_name}{f', with {own}' if own else ''}."
     )
     if design.family.parameter_name:
@@ -79,15 +87,17 @@ def _rows(analysis: Analysis) -> Iterator[str]:
 
 
 def _checks(analysis: Analysis) -> Iterator[str]:
-    if analysis.result("proportional_hazards"):
+    if analysis.applies(PROPORTIONAL_HAZARDS):
         yield (
             "Proportional hazards for the exposure were tested with Schoenfeld residuals (Grambsch and Therneau 1994)."
         )
     if not analysis.design.is_randomized:
-        yield (
-            f"E-values (VanderWeele and Ding 2017) were computed "
-            f"{conversion(analysis.family, analysis.description).words}."
-        )
+        yield (f"E-values (VanderWeele and Ding 2017) were computed {conversion(analysis).words}.")
+
+
+def _exposure_name(analysis: Analysis) -> str:
+    as_written = re.sub(r"^I\((.*)\)$", r"\1", named(analysis.design, analysis.exposure.label))
+    return as_written if analysis.usual.classes else analysis.exposure.name
 
 
 def _outcome_name(design: Design) -> str:
@@ -96,7 +106,7 @@ def _outcome_name(design: Design) -> str:
 
 
 def _adjustment(analysis: Analysis) -> Iterator[str]:
-    design, chosen, tuning = analysis.design, analysis.record.adjustment_set, analysis.fit.procedure.tuning
+    design, chosen, tuning = analysis.design, analysis.adjustment_set, analysis.fit.procedure.tuning
     if design.adjuster_labels:
         adjusters = in_words([named(design, label) for label in design.adjuster_labels], 20)
         yield f"We adjusted in every model but the crude one for {adjusters}."
@@ -129,26 +139,26 @@ def _adjustment(analysis: Analysis) -> Iterator[str]:
 
 
 def _effects(analysis: Analysis, is_dose: bool) -> Iterator[str]:
-    family, chosen, target = analysis.family, analysis.record.adjustment_set, analysis.options.target
+    family, chosen, target = analysis.family, analysis.adjustment_set, analysis.options.target
     ridge = ", with only a weak ridge penalty on the controls" if family.link.gives_ratios and chosen.labels else ""
     yield f"The adjusted {family.effect_name('link')} comes from a refit on all analysed records{ridge}."
-    if analysis.result("effects").corrects_bias:
+    if analysis[EFFECTS].corrects_bias:
         yield "With under 20 events for each coefficient, it was corrected for bias by the infinitesimal jackknife."
     details = ""
     if not is_dose and not analysis.design.is_aggregated:
         details = ", weighted by the inverse of the propensity score with large weights capped"
     if chosen.interactions:
         details += f", with {counted(len(chosen.interactions), 'selected interaction')} shrunk toward zero"
-    population = TARGET_WORDS[target] + (" (Li et al. 2018)" if target == "overlap" else "")
+    population = analysis.options.population + (" (Li et al. 2018)" if target == "overlap" else "")
     if family.standardized_scales:
         details += "," if details else ""
         yield f"For the standardised effect, predictions from that model{details} were averaged over {population}."
-    elif family.has_time and not isinstance(analysis.result("survival"), str):
+    elif analysis.has(SURVIVAL):
         hazards = analysis.exposure.words.baseline_hazards
         yield f"Survival curves come from that model {hazards}{details}, and were averaged over {population}."
 
 
-def _errors(analysis: Analysis) -> Iterator[str]:
+def _errors(analysis: Analysis, is_model_based: bool) -> Iterator[str]:
     design, statistics = analysis.design, analysis.fit.statistics
     if df := statistics.survey_df:
         yield f"Variances follow the survey's design, by Taylor linearisation, with {df:.0f} degrees of freedom."
@@ -159,7 +169,7 @@ def _errors(analysis: Analysis) -> Iterator[str]:
             f", clustered by {named(design, design.cluster.label)}" if design.cluster and statistics.n_clusters else ""
         )
         yield f"Intervals use a sandwich variance with a correction for leverage{unit}."
-        if analysis.result("effects").prespecified_errors == MODEL_BASED:
+        if is_model_based:
             yield "Those of the prespecified estimate use the model's own variance."
 
 
@@ -172,7 +182,7 @@ def _modifiers(analysis: Analysis) -> Iterator[str]:
         "number (Holm 1979), and joined such tests in one global test (Liu and Xie 2020). Subgroups are the levels of "
         "a factor or the thirds of a number; they are exploratory."
     )
-    if any(analysis.fit.variable(name).levels is None for name in analysis.leading_variables[:4]):
+    if any(analysis.fit.variable(name).levels is None for name in leading_variables(analysis)[:4]):
         yield (
             "Curves of the effect are penalised splines, with intervals that allow for the smoothing (Marra and Wood "
             "2012)."

@@ -5,26 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sailmodels.analysis.additive import Additive
+from sailmodels.adjustment.additive import Additive
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.description.table_one import COUNT, MEAN, MEDIAN, Description
 from sailmodels.analysis.doses.curve import DoseCurves
-from sailmodels.analysis.effects.cells import Cells
+from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.analysis.survival.curves import SurvivalCurves
+from sailmodels.estimation.cells import Cells
 
 from .consistency import check_term, check_variable, is_numbers, require
-
-_BOUNDS = ("estimate", "ci_lower", "ci_upper")
 
 
 def check_analysis(analysis: Analysis) -> None:
     """Each result's type has been checked. These are the shapes that its readers rely on."""
-    results, usual, adjustment_set = analysis.results, analysis.usual, analysis.record.adjustment_set
+    results, usual, adjustment_set = analysis.results, analysis.usual, analysis.adjustment_set
     require(analysis.fit.procedure.tuning.cv is not None, "folds")
     _check_table(adjustment_set.reasons, ("term", "form", "reason"), (), "reasons")
     curves = list(analysis.curves.values())
     if "effects" in results:
-        _check_table(analysis.effects, ("estimator", "contrast", "measure"), (*_BOUNDS, "pvalue", "se"), "effects")
+        _check_table(analysis.effects, ("estimator", "contrast", "measure"), (*BOUNDS, "pvalue", "se", "df"), "effects")
         require(len(analysis.effects) and set(analysis.effects["contrast"]) <= set(usual.contrasts), "effects")
         curves.append(results["effects"].cells)
     for by_scale in curves:
@@ -39,7 +38,7 @@ def check_analysis(analysis: Analysis) -> None:
         _check_table(results["balance"], ("covariate",), ("before", "after"), "differences")
     if "subgroups" in results:
         _check_table(
-            results["subgroups"], ("term", "level", "contrast"), ("n", "events", *_BOUNDS, "shrunk"), "subgroups"
+            results["subgroups"], ("term", "level", "contrast"), ("n", "events", *BOUNDS, "shrunk"), "subgroups"
         )
     if "baseline" in results:
         check_variable(results["baseline"])
@@ -47,7 +46,7 @@ def check_analysis(analysis: Analysis) -> None:
         for model in filter(None, (results["individual"], results["individual"].competing)):
             _check_scores(model.baseline)
             _check_scores(model.outcome)
-    if isinstance(results.get("survival"), SurvivalCurves):
+    if "survival" in results:
         _check_survival(results["survival"], len(usual.exposure_values))
     for cells in results.get("main_effects", {}).values():
         _check_cells(cells, 1)

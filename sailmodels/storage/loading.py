@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from sailmodels._parallel import Runner
-from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment_set import AdjustedTerm, AdjustmentSet
-from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
+from sailmodels.adjustment import settings
+from sailmodels.adjustment.adjustment_set import AdjustedTerm, AdjustmentSet
+from sailmodels.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.analysis import Account, Analysis, Curves
 from sailmodels.analysis.exposure.kinds import KINDS
 from sailmodels.analysis.options import AnalysisOptions
-from sailmodels.analysis.record import AnalysisRecord
-from sailmodels.analysis.results import RESULTS
+from sailmodels.analysis.plan import AnalysisPlan
+from sailmodels.analysis.topics import SAVED
 from sailmodels.data.complete import as_tables
 from sailmodels.data.response import OutcomeCoding
 from sailmodels.data.rows import Rows
 from sailmodels.data.variables import Variable
-from sailmodels.design.arrays import table_from_arrays
+from sailmodels.design.arrays import as_table
 from sailmodels.design.build import read_rows
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
@@ -85,27 +85,24 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
 
 
 def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
-    adjustment_set, old = (
+    chosen, old = (
         from_plain(AdjustmentSet, saved["adjustment_set"], "the adjustment set"),
         saved["account"].get("version_2"),
     )
     if old:  # That version always adjusted for the propensity.
-        implied = [AdjustedTerm(PROPENSITY, term, True) for term in adjustment_set.propensity.terms]
-        adjustment_set = replace(adjustment_set, terms=[*adjustment_set.terms, *implied])
-    record = AnalysisRecord(
-        fit=fit,
-        options=AnalysisOptions.checked(**vars(from_plain(AnalysisOptions, saved["options"], "options"))),
-        exposure=KINDS[saved["exposure"]](fit.design, ask(fit.design, fit.variable, None, None, None, "link")),
-        adjustment_set=adjustment_set,
-    )
-    known = {name: result for name, result in saved["results"].items() if name in RESULTS}
-    results = {name: from_plain(RESULTS[name].kind, result, name) for name, result in known.items()}
-    analysis = Analysis(record, Runner(None, None), results, from_plain(Curves, saved["curves"], "curves"))
-    if old:
-        analysis.results = _with_named_classes(analysis.results, analysis.usual)
+        implied = [AdjustedTerm(PROPENSITY, term, True) for term in chosen.propensity.terms]
+        chosen = replace(chosen, terms=[*chosen.terms, *implied])
+    options = AnalysisOptions.checked(**vars(from_plain(AnalysisOptions, saved["options"], "options")))
+    exposure = KINDS[saved["exposure"]](fit.design, ask(fit.design, fit.variable, None, None, None, "link"))
+    analysis = Analysis(AnalysisPlan.of(exposure, options), fit, chosen, Runner(None, None))
+    results = {name: from_plain(SAVED[name].kind, own, name) for name, own in saved["results"].items() if name in SAVED}
+    analysis.results = _with_named_classes(results, analysis.usual) if old else results
+    analysis.curves, analysis.failures = from_plain(Curves, saved["curves"], "curves"), saved["failures"]
     check_analysis(analysis)
-    account = account_of_version2(analysis, **old) if old else from_plain(Account, saved["account"], "the account")
-    return Analysis(record, analysis.runner, analysis.results, analysis.curves, account)
+    analysis.account = (
+        account_of_version2(analysis, **old) if old else from_plain(Account, saved["account"], "the account")
+    )
+    return analysis
 
 
 def _with_named_classes(results: dict[str, Any], usual: Estimand) -> dict[str, Any]:
@@ -118,8 +115,7 @@ def _with_named_classes(results: dict[str, Any], usual: Estimand) -> dict[str, A
 def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
     """A loaded fit with the data that it was fitted on. `arrays` holds the roles that were given as arrays."""
     design = fit.design
-    if design.exog_names is not None and isinstance(data, tuple):
-        data = table_from_arrays(design, *data)
+    data = as_table(design, data)
     known = {name: variable for name, variable in fit.variables.items() if not variable.is_withheld}
     rows, tables = read_rows(design, data, "data", arrays), [table.unread() for table in as_tables(data)]
     if design.imputes:

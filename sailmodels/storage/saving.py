@@ -5,13 +5,13 @@ from typing import Any
 
 from sailmodels._files import File, check_writable
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.topics import SAVED, account_of, work_everything_out
 from sailmodels.data.variables import Variable
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import ask
 from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
-from sailmodels.report.text.methods import account_of
 
 from . import version1
 from . import version4 as schema
@@ -29,14 +29,14 @@ def save_fit(fit: Fit, path: File) -> None:
 
 def save_analysis(analysis: Analysis, path: File) -> None:
     check_writable(path)
-    analysis.work_everything_out()
-    record = analysis.record
+    work_everything_out(analysis)
     saved = {
-        "options": record.options,
-        "exposure": record.exposure.kind,
-        "adjustment_set": record.adjustment_set,
+        "options": analysis.options,
+        "exposure": analysis.exposure.kind,
+        "adjustment_set": analysis.adjustment_set,
         "account": account_of(analysis),
-        "results": dict(sorted(analysis.results.items())),
+        "results": {name: analysis.results[name] for name in sorted(analysis.results.keys() & SAVED.keys())},
+        "failures": dict(sorted(analysis.failures.items())),
         "curves": dict(sorted(analysis.curves.items())),
     }
     write_archive(path, fit_content(analysis.fit) | {"analysis": as_plain(saved)})

@@ -105,9 +105,8 @@ def _analysis(old: dict[str, Any], file: dict[str, Any]) -> dict[str, Any]:
     curves: dict[Any, dict[str, Any]] = {}
     for (modifier, scale), cells in answers["cells"].items():
         curves.setdefault(modifier, {})[scale] = cells | {"df": np.full(len(cells["points"]), cells["df"])}
-    effects = {"table": old["effects"], "prespecified_errors": old["usual_errors"], "cells": curves.pop(None)}
     results = {
-        "effects": effects | {"corrects_bias": old["corrects_bias"]},
+        "effects": {"table": old["effects"], "cells": curves.pop(None), "corrects_bias": old["corrects_bias"]},
         "heterogeneity": {"table": old["heterogeneity"], "pvalue": old["heterogeneity_pvalue"]},
         **{name: old[name] for name in ("balance", "cautions", "proportional_hazards")},
         **{name: answer for name, answer in answers.items() if name != "cells" and answer is not None},
@@ -117,7 +116,9 @@ def _analysis(old: dict[str, Any], file: dict[str, Any]) -> dict[str, Any]:
         "options": {"target": old["target"], "pairs": old["seeks_pairs"], "alpha": 0.05},
         "exposure": "dose" if old["is_dose"] else "two levels" if has_two_levels else "levels",
         "adjustment_set": _adjustment_set(plan, file["statistics"]),
-        "account": {"version_2": {"version": file["written_by"], "is_dose": old["is_dose"]}},
+        "account": {
+            "version_2": {"version": file["written_by"], "is_dose": old["is_dose"], "errors": old["usual_errors"]}
+        },
         "results": results,
         "curves": curves,
     }

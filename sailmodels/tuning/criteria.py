@@ -1,6 +1,7 @@
 """A solution's likelihood and effective degrees of freedom, and the lambda that an information criterion picks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,20 +27,11 @@ class Information:
     @property
     def df_resid(self) -> float:
         outcome = self.loss.outcome
-        return outcome.n_people / outcome.n_copies - self.df - self.loss.family.n_intercepts(outcome)
+        return outcome.size - self.df - self.loss.family.n_intercepts(outcome)
 
-    @property
+    @cached_property
     def llf(self) -> float:
-        """The mean over imputed copies. Each stands alone, or they would crowd each other's risk sets."""
-        family, outcome = self.loss.family, self.loss.outcome
-        if outcome.n_copies == 1:
-            return family.log_likelihood(outcome, self.eta, self.df_resid)
-        copies = np.arange(len(outcome)).reshape(outcome.n_copies, -1)
-        each = [
-            family.log_likelihood(replace(outcome.take(own), n_copies=1), self.eta[own], self.df_resid)
-            for own in copies
-        ]
-        return float(np.mean(each))
+        return self.loss.family.log_likelihood(self.loss.outcome, self.eta, self.df_resid)
 
     def charge(self, criterion: str) -> float:
         family, outcome = self.loss.family, self.loss.outcome
@@ -59,7 +51,7 @@ class Information:
 def misfit(family: Family, outcome: Outcome, mean_deviance: Array | float) -> Array:
     """−2 log L, but for a constant. A free dispersion is profiled out, which needs no density."""
     each = np.log(np.maximum(mean_deviance, 1e-300)) if family.has_free_dispersion else mean_deviance
-    return np.asarray(outcome.n_people / outcome.n_copies * each)
+    return np.asarray(outcome.size * each)
 
 
 def best_by(criterion: str, loss: Loss, layout: Layout, path: Path, is_eligible: Array) -> float:
@@ -68,7 +60,7 @@ def best_by(criterion: str, loss: Loss, layout: Layout, path: Path, is_eligible:
     With more columns than people, a path ends in a perfect fit, which any criterion would pick. So a solution may have
     at most n / log n degrees of freedom there, as in Fan and Lv (2008), and n / 2 otherwise.
     """
-    people = loss.outcome.n_people / loss.outcome.n_copies
+    people = loss.outcome.size
     most = people / max(np.log(people), 2) if layout.n_linear >= people else people / 2
     rows = np.flatnonzero(is_eligible).tolist()
     closest = loss.matrix.predict(path.coefficients[[int(path.deviance_ratio.argmax())]])[0]

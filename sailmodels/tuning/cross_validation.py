@@ -14,8 +14,8 @@ from sailmodels.data.rows import Rows
 from sailmodels.design.sample import Sample
 from sailmodels.families.concordance import discrimination
 from sailmodels.families.outcome import Outcome
+from sailmodels.solver.blocks import FIRST_TERM
 from sailmodels.solver.columns import Columns
-from sailmodels.solver.kernels.structures import FIRST_TERM
 from sailmodels.solver.layout import Penalty
 from sailmodels.solver.loss import Loss
 from sailmodels.solver.moments import Moments, hessian_of, moments_of

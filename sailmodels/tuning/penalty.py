@@ -7,7 +7,7 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.design.coordinates import Coordinates
 from sailmodels.design.design import Design
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Penalty
 
 from .options import PathOptions

@@ -33,6 +33,11 @@ class Procedure:
     tuning: LambdaChoice
     steps: tuple[float | str, ...] = ()
 
+    @property
+    def fdr(self) -> float | None:
+        """That of a selection."""
+        return self.start.fdr if isinstance(self.start, Selection) else None
+
     def for_resample(self, seed: int | None, n_units: int) -> "Procedure":
         """The same on other rows, which get folds of their own."""
         cv = None if self.tuning.cv is None else min(self.tuning.n_folds, n_units)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Penalty
 from sailmodels.solver.path import Path
 

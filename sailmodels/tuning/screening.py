@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from sailmodels.sampling.multiplicity import false_discovery_rates
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Penalty
 from sailmodels.solver.path import Path
 
@@ -25,8 +25,7 @@ def screened(cv: CrossValidation, fit: int, penalty: Penalty, solution: Path) ->
     matrix, loss = cv.matrix, cv.losses[fit]
     coefficients = solution.coefficients.toarray().reshape(-1, matrix.n_columns)
     here = loss.family.derivatives(loss.outcome, matrix.predict(solution.coefficients)[0])
-    people = 1.0 if loss.outcome.count is None else np.maximum(loss.outcome.count, 1)
-    noise = here.residual**2 / people * loss.outcome.n_copies
+    noise = here.residual**2 / loss.outcome.independent_people
     multipliers = np.vstack([np.ones(matrix.n_rows), matrix.exposure])
     level_scales = np.append(1.0, penalty.scale[matrix.start[EXPOSURE] :][: len(matrix.exposure)])
     pvalues = np.ones((2, len(matrix.start)))

@@ -12,7 +12,7 @@ from sailmodels._parallel import Runner
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError
 from sailmodels.formula.splines import Spline
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import EXPOSURE, FIRST_TERM
 from sailmodels.solver.layout import Layout
 
 from .criteria import misfit

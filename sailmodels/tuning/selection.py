@@ -9,7 +9,7 @@ import pandas as pd
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
 from sailmodels.design.sample import Sample
-from sailmodels.solver.kernels.structures import EXPOSURE, FIRST_TERM
+from sailmodels.solver.blocks import EXPOSURE, FIRST_TERM
 
 from .options import PathOptions
 from .penalty import build_penalty

@@ -4,8 +4,8 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.design.orthonormal import independent_columns
+from sailmodels.solver.blocks import FIRST_TERM
 from sailmodels.solver.columns import Columns, row_chunks
-from sailmodels.solver.kernels.structures import FIRST_TERM
 
 from .folds import Fold
 

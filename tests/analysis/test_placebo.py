@@ -9,12 +9,12 @@ from support import DESIGNS, cut_in_two, designed, formula, study
 
 from sailmodels import SailError, load, sail
 from sailmodels.analysis.placebo.check import PlaceboCheck
-from sailmodels.analysis.placebo.drawing import Assignment
+from sailmodels.analysis.placebo.drawing import Lottery
 from sailmodels.report.tables.placebo_summary import summarise_placebo
 
 
 def drawn(model, seed=0):
-    return Assignment.of(model.analyze()._record.adjustment).draw(np.random.default_rng(seed)).rows
+    return Lottery.of(model.analyze()._record.adjustment).draw(np.random.default_rng(seed)).rows
 
 
 def test_a_strong_real_effect_leaves_no_trace(tmp_path):

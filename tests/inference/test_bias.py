@@ -5,8 +5,8 @@ import statsmodels.api as sm
 
 from sailmodels import sail
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.inference.bias import partial_likelihood_bias
-from sailmodels.inference.likelihood import maximise
+from sailmodels.estimation.bias import partial_likelihood_bias
+from sailmodels.estimation.likelihood import maximise
 
 
 @pytest.mark.parametrize("n_sets", [1, 100])

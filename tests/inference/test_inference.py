@@ -6,10 +6,10 @@ from scipy import stats
 from support import FAMILIES, formula, study
 
 from sailmodels import DataWarning, SailError, additive_interaction, sail
+from sailmodels.estimation.interaction_table import table_lines
 from sailmodels.families import find_family
 from sailmodels.families.outcome import Outcome
-from sailmodels.inference.interaction import table_lines
-from sailmodels.inference.refit import Regressors, robust_refit
+from sailmodels.resampling.refit import Regressors, robust_refit
 from sailmodels.sampling.pooling import rubin
 from sailmodels.sampling.sampling import Sampling
 

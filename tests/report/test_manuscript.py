@@ -13,8 +13,8 @@ from PIL import Image
 from support import designed, effect_row, formula, study
 
 from sailmodels import DataWarning, datasets, load, sail
+from sailmodels._rounding import interval, pvalue
 from sailmodels.analysis.effects.evalue import evalue_of
-from sailmodels.report.text.rounding import interval, pvalue
 
 AWKWARD = ["<b>", "a_b & 5%", "$x$", "=1+1", "Δ", "bell\x07"]
 

@@ -12,8 +12,8 @@ from statsmodels.duration.survfunc import SurvfuncRight
 from support import effect_row, study
 
 from sailmodels import DataWarning, load, sail
+from sailmodels._rounding import fixed
 from sailmodels.report.plots.fonts import _families_with
-from sailmodels.report.text.rounding import fixed
 
 
 def texts_of(figure):

@@ -7,13 +7,13 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.modifiers.shapes import leading_columns
-from sailmodels.analysis.regression import Regression
 from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.estimation.likelihood import maximise
+from sailmodels.estimation.regression import Regression
 from sailmodels.families import exposure_family
 from sailmodels.families.outcome import Outcome, at_risk
-from sailmodels.inference.likelihood import maximise
 from sailmodels.sampling.satterthwaite import LARGEST_LEVERAGE
 
 
@@ -29,15 +29,15 @@ def doubly_robust_scores(adjustment: Adjustment, time: float | None) -> Array:
     y, offset, arm = fit.outcome.y, fit.outcome.offset, rows.observed.arm
     if rows.family.has_rates:
         y, offset = y / np.exp(offset), 0 * offset
-    share = rows.outcome.n_copies  # A person's imputed copies leave together.
+    share = rows.sampling.counts / rows.sampling.people  # All of a person's stacked rows leave together.
     left = 1 - np.minimum(fit.leverage * share, LARGEST_LEVERAGE)
     steps = fit.derivatives.scores(fit.x) @ fit.bread * (share / fit.sampling.counts / left)[:, None]
     at_arms = map(regression.columns_at, rows.exposure_columns(rows.exposure.usual))
     means = np.column_stack(
         [fit.family.link.inverse(np.einsum("ij,ij->i", x, fit.params - steps) + offset) for x in at_arms]
     )
-    weights = (
-        None if rows.design.is_randomized else rows.exposure.calibrated_weights(rows.observed, adjustment.scores, "all")
+    weights = rows.plan.assignment.weighted_by(
+        rows.exposure.calibrated_weights(rows.observed, adjustment.scores, "all")
     )
     inverse_chance = (1.0 if weights is None else weights) / np.bincount(arm, rows.shares)[arm]
     return np.asarray(means + np.eye(2)[arm] * (inverse_chance * (y - means[np.arange(len(arm)), arm]))[:, None])

@@ -15,18 +15,17 @@ from sailmodels._checks import count, number
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.analysis.modifiers.individual import fit_individual_effects
 from sailmodels.data.matrices import values_of_rows
 from sailmodels.errors import SailError, check_choice
-from sailmodels.sampling.estimate import Estimate, Residuals
+from sailmodels.sampling.estimates import Estimates
 from sailmodels.sampling.pooling import Intervals
 from sailmodels.sampling.sampling import Resample, Sampling
 
 from .leanings import leanings
 from .scores import default_time, doubly_robust_scores
-
-_BOUNDS = ("estimate", "ci_lower", "ci_upper")
 
 
 @dataclass(frozen=True)
@@ -50,19 +49,11 @@ class Benefit:
         return np.asarray(self.scores[:, 1] - self.scores[:, 0])
 
     def _means(self, values: Array, weights: Array) -> Intervals:
-        """Weighted means of columns. A row's influence on one is its share of the weight times its deviation."""
-        estimates = []
-        for rows in self.sampling.by_copy:
-            shares = weights[rows] * self.weight[rows, None]
-            shares = shares / np.maximum(shares.sum(axis=0), 1e-300)
-            means = np.sum(shares * values[rows], axis=0)
-            influence = shares * (values[rows] - means)
-            estimates.append(Estimate(means, influence, influence[:0], Residuals(values.shape[1])))
-        return self.sampling.intervals(estimates)
+        return Estimates.of_means(self.sampling, values, weights * self.weight[:, None]).intervals()
 
     def _within_folds(self, function: Callable[[Array, Array], Array]) -> Array:
         """`function` takes the positions of a fold's rows in one copy, and their shares of its weight."""
-        found, cell = np.empty(len(self.fold)), self.fold * self.sampling.n_copies + self.sampling.copy
+        found, cell = np.empty(len(self.fold)), self.sampling.copy * (self.fold.max() + 1) + self.fold
         for rows in (np.flatnonzero(cell == value) for value in np.unique(cell)):
             found[rows] = function(rows, self.weight[rows] / self.weight[rows].sum())
         return found
@@ -79,8 +70,8 @@ class Benefit:
         predicted = self._means(members * self.predicted[:, None], members).value
         table = {
             "predicted": predicted,
-            **dict(zip(_BOUNDS, bounds)),
-            "n": np.round(self.sampling.counts @ members / self.sampling.n_copies).astype(int),
+            **dict(zip(BOUNDS, bounds)),
+            "n": np.round(self.sampling.people @ members).astype(int),
         }
         return pd.DataFrame(table, pd.RangeIndex(1, n_groups + 1, name="quarter"))
 
@@ -115,9 +106,7 @@ class Benefit:
         value = np.where(is_treated, self.scores[:, 1], self.scores[:, 0])
         columns = np.column_stack([value, value - self.scores[:, 1], value - self.scores[:, 0]])
         bounds = self._means(columns, np.ones(columns.shape)).bounds(self.alpha)
-        table = pd.DataFrame(
-            dict(zip(_BOUNDS, bounds)), pd.Index(["value", "against all", "against none"], name="rule")
-        )
+        table = pd.DataFrame(dict(zip(BOUNDS, bounds)), pd.Index(["value", "against all", "against none"], name="rule"))
         return table.assign(treated=np.average(is_treated, weights=self.weight))
 
 
@@ -137,7 +126,7 @@ def benefit(adjustment: Adjustment, cv: int, seed: int, time: float | None, bett
     held_out = rows.sample.rows.parted(position, parts[fold, position])
     predicted = np.concatenate(by_fold)[order]
     keys = np.column_stack([_in_steps(predicted), _in_steps(leaning[fold - 1, position])])
-    tie_breaker = np.tile(random.random(held_out.n_records), held_out.n_copies)
+    tie_breaker = held_out.sampling.in_each_copy(random.random(held_out.n_records))
     return Benefit(
         held_out.sampling,
         position,
@@ -161,10 +150,9 @@ def _in_steps(values: Array) -> Array:
 def _check(adjustment: Adjustment, n_folds: int) -> None:
     rows = adjustment.rows
     rows.exposure.check_has_two_arms("benefit()")
+    rows.plan.outcome.check_has_differences("benefit() cannot check predicted effects here")
+    rows.units.check_are_people("benefit()")
     causes = {
-        "a matched study has no risks to compare": rows.family.has_matched_sets,
-        "an ordered outcome has no mean to compare": rows.family.has_ordered_levels,
-        "the cells of a table cannot be held out": rows.is_aggregated,
         "with delayed entry or intervals, a row has no risk from a common start": rows.outcome.entry is not None,
         "the formula has no terms to predict them from": not rows.design.terms,
     }

@@ -4,17 +4,18 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.plan import AnalysisPlan
+from sailmodels.analysis.topic import DerivedTopic, Topic
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.table import Column, as_numbers
 from sailmodels.data.variables import Variable
 from sailmodels.design.sample import Sample
+from sailmodels.estimation.likelihood import inverse
 from sailmodels.fitted.estimand import show
-from sailmodels.inference.likelihood import inverse
-from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 
-def balance(adjustment: Adjustment) -> pd.DataFrame:
+def _balance(adjustment: Adjustment) -> pd.DataFrame:
     """Standardised differences. A dose is cut in thirds, and `after` compares them at the same expected dose."""
     rows, adjusted_means, lines = adjustment.rows, _adjusted_means(adjustment), []
     for name in covariates(rows.sample):
@@ -36,7 +37,7 @@ def _adjusted_means(adjustment: Adjustment) -> Array:
 
 def covariates(sample: Sample) -> list[str]:
     """Those of the terms, and then those that are only adjusters. Identifiers describe no one."""
-    names = sample.design.variables_of([*range(FIRST_TERM, len(sample.design.blocks)), ADJUSTERS])
+    names = sample.design.covariates_by(range(len(sample.design.terms)))
     return [name for name in names if name not in sample.identifiers]
 
 
@@ -60,3 +61,11 @@ def standardised_difference(means: Array, variances: Array) -> float:
     """The second group's mean less the first's, over their pooled SD. Among more groups, the widest gap."""
     gap, spread = means[1] - means[0] if len(means) == 2 else np.ptp(means), np.sqrt(variances.mean())
     return float(gap / spread) if spread > 1e-12 * np.abs(means).max() else 0.0
+
+
+def _check_overlap(plan: AnalysisPlan) -> None:
+    plan.assignment.check_may_be_confounded("propensity model or overlap to show")
+
+
+BALANCE = Topic("balance", "The balance of the covariates", pd.DataFrame, _balance)
+OVERLAP = DerivedTopic("overlap", "The overlap", pd.DataFrame, lambda answers: answers[BALANCE], _check_overlap)

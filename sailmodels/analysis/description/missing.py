@@ -1,25 +1,28 @@
 """How much of each column was missing, what was done about it, and what the complete cases alone would say."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.analysis.adjusting import adjust
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.checks import check_study
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.checks import adjust
 from sailmodels.analysis.effects.estimators import average_effects
-from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.analysis.plan import AnalysisPlan
+from sailmodels.analysis.topic import Answers, Topic
 from sailmodels.data.gaps import LOST
 from sailmodels.data.roles import RESPONSE
 from sailmodels.data.rows import Rows
+from sailmodels.design.labels import named
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError, collected_warnings
+from sailmodels.errors import NotApplicable, SailError, collected_warnings, in_words
 from sailmodels.fitted.fit import Fit
 from sailmodels.tuning.cross_validation import LambdaChoice
 
 IMPUTED, WEIGHTED, FILLED, DROPPED = "imputed", "others weighted", "filled", "rows dropped"
+_NOT_IMPUTED = "Only an analysis with missing='impute' has complete cases beside it."
 
 
 def is_completed(rows: Rows, name: str) -> Array:
@@ -36,10 +39,10 @@ def n_missing(rows: Rows, name: str) -> int:
     """Among the rows that were supplied."""
     if rows.gaps is not None or name not in rows.values:
         return rows.n_missing.get(name, 0)
-    return rows.n_missing.get(name, 0) + round(float(rows.sampling.counts @ is_completed(rows, name)) / rows.n_copies)
+    return rows.n_missing.get(name, 0) + round(rows.sampling.people[is_completed(rows, name)].sum())
 
 
-def missing_table(adjustment: Adjustment) -> pd.DataFrame:
+def _missing_table(adjustment: Adjustment) -> pd.DataFrame:
     design, rows = adjustment.rows.design, adjustment.rows.sample.rows
     roles = [design.roles[role] for role in RESPONSE if role in design.roles]
     outcomes = [name for role in roles for name in (role.expression.columns if role.expression else ())]
@@ -65,26 +68,56 @@ class CompleteCases:
 
 def complete_cases_of(fit: Fit) -> tuple[Sample, LambdaChoice]:
     """Their sample, and the folds that it gets."""
-    sample = fit.sample.complete_cases
+    sample, procedure = fit.sample.complete_cases, fit.repeatable(on_other_rows=True)
     if not isinstance(sample, Sample):
-        raise SailError(sample or "Only an analysis with missing='impute' has complete cases beside it.")
-    tuning = fit.repeatable(on_other_rows=True).for_resample(
-        fit.procedure.tuning.seed, sample.rows.sampling.n_independent
-    )
-    return sample, tuning.tuning
+        raise SailError(sample or _NOT_IMPUTED)
+    return sample, procedure.for_resample(procedure.tuning.seed, sample.rows.sampling.n_independent).tuning
 
 
-def complete_cases(adjustment: Adjustment) -> CompleteCases | str:
-    """Or why they cannot be analysed."""
-    if not adjustment.rows.design.imputes:
-        raise SailError("Only an analysis with missing='impute' has complete cases beside it.")
-    try:
-        with collected_warnings():  # The full analysis of them tells these.
-            sample, tuning = complete_cases_of(adjustment.record.fit)
-            rows = AnalysedRows(sample)
-            check_study(rows, adjustment.options)
-            plain = adjust(rows, adjustment.options, tuning, adjustment.runner)
-            effects, counts = average_effects(plain), plain.record.fit.statistics
-    except SailError as error:
-        return str(error)
+def _complete_cases(adjustment: Adjustment) -> CompleteCases:
+    with collected_warnings():  # The full analysis of them tells these.
+        sample, tuning = complete_cases_of(adjustment.fit)
+        plain = adjust(sample, adjustment.options, tuning, adjustment.runner)
+        effects, counts = average_effects(plain), plain.fit.statistics
     return CompleteCases(effects.table, counts.nobs, counts.n_people, counts.n_events)
+
+
+def _check_imputes(plan: AnalysisPlan) -> None:
+    if not plan.exposure.design.imputes:
+        raise NotApplicable(_NOT_IMPUTED)
+
+
+def how_pooled(answers: Answers) -> str:
+    """For the list of settings."""
+    return "; pooled by Rubin's rules" if answers.fit.statistics.n_copies > 1 else ""
+
+
+def _notes(answers: Answers) -> Iterator[str]:
+    design, statistics, table = answers.design, answers.fit.statistics, answers[MISSING]
+    if filled := [named(design, name) for name in table.loc[table["handling"] == FILLED, "column"]]:
+        yield (
+            f"Missing baseline values of {in_words(filled)} were given the mean or the commonest value, without regard "
+            "to arm or outcome (White and Thompson 2005)."
+        )
+    if design.imputes and statistics.n_copies > 1:
+        names = in_words([named(design, name) for name in table.loc[table["handling"] == IMPUTED, "column"]], 20)
+        allowed = {"curves": True, "interactions with the exposure": True}
+        allowed |= {"weights": "weights" in design.roles, "clusters": bool(design.cluster)}
+        yield (
+            f"Missing values of {names} were taken to be missing at random, and were imputed {statistics.n_copies} "
+            f"times (seed {design.declared['seed']}) by chained equations that are compatible with the outcome's model "
+            f"(Bartlett et al. 2015). They allowed for {in_words([name for name in allowed if allowed[name]])}."
+        )
+    if statistics.n_copies > 1:
+        yield f"With one adjustment set, we pooled {statistics.n_copies} imputed data sets by Rubin's (1987) rules."
+    if LOST in statistics.dropped:
+        yield (
+            "Records with an outcome were weighted by the inverse of their chance of having one, from a logistic "
+            "regression on the exposure and the covariates, so that the results are of everyone (Robins et al. 1995)."
+        )
+
+
+MISSING = Topic("missing", "The table of missing values", pd.DataFrame, _missing_table, notes=_notes)
+COMPLETE_CASES = Topic(
+    "complete_cases", "The analysis of complete cases", CompleteCases, _complete_cases, _check_imputes
+)

@@ -1,5 +1,6 @@
 """Who was studied: the flow of rows, the covariates by exposure, and the spread of the propensity."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,13 +9,15 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.analysis.topic import Answers, DerivedTopic, Topic
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.order import quantiles, weighted_quantiles
 from sailmodels.data.table import as_numbers, observed_levels
 from sailmodels.data.variables import Variable
-from sailmodels.design.labels import level_name
+from sailmodels.design.labels import level_name, named
+from sailmodels.errors import in_words
 from sailmodels.fitted.estimand import show_apart
 
 from .balance import covariates, group_moments, standardised_difference
@@ -43,7 +46,7 @@ class Description:
     filled: list[str] = field(default_factory=list)  # In a trial: the covariates whose missing values were filled.
 
 
-def describe(adjustment: Adjustment) -> Description:
+def _describe(adjustment: Adjustment) -> Description:
     rows, observed, group = adjustment.rows, adjustment.rows.observed, adjustment.rows.observed.group
     everyone, in_group = (rows.sampling.first_of_each_person(classes, rows.outcome.entry) for classes in (None, group))
     members = [everyone, *(in_group & (group == number) for number in range(group.max() + 1))]
@@ -51,30 +54,21 @@ def describe(adjustment: Adjustment) -> Description:
     propensity = rows.exposure.propensity(observed, adjustment.scores)
     distinct = propensity if np.ptp(propensity) > 1e-9 else propensity[:1]
     edges = np.histogram_bin_edges(distinct, settings.PROPENSITY_BINS, rows.exposure.propensity_range(propensity))
-    shares = np.array(
-        [np.histogram(propensity[member], edges, weights=rows.shares[member])[0] for member in members[1:]]
-    )
+    shares = np.array([np.histogram(propensity[own], edges, weights=rows.shares[own])[0] for own in members[1:]])
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    moments = np.array([_mean_and_sd(rows, rows.outcome.y, member) for member in _all_and_each(group)])
+    dropped = {why: rows.exposure.count_by_arm(values) for why, values in rows.sample.rows.dropped_exposures.items()}
     return Description(
         thirds=observed.thirds,
         counts_intervals=False,
         totals=_totals(rows, members),
         covariates=table,
         numbers=numbers,
-        outcome_sd=float(_mean_and_sd(rows, rows.outcome.y, group >= 0)[1]),
+        outcome_sd=float(moments[0, 1]),
         propensity_edges=edges,
         propensity_shares=shares,
-        outcome_moments=np.array(
-            [
-                _mean_and_sd(rows, rows.outcome.y, group_rows)
-                for group_rows in (group >= 0, *(group == np.unique(group)[:, None]))
-            ]
-        ),
-        dropped={
-            reason: counts
-            for reason, values in rows.sample.rows.dropped_exposures.items()
-            if (counts := rows.exposure.count_by_arm(values))
-        },
+        outcome_moments=moments,
+        dropped={reason: counts for reason, counts in dropped.items() if counts},
         clusters=_clusters_by_group(rows),
         filled=[name for name, flags in rows.sample.rows.is_filled.items() if flags.any()],
         risk=float(rows.shares @ rows.outcome.y / (rows.shares @ everyone)),
@@ -82,22 +76,26 @@ def describe(adjustment: Adjustment) -> Description:
     )
 
 
+def _all_and_each(group: Array) -> list[Array]:
+    return [group >= 0, *(group == np.unique(group)[:, None])]
+
+
 def _clusters_by_group(rows: AnalysedRows) -> list[int]:
     if rows.design.cluster is None:
         return []
     group, cluster = rows.observed.group, rows.sampling.nestings[0]
-    counts = [len(np.unique(cluster[member])) for member in (group >= 0, *(group == np.unique(group)[:, None]))]
+    counts = [len(np.unique(cluster[member])) for member in _all_and_each(group)]
     return counts if counts[0] == sum(counts[1:]) else []
 
 
 def _totals(rows: AnalysedRows, members: list[Array]) -> pd.DataFrame:
     outcome, people, given = rows.outcome, rows.observed.people, rows.sample.rows.given
     n_given = np.ones(len(rows)) if given is None else np.bincount(given.fitted_as, minlength=len(rows))
-    amounts = {"rows": n_given / outcome.n_copies}
+    amounts = {"rows": n_given * people / rows.sampling.counts}
     if rows.family.counts_events:
         amounts["events"] = rows.events
-    if outcome.cause is not None:
-        amounts["competing_events"] = people * (outcome.cause > 1)
+    for others in outcome.by_cause(are_merged=True)[1:]:
+        amounts["competing_events"] = people * others.y
     if outcome.time is not None:
         amounts["person_time"] = people * (outcome.time - (0.0 if outcome.entry is None else outcome.entry))
     elif rows.family.has_rates and "offset" in rows.design.roles:
@@ -124,12 +122,7 @@ def _covariates(rows: AnalysedRows, people_of: list[Array], group: Array) -> tup
         for number, level in enumerate(level_name(rows.design, name, shown) for shown in show_apart(levels)):
             has = (x == number).astype(float)
             lines.append((name, level, COUNT, missing, standardised_difference(*group_moments(has, group, weight))))
-            numbers.append(
-                [
-                    [people[member] @ has[member], np.average(has[member], weights=weight[member]), 0]
-                    for member in members
-                ]
-            )
+            numbers.append([[people[own] @ has[own], np.average(has[own], weights=weight[own]), 0] for own in members])
     table = pd.DataFrame(lines, columns=["variable", "level", "statistic", "missing", "difference"])
     return table, np.array(numbers, float).reshape(len(lines), len(people_of), 3)
 
@@ -154,3 +147,53 @@ def _numbers(rows: AnalysedRows, x: Array, members: list[Array]) -> tuple[str, l
 def _mean_and_sd(rows: AnalysedRows, x: Array, member: Array) -> tuple[float, float]:
     mean, n = np.average(x[member], weights=rows.shares[member]), rows.observed.people[member].sum()
     return mean, np.sqrt(np.average((x[member] - mean) ** 2, weights=rows.shares[member]) * n / max(n - 1, 1))
+
+
+def _notes(answers: Answers) -> Iterator[str]:
+    design, statistics = answers.design, answers.fit.statistics
+    details = {
+        "entry": "delayed entry at {}",
+        "strata": "sets matched by {}" if design.family.has_matched_sets else "a baseline hazard for each level of {}",
+        "offset": "{} as an offset",
+        "weights": "weights {}",
+        "freq_weights": "each row counted {} times",
+    }
+    roles = [
+        words.format(named(design, design.roles[role].label)) for role, words in details.items() if role in design.roles
+    ]
+    model = f"{design.family.regression_name}, with {in_words(roles)}" if roles else design.family.regression_name
+    yield f"We related {answers.plan.outcome.name} to {answers.exposure.name} by {model}."
+    if design.family.parameter_name:
+        yield "The dispersion was estimated by maximum likelihood in each model."
+    yield from answers.plan.outcome.notes()
+    if reasons := [
+        f"{n:,} for {reason.replace('outside', 'lying outside')}" for reason, n in statistics.dropped.items()
+    ]:
+        supplied = statistics.nobs + statistics.n_dropped
+        yield f"Of {supplied:,} records we analysed {statistics.nobs:,}, and left out {in_words(reasons)}."
+    else:
+        yield f"We analysed all {statistics.nobs:,} records."
+
+
+def _adjustment_notes(answers: Answers) -> Iterator[str]:
+    has_products = answers.options.pairs and answers.plan.units.most_paired_lines > 0
+    n_clusters = next(iter(answers[DESCRIPTION].clusters), None)
+    return answers.plan.assignment.notes(answers.fit, answers.adjustment_set, has_products, n_clusters)
+
+
+DESCRIPTION = Topic("description", "The description of the participants", Description, _describe, notes=_notes)
+ARMS = DerivedTopic(
+    "arms",
+    "The flow by arm",
+    Description,
+    lambda answers: answers[DESCRIPTION],
+    lambda plan: plan.assignment.check_is_random("An account by arm"),
+)
+CONTROLS = DerivedTopic(
+    "controls",
+    "The adjustment set",
+    pd.DataFrame,
+    lambda answers: answers.adjustment_set.reasons,
+    None,
+    _adjustment_notes,
+)

@@ -1,27 +1,31 @@
 """The columns in which the effect of a dose may bend."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.modifiers.bends import modifier_spline
-from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
-from sailmodels.data.order import quantiles
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.plan import AnalysisPlan
+from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.data.table import Values, as_numbers
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
+from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.estimation.smoother import FEW_VALUES, Smoother
 from sailmodels.formula.splines import Spline
 
 AMOUNT = "(amount)"
 
 
+def check_is_dose(plan: AnalysisPlan) -> None:
+    plan.exposure.check_has_a_curve()
+
+
 def amounts_of(design: Design, doses: Array) -> Array:
-    """The exposure as it is written, such as log(dose), before any spline. One made of several columns is its own
-    dose."""
+    """The exposure as it is written, such as log(dose), before any spline. One of several columns is its own dose."""
     (factor,), names = design.exposure.factors, design.exposure.variables
     return factor.argument({names[0]: doses}, design.names).ravel() if len(names) == 1 else doses
 
@@ -34,7 +38,6 @@ class DoseBasis:
 
     @staticmethod
     def of(adjustment: Adjustment) -> "DoseBasis":
-        adjustment.rows.exposure.check_has_a_curve()
         return DoseBasis(adjustment.primary.with_values({AMOUNT: adjustment.rows.observed.amount}))
 
     @property
@@ -55,7 +58,7 @@ class DoseBasis:
     def has_step(self) -> bool:
         """Those with none of an exposure often differ from those with a little (Royston et al. 2010)."""
         share = np.average(self.doses == self.doses.min(), weights=self.rows.sampling.counts)
-        return bool(share >= settings.SPIKE and len(np.unique(self.doses)) > settings.FEW_DOSES)
+        return bool(share >= settings.SPIKE and len(np.unique(self.doses)) > FEW_VALUES)
 
     @cached_property
     def step(self) -> ColumnBlock:
@@ -64,17 +67,15 @@ class DoseBasis:
         return self.rows.block_from((AMOUNT,), partial(_is_at, least))
 
     @cached_property
-    def bends(self) -> tuple[ColumnBlock, Array]:
-        """Beyond the straight line, from the smoothest; and the roughness of each."""
-        rows, amount = self.rows, self.rows.observed.amount
+    def bends(self) -> Smoother:
+        """Beyond the straight line, from the smoothest."""
+        rows, prior = self.rows, settings.DOSE_SMOOTHNESS
         if not self.is_penalised:
-            return rows.block_from((AMOUNT,), partial(_is_at, np.inf)), np.empty(0)
+            return Smoother(rows.block_from((AMOUNT,), partial(_is_at, np.inf)), np.empty(0), prior, [])
         spanned = self.doses > self.doses.min() if self.has_step else np.ones(len(rows), bool)
         counts = None if rows.sampling.count is None else rows.sampling.count[spanned]
-        variable = Variable.describe(AMOUNT, amount[spanned], False, counts)
-        spread = np.unique(quantiles(amount[spanned], np.linspace(0, 1, settings.CURVE_QUANTILES), counts))
-        block, roughness = modifier_spline(rows, variable, spread, spanned)
-        return replace(block, transform=block.transform[:, 1:], columns=block.columns[:, 1:]), roughness[1:]
+        variable = Variable.describe(AMOUNT, rows.observed.amount[spanned], False, counts)
+        return Smoother.of(rows, variable, prior, self.adjustment.information, spanned).bends
 
     @cached_property
     def line(self) -> ColumnBlock:
@@ -82,9 +83,8 @@ class DoseBasis:
 
     def exposure_columns(self, amounts: Array) -> Array:
         block, basis = self.rows.exposure_block, self.rows.design.exposure.basis
-        return np.asarray(
-            ((basis(amounts) if isinstance(basis, Spline) else amounts[:, None]) - block.centre) @ block.transform
-        )
+        columns = basis(amounts) if isinstance(basis, Spline) else amounts[:, None]
+        return np.asarray((columns - block.centre) @ block.transform)
 
 
 def _is_at(amount: float, values: Values) -> Array:

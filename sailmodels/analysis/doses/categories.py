@@ -1,22 +1,24 @@
 """The effect in each band of a dose, with the test of trend over the bands' medians."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.classes import Classes, classes_of
-from sailmodels.analysis.effects.cells import Cells
-from sailmodels.analysis.effects.standardized import means_along
-from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.effects.standardized import scales_by_refit
+from sailmodels.analysis.topic import Topic
 from sailmodels.data.order import quantiles
+from sailmodels.estimation.cells import Cells
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.standardized import Standardization
 from sailmodels.fitted.estimand import show, show_apart
 
-from .basis import DoseBasis
-from .curve import cells_along, scales_by_refit
+from .basis import DoseBasis, check_is_dose
+from .curve import cells_along
 from .tests import pvalues_beyond
 
 
@@ -36,23 +38,21 @@ def dose_categories(adjustment: Adjustment, cuts: Any = settings.DOSE_CATEGORIES
     people = np.bincount(classes.level, rows.observed.people * rows.sampling.first_of_each_person(classes.level))
     events = np.bincount(classes.level, rows.events)
     lowest = [basis.doses[own].min() for own in members]
-    table = pd.DataFrame(
-        {"category": classes.labels, "lowest": [lowest[0], *np.unique(cuts)] if np.ndim(cuts) else lowest}
+    lowest = [lowest[0], *np.unique(cuts)] if np.ndim(cuts) else lowest
+    table = pd.DataFrame({"category": classes.labels, "lowest": lowest}).assign(
+        median=medians, n=np.round(people).astype(int)
     )
-    table = table.assign(median=medians, n=np.round(people).astype(int))
     table = table.assign(events=np.round(events).astype(int)) if rows.family.counts_events else table
 
     block = rows.block_from((), lambda _: indicators[classes.level])
-    banded, at = adjustment.with_exposure_block(block), (indicators - block.centre) @ block.transform
+    at = (indicators - block.centre) @ block.transform
     is_known = np.vectorize(rows.family.effective_size)(np.bincount(classes.level, rows.observed.people), events) > 0
-    cells = {}
+    cells: dict[str, Cells] = {}
     for scales, is_averaged in scales_by_refit(rows.family):
-        regression = Regression(banded.rows, adjustment.blocks(), is_averaged=is_averaged)
+        regression = Regression(rows.with_exposure_block(block), adjustment.blocks(), is_averaged=is_averaged)
         regression.ridge[regression.exposure_span] = rows.slight_ridge  # A band without events stays finite.
-        means = means_along(banded, regression, regression.estimates(), at, {}, np.ones(len(rows), bool), scales)
-        for scale in scales:
-            found = cells_along(rows.sampling, medians.tolist(), means[scale], 0)
-            cells[scale] = replace(found, means=np.where(is_known, found.means, np.nan))
+        found = Standardization(regression, regression.estimates(), scales).add_point(at, adjustment.membership)
+        cells |= {scale: cells_along(found.means(scale), medians, 0).known_where(is_known) for scale in scales}
     score = (medians[classes.level] - rows.shares @ medians[classes.level]) / np.ptp(medians)
     return DoseCategories(table, cells, float(pvalues_beyond(adjustment, None, score[:, None], np.array([1]))[0]))
 
@@ -72,3 +72,6 @@ def _categories(basis: DoseBasis, cuts: Any) -> Classes:
         return Classes(name, 1 - is_none, [least, f"> {least}"])
     rest = classes_of(name, doses, False, counts, is_none, cuts - 1)
     return Classes(name, (rest.level + 1) * ~is_none, [least, f"> {least} to {rest.labels[0]}", *rest.labels[1:-1]])
+
+
+DOSE_CATEGORIES = Topic("dose_categories", "The table by category", DoseCategories, dose_categories, check_is_dose)

@@ -1,7 +1,4 @@
-"""The dose-response curve: the standardised mean at each dose, overall or in each subgroup.
-
-A plain number gets a penalised spline, whose smoothness is averaged over as that of a modifier's curve is.
-"""
+"""The dose-response curve: the standardised mean at each dose, overall or in each subgroup."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,29 +8,27 @@ from scipy.interpolate import make_interp_spline
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.classes import Classes
-from sailmodels.analysis.effects.cells import Cells
-from sailmodels.analysis.effects.standardized import means_along
-from sailmodels.analysis.modifiers.curves import by_level, estimable, over_smoothness
+from sailmodels.analysis.effects.standardized import scales_by_refit
 from sailmodels.analysis.modifiers.subgroups import indicators_of, variable_classes
-from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.rows import ColumnBlock
+from sailmodels.analysis.topic import Answers, Topic
 from sailmodels.data.order import quantiles, ranks, weighted_quantiles
 from sailmodels.data.variables import Variable
-from sailmodels.families.family import Family
-from sailmodels.sampling.estimate import Estimate
-from sailmodels.sampling.sampling import Sampling
-from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
+from sailmodels.estimation.cells import Cells
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.estimation.smoother import FEW_VALUES
+from sailmodels.estimation.standardized import Standardization
+from sailmodels.formula.splines import Spline
+from sailmodels.sampling.estimates import Estimates
 
-from .basis import AMOUNT, DoseBasis, amounts_of
+from .basis import AMOUNT, DoseBasis, amounts_of, check_is_dose
 
 
 @dataclass(frozen=True)
 class DoseCurves:
-    """`cells` has a list for each scale, with the means of each subgroup at `points`. The whole target is one
-    subgroup.
-    """
+    """`cells` has a list for each scale, with each subgroup's means at `points`. The whole target is one subgroup."""
 
     variable: Variable
     points: Array
@@ -63,13 +58,12 @@ def dose_curves(adjustment: Adjustment, classes: Classes | None = None) -> DoseC
     else:
         percentiles = quantiles(doses, settings.DOSE_PERCENTILES, rows.sampling.count)
     cells: dict[str, list[Cells]] = {scale: [] for scale in rows.family.scales}
-    is_known = estimable(rows, classes.level)[0]
+    is_known = rows.estimable(classes.level)[0]
     for scales, is_averaged in scales_by_refit(rows.family):
-        for number, means in enumerate(_means(basis, classes, points, scales, is_averaged)):
+        for number, found in enumerate(_means(basis, classes, points, scales, is_averaged)):
             middle = int(np.abs(points - np.median(doses[members[number]])).argmin())
             for scale in scales:
-                found = cells_along(rows.sampling, points.tolist(), means[scale], middle)
-                cells[scale].append(found if is_known[number] else replace(found, means=found.means * np.nan))
+                cells[scale].append(cells_along(found.means(scale), points, middle).known_where(is_known[number]))
     deviations = amount - rows.shares @ amount
     return DoseCurves(
         variable=Variable.describe(rows.exposure.label, doses, False, rows.sampling.count),
@@ -84,41 +78,28 @@ def dose_curves(adjustment: Adjustment, classes: Classes | None = None) -> DoseC
     )
 
 
-def subgroup_curves(adjustment: Adjustment) -> dict[str, DoseCurves]:
+def _subgroup_curves(adjustment: Adjustment) -> dict[str, DoseCurves]:
     """Those that a saved file keeps: by the covariates whose interactions are largest."""
-    adjustment.rows.exposure.check_has_a_curve()
-    fit, found = adjustment.record.fit, {}
+    fit, found = adjustment.fit, {}
     order = np.lexsort(-np.nan_to_num(fit.terms[["main_size", "interaction_size"]].to_numpy()).T)
-    names = [
-        name for name in fit.design.variables_of([*(FIRST_TERM + order), ADJUSTERS]) if name not in fit.identifiers
-    ]
+    names = [name for name in fit.design.covariates_by(order) if name not in fit.identifiers]
     for name in names[: settings.MOST_SAVED_DOSE_CURVES]:
         if len((classes := variable_classes(adjustment, name)).labels) <= settings.MOST_DOSE_CURVES:
             found[name] = dose_curves(adjustment, classes)
     return found
 
 
-def scales_by_refit(family: Family) -> list[tuple[list[str], bool]]:
-    """The scales that each refit serves, and whether its predictions are averaged. An odds ratio is conditional."""
-    if not family.link.gives_ratios:
-        return [(list(family.scales), True)]
-    averaged = list(family.standardized_scales)
-    return [([scale for scale in family.scales if scale not in averaged], False)] + [(averaged, True)] * bool(averaged)
-
-
-def cells_along(sampling: Sampling, points: list[float], means: list[Estimate], middle: int) -> Cells:
+def cells_along(means: Estimates, points: Array, middle: int) -> Cells:
     """Each point has the degrees of freedom of its contrast with a middle one."""
-    values, within, between = sampling.distribution(means)
-    others = np.delete(np.arange(len(points)), middle)
-    contrasts = np.eye(len(points))[others] - np.eye(len(points))[middle]
-    df = sampling.pooled_df([estimate.combined(contrasts) for estimate in means])
-    return Cells(points, values[None], within, between, np.insert(df, middle, np.fmax.reduce(df)))
+    identity = np.eye(len(points))
+    df = means.combined(np.delete(identity, middle, axis=0) - identity[middle]).df
+    return Cells.of(means, points.tolist(), np.insert(df, middle, np.fmax.reduce(df)))
 
 
 def _points(basis: DoseBasis) -> Array:
     """Spaced by a mean of the dose and its rank, so that both the crowd and the tails have enough."""
     distinct, first = np.unique(basis.doses, return_index=True)
-    if len(distinct) <= settings.FEW_DOSES:
+    if len(distinct) <= FEW_VALUES:
         return distinct
     rank, start = ranks(basis.doses, basis.rows.sampling.counts)[first], int(basis.has_step and basis.is_penalised)
     place = sum((own - own[0]) / np.ptp(own) for own in (rank[start:], distinct[start:])) / 2
@@ -127,34 +108,41 @@ def _points(basis: DoseBasis) -> Array:
 
 def _means(
     basis: DoseBasis, classes: Classes, points: Array, scales: list[str], is_averaged: bool
-) -> Iterator[dict[str, list[Estimate]]]:
+) -> Iterator[Standardization]:
     """For each subgroup. They share the covariates' coefficients and one smoothness, and nothing else."""
-    adjustment, rows, n_classes = basis.adjustment, basis.rows, len(classes.labels)
-    blocks, (bends, roughness) = adjustment.blocks(), basis.bends
+    adjustment, rows, blocks = basis.adjustment, basis.rows, basis.adjustment.blocks()
     if is_averaged:
         blocks += [block for block in adjustment.interactions if block.variables != (classes.name,)]
-    if n_classes > 1:
-        indicators = indicators_of(rows, classes)
-        blocks += [indicators, *adjustment.times_propensity(indicators), by_level(rows, indicators)]
-    roughness = np.tile(adjustment.information * roughness, n_classes)
-    own = [
-        _in_each_class(basis.step, classes).with_ridge(rows.weak_ridge),
-        _in_each_class(bends, classes).with_ridge(rows.no_ridge + roughness / settings.DOSE_SD_OF_FIRST_FIT**2),
-    ]
-    regression = Regression(rows, [*blocks, *own], is_averaged=is_averaged)
-    fits = regression.fits(adjustment.start)
-    estimates = [
-        over_smoothness(regression, fit, roughness, settings.DOSE_SDS, settings.BELIEF_IN_LINE) for fit in fits
-    ]
-    amounts = amounts_of(rows.design, points)
-    for number, mask in enumerate(np.eye(n_classes)):
-        following = {
-            len(blocks) + k: np.kron(mask, block.at({AMOUNT: amounts})) for k, block in enumerate((basis.step, bends))
-        }
-        exposures, is_member = basis.exposure_columns(amounts), classes.level == number
-        yield means_along(adjustment, regression, estimates, exposures, following, is_member, scales)
+    if len(classes.labels) > 1:
+        blocks += adjustment.by_level(indicators_of(rows, classes))
+    of_dose = [basis.step, basis.bends.penalised(rows.no_ridge)]
+    regression = Regression(rows, [*blocks, *(_in_each_class(block, classes) for block in of_dose)], None, is_averaged)
+    coefficients, amounts = basis.bends.estimates(regression, adjustment.start), amounts_of(rows.design, points)
+    for number, mask in enumerate(np.eye(len(classes.labels))):
+        following = {k: np.kron(mask, block.at({AMOUNT: amounts})) for k, block in enumerate(of_dose, len(blocks))}
+        found, members = Standardization(regression, coefficients, scales), classes.level == number
+        yield found.add_point(basis.exposure_columns(amounts), adjustment.membership * members, following=following)
 
 
 def _in_each_class(block: ColumnBlock, classes: Classes) -> ColumnBlock:
     columns = [block.columns * (classes.level == number)[:, None] for number in range(len(classes.labels))]
-    return replace(block, columns=np.hstack(columns))
+    return replace(block, columns=np.hstack(columns), ridge=np.tile(block.ridge, len(columns)))
+
+
+def _notes(answers: Answers) -> Iterator[str]:
+    width, basis = answers.design.exposure.width, answers.design.exposure.basis
+    if width > 1:
+        kind = f"is a {'polynomial' if basis.is_polynomial else 'spline'} with" if isinstance(basis, Spline) else "has"
+        yield f"The dose-response curve {kind} {width} degrees of freedom."
+    else:
+        step = ", with a step at the least dose (Royston et al. 2010)" if answers[DOSE_CURVE].has_step else ""
+        yield (
+            f"The contrast of two doses assumes a straight line. The dose-response curve is a penalised spline{step}, "
+            "and its intervals allow for the smoothing (Marra and Wood 2012)."
+        )
+    yield "Score tests compared it with no effect and with a straight line."
+    yield "The test of trend gave each category its median."
+
+
+DOSE_CURVE = Topic("dose_curve", "The dose-response curve", DoseCurves, dose_curves, check_is_dose, _notes)
+DOSE_CURVES = Topic("dose_curves", "The curves in subgroups", dict[str, DoseCurves], _subgroup_curves, check_is_dose)

@@ -12,16 +12,18 @@ from sailmodels._parallel import one_blas_thread
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.analysis.effects.cells import Cells
 from sailmodels.analysis.effects.estimators import readable
-from sailmodels.analysis.modifiers.curves import simultaneous_alpha
-from sailmodels.analysis.questions import classes_for, effect
+from sailmodels.analysis.modifiers.questions import classes_for, effect
 from sailmodels.errors import DataWarning, ExtrapolationWarning, SailError, listing, warn
+from sailmodels.estimation.cells import Cells, linear
+from sailmodels.estimation.smoother import FEW_VALUES, simultaneous_alpha
+from sailmodels.fitted.effects import NEEDS_POSITIVE_MEANS
 from sailmodels.fitted.estimand import Estimand, own_column, show
 from sailmodels.sampling.pooling import Intervals
 
-from .categories import DoseCategories, dose_categories
-from .curve import DoseCurves, dose_curves
+from .categories import DOSE_CATEGORIES, dose_categories
+from .curve import DOSE_CURVE, DOSE_CURVES, DoseCurves, dose_curves
+from .tests import DOSE_TESTS
 
 _DRAWN_POINTS = 50
 
@@ -30,14 +32,14 @@ def curves_by(analysis: Analysis, by: Any) -> tuple[str, DoseCurves]:
     """With the name of the column that makes the subgroups."""
     analysis.exposure.check_has_a_curve()
     if by is None:
-        return "", analysis.result("dose_curve")
+        return "", analysis[DOSE_CURVE]
     if not isinstance(by, str) and not (isinstance(by, Mapping) and len(by) == 1):
         raise SailError("by must be one column's name, or that with its cut points, such as {'age': [65]}.")
     name, cuts = (by, None) if isinstance(by, str) else next(iter(by.items()))
     column = analysis.other_column(name)
     name = name if column is not None else analysis.variable(name).name
-    if cuts is None and name in analysis.results.get("dose_curves", ()):
-        return name, analysis.results["dose_curves"][name]
+    if cuts is None and name in analysis.results.get(DOSE_CURVES.name, ()):
+        return name, analysis[DOSE_CURVES][name]
     with one_blas_thread:
         classes = classes_for(analysis, name, column, cuts)
         if len(classes.labels) > settings.MOST_DOSE_CURVES:
@@ -55,7 +57,7 @@ def reference_dose(curves: DoseCurves, reference: Any) -> float:
 def _doses(curves: DoseCurves, at: Any, reference: float) -> Array:
     if at is None:
         (low, *_, high), first = curves.percentiles, int(curves.has_step)
-        if len(curves.points) <= settings.FEW_DOSES:
+        if len(curves.points) <= FEW_VALUES:
             return curves.points
         spread = np.linspace(max(low, curves.points[first]), max(high, curves.points[first + 1]), _DRAWN_POINTS)
         return np.unique([*curves.points[:first], *spread, reference])
@@ -77,7 +79,7 @@ def _against_last(cells: Cells, mixing: Array) -> tuple[Intervals, Array]:
     with np.errstate(all="ignore"):
         mixed = cells.mixed([0], list(range(n + 1)), np.where(np.abs(mixing) > 1e-9, mixing, 0.0))
         mixed = replace(mixed, df=cells.df[np.abs(mixing).argmax(axis=0)])
-        return mixed.intervals(lambda means: (contrasts @ means.ravel(), contrasts))
+        return mixed.intervals(linear(contrasts))
 
 
 def dose_response(
@@ -95,9 +97,8 @@ def dose_response(
         if not is_known.any() and (name or np.isnan(cells.means).all()):
             _tell_of_no_curve(name, label, estimand, not low <= reference <= high)
         table = pd.DataFrame({"dose": doses, **readable(estimand, bounds)})
-        table = table.assign(
-            measure=analysis.family.effect_name(estimand.scale), support=np.interp(doses, curves.points, curves.support)
-        )
+        table["measure"] = analysis.family.effect_name(estimand.scale)
+        table["support"] = np.interp(doses, curves.points, curves.support)
         if name:
             table.insert(0, own_column(name, table), label)
         tables.append(table)
@@ -106,12 +107,10 @@ def dose_response(
 
 def _tell_of_no_curve(name: str, label: str, estimand: Estimand, lacks_reference: bool) -> None:
     if estimand.scale == "ratio" and not estimand.family.link.gives_ratios:
-        raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
-    cause = (
-        "its doses do not reach the reference. Choose another"
-        if lacks_reference
-        else "it has one dose, or no events. Merge levels"
-    )
+        raise SailError(NEEDS_POSITIVE_MEANS)
+    cause = "it has one dose, or no events. Merge levels"
+    if lacks_reference:
+        cause = "its doses do not reach the reference. Choose another"
     warn(f"There is no curve where {name!r} is {label}: {cause}.", DataWarning)
 
 
@@ -120,12 +119,10 @@ def categories_table(analysis: Analysis, cuts: Any, reference: Any, scale: str |
     estimand = analysis.estimand(None, None, None, scale)
     with one_blas_thread:
         is_usual = isinstance(cuts, int) and cuts == settings.DOSE_CATEGORIES
-        found: DoseCategories = (
-            analysis.result("dose_categories") if is_usual else dose_categories(analysis.adjustment, cuts)
-        )
+        found = analysis[DOSE_CATEGORIES] if is_usual else dose_categories(analysis.adjustment, cuts)
     table, first = found.table, 0
     if reference is not None:
-        first = int((table["lowest"] <= reference_dose(analysis.result("dose_curve"), reference)).sum()) - 1
+        first = int((table["lowest"] <= reference_dose(analysis[DOSE_CURVE], reference)).sum()) - 1
     intervals = _against_last(found.cells[estimand.scale], np.eye(len(table))[:, [*range(len(table)), first]])[0]
     bounds, is_reference = intervals.bounds(alpha), np.arange(len(table)) == first
     bounds[:, is_reference] = [[0.0], [np.nan], [np.nan]]
@@ -141,23 +138,18 @@ def effect_per(
     """The mean slope across the estimand's contrast, times a step; and that step's name."""
     analysis.exposure.check_has_a_curve()
     if isinstance(per, str) and per.lower() == "sd":
-        step = analysis.result("dose_curve").sd
+        step = analysis[DOSE_CURVE].sd
         name = f"per SD ({show(step, 3)})"
     else:
         step = number("per", per, lambda value: np.isfinite(value) and value != 0, "other than 0, or 'sd'")
         name = f"per {show(step)}"
     (factor,), design = analysis.design.exposure.factors, analysis.design
-    amounts = np.array(
-        [
-            [factor.argument(estimand.exposure_at(value), design.names).item() for value in pair]
-            for pair in estimand.pairs
-        ]
-    )
-    times = step / (amounts[:, :1] - amounts[:, 1:])
-    tests = analysis.result_if_any("dose_tests")
+    amounts = [factor.argument(estimand.exposure_at(value), design.names).item() for value in estimand.exposure_values]
+    times = step / (estimand.signs @ amounts)[:, None]
+    bends = analysis[DOSE_TESTS]["nonlinear"] if analysis.has(DOSE_TESTS) else 1.0
     is_transformed = len(factor.names) == 1 and not design.exposure.is_column
     level = alpha if len(factor.names) > 1 else settings.BEND_AGAINST_A_LINE
-    if tests and tests["nonlinear"] < level and not is_transformed:  # A line in log(dose) is a bend in the dose.
+    if bends < level and not is_transformed:  # A line in log(dose) is a bend in the dose.
         warn(
             f"The curve of {design.exposure.label!r} bends, so it has no one slope. This is its mean slope across "
             f"{listing(estimand.contrasts)}. Use dose_response().",

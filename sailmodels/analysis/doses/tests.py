@@ -8,20 +8,21 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.rows import ColumnBlock
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.topic import Topic
 from sailmodels.design.orthonormal import orthonormal_columns
-from sailmodels.inference.score_test import score_pvalues, scores_of
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.estimation.score_test import score_pvalues
 from sailmodels.sampling.multiplicity import cauchy_rule
 
-from .basis import DoseBasis
+from .basis import DoseBasis, check_is_dose
 
 
-def dose_tests(adjustment: Adjustment) -> dict[str, float]:
+def _dose_tests(adjustment: Adjustment) -> dict[str, float]:
     basis = DoseBasis.of(adjustment)
-    adjustment, rows, (bends, _) = basis.adjustment, basis.rows, basis.bends
-    parts = [basis.line.columns, basis.step.columns, bends.columns, rows.exposure_block.columns]
+    adjustment, rows = basis.adjustment, basis.rows
+    parts = [basis.line.columns, basis.step.columns, basis.bends.block.columns, rows.exposure_block.columns]
     columns = orthonormal_columns(np.hstack(parts), rows.shares)[0]
     n_bends = np.array(settings.TESTED_BENDS) + len(basis.step) if basis.is_penalised else np.array([columns.shape[1]])
     overall = pvalues_beyond(adjustment, None, columns, np.append(1, 1 + n_bends) if basis.is_penalised else n_bends)
@@ -38,9 +39,7 @@ def pvalues_beyond(adjustment: Adjustment, known: ColumnBlock | None, tested: Ar
     rows = adjustment.rows.with_exposure_block(known or nothing)
     fits = list(Regression(rows, [*adjustment.blocks(), *(adjustment.interactions if known else ())]).fits())
     widths, place = np.unique(np.minimum(widths, tested.shape[1]), return_inverse=True)
-    tested, dispersion = tested[:, None, : widths[-1]], rows.trusted_dispersion(fits[0])
-    scores = [
-        scores_of(fit, tested[copy.positions], tested[copy.positions, :, :0], dispersion)
-        for fit, copy in zip(fits, rows.copies)
-    ]
-    return np.asarray(score_pvalues(rows.sampling, scores, widths.tolist())[place, 0])
+    return np.asarray(score_pvalues(rows.variance, fits, tested[:, None, : widths[-1]], widths.tolist())[place, 0])
+
+
+DOSE_TESTS = Topic("dose_tests", "The tests of the curve", dict[str, float], _dose_tests, check_is_dose)

@@ -1,83 +1,62 @@
 """The average effect by four estimators: crude, prespecified, adjusted and standardised."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.topic import Answers, Topic
+from sailmodels.errors import in_words
+from sailmodels.estimation.cells import Cells
+from sailmodels.estimation.regression import Regression
 from sailmodels.fitted.estimand import SCALES, Estimand
-from sailmodels.inference.contrasts import differences
-from sailmodels.inference.sandwich import corrected_estimate, model_estimate, overdispersion, usual_estimate
-from sailmodels.sampling.estimate import Estimate
 from sailmodels.sampling.pooling import Intervals
 
-from .cells import Cells
-from .standardized import standardized_cells
+from .standardized import how_averaged, standardized
 
-MODEL_BASED, ROBUST, CORRECTED = "model-based", "robust", "corrected"
+BOUNDS = ["estimate", "ci_lower", "ci_upper"]
 
 
 @dataclass(frozen=True)
 class Effects:
-    table: pd.DataFrame  # With `se`, which for a ratio is that of its log.
-    prespecified_errors: str  # MODEL_BASED, ROBUST or CORRECTED.
-    corrects_bias: bool  # Of the adjusted estimate.
+    table: pd.DataFrame  # With `se`, which for a ratio is that of its log, and `df`.
     cells: dict[str, Cells]  # By scale.
+    variances: dict[str, str] = field(default_factory=dict)  # What each estimator had, in words.
+    corrects_bias: bool = False  # Of the adjusted estimate.
 
 
 def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
     """On each scale, the means behind the effect without a modifier. A ratio on the link scale is conditional."""
-    adjustment, rows, cells = adjustment.primary, adjustment.rows, {}
-    if rows.family.standardized_scales:
-        cells = standardized_cells(adjustment, *adjustment.standardizing, estimand, SCALES)
-    if rows.family.link.gives_ratios:
-        regression, estimates = adjustment.adjusted
+    adjustment, family, cells = adjustment.primary, adjustment.rows.family, {}
+    if family.standardized_scales:
+        found = standardized(adjustment, *adjustment.standardizing, estimand, SCALES)
+        cells = {scale: Cells.compared(found.means(scale), estimand) for scale in SCALES}
+    if family.link.gives_ratios:
+        (regression, coefficients), scales = adjustment.adjusted, ["link"] if cells else family.scales
         if adjustment.link_weights is not None:
-            regression = Regression(rows, regression.blocks, adjustment.link_weights)
-            estimates = regression.estimates(adjustment.start)
-        cells |= standardized_cells(
-            adjustment, regression, estimates, estimand, ["link"] if cells else rows.family.scales
-        )
+            regression = Regression(adjustment.rows, regression.blocks, adjustment.link_weights)
+            coefficients = regression.estimates(adjustment.start)
+        found = standardized(adjustment, regression, coefficients, estimand, scales)
+        cells |= {scale: Cells.compared(found.means(scale), estimand) for scale in scales}
     return cells
 
 
 def average_effects(adjustment: Adjustment) -> Effects:
-    rows, estimand, alpha = adjustment.rows, adjustment.rows.exposure.usual, adjustment.options.alpha
-    crude, prespecified = Regression(rows, []), Regression(rows, rows.adjuster_blocks)
-    prespecified_estimates, errors = usual_estimates(prespecified)
-    regressions = {
-        "crude": (crude, usual_estimates(crude)[0]),
-        "prespecified": (prespecified, prespecified_estimates),
-        "adjusted": adjustment.adjusted,
-    }
-    tables, cells = [], overall_cells(adjustment, estimand)
-    for name, (regression, coefficients) in regressions.items():
-        tables.append(effect_table(name, estimand, regression.exposure_intervals(coefficients), alpha))
+    rows, usual, alpha = adjustment.rows, adjustment.rows.exposure.usual, adjustment.options.alpha
+    textbook = {"crude": Regression(rows, []), "prespecified": Regression(rows, rows.adjuster_blocks)}
+    found = {name: adjustment.effect_of(own, own.textbook_estimates(usual)) for name, own in textbook.items()}
+    found["adjusted"] = adjustment.effect_of(*adjustment.adjusted)
+    tables = [effect_table(name, usual, estimates.intervals(), alpha) for name, estimates in found.items()]
+    cells = overall_cells(adjustment, usual)
     for scale in rows.family.standardized_scales:
-        intervals = cells[scale].intervals(differences(estimand))[0]
-        tables.append(effect_table("standardized", replace(estimand, scale=scale), intervals, alpha))
-    return Effects(pd.concat(tables, ignore_index=True), errors, adjustment.adjusted[0].bias_share > 0, cells)
-
-
-def usual_estimates(regression: Regression) -> tuple[list[Estimate], str]:
-    """As R's lm, glm and coxph have them: the model's own variance, unless weights, clusters or the data forbid.
-
-    R's sandwich is too small where few units inform the effect, so there it is corrected.
-    """
-    fits = list(regression.fits())
-    if fits[0].sampling.is_simple and overdispersion(fits[0]) is None:
-        return [model_estimate(fit) for fit in fits], MODEL_BASED
-    if regression.rows.is_aggregated and fits[0].sampling.is_simple:  # Too few cells for a sandwich: R's quasipoisson.
-        return [model_estimate(fit, overdispersion(fit)) for fit in fits], MODEL_BASED
-    corrected = [corrected_estimate(fit, is_unbiased=True) for fit in fits]
-    contrasts, sampling = regression.exposure_contrasts(regression.rows.exposure.usual), regression.rows.sampling
-    df = sampling.pooled_df([estimate.combined(contrasts) for estimate in corrected]).min()
-    if not df >= (settings.FEWEST_SURVEY_DF if sampling.survey else settings.FEWEST_SANDWICH_DF):
-        return corrected, CORRECTED
-    return [usual_estimate(fit) for fit in fits], ROBUST
+        tables.append(effect_table("standardized", replace(usual, scale=scale), cells[scale].effects(usual), alpha))
+        found["standardised"] = adjustment.primary.standardizing[1]
+    if not rows.design.prespecified:  # It repeats the crude one.
+        del found["prespecified"]
+    variances = {name: rows.variance.words(estimates) for name, estimates in found.items()}
+    return Effects(pd.concat(tables, ignore_index=True), cells, variances, adjustment.adjusted[0].bias_share > 0)
 
 
 def readable(estimand: Estimand, bounds: Array) -> dict[str, Array]:
@@ -90,4 +69,30 @@ def effect_table(estimator: str, estimand: Estimand, intervals: Intervals, alpha
     measure = estimand.family.effect_name(estimand.scale)
     names = {"estimator": estimator, "contrast": estimand.contrasts, "measure": measure}
     numbers = readable(estimand, intervals.bounds(alpha))
-    return pd.DataFrame({**names, **numbers, "pvalue": intervals.pvalues, "se": intervals.se})
+    return pd.DataFrame({**names, **numbers, "pvalue": intervals.pvalues, "se": intervals.se, "df": intervals.df})
+
+
+def headline_of(answers: Answers, effects: pd.DataFrame) -> pd.DataFrame:
+    """The rows that a report leads with."""
+    conditional = answers.plan.assignment.conditional_estimator
+    return effects[effects["estimator"] == ("standardized" if answers.family.standardized_scales else conditional)]
+
+
+def estimators_by_variance(answers: Answers) -> dict[str, list[str]]:
+    variances = answers[EFFECTS].variances
+    return {words: [name for name in variances if variances[name] == words] for words in variances.values()}
+
+
+def _notes(answers: Answers) -> Iterator[str]:
+    family = answers.family
+    if answers[EFFECTS].corrects_bias:
+        method = "Firth's (1993) method" if family.has_independent_rows else "the infinitesimal jackknife"
+        yield f"With few events per coefficient, the adjusted {family.ratio_name} was corrected for bias by {method}."
+    if family.standardized_scales:
+        model, how = answers.plan.assignment.words.source, how_averaged(answers.adjustment)
+        yield f"For the standardised effect, predictions of {model} at each exposure were {how}"
+    for words, names in estimators_by_variance(answers).items():
+        yield f"The {in_words(names)} {'estimate has' if len(names) == 1 else 'estimates have'} {words}."
+
+
+EFFECTS = Topic("effects", "The average effect", Effects, average_effects, notes=_notes)

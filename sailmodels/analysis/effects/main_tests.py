@@ -10,23 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sailmodels._parallel import Runner, batches
 from sailmodels._types import Array
+from sailmodels.adjustment.lines import crowding
+from sailmodels.adjustment.settings import CROWDED
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.adjustment.lines import crowding
-from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.modifiers.shapes import Twins, shapes_of, shapes_of_numbers
 from sailmodels.analysis.modifiers.smooth_tests import (
     SmoothTest,
+    in_tasks,
     over_degrees,
     smooth_pvalues,
-    terms_per_task,
     worth_retesting,
 )
-from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.rows import ColumnBlock
-from sailmodels.inference.likelihood import Refit
+from sailmodels.estimation.likelihood import Refit
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import ColumnBlock
 from sailmodels.sampling.multiplicity import holm
 
 Pieces = list[tuple[str | None, ColumnBlock]]  # With the label of the term whose test leaves each one out.
@@ -40,17 +39,15 @@ class _Subject(NamedTuple):
 
 def main_effect_pvalues(adjustment: Adjustment, modifiers: Collection[str]) -> Array:
     """`modifiers` are the terms whose interactions are clear, and so belong in every null model."""
-    rows, terms, runner = adjustment.rows, adjustment.rows.design.terms, Runner(adjustment.runner.n_jobs)
+    rows, terms = adjustment.rows, adjustment.rows.design.terms
     if not terms:
         return np.empty(0)
-    # The propensity is a function of the covariates, and would take a part of each one's effect.
-    mains = [pair for pair in zip(adjustment.set.terms, adjustment.blocks()) if pair[0].label != PROPENSITY]
+    mains = adjustment.covariate_blocks()
     interactions = zip(adjustment.set.interactions, adjustment.interactions)
     always: Pieces = [(None, block) for piece, block in interactions if piece.label in modifiers]
 
     def tested(pieces: Pieces, subjects: list[_Subject]) -> Array:
-        tasks = batches(subjects, terms_per_task(rows))
-        return over_degrees(np.vstack(runner.map(_Tests.of, _Tests(adjustment, pieces + always), tasks, "Testing")))
+        return over_degrees(in_tasks(adjustment, _Tests.of, _Tests(adjustment, pieces + always), subjects))
 
     chosen: Pieces = [(piece.label, block) for piece, block in mains if piece.is_chosen]
     pvalues = tested(chosen, [_Subject(index, [], None) for index in range(len(terms))])
@@ -58,7 +55,7 @@ def main_effect_pvalues(adjustment: Adjustment, modifiers: Collection[str]) -> A
     clear &= {label for label, _ in chosen}  # Hundreds of correlated terms may pass on one effect that was missed.
     kept = {*clear, *modifiers, *rows.design.adjuster_labels}
     pieces: Pieces = [(piece.label, block) for piece, block in mains if piece.label in kept]
-    has_room, present = crowding(rows) <= settings.CROWDED[0], {label for label, _ in pieces}
+    has_room, present = crowding(rows) <= CROWDED[0], {label for label, _ in pieces}
     lacking = [term for term in terms if term.label not in present and (has_room or term.label in kept)]
     pieces += [(term.label, rows.block(term.line)) for term in lacking]
     again = worth_retesting(pvalues, settings.FEWEST_REFITTED if has_room else settings.FEWEST_RETESTED)

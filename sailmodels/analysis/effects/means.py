@@ -3,29 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.errors import SailError
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.topic import Topic
 
-from .ordered import level_chances
-from .standardized import standardized_means
+from .standardized import standardized
 
 
-def arm_means(adjustment: Adjustment) -> pd.DataFrame:
+def _arm_means(adjustment: Adjustment) -> pd.DataFrame:
     """The intervals are made on the link scale, so a risk's stays between 0 and 1."""
-    adjustment, rows, usual = adjustment.primary, adjustment.rows, adjustment.rows.exposure.usual
-    if rows.family.has_ordered_levels:
-        return level_chances(adjustment)
-    if not rows.family.standardized_scales:
-        remedy = "Use risk(times) or rmst(horizon)." if rows.family.has_time else "It has odds ratios alone."
-        raise SailError(f"This analysis, by {rows.family.regression_name}, has no standardised means. {remedy}")
-    ((_, means),), link = (
-        standardized_means(adjustment, *adjustment.standardizing, usual, ["difference"]),
-        rows.family.link,
-    )
-    on_link = [mean.transformed(link(mean.values), np.diag(1 / link.mean_slope(mean.values))) for mean in means]
-    _, lower, upper = link.inverse(rows.sampling.intervals(on_link).bounds(adjustment.options.alpha))
-    estimate = np.mean([mean.values for mean in means], axis=0)
-    return pd.DataFrame({"level": usual.value_names, "estimate": estimate, "ci_lower": lower, "ci_upper": upper})
+    adjustment, usual, link = adjustment.primary, adjustment.rows.exposure.usual, adjustment.rows.family.link
+    means = standardized(adjustment, *adjustment.standardizing, usual, ["difference"]).means("difference")
+    on_link = means.mapped(lambda mean: mean.through(link(mean.values), 1 / link.mean_slope(mean.values)))
+    _, lower, upper = link.inverse(on_link.intervals().bounds(adjustment.options.alpha))
+    return pd.DataFrame({"level": usual.value_names, "estimate": means.values, "ci_lower": lower, "ci_upper": upper})
 
 
 def numbers_needed(differences: pd.DataFrame) -> pd.DataFrame:
@@ -38,3 +28,12 @@ def numbers_needed(differences: pd.DataFrame) -> pd.DataFrame:
     near, far = np.sort(differences[["ci_lower", "ci_upper"]].to_numpy() * sign[:, None], axis=1).T
     with np.errstate(divide="ignore"):
         return differences.assign(estimate=1 / differences["estimate"].abs(), ci_lower=1 / far, ci_upper=1 / near)
+
+
+MEANS = Topic(
+    "means",
+    "The standardised means",
+    pd.DataFrame,
+    _arm_means,
+    lambda plan: plan.outcome.check_has_means("This analysis"),
+)

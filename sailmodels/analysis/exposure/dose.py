@@ -1,16 +1,19 @@
 """An exposure that is an amount. Its propensity is the expected dose, from a linear model (Imai and van Dyk 2004)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
+from sailmodels.analysis.caution import Caution
 from sailmodels.analysis.classes import named_thirds
 from sailmodels.data.order import ranks, thirds, weighted_quantiles
 from sailmodels.data.table import as_numbers
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError
+from sailmodels.errors import NotApplicable
 from sailmodels.families import exposure_family
 from sailmodels.formula.splines import Spline
 
@@ -64,8 +67,8 @@ class Dose(Exposure):
         else:
             group = thirds(modelled[:, 0], count)[0]
             names = ["lowest third", "middle third", "highest third"][:: 1 if group.max() == 2 else 2]
-        people = rows.sampling.counts / rows.n_copies
-        return Observed(0 * group, group, names, modelled, amount.reshape(len(rows), -1)[:, 0], shares, people)
+        amount = amount.reshape(len(rows), -1)[:, 0]
+        return Observed(0 * group, group, names, modelled, amount, shares, rows.sampling.people)
 
     def expected(self, scores: Array) -> Array:
         return scores
@@ -91,16 +94,15 @@ class Dose(Exposure):
     def check_has_a_curve(self) -> None:
         term = self.design.exposure
         if len(term.factors) > 1 or not (isinstance(term.basis, Spline) or (term.basis is None and term.width == 1)):
-            raise SailError(
+            raise NotApplicable(
                 f"This needs one dose, and the exposure {self.label!r} has several. Use exposure_effect(contrast=...)."
             )
 
     def support(self, observed: Observed, scores: Array, amounts: Array) -> Array:
         """A dose is out of someone's reach if it is far less likely for them than for people at large, by the rule for
         levels. Its density is that of a normal copula with the expected dose."""
-        own, expected = (
-            special.ndtri(ranks(values, observed.shares)) for values in (observed.amount, scores[:, 0].round(10))
-        )
+        own = special.ndtri(ranks(observed.amount, observed.shares))
+        expected = special.ndtri(ranks(scores[:, 0].round(10), observed.shares))
         if np.ptp(expected) < 1e-9:
             return np.ones(len(amounts))
         expected = orthonormal_columns(expected[:, None], observed.shares)[0][:, 0]
@@ -117,21 +119,17 @@ class Dose(Exposure):
     def varies_within(self, observed: Observed, level: Array) -> Array:
         return np.array([len(np.unique(observed.amount[level == number])) > 1 for number in range(level.max() + 1)])
 
-    def overlap_caution(self, observed: Observed, scores: Array, target: str, blame: str) -> str | None:
+    def overlap_cautions(self, observed: Observed, scores: Array, target: str) -> Iterator[Caution]:
         predicted = orthonormal_columns(scores, observed.shares)[0]
         crossed = predicted.T @ (observed.modelled * observed.shares[:, None])
         explained = np.linalg.eigvalsh(crossed.T @ crossed).max()
-        if 1 - explained > settings.LEAST_UNEXPLAINED_DOSE:
-            return self._poor_support(observed, scores, blame)
-        return f"Poor overlap: the covariates explain {explained:.0%} of the variance of {self.label!r}.{blame}"
-
-    def _poor_support(self, observed: Observed, scores: Array, blame: str) -> str | None:
         quartiles = weighted_quantiles(observed.amount, [0.25, 0.75], observed.shares)
-        lacking = 1 - self.support(observed, scores, quartiles).min()
-        if lacking <= 2 * settings.MOST_EXTREME_SHARE:
-            return None
-        return (
-            f"Poor overlap: the covariates all but rule out one of the quartiles of {self.label!r} for {lacking:.0%} "
-            f"of people.{blame} Their part of the effect rests on extrapolation. dose_response() has the support at "
-            f"each dose."
-        )
+        if 1 - explained <= settings.LEAST_UNEXPLAINED_DOSE:
+            yield Caution(f"Poor overlap: the covariates explain {explained:.0%} of the variance of $exposure.")
+        elif (lacking := 1 - self.support(observed, scores, quartiles).min()) > 2 * settings.MOST_EXTREME_SHARE:
+            yield Caution(
+                f"Poor overlap: the covariates all but rule out one of the quartiles of $exposure for {lacking:.0%} of "
+                "people.",
+                "Their part of the effect rests on extrapolation. $pointer",
+                values={"pointer": ["dose_response() has the support at each dose.", ""]},
+            )

@@ -1,17 +1,20 @@
 """What every kind of exposure provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.analysis.caution import Caution
 from sailmodels.data.table import Values
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
+from sailmodels.design.naming import in_prose
 from sailmodels.design.sample import Sample
-from sailmodels.errors import SailError
+from sailmodels.errors import NotApplicable, SailError
 from sailmodels.families.family import Family
 from sailmodels.fitted.estimand import Estimand
 
@@ -59,7 +62,9 @@ class Exposure(ABC):
 
     @property
     def name(self) -> str:
-        """For readers. Contrasts are between values of its columns, so those are what is named."""
+        """For readers. Contrasts are between values of its columns, so those are named, unless it has classes."""
+        if self.usual.classes:
+            return in_prose(self.design, self.label)
         return ", ".join(named(self.design, name) for name in self.design.exposure.variables)
 
     @property
@@ -121,12 +126,12 @@ class Exposure(ABC):
         return []
 
     def check_has_two_arms(self, asker: str) -> None:
-        raise SailError(
+        raise NotApplicable(
             f"{asker} needs an exposure of two levels, and {self.label!r} {self.description}. Use subset=, or I()."
         )
 
     def check_has_a_curve(self) -> None:
-        raise SailError(
+        raise NotApplicable(
             f"This needs a dose, and the exposure {self.label!r} {self.description}. Its contrasts are in `effects`."
         )
 
@@ -159,5 +164,5 @@ class Exposure(ABC):
         """For each class of rows, whether its arms have what a contrast needs, beyond having rows."""
 
     @abstractmethod
-    def overlap_caution(self, observed: Observed, scores: Array, target: str, blame: str) -> str | None:
-        """`blame` is a sentence that names the covariate which predicts the exposure most."""
+    def overlap_cautions(self, observed: Observed, scores: Array, target: str) -> Iterator[Caution]:
+        """They call it $exposure."""

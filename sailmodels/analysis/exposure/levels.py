@@ -1,6 +1,5 @@
 """An exposure with levels. Its propensity is each level's chance, from logistic models."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,14 +8,14 @@ from scipy.special import expit
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
+from sailmodels.analysis.caution import Caution, as_targets
 from sailmodels.analysis.options import TARGETS
 from sailmodels.data.table import Values, is_missing
 from sailmodels.design.design import Design
-from sailmodels.design.labels import named
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.families import exposure_family
-from sailmodels.fitted.estimand import Estimand, show
+from sailmodels.fitted.estimand import Estimand
 
 from .exposure import Exposure, Observed, Words
 
@@ -45,10 +44,6 @@ class SeveralLevels(Exposure):
     )
 
     @property
-    def name(self) -> str:
-        return re.sub(r"^I\((.*)\)$", r"\1", named(self.design, self.label)) if self.usual.classes else super().name
-
-    @property
     def description(self) -> str:
         return f"has {len(self.arm_values)} levels"
 
@@ -71,7 +66,7 @@ class SeveralLevels(Exposure):
     def observe(self, sample: Sample) -> Observed:
         arm, rows = levels_of_rows(self.design, self.usual, sample.rows.values), sample.rows
         modelled = (arm[:, None] == self._modelled_arms).astype(float)
-        return Observed(arm, arm, [], modelled, arm, rows.outcome.shares, rows.sampling.counts / rows.n_copies)
+        return Observed(arm, arm, [], modelled, arm, rows.outcome.shares, rows.sampling.people)
 
     def chances(self, scores: Array) -> Array:
         """Of each level, (n, levels)."""
@@ -125,12 +120,9 @@ class SeveralLevels(Exposure):
         if not values:
             return []
         is_known = ~np.any([is_missing(column) for column in values.values()], axis=0)
+        known = {name: column[is_known] for name, column in values.items()}
         try:
-            arm = (
-                levels_of_rows(self.design, self.usual, {name: column[is_known] for name, column in values.items()})
-                if is_known.any()
-                else np.zeros(0, int)
-            )
+            arm = levels_of_rows(self.design, self.usual, known) if is_known.any() else np.zeros(0, int)
         except SailError:  # They are of an arm that is not analysed.
             return []
         return np.bincount(arm[arm >= 0], minlength=len(self.arm_values)).tolist()
@@ -145,35 +137,34 @@ class SeveralLevels(Exposure):
     def varies_within(self, observed: Observed, level: Array) -> Array:
         return np.ones(level.max() + 1, bool)
 
-    def overlap_caution(self, observed: Observed, scores: Array, target: str, blame: str) -> str | None:
-        causes = list(self._overlap_problems(observed, scores, target))
-        if not causes:
-            return None
-        others = " or ".join(f"target={other!r}" for other in self._easier_targets(target))
-        remedy = f"Consider {others}, or restrict" if others else "Restrict"
-        return (
-            f"Poor overlap of {self.label!r} for target={target!r}: {', and '.join(causes)}.{blame} The effect then "
-            f"rests on extrapolation. {remedy} the study to those who could have had each exposure."
-        )
-
-    def _easier_targets(self, target: str) -> tuple[str, ...]:
-        return ()
-
-    def _overlap_problems(self, observed: Observed, scores: Array, target: str) -> Iterator[str]:
+    def overlap_cautions(self, observed: Observed, scores: Array, target: str) -> Iterator[Caution]:
         """Extreme chances, and a small effective size (Σw)²/Σw² (Kish 1965)."""
-        arm, people, sizes, chances = observed.arm, observed.people, observed.sizes, self.chances(scores)
-        relative = chances / np.bincount(arm, observed.shares)
+        arm, people, sizes, causes = observed.arm, observed.people, observed.sizes, []
+        relative = self.chances(scores) / np.bincount(arm, observed.shares)
         needed = relative[:, :1] if target == "treated" else relative
         members = self.membership(observed, scores, target)
         extreme = np.average(needed.min(axis=1) < settings.EXTREME_CHANCE, weights=observed.shares * members)
         if extreme > settings.MOST_EXTREME_SHARE:
-            yield f"the propensity is near 0 or 1 in {extreme:.0%} of the target"
+            causes.append(f"the propensity is near 0 or 1 in {extreme:.0%} of the target")
         weights = self.calibrated_weights(observed, scores, target)
         effective = np.bincount(arm, people * weights) ** 2 / np.bincount(arm, people * weights**2)
-        if effective.min() < settings.LEAST_EFFECTIVE_SHARE * sizes.min():
-            worst = int(effective.argmin())
-            level = show(self.value_names[worst])
-            yield f"after weighting, the {sizes[worst]:,.0f} rows at {level} count as {effective[worst]:,.0f}"
+        worst, others = int(effective.argmin()), self._easier_targets(target)
+        if effective[worst] < settings.LEAST_EFFECTIVE_SHARE * sizes.min():
+            causes.append(f"after weighting, the {sizes[worst]:,.0f} rows at $level count as {effective[worst]:,.0f}")
+        if causes:
+            yield Caution(
+                f"Poor overlap of $exposure for $target: {', and '.join(causes)}.",
+                f"The effect then rests on extrapolation. {'Consider $others, or restrict' if others else 'Restrict'} "
+                "the study to those who could have had each exposure.",
+                values={
+                    "target": as_targets(target),
+                    "others": as_targets(*others),
+                    "level": [self.value_names[worst]] * 2,
+                },
+            )
+
+    def _easier_targets(self, target: str) -> tuple[str, ...]:
+        return ()
 
 
 class TwoLevels(SeveralLevels):
@@ -218,7 +209,7 @@ class TwoLevels(SeveralLevels):
         return exposed if target == "treated" else np.asarray((exposed - self.chances(scores)[:, 1]) ** 2)
 
     def _easier_targets(self, target: str) -> tuple[str, ...]:
-        return TARGETS[TARGETS.index(target) + 1 :]
+        return tuple(TARGETS)[list(TARGETS).index(target) + 1 :]
 
 
 def _keeping_totals(weights: Array, observed: Observed) -> Array:

@@ -4,12 +4,13 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.adjustment.shrunk_model import PROPENSITY
-from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.topic import Topic
 from sailmodels.data.variables import Variable
-from sailmodels.errors import SailError
+from sailmodels.errors import NotApplicable
+from sailmodels.estimation.regression import Regression
 from sailmodels.families.links import Link
+from sailmodels.fitted.standardization import link_for
 from sailmodels.sampling.estimate import Estimate
 
 BASELINE = "baseline"
@@ -22,9 +23,9 @@ def with_baseline(adjustment: Adjustment) -> tuple[Adjustment, Variable]:
     2018). People with identical covariates get the mean of their scores.
     """
     rows = adjustment.rows
-    blocks = [block for term, block in zip(adjustment.set.terms, adjustment.blocks()) if term.label != PROPENSITY]
+    blocks = [block for _, block in adjustment.covariate_blocks()]
     if not sum(map(len, blocks)):
-        raise SailError("There is no baseline score, since no covariate is adjusted for. Name a covariate in by=.")
+        raise NotApplicable("There is no baseline score, since no covariate is adjusted for. Name a covariate in by=.")
     regression = Regression(rows, blocks)
     whole, first = regression.stacked().params, regression.exposure_span.stop
     x = regression.x[:, first:]
@@ -46,16 +47,15 @@ def _mean_of_alike(score: Array, x: Array, people: Array) -> Array:
     return np.asarray((np.bincount(pattern, people * score) / np.bincount(pattern, people))[pattern])
 
 
-def baseline_variable(adjustment: Adjustment) -> Variable:
-    return with_baseline(adjustment)[1]
-
-
 def anchored(means: Estimate, link: Link, baselines: Array, scale: str) -> Estimate:
     """From means on the link scale, those whose reference is the baseline itself: g⁻¹(g(b) + effect)."""
     n_values = len(means.values) // len(baselines)
     against_reference = np.eye(n_values) - np.eye(n_values)[0]
     effects = means.combined(np.kron(against_reference, np.eye(len(baselines))))
     eta = effects.values + np.tile(link(baselines), n_values)
-    if scale == "link":
-        return effects.transformed(eta, np.eye(len(eta)))
-    return effects.transformed(link.inverse(eta), np.diag(link.mean_slope(link.inverse(eta))))
+    link = link_for(scale, link)
+    found = effects.through(link.inverse(eta), link.mean_slope(link.inverse(eta)))
+    return found.logarithm() if scale == "ratio" else found
+
+
+BASELINE_SCORE = Topic(BASELINE, "The baseline score", Variable, lambda adjustment: with_baseline(adjustment)[1])

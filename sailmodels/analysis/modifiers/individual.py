@@ -10,12 +10,13 @@ import pandas as pd
 
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
+from sailmodels.adjustment.additive import Additive
+from sailmodels.adjustment.propensity import Propensity
+from sailmodels.adjustment.selection import tuned_fit
+from sailmodels.adjustment.terms import derived_term
 from sailmodels.analysis import settings
-from sailmodels.analysis.additive import Additive
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.adjustment.propensity import Propensity
-from sailmodels.analysis.adjustment.selection import tuned_fit
-from sailmodels.analysis.terms import derived_term
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.topic import Topic
 from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
 from sailmodels.data.table import Values
@@ -23,6 +24,7 @@ from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.fitted.assemble import coefficients_of
+from sailmodels.fitted.effects import compared
 from sailmodels.fitted.estimand import Estimand
 from sailmodels.fitted.incidence import BaselineHazard, predicted_risks
 from sailmodels.fitted.standardization import link_for
@@ -82,9 +84,7 @@ class IndividualEffects:
             else:
                 causes = [(np.exp(eta), model.baseline_hazard) for eta, model in zip(etas, models)]
                 means.append(predicted_risks(causes, stratum, np.array([time]))[:, 0])
-        if estimand.scale == "ratio" and (np.minimum(*means) <= 0).any():
-            raise SailError("A ratio needs positive means, and one is not. Use scale='difference'.")
-        return np.asarray(means[0] / means[1] if estimand.scale == "ratio" else means[0] - means[1])
+        return compared(means[0], means[1], estimand.scale)
 
     @property
     def baseline_hazard(self) -> BaselineHazard:
@@ -105,25 +105,24 @@ def fit_individual_effects(adjustment: Adjustment, training: Resample | None = N
 
     With `training`, it sees only those rows, and none of the products that all outcomes chose.
     """
-    rows, procedure = adjustment.rows, adjustment.record.fit.repeatable(on_other_rows=training is not None)
+    rows, procedure = adjustment.rows, adjustment.fit.repeatable(on_other_rows=training is not None)
     values, tuning = replace(rows.sample.rows, values=joined_values(rows.values)), procedure.tuning
     if training is not None:
         values = values.resampled(training)
         tuning = procedure.for_resample(tuning.seed, values.sampling.n_independent).tuning
     best_fit = partial(_best_fit, tuning=tuning, runner=adjustment.runner if training is None else Runner())
     model = _fit_model(adjustment, values, best_fit, training is None)
-    if not rows.family.has_competing_events or not (others := values.of_competing_events()).outcome.y.any():
-        return model
-    return replace(model, competing=_fit_model(adjustment, others, best_fit, False))
+    for others in values.by_cause()[1:]:
+        model = replace(model, competing=_fit_model(adjustment, others, best_fit, False))
+    return model
 
 
 def _fit_model(
     adjustment: Adjustment, values: Rows, best_fit: Callable[[Sample], _Scored], tries_products: bool
 ) -> IndividualEffects:
     rows, is_confounded = adjustment.rows, adjustment.set.is_exposure_predicted
-    design = replace(
-        rows.design, adjusters=[*rows.design.adjusters, *(adjustment.propensity.terms if is_confounded else ())]
-    )
+    scores = adjustment.propensity.terms if is_confounded else []
+    design = replace(rows.design, adjusters=[*rows.design.adjusters, *scores])
     usual = rows.exposure.usual
     reference = design.exposure.evaluate(usual.exposure_at(usual.exposure_values[0]), design.names)[0]
     # Products of covariates and a curve in one index can stand for the same thing, so the folds choose between them.
@@ -150,11 +149,8 @@ def _with_baseline(
     if (scored := _with_score(sample, baseline, design.terms)) is None:
         return baseline, first
     second = best_fit(scored)
-    if (
-        index_adjusters is not None
-        and design.family.is_least_squares
-        and second.deviance < settings.CLEAR_GAIN * first.deviance
-    ):
+    is_worth_refining = design.family.is_least_squares and second.deviance < settings.CLEAR_GAIN * first.deviance
+    if is_worth_refining and index_adjusters is not None:
         index = _single_index(sample, baseline, index_adjusters, best_fit)
         scored = _with_score(sample, index, design.terms)
         if scored is not None and (third := best_fit(scored)).deviance < second.deviance:
@@ -225,3 +221,6 @@ def _scored_fit(shared: tuple[list[Sample], LambdaChoice], number: int) -> _Scor
     run = tuned_fit(shared[0][number], shared[1])
     assert run.tuned.scores is not None
     return _Scored(float(run.tuned.scores.mean.min()), Additive.of_fit(coefficients_of(run, run.solution())))
+
+
+INDIVIDUAL = Topic("individual", "The model of individual effects", IndividualEffects, fit_individual_effects)

@@ -25,9 +25,7 @@ class Shape(NamedTuple):
 
 
 def shapes_of(rows: AnalysedRows, terms: list[Term]) -> list[Shape]:
-    """A number is tested by Legendre polynomials of its ranks, as in Neyman's smooth test, which no outlier can
-    sway.
-    """
+    """A number is tested by Legendre polynomials of its ranks, as in Neyman's smooth test, which no outlier sways."""
     columns = [term.line.evaluate(rows.values, rows.design.names) for term in terms]
     numbers = [place for place, x in enumerate(columns) if _is_number(x)]
     shapes = dict(zip(numbers, shapes_of_numbers(rows, [columns[place][:, 0] for place in numbers])))
@@ -56,14 +54,11 @@ def _of_levels(rows: AnalysedRows, term: Term, columns: Array) -> Shape:
     if not isinstance(term.basis, Coding) or columns.shape[1] == 1:
         return Shape(main, main, False)
     level = pd.factorize(columns @ np.sqrt(np.arange(2, columns.shape[1] + 2) + np.pi))[0]
-    is_common = (
-        rows.by_arm(level, rows.observed.people).min(axis=0) >= settings.FEWEST_IN_A_LEVEL
-    ) | rows.is_aggregated
+    is_common = rows.by_arm(level, rows.observed.people).min(axis=0) >= rows.units.fewest_in_a_level
     if (~is_common).sum() > 1 and is_common.any():
         level = np.where(is_common[level], level, -1)
-    return Shape(
-        orthonormal_columns(np.asarray(level[:, None] == np.unique(level)[1:], float), rows.shares)[0], main, False
-    )
+    indicators = np.asarray(level[:, None] == np.unique(level)[1:], float)
+    return Shape(orthonormal_columns(indicators, rows.shares)[0], main, False)
 
 
 def leading_columns(rows: AnalysedRows, term: Term) -> Array:

@@ -1,6 +1,4 @@
-"""Pulls each subgroup's effect toward the overall one: θ̄ + τ²/(τ² + se²)·(θ̂ − θ̄), averaged over the posterior of
-τ².
-"""
+"""Pulls a subgroup's effect toward the overall one: θ̄ + τ²/(τ² + se²)·(θ̂ − θ̄), averaged over τ²'s posterior."""
 
 from typing import NamedTuple
 
@@ -34,16 +32,11 @@ class Shrinkage(NamedTuple):
 
         The mixture's weights come from the EM algorithm, as in Stephens (2017).
         """
-        errors = np.concatenate(
-            [overall.se, *(subgroups.intervals.se[np.isfinite(subgroups.intervals.value)] for subgroups in covariates)]
-        )
-        variances = (settings.SUBGROUP_SDS * np.median(errors)) ** 2
-        weights = prior = np.append(
-            settings.EXTRA_NULL_COVARIATES, np.full(len(variances) - 1, 1 / (len(variances) - 1))
-        )
-        likelihoods = np.array([_likelihood(subgroups, overall, variances) for subgroups in covariates]).reshape(
-            -1, len(variances)
-        )
+        errors = [subgroups.intervals.se[np.isfinite(subgroups.intervals.value)] for subgroups in covariates]
+        variances = (settings.SUBGROUP_SDS * np.median(np.concatenate([overall.se, *errors]))) ** 2
+        n = len(variances)
+        weights = prior = np.append(settings.EXTRA_NULL_COVARIATES, np.full(n - 1, 1 / (n - 1)))
+        likelihoods = np.reshape([_likelihood(subgroups, overall, variances) for subgroups in covariates], (-1, n))
         for _ in range(100):
             shares = likelihoods * weights
             weights = prior + (shares / shares.sum(axis=1, keepdims=True)).sum(axis=0)

@@ -1,18 +1,19 @@
 """Score tests of many terms at once, each on several numbers of degrees of freedom (Neyman's smooth test)."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sailmodels._interrupts import checkpoint
-from sailmodels._parallel import batches
+from sailmodels._parallel import Runner, batches
 from sailmodels._types import Array
 from sailmodels.analysis import settings
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.inference.likelihood import Refit
-from sailmodels.inference.score_test import Scores, score_pvalues, scores_of
+from sailmodels.estimation.likelihood import Refit
+from sailmodels.estimation.score_test import score_pvalues
 from sailmodels.sampling.multiplicity import cauchy_rule, false_discovery_rates
 
 from .shapes import Shape
@@ -27,8 +28,13 @@ class SmoothTest(NamedTuple):
     nuisance: Array
 
 
-def terms_per_task(rows: AnalysedRows) -> int:
-    return int(np.clip(_VALUES_PER_BATCH // len(rows), 4, _TERMS_PER_TASK))
+def in_tasks(
+    adjustment: Adjustment, test: Callable[[Any, list[Any]], Array], shared: Any, subjects: Sequence[Any]
+) -> Array:
+    """The p-values, (subjects, degrees), from batches that run side by side."""
+    tasks = batches(subjects, int(np.clip(_VALUES_PER_BATCH // len(adjustment.rows), 4, _TERMS_PER_TASK)))
+    found = Runner(adjustment.runner.n_jobs).map(test, shared, tasks, "Testing") if tasks else []
+    return np.vstack([np.empty((0, len(DEGREE_WEIGHTS))), *found])
 
 
 def smooth_pvalues(
@@ -46,8 +52,9 @@ def smooth_pvalues(
         step = max(_VALUES_PER_BATCH // (len(rows) * (n_nuisance + widths[-1])), 1)
         for batch in batches(places, step):
             checkpoint()
-            scores = _scores(rows, fits, [tests[place] for place in batch], multiplier)
-            pvalues[batch] = score_pvalues(rows.sampling, scores, widths.tolist())[of_degree].T
+            tested = np.stack([nested_products(tests[place].shape.tested, multiplier) for place in batch], axis=1)
+            nuisance = np.stack([tests[place].nuisance for place in batch], axis=1)
+            pvalues[batch] = score_pvalues(rows.variance, fits, tested, widths.tolist(), nuisance)[of_degree].T
     return pvalues
 
 
@@ -62,16 +69,6 @@ def worth_retesting(pvalues: Array, fewest: int) -> Array:
     return np.sort(np.argsort(pvalues, kind="stable")[:count])
 
 
-def products(columns: Array, multiplier: Array) -> Array:
+def nested_products(columns: Array, multiplier: Array) -> Array:
     """With the first column's products first, so that leading ones can be tested alone."""
     return np.asarray(columns[:, :, None] * multiplier[:, None, :]).reshape(len(columns), -1)
-
-
-def _scores(rows: AnalysedRows, fits: list[Refit], tests: list[SmoothTest], multiplier: Array) -> list[Scores]:
-    tested = np.stack([products(test.shape.tested, multiplier) for test in tests], axis=1)
-    nuisance = np.stack([test.nuisance for test in tests], axis=1)
-    dispersion = rows.trusted_dispersion(fits[0])
-    return [
-        scores_of(fit, tested[copy.positions], nuisance[copy.positions], dispersion)
-        for fit, copy in zip(fits, rows.copies)
-    ]

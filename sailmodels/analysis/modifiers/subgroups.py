@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,23 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.classes import Classes, classes_of
 from sailmodels.analysis.description.balance import covariates
-from sailmodels.analysis.effects.estimators import overall_cells, readable
-from sailmodels.analysis.effects.standardized import cells_of, means_within
-from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.rows import AnalysedRows, ColumnBlock
-from sailmodels.errors import SailError
-from sailmodels.inference.contrasts import differences
-from sailmodels.inference.score_test import score_pvalues, scores_of
+from sailmodels.analysis.effects.estimators import BOUNDS, overall_cells, readable
+from sailmodels.analysis.plan import AnalysisPlan
+from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.analysis.topic import Topic
+from sailmodels.errors import NotApplicable
+from sailmodels.estimation.cells import Cells
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import ColumnBlock, products
+from sailmodels.estimation.score_test import score_pvalues
+from sailmodels.estimation.standardized import Standardization
 from sailmodels.sampling.pooling import Intervals
 
 from .baseline import BASELINE, with_baseline
-from .curves import by_level, estimable, with_sparse_cells
+from .curves import with_sparse_cells
 from .shrinkage import Shrinkage, Subgroups
 
 # The two arms of a contrast, as the columns of `by_arm` name them.
@@ -40,8 +44,6 @@ def variable_classes(adjustment: Adjustment, name: str, cuts: Any = None) -> Cla
 def all_subgroups(scale: str, adjustment: Adjustment, only: Collection[str] | None = None) -> pd.DataFrame:
     """Those of every covariate and of the baseline score; or those of `only` some, and of the ones that shrink them."""
     rows, names = adjustment.rows, covariates(adjustment.rows.sample)
-    if scale != "link" and not (rows.family.link.gives_ratios and scale in rows.family.standardized_scales):
-        raise SailError(f"This analysis has no subgroups on the scale {scale!r}.")
     places = np.linspace(0, len(names) - 1, min(len(names), settings.MOST_COVARIATES_IN_PRIOR)).round().astype(int)
     in_prior = [names[place] for place in places]
     names += [BASELINE] * (bool(adjustment.set.labels) and BASELINE not in rows.design.blocks_of_variable)
@@ -50,22 +52,21 @@ def all_subgroups(scale: str, adjustment: Adjustment, only: Collection[str] | No
     return subgroup_table(adjustment, classes, scale, len(in_prior))
 
 
-def risk_groups(adjustment: Adjustment) -> pd.DataFrame:
+def _risk_groups(adjustment: Adjustment) -> pd.DataFrame:
     """A trial's effect by baseline risk, on the link scale and as a difference (Kent et al. 2020)."""
     family = adjustment.rows.family
-    if not adjustment.rows.design.is_randomized or BASELINE in adjustment.rows.design.blocks_of_variable:
-        raise SailError("Groups of baseline risk are for a trial's report. Use subgroups('baseline').")
     classes = variable_classes(adjustment, BASELINE, settings.RISK_GROUPS)
     scales = ["link", "difference"] if family.link.gives_ratios and family.standardized_scales else ["link"]
     tables = [subgroup_table(adjustment, [classes], scale, 1).assign(scale=scale) for scale in scales]
-    return pd.concat(tables, ignore_index=True).assign(pvalue=interaction_pvalue(adjustment, classes))
+    table = pd.concat(tables, ignore_index=True).assign(pvalue=interaction_pvalue(adjustment, classes))
+    return table.assign(lowest=table["level"].map(dict(zip(classes.labels[1:], np.asarray(classes.cuts)))))
 
 
 def subgroup_table(adjustment: Adjustment, classes: list[Classes], scale: str, n_learned: int) -> pd.DataFrame:
     """With more columns than the public one. The prior for shrinking is learned from the first `n_learned`."""
     estimand, alpha = replace(adjustment.rows.exposure.usual, scale=scale), adjustment.options.alpha
     found = adjustment.runner.map(subgroups_of, (adjustment, scale), classes, "Subgroups") if classes else []
-    overall = overall_cells(adjustment, estimand)[scale].intervals(differences(estimand))[0]
+    overall = overall_cells(adjustment, estimand)[scale].effects(estimand)
     prior, lines = Shrinkage.learn(found[:n_learned], overall), []
     for subgroups in found:
         shrunk = readable(estimand, prior.shrunk(subgroups, overall)[None])["estimate"]
@@ -78,31 +79,30 @@ def subgroup_table(adjustment: Adjustment, classes: list[Classes], scale: str, n
                 totals = round(both[place]), int(events[0] if is_one_arm else events.sum())
                 by_arm = map(int, (people[0], events[0], people[1], events[1]))
                 lines.append((subgroups.name, level, contrast, *totals, *next(numbers), *by_arm))
-    return pd.DataFrame(
-        lines,
-        columns=["term", "level", "contrast", "n", "events", "estimate", "ci_lower", "ci_upper", "shrunk", *BY_ARM],
-    )
+    return pd.DataFrame(lines, columns=["term", "level", "contrast", "n", "events", *BOUNDS, "shrunk", *BY_ARM])
 
 
 def subgroups_of(shared: tuple[Adjustment, str], classes: Classes) -> Subgroups:
     """From the adjusted model, with the classes and their products with the exposure added."""
     adjustment, scale = shared[0].primary, shared[1]
     rows, block = adjustment.rows, indicators_of(adjustment.rows, classes)
-    blocks = [*adjustment.blocks(), block, *adjustment.times_propensity(block), by_level(rows, block)]
+    blocks = [*adjustment.blocks(), *adjustment.by_level(block)]
     if scale == "link":
         intervals = _coefficients(adjustment, Regression(rows, blocks, adjustment.link_weights), block, classes)
     else:
         regression = Regression(rows, blocks, adjustment.standardizing_weights, is_averaged=True)
         estimand = replace(rows.exposure.usual, at=classes.labels, scale=scale)
-        means = means_within(adjustment, regression, regression.estimates(adjustment.start), classes.level, scale)
-        cells = with_sparse_cells(rows, classes.level, cells_of(rows.sampling, estimand, means), scale)
-        intervals = cells.intervals(differences(estimand))[0]
+        found = Standardization(regression, regression.estimates(adjustment.start), [scale])
+        for number in range(len(classes.labels)):
+            found.add_point(rows.exposure_columns(estimand), adjustment.membership * (classes.level == number))
+        cells = Cells.compared(found.means(scale), estimand)
+        intervals = with_sparse_cells(rows, classes.level, cells, scale).effects(estimand)
     return Subgroups(classes.name, classes.labels, *_counts(rows, classes.level), intervals)
 
 
 def indicators_of(rows: AnalysedRows, classes: Classes) -> ColumnBlock:
     block = rows.block_from((classes.name,), lambda _: np.eye(len(classes.labels))[classes.level, 1:])
-    return block.with_ridge(rows.slight_ridge) if rows.design.is_randomized else block
+    return block.with_ridge(rows.plan.assignment.subgroup_ridge(rows))
 
 
 def _coefficients(adjustment: Adjustment, regression: Regression, block: ColumnBlock, classes: Classes) -> Intervals:
@@ -111,10 +111,8 @@ def _coefficients(adjustment: Adjustment, regression: Regression, block: ColumnB
     contrasts = np.repeat(overall, n_levels, axis=0)
     at_levels = (np.eye(n_levels)[:, 1:] - block.centre) @ block.transform
     contrasts[:, regression.spans[-1]] = np.kron(overall[:, regression.exposure_span], at_levels)
-    intervals = rows.sampling.intervals(
-        [estimate.combined(contrasts) for estimate in regression.estimates(adjustment.start)]
-    )
-    is_unknown = ((usual.signs != 0) @ ~estimable(rows, classes.level)[rows.exposure.arm_of_value]).ravel()
+    intervals = regression.estimates(adjustment.start).combined(contrasts).intervals()
+    is_unknown = ((usual.signs != 0) @ ~rows.estimable(classes.level)[rows.exposure.arm_of_value]).ravel()
     return intervals._replace(value=np.where(is_unknown, np.nan, intervals.value))
 
 
@@ -137,12 +135,34 @@ def interaction_pvalue(adjustment: Adjustment, classes: Classes) -> float:
     """The score test that the effect is the same in all classes, on the link scale."""
     adjustment, rows = adjustment.primary, adjustment.rows
     block = indicators_of(rows, classes)
-    tested = np.hstack([block.columns * e[:, None] for e in rows.exposure_block.columns.T])[:, None]
+    tested = products(block.columns, rows.exposure_block.columns)[:, None]
     if not tested.size:
         return np.nan
     fits = Regression(rows, [*adjustment.blocks(), block, *adjustment.times_propensity(block)]).fits(adjustment.start)
-    scores = [
-        scores_of(fit, tested[copy.positions], tested[copy.positions, :, :0], rows.trusted_dispersion(fit))
-        for fit, copy in zip(fits, rows.copies)
-    ]
-    return float(score_pvalues(rows.sampling, scores, [tested.shape[2]]).item())
+    return float(score_pvalues(rows.variance, list(fits), tested, [tested.shape[2]]).item())
+
+
+def _check_scale(scale: str, plan: AnalysisPlan) -> None:
+    family = plan.exposure.design.family
+    if scale != "link" and not (family.link.gives_ratios and scale in family.standardized_scales):
+        raise NotApplicable(f"This analysis has no subgroups on the scale {scale!r}.")
+
+
+def _check_risk_groups(plan: AnalysisPlan) -> None:
+    plan.assignment.check_is_random("A table by baseline risk")
+    if BASELINE in plan.exposure.design.blocks_of_variable:
+        raise NotApplicable(f"A column is named {BASELINE!r}, which hides the baseline score.")
+
+
+SUBGROUPS = {
+    scale: Topic(name, "The subgroups", pd.DataFrame, partial(all_subgroups, scale), partial(_check_scale, scale))
+    for scale, name in {"link": "subgroups", "difference": "subgroups_difference", "ratio": "subgroups_ratio"}.items()
+}
+RISK_GROUPS = Topic(
+    "risk_groups",
+    "The effect by baseline risk",
+    pd.DataFrame,
+    _risk_groups,
+    _check_risk_groups,
+    lambda _: ["Baseline risk was predicted for each person by a model that had not seen them (Kent et al. 2020)."],
+)

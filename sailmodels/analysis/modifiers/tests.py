@@ -5,29 +5,32 @@ innocent neighbour is not named. The global test needs neither, since under its 
 Among very many terms, those with large p-values keep that plain test.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sailmodels._parallel import Runner, batches
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.rows import ColumnBlock
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.topic import Answers, Topic
 from sailmodels.design.orthonormal import orthonormal_columns
-from sailmodels.inference.likelihood import Refit
+from sailmodels.errors import counted
+from sailmodels.estimation.likelihood import Refit
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import ColumnBlock
 from sailmodels.sampling.multiplicity import cauchy_rule, false_discovery_rates, holm
+from sailmodels.solver.blocks import FIRST_TERM
 
 from .shapes import Twins, shapes_of
 from .smooth_tests import (
     DEGREE_WEIGHTS,
     SmoothTest,
+    in_tasks,
+    nested_products,
     over_degrees,
-    products,
     smooth_pvalues,
-    terms_per_task,
     worth_retesting,
 )
 
@@ -41,17 +44,15 @@ class Heterogeneity:
 
 
 def heterogeneity_tests(adjustment: Adjustment) -> Heterogeneity:
-    terms, selected = adjustment.rows.design.terms, adjustment.record.fit.terms
+    terms, selected = adjustment.rows.design.terms, adjustment.fit.terms
     n_terms, each, plain = len(terms), np.empty(0), np.empty((0, len(settings.TEST_DEGREES)))
     if n_terms:
-        tests, runner = _Tests(adjustment), Runner(adjustment.runner.n_jobs)
-        step = terms_per_task(adjustment.rows)
-        plain = np.vstack(runner.map(_Tests.plain, tests, batches(range(n_terms), step), "Testing"))
+        tests = _Tests(adjustment)
+        plain = in_tasks(adjustment, _Tests.plain, tests, range(n_terms))
         each = over_degrees(plain)
         twins = Twins(adjustment.rows).of(worth_retesting(each, settings.FEWEST_RETESTED))
-        if again := [(index, own) for index, own in twins.items() if own or tests.has_other_interactions(index)]:
-            adjusted = runner.map(_Tests.adjusted, tests, batches(again, step), "Testing")
-            each[[index for index, _ in again]] = over_degrees(np.vstack(adjusted))
+        again = [(index, own) for index, own in twins.items() if own or tests.has_other_interactions(index)]
+        each[[index for index, _ in again]] = over_degrees(in_tasks(adjustment, _Tests.adjusted, tests, again))
     table = pd.DataFrame({"term": [term.label for term in terms], "pvalue": each})
     table = table.assign(holm=holm(each), fdr=false_discovery_rates(each), selected=selected["interaction"].to_numpy())
     weights = heredity_weights(adjustment)
@@ -64,7 +65,7 @@ def heredity_weights(adjustment: Adjustment) -> Array:
 
     A main effect's estimate is independent of its interaction's, which keeps the size (Kooperberg and LeBlanc 2008).
     """
-    is_prognostic = adjustment.record.fit.terms["main"].to_numpy()
+    is_prognostic = adjustment.fit.terms["main"].to_numpy()
     return np.asarray(1 / max(len(is_prognostic), 1) + is_prognostic / max(is_prognostic.sum(), 1))
 
 
@@ -104,7 +105,7 @@ class _Tests:
         shapes = dict(zip(needed, shapes_of(rows, [terms[index] for index in needed])))
         for index, twins in with_twins:
             columns = [shapes[twin].tested for twin in twins]
-            interactions = [products(twin, rows.exposure_block.columns) for twin in columns]
+            interactions = [nested_products(twin, rows.exposure_block.columns) for twin in columns]
             null = index if terms[index].label in self._interactions else None
             nuisance = np.hstack([shapes[index].main_effect, *columns, *interactions])
             tests.append(SmoothTest(null, shapes[index], nuisance))
@@ -118,3 +119,41 @@ class _Tests:
 
     def _pvalues(self, tests: list[SmoothTest]) -> Array:
         return smooth_pvalues(self._rows, tests, self._fits, self._exposure_residual)
+
+
+def leading_variables(answers: Answers) -> list[str]:
+    """The covariates, with those of the terms that are likeliest to modify the effect first."""
+    order = np.argsort(answers[HETEROGENEITY].table["pvalue"].to_numpy(), kind="stable")
+    hidden = answers.fit.identifiers
+    return [name for name in answers.design.covariates_by(order) if name not in hidden]
+
+
+def pvalue_of(answers: Answers, name: str) -> float:
+    """That of a covariate's term; with several terms, the least by Bonferroni. NaN where it has none."""
+    terms = [block - FIRST_TERM for block in answers.design.blocks_of_variable.get(name, ()) if block >= FIRST_TERM]
+    pvalues = answers[HETEROGENEITY].table["pvalue"]
+    return float(min(pvalues.iloc[terms].min() * len(terms), 1.0)) if terms else np.nan
+
+
+def likely_modifiers(answers: Answers, only_numbers: bool) -> list[str]:
+    """The few covariates for which there is evidence, once the number of tests is allowed for."""
+    tests, alpha = answers[HETEROGENEITY].table, answers.options.alpha
+    least = np.minimum(tests.loc[tests["fdr"] < 2 * alpha, "pvalue"].max(), alpha)
+    names = [name for name in leading_variables(answers)[: settings.MOST_CURVES] if pvalue_of(answers, name) <= least]
+    return [name for name in names if not only_numbers or len(answers.fit.variable(name).grid) > settings.MOST_GRADES]
+
+
+def _notes(answers: Answers) -> Iterator[str]:
+    if np.isnan(answers[HETEROGENEITY].pvalue):
+        return
+    yield (
+        f"We tested {counted(len(answers.design.terms), 'term')} for modification of the "
+        f"{answers.family.effect_name('link')}, by score tests of the product with the exposure, corrected for their "
+        "number (Holm 1979), and joined such tests in one global test (Liu and Xie 2020). Subgroups are the levels of "
+        "a factor or up to three groups of a number, as equal as its ties allow, unless cut points were given."
+    )
+    if likely_modifiers(answers, only_numbers=True):
+        yield "Curves of the effect are penalised splines, whose intervals allow for smoothing (Marra and Wood 2012)."
+
+
+HETEROGENEITY = Topic("heterogeneity", "The tests of modifiers", Heterogeneity, heterogeneity_tests, notes=_notes)

@@ -11,15 +11,14 @@ from scipy import special
 
 from sailmodels._checks import count
 from sailmodels._parallel import Runner
-from sailmodels.analysis.adjusting import adjust
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.analysis.checks import check_study
+from sailmodels.analysis.checks import adjust
+from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.analysis.options import AnalysisOptions
-from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.errors import SailError, SailWarning
 from sailmodels.tuning.procedure import Procedure
 
-from .drawing import Assignment
+from .drawing import Lottery
 
 # The findings, and the column of `draws` that has the p-value of each.
 FINDINGS = {"effect": "pvalue", "heterogeneity": "heterogeneity_pvalue", "any term": "least_holm"}
@@ -29,22 +28,20 @@ FINDINGS = {"effect": "pvalue", "heterogeneity": "heterogeneity_pvalue", "any te
 class Placebo:
     """All that a draw needs."""
 
-    assignment: Assignment
+    lottery: Lottery
     options: AnalysisOptions
     procedure: Procedure
     seed: int
 
     @staticmethod
     def of(analysis: Analysis, seed: int) -> "Placebo":
-        return Placebo(Assignment.of(analysis.adjustment), analysis.options, analysis.fit.procedure, seed)
+        return Placebo(Lottery.of(analysis.adjustment), analysis.options, analysis.fit.procedure, seed)
 
     def analysis(self, number: int) -> Analysis:
         """Each draw has a random stream of its own, so it does not depend on the workers."""
-        rows = AnalysedRows(self.assignment.draw(np.random.default_rng([self.seed, number])))
-        check_study(rows, self.options)
-        tuning = self.procedure.for_resample(number, rows.sampling.n_independent).tuning
-        adjustment = adjust(rows, self.options, tuning, Runner())
-        return Analysis(adjustment.record, Runner(), adjustment=adjustment)
+        sample = self.lottery.draw(np.random.default_rng([self.seed, number]))
+        tuning = self.procedure.for_resample(number, sample.rows.sampling.n_independent).tuning
+        return Analysis.of(adjust(sample, self.options, tuning, Runner()))
 
 
 @dataclass(frozen=True)
@@ -71,12 +68,10 @@ def placebo_check(analysis: Analysis, n: int, seed: int, runner: Runner) -> Plac
     numbers, placebo = range(count("n", n, 1)), Placebo.of(analysis, count("seed", seed, 0))
     with warnings.catch_warnings(action="ignore", category=SailWarning):  # They would be about a made-up study.
         found = runner.map(_findings, placebo, numbers, "Placebo check", prefer="processes")
-    draws = pd.DataFrame(
-        found, pd.RangeIndex(len(found), name="draw"), ["estimate", "ci_lower", "ci_upper", *FINDINGS.values(), "error"]
-    )
+    draws = pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), [*BOUNDS, *FINDINGS.values(), "error"])
     if draws["error"].notna().all():
         raise SailError(f"No placebo exposure could be analysed. The first was refused: {draws['error'].iloc[0]}")
-    return PlaceboCheck(draws, analysis.options.alpha, placebo.assignment.description)
+    return PlaceboCheck(draws, analysis.options.alpha, placebo.lottery.description)
 
 
 def findings(analysis: Analysis) -> dict[str, Any]:
@@ -85,7 +80,7 @@ def findings(analysis: Analysis) -> dict[str, Any]:
     contrasts = headline[headline["measure"] == headline["measure"].iloc[0]]
     has_tests = not np.isnan(analysis.heterogeneity_pvalue)
     return {
-        **contrasts[["estimate", "ci_lower", "ci_upper"]].iloc[0],
+        **contrasts[BOUNDS].iloc[0],
         "pvalue": np.minimum(contrasts["pvalue"].min() * len(contrasts), 1.0),
         "heterogeneity_pvalue": analysis.heterogeneity_pvalue,
         "least_holm": analysis.heterogeneity["holm"].min() if has_tests else np.nan,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.analysis.adjustment.adjustment import Adjustment
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.exposure.exposure import Exposure
 from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
@@ -17,10 +17,8 @@ from sailmodels.design.sample import Sample
 
 
 @dataclass(frozen=True)
-class Assignment:
-    """The arrays are those of one imputed copy. A drawn exposure is that of a *donor* row, and is the same in all
-    copies.
-    """
+class Lottery:
+    """The arrays are those of one imputed copy. A drawn exposure is that of a *donor* row, in every copy alike."""
 
     sample: Sample
     exposure: Exposure
@@ -30,16 +28,16 @@ class Assignment:
     is_baseline: Array  # Each person's first row. Their later ones would tell how long they were followed.
 
     @staticmethod
-    def of(adjustment: Adjustment) -> "Assignment":
+    def of(adjustment: Adjustment) -> "Lottery":
         rows, n = adjustment.rows, adjustment.rows.sample.rows.n_records
         columns, unit = rows.exposure_block.columns[:n], None
         for labels in rows.sampling.nestings:
             _, first, member = np.unique(labels[:n], return_index=True, return_inverse=True)
             if unit is None and len(first) < n and np.allclose(columns, columns[first[member]]):
                 unit = member
-        scores = adjustment.scores.reshape(-1, n, adjustment.scores.shape[1]).mean(axis=0)
+        scores = rows.sampling.mean_of_copies(adjustment.scores)
         is_baseline = rows.sampling.first_of_each_person(order=rows.outcome.entry)[:n]
-        return Assignment(rows.sample, rows.exposure, rows.observed.arm[:n], scores, unit, is_baseline)
+        return Lottery(rows.sample, rows.exposure, rows.observed.arm[:n], scores, unit, is_baseline)
 
     @property
     def description(self) -> str:
@@ -51,10 +49,8 @@ class Assignment:
         design, rows = self.sample.design, self.sample.rows
         if self.unit is not None:
             first = np.unique(self.unit, return_index=True)[1]
-            scores = (
-                np.column_stack([np.bincount(self.unit, score * self.is_baseline) for score in self.scores.T])
-                / np.bincount(self.unit, self.is_baseline)[:, None]
-            )
+            totals = np.column_stack([np.bincount(self.unit, score * self.is_baseline) for score in self.scores.T])
+            scores = totals / np.bincount(self.unit, self.is_baseline)[:, None]
             donor = first[_one_of(*self.exposure.donors(self.arm[first], scores, random), random)][self.unit]
         else:
             donors, chances = self.exposure.donors(self.arm, self.scores, random)
@@ -62,15 +58,14 @@ class Assignment:
                 rows, donor = _parted(rows, donors, chances, random)
             else:
                 donor = _one_of(donors, chances, random)
-        donor = np.tile(donor, rows.n_copies)
+        donor = rows.sampling.in_each_copy(donor)
         drawn = {name: self.sample.rows.values[name][donor] for name in design.exposure.variables}
         return Sample(design, replace(rows, values=joined_values(rows.values, drawn)))
 
 
 def _one_of(donors: Array, chances: Array, random: np.random.Generator) -> Array:
-    return np.asarray(
-        donors[np.arange(len(donors)), (np.log(chances) + random.gumbel(size=chances.shape)).argmax(axis=1)]
-    )
+    chosen = (np.log(chances) + random.gumbel(size=chances.shape)).argmax(axis=1)
+    return np.asarray(donors[np.arange(len(donors)), chosen])
 
 
 def _parted(rows: Rows, donors: Array, chances: Array, random: np.random.Generator) -> tuple[Rows, Array]:
@@ -79,8 +74,8 @@ def _parted(rows: Rows, donors: Array, chances: Array, random: np.random.Generat
     amounts = outcome.y if outcome.count is None else outcome.count
     drawn = random.multinomial(amounts[:n].astype(np.int64), chances)
     row, choice = np.nonzero(chances if outcome.count is None else drawn)
-    positions = (row + n * np.arange(rows.n_copies)[:, None]).ravel()
-    part, chance = (np.tile(of_choice[row, choice], rows.n_copies) for of_choice in (drawn, chances))
+    positions = np.arange(len(rows)).reshape(-1, n)[:, row].ravel()
+    part, chance = (rows.sampling.in_each_copy(of_choice[row, choice]) for of_choice in (drawn, chances))
     if outcome.count is not None:
         return rows.parted(positions, part / amounts[positions]), donors[row, choice]
     cells = rows.parted(positions, np.ones(len(positions)))

@@ -1,6 +1,4 @@
-"""The people of a survival adjustment, as their curves need them: covariates at entry, and follow-up to a first
-event.
-"""
+"""The people of a survival study, as their curves need them: covariates at entry, and follow-up to a first event."""
 
 from typing import NamedTuple
 
@@ -48,10 +46,8 @@ def cohort_of(design: Design, rows: Rows, arm: Array, exposure: Array) -> Cohort
     if outcome.stratum is not None:
         stratum = outcome.stratum
         has_all = sparse.coo_array((np.ones(len(arm)), (stratum, arm))).toarray().all(axis=1)
-        if (
-            rows.sampling.has_sets
-            or np.average(has_all[stratum], weights=outcome.weight) < settings.LEAST_COMPARABLE_SHARE
-        ):
+        comparable = np.average(has_all[stratum], weights=outcome.weight)
+        if rows.sampling.has_sets or comparable < settings.LEAST_COMPARABLE_SHARE:
             raise SailError(
                 f"The strata {design.roles['strata'].label!r} are too small for a baseline hazard at each level "
                 f"of {label!r}, so they give no survival curves. Merge strata, or give them as cluster=."
@@ -69,6 +65,5 @@ def _are_chained(entry: Array, exit: Array) -> bool:
     # Where times are coarse, most of those that can occur are someone's exit.
     occupied = len(distinct) / (1 + np.ptp(distinct) / np.diff(distinct).min(initial=np.inf))
     follows_row = np.mean((entry == np.roll(exit, 1))[is_late])
-    return bool(
-        occupied ** len(late) < settings.CHAINED_BY_CHANCE or follows_row > 0.5 or is_late.mean() > settings.MOST_LATE
-    )
+    is_no_accident = occupied ** len(late) < settings.CHAINED_BY_CHANCE
+    return bool(is_no_accident or follows_row > 0.5 or is_late.mean() > settings.MOST_LATE)

@@ -7,38 +7,34 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.effects.estimators import effect_table, usual_estimates
-from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.effects.estimators import effect_table
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.errors import SailError
+from sailmodels.analysis.topic import Answers, Topic
+from sailmodels.estimation.likelihood import Refit, maximise
+from sailmodels.estimation.regression import Regression
 from sailmodels.families.fine_gray import FineGray
 from sailmodels.fitted.estimand import show
-from sailmodels.inference.likelihood import maximise
-from sailmodels.inference.sandwich import corrected_estimate, usual_estimate
 from sailmodels.sampling.estimate import Estimate
+from sailmodels.sampling.estimates import Estimates
 
 
-def competing_ratios(adjustment: Adjustment) -> pd.DataFrame:
-    rows, coding, alpha = adjustment.rows, adjustment.rows.design.outcome_coding, adjustment.options.alpha
-    if not rows.family.has_competing_events:
-        raise SailError(
-            "This analysis has no competing events. Declare them with Surv(time, status), event= and censored=."
-        )
+def _competing_ratios(adjustment: Adjustment) -> pd.DataFrame:
+    rows, alpha, usual, tables = adjustment.rows, adjustment.options.alpha, adjustment.rows.exposure.usual, []
     blocks = {"crude": [], "prespecified": rows.adjuster_blocks, "adjusted": adjustment.blocks()}
-    tables, usual = [], rows.exposure.usual
-    for cause, value in enumerate(coding.competing_values, start=2):
-        own = rows.with_outcome(rows.outcome.of_causes([cause]))
-        is_unknown = (usual.signs != 0) @ (np.bincount(own.observed.arm, own.events) == 0)[rows.exposure.arm_of_value]
-        for estimator in blocks if own.events.any() else ():
-            regression = Regression(own, blocks[estimator])
-            estimates = regression.estimates() if estimator == "adjusted" else usual_estimates(regression)[0]
-            intervals = regression.exposure_intervals(estimates)
+    for cause, value in enumerate(rows.design.outcome_coding.competing_values, start=2):
+        other = rows.with_outcome(rows.outcome.of_causes([cause]))
+        has_no_events = np.bincount(rows.observed.arm, other.events) == 0
+        is_unknown = (usual.signs != 0) @ has_no_events[rows.exposure.arm_of_value]
+        for estimator in blocks if other.events.any() else ():
+            regression = Regression(other, blocks[estimator])
+            coefficients = regression.estimates() if estimator == "adjusted" else regression.textbook_estimates(usual)
+            intervals = adjustment.effect_of(regression, coefficients).intervals()
             intervals = intervals._replace(value=np.where(is_unknown, np.nan, intervals.value))
             tables.append(effect_table(estimator, usual, intervals, alpha).assign(cause=show(value)))
     for estimator in blocks if _has_subdistribution(rows) else ():
         regression = Regression(rows, blocks[estimator])
-        intervals = regression.exposure_intervals(list(_fine_gray(regression, estimator == "adjusted")))
+        intervals = adjustment.effect_of(regression, _fine_gray(rows, regression, estimator == "adjusted")).intervals()
         table = effect_table(estimator, replace(usual, family=FineGray()), intervals, alpha)
         tables.append(table.assign(cause=show(rows.design.event)))
     table = pd.concat(tables, ignore_index=True)
@@ -51,11 +47,31 @@ def _has_subdistribution(rows: AnalysedRows) -> bool:
     return rows.outcome.entry is None and not rows.sampling.has_sets
 
 
-def _fine_gray(regression: Regression, is_adjusted: bool) -> Iterator[Estimate]:
+def _fine_gray(rows: AnalysedRows, regression: Regression, is_adjusted: bool) -> Estimates:
     """The crude and prespecified models have one censoring curve, as R has. The adjusted one has one for each arm."""
-    rows, ridge = regression.rows, regression.ridge
-    for copy in rows.copies:
-        family = FineGray.of(copy.outcome, rows.observed.group[copy.positions] * is_adjusted)
-        fit = maximise(regression.x[copy.positions], family, copy.outcome, copy.sampling, ridge, 0 * ridge)
-        is_corrected = is_adjusted or not copy.sampling.is_simple
-        yield regression.with_priors(corrected_estimate(fit, True), fit) if is_corrected else usual_estimate(fit)
+    group = rows.observed.group * is_adjusted
+
+    def estimate(cause_specific: Refit) -> Estimate:
+        x, outcome, ridge = cause_specific.x, cause_specific.outcome, cause_specific.ridge
+        family = FineGray.of(outcome, group[cause_specific.rows])
+        fit = maximise(x, family, outcome, cause_specific.sampling, ridge, cause_specific.params)
+        if is_adjusted:
+            return regression.with_priors(rows.variance.adjusted(fit, is_conditional=True), fit)
+        return rows.variance.without_likelihood(fit)
+
+    return regression.estimates(of=estimate)
+
+
+def _notes(answers: Answers) -> Iterator[str]:
+    if _has_subdistribution(answers.adjustment.rows):
+        yield "We also give subdistribution hazard ratios (Fine and Gray 1999)."
+
+
+COMPETING = Topic(
+    "competing",
+    "The table of competing events",
+    pd.DataFrame,
+    _competing_ratios,
+    lambda plan: plan.outcome.check_has_causes(),
+    _notes,
+)

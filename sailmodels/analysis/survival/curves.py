@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
+from sailmodels.analysis.caution import Caution
+from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.fitted.estimand import Estimand
 from sailmodels.sampling.pooling import rubin
 
@@ -20,7 +22,7 @@ class SurvivalCurves:
     ends: Array  # Where each value's follow-up ends.
     ticks: Array
     at_risk: Array  # (levels of the exposure, ticks); one row for a dose
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
 
     def risk(self, estimand: Estimand, times: Array, alpha: float) -> pd.DataFrame:
         before, share = self._place(times)
@@ -42,9 +44,8 @@ class SurvivalCurves:
         reach = sds[1, before] + sds[0, before] * beyond[:, None] * self._persistence(sds)[before]
         shape = self.covariances[1, before] + self.covariances[0, before] * beyond[:, None, None] ** 2
         scale = reach / np.maximum(np.sqrt(np.einsum("taa->ta", shape)), 1e-300)
-        return self._table(
-            "rmst", estimand, horizons, spans - lost, shape * scale[..., None] * scale[:, None], spans, alpha
-        )
+        cov = shape * scale[..., None] * scale[:, None]
+        return self._table("rmst", estimand, horizons, spans - lost, cov, spans, alpha)
 
     def _persistence(self, sds: Array) -> Array:
         growth = np.diff(sds[1], axis=0) / np.maximum(sds[0, :-1] * np.diff(self.times)[:, None], 1e-300)
@@ -84,9 +85,5 @@ class SurvivalCurves:
         labels = [*estimand.value_names, *estimand.contrasts * 2]
         measures = np.repeat([name, f"{name} difference", f"{name} ratio"], [len(levels), len(signs), len(signs)])
         numbers = np.concatenate([each, differences, ratios], axis=1).transpose(0, 2, 1).reshape(3, -1)
-        names = {
-            "time": np.repeat(times, len(labels)),
-            "contrast": labels * len(times),
-            "measure": np.tile(measures, len(times)),
-        }
-        return pd.DataFrame(names | dict(zip(("estimate", "ci_lower", "ci_upper"), numbers)))
+        table = pd.DataFrame({"time": np.repeat(times, len(labels)), "contrast": labels * len(times)})
+        return table.assign(measure=np.tile(measures, len(times)), **dict(zip(BOUNDS, numbers)))

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from sailmodels._types import Array
+from sailmodels.estimation.likelihood import Refit
 from sailmodels.families.risk_sets import RiskSets
-from sailmodels.inference.likelihood import Refit
 from sailmodels.sampling.estimate import Estimate, Residuals
 
 

@@ -13,15 +13,14 @@ import numpy as np
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.effects.arms import inflation
-from sailmodels.analysis.regression import Regression
-from sailmodels.analysis.rows import ImputedCopy
+from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.data.rows import Rows
+from sailmodels.estimation.likelihood import maximise
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import ImputedCopy
 from sailmodels.families.links import NegativeLog
 from sailmodels.fitted.incidence import chance_per_hazard
 from sailmodels.fitted.standardization import standardize
-from sailmodels.inference.likelihood import maximise
 from sailmodels.sampling.estimate import Estimate
 from sailmodels.solver.columns import row_chunks
 
@@ -29,27 +28,29 @@ from .cohort import cohort_of
 from .hazard_model import HazardModel
 
 
+def risk_models(adjustment: Adjustment) -> list["RiskModel"]:
+    rows = adjustment.rows
+    regression = Regression(rows, [*adjustment.blocks(), *adjustment.interactions])
+    return [RiskModel(adjustment, regression, *pair) for pair in zip(rows.copies, rows.sample.rows.copies())]
+
+
 class RiskModel:
     def __init__(self, adjustment: Adjustment, regression: Regression, copy: ImputedCopy, given: Rows) -> None:
         rows, outcome, weights = adjustment.rows, copy.outcome, adjustment.inverse_weights
         arm, arms = rows.observed.arm[copy.positions], rows.exposure.arm_of_value
         self.cohort = cohort = cohort_of(rows.design, given, arm, rows.exposure_block.columns[copy.positions])
-        at_entry, is_first = (
-            np.arange(len(rows))[copy.positions][cohort.at_entry],
-            cohort.at_entry == np.arange(len(arm)),
-        )
+        at_entry = np.arange(len(rows))[copy.positions][cohort.at_entry]
+        is_first = cohort.at_entry == np.arange(len(arm))
         stratum = np.zeros(len(outcome), int) if outcome.stratum is None else outcome.stratum * (arms.max() + 1)
         ridge = regression.ridge.copy()
         ridge[regression.exposure_span] = arms.any()  # The arms' baseline hazards take the exposure's place.
         factor = cohort.is_followed * (1.0 if weights is None else weights[at_entry])
         followed = replace(outcome, stratum=stratum + arm, weight=outcome.weight * factor)
-        others = (
-            np.empty(0) if followed.cause is None else np.unique(followed.cause[(followed.cause > 1) & (factor > 0)])
-        )
         self._models, self._sampling = [], copy.sampling
-        for own in (followed, *(followed.of_causes([int(cause)]) for cause in others)):
-            fit = maximise(regression.x[at_entry], rows.family, own, copy.sampling, ridge, 0 * ridge)
-            self._models.append(HazardModel(fit, regression.prior_ridge, inflation(fit, arm, own.weight * is_first)))
+        for of_cause in followed.by_cause(are_merged=False):
+            fit = maximise(regression.x[at_entry], rows.family, of_cause, copy.sampling, ridge, 0 * ridge)
+            inflation = rows.variance.baseline_inflation(fit, arm, followed.weight * is_first)
+            self._models.append(HazardModel(fit, regression.prior_ridge, inflation))
         self._settings = [
             (regression.columns_at(at, at_entry), stratum + number)
             for at, number in zip(rows.exposure_columns(rows.exposure.usual), arms)

@@ -1,42 +1,34 @@
 """Standardised survival curves: the times that they are kept at, who is at risk, and what makes them doubtful."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.analysis import settings
-from sailmodels.analysis.adjustment.adjustment import Adjustment
-from sailmodels.analysis.effects.arms import arm_df
-from sailmodels.analysis.regression import Regression
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.caution import Caution
+from sailmodels.analysis.effects.standardized import arm_df, how_averaged
 from sailmodels.analysis.rows import AnalysedRows
-from sailmodels.errors import SailError, listing
+from sailmodels.analysis.topic import Answers, Topic
+from sailmodels.errors import listing
 from sailmodels.families.outcome import Outcome, at_risk
 
 from .curves import SurvivalCurves
-from .risks import RiskModel
-
-
-def survival_curves(adjustment: Adjustment) -> SurvivalCurves | str:
-    """Or why there are none."""
-    family = adjustment.rows.family
-    if not family.has_time:
-        return f"Hazards and survival need family='cox', and this analysis is {family.name}."
-    try:
-        return _survival_curves(adjustment.primary)
-    except SailError as error:
-        return str(error)
+from .risks import risk_models
 
 
 def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
+    adjustment = adjustment.primary
     rows, outcome, arm = adjustment.rows, adjustment.rows.outcome, adjustment.rows.observed.arm
     assert outcome.time is not None
     origin = 0.0 if outcome.entry is None else float(outcome.entry.min())
     times = np.unique(outcome.time[outcome.has_any_event])
     hazards, is_at_risk = _plain_hazards(outcome, arm, times)
-    gap = _gap_in_follow_up(rows, times, hazards, is_at_risk)
+    gap = list(_gap_in_follow_up(rows, times, hazards, is_at_risk))[:1]
     is_thinned = len(times) > settings.MOST_SURVIVAL_TIMES
     times = np.unique([origin, *(_thinned(times, hazards) if is_thinned else times)])
-    regression = Regression(rows, [*adjustment.blocks(), *adjustment.interactions])
-    models = [RiskModel(adjustment, regression, *pair) for pair in zip(rows.copies, rows.sample.rows.copies())]
+    models = risk_models(adjustment)
     risks, covariances = zip(*(model.curves(times) for model in models))
     people = rows.observed.people * np.concatenate([model.cohort.is_followed for model in models])
     ends = np.array([outcome.time[arm == number].max() for number in range(arm.max() + 1)])
@@ -79,41 +71,42 @@ def _thinned(times: Array, hazards: Array) -> Array:
     return np.concatenate([times[in_time], times[among_events], large, np.nextafter(large[large > times[0]], -np.inf)])
 
 
-def _gap_in_follow_up(rows: AnalysedRows, times: Array, hazards: Array, is_at_risk: Array) -> list[str]:
+def _gap_in_follow_up(rows: AnalysedRows, times: Array, hazards: Array, is_at_risk: Array) -> Iterator[Caution]:
     """While no one in an arm is at risk, its curve stays flat, whatever its true hazard."""
     for name, seen in zip(rows.exposure.value_names, is_at_risk):
         is_unseen = ~seen & (np.arange(len(seen)) < np.flatnonzero(seen).max(initial=0))
         if hazards[:, is_unseen].sum(axis=1).max() > settings.MOST_UNSEEN_RISK:
             first, last = times[is_unseen][[0, -1]]
-            return [
-                f"No one with {rows.exposure.label!r} at {name} is at risk at some times from {first:g} to {last:g}, "
-                f"when others have events. Their curve misses that risk, so risks and mean times are biased in their "
-                f"favour. Start everyone's follow-up after {last:g}, by raising earlier entries to it; or use the "
-                f"hazard ratio."
-            ]
-    return []
+            yield Caution(
+                f"No one with $exposure at $level is at risk at some times from {first:g} to {last:g}, when others "
+                "have events. Their curve misses that risk, so risks and mean times are biased in their favour.",
+                f"Start all follow-up after {last:g}, by raising earlier entries to it, or use the hazard ratio.",
+                {"exposure": rows.exposure.label},
+                {"level": [name, name]},
+            )
 
 
-def _censored_competitors(rows: AnalysedRows) -> list[str]:
-    if not (merged := rows.design.outcome_coding.merged_values):
-        return []
+def _censored_competitors(rows: AnalysedRows) -> Iterator[Caution]:
     role = rows.design.roles["outcome"]
-    assert role.expression is not None
-    return [
-        f"{role.label} censors the rows where {role.expression.columns[0]} is {listing(merged)}. If one of those is "
-        "another kind of event, the risk is that of a world in which that kind never occurs, and is higher than the "
-        "share of people who have the event. For that share, the cumulative incidence, give the column itself in "
-        "Surv(), with event= and censored=."
-    ]
+    if (merged := rows.design.outcome_coding.merged_values) and role.expression:
+        remedy = "For that share, the cumulative incidence, give the column in Surv(), with event= and censored=."
+        yield Caution(
+            "$outcome censors the rows where $status is $merged. If one of those is another kind of event, the risk is "
+            "that of a world in which that kind never occurs, and is above the share of people who have the event.",
+            "$remedy",
+            {"outcome": role.label, "status": role.expression.columns[0]},
+            {"merged": [listing(merged)] * 2, "remedy": [remedy, ""]},
+        )
 
 
-def _lost_strata(rows: AnalysedRows, share: float) -> list[str]:
-    if share > 1 - 1e-9:
-        return []
-    return [
-        f"The survival curves are of the {share:.0%} of the target whose stratum of "
-        f"{rows.design.roles['strata'].label!r} has every level of the exposure. Merge strata to have everyone."
-    ]
+def _lost_strata(rows: AnalysedRows, share: float) -> Iterator[Caution]:
+    if share <= 1 - 1e-9:
+        yield Caution(
+            f"The survival curves are of the {share:.0%} of the target whose stratum of $strata has every level of the "
+            "exposure.",
+            "Merge strata to have everyone.",
+            {"strata": rows.design.roles["strata"].label},
+        )
 
 
 def round_times(first: float, last: float) -> Array:
@@ -121,3 +114,19 @@ def round_times(first: float, last: float) -> Array:
     power = 10 ** np.floor(np.log10(max(last - first, 1e-300) / 7.5))
     step = next(power * multiple for multiple in (1, 2, 5, 10) if (last - first) / (power * multiple) <= 7.5)
     return np.asarray(np.arange(np.ceil(first / step - 1e-9), np.floor(last / step + 1e-9) + 1) * step + 0.0)
+
+
+def _notes(answers: Answers) -> Iterator[str]:
+    model, hazards = answers.plan.assignment.words.source, answers.exposure.words.baseline_hazards
+    yield f"Survival curves come from {model} {hazards}, and were {how_averaged(answers.adjustment)}"
+    yield f"They have {answers.adjustment.rows.variance.sandwich_name}."
+
+
+SURVIVAL = Topic(
+    "survival",
+    "The survival curves",
+    SurvivalCurves,
+    _survival_curves,
+    lambda plan: plan.outcome.check_has_times("Hazards and survival need"),
+    _notes,
+)

@@ -3,10 +3,10 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sailmodels._rounding import level_of
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.benefit.validation import Benefit
 from sailmodels.report.tables.benefit_summary import benefit_measure
-from sailmodels.report.text.naming import level_of
 
 from .canvas import COLOURS, GREY, PALE, figure_of, legend, panel, text
 

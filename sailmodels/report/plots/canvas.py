@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from sailmodels._plain_text import one_line, shortened_apart
 from sailmodels._types import Array
 from sailmodels.analysis.settings import MOST_GRADES
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
 from sailmodels.design.labels import level_name, named
 from sailmodels.fitted.estimand import show, show_apart
-from sailmodels.report.text.plain_text import one_line, shortened_apart
 
 from .fonts import use_fallback_fonts
 

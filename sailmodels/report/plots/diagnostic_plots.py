@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from sailmodels.design.naming import outcome_name
 from sailmodels.fitted.calibration import Calibration
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
-from sailmodels.report.text.naming import outcome_name
 
 from .canvas import COLOURS, GREY, figure_of, new_figure, panel, scatter, text
 

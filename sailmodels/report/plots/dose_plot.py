@@ -8,18 +8,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sailmodels._rounding import level_of
 from sailmodels.analysis import settings
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.doses.curve import DoseCurves
 from sailmodels.analysis.doses.questions import curves_by, dose_response, reference_dose
+from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.design.labels import named
+from sailmodels.design.naming import outcome_name
 from sailmodels.fitted.estimand import show
-from sailmodels.report.text.measures import absolute_units
-from sailmodels.report.text.naming import dose_name, level_of, outcome_name
+from sailmodels.report.text.naming import dose_name
 
 from .canvas import PALE, effect_axis, figure_of, finish_x_axis, frame_the_informative, legend, panel, style, text
-
-_BOUNDS = ["estimate", "ci_lower", "ci_upper"]
 
 
 def plot_dose_response(
@@ -32,14 +32,11 @@ def plot_dose_response(
     simultaneous: bool,
     ax: Axes | None,
 ) -> Figure:
-    table, (name, curves) = (
-        dose_response(analysis, at, reference, by, scale, alpha, simultaneous),
-        curves_by(analysis, by),
-    )
-    measure, reference, ax = table["measure"].iloc[0], reference_dose(curves, reference), panel(ax)
-    is_ratio = measure.endswith("ratio")
-    times, unit = (1, "") if is_ratio else absolute_units(analysis)
-    table[_BOUNDS] *= times
+    table = dose_response(analysis, at, reference, by, scale, alpha, simultaneous)
+    name, curves = curves_by(analysis, by)
+    measure, reference, ax = analysis.measure(table["measure"].iloc[0]), reference_dose(curves, reference), panel(ax)
+    is_ratio, unit = measure.is_ratio, measure.unit
+    table[BOUNDS] *= measure.times
     n = len(table) // len(curves.subgroups)
     parts = [table.iloc[first : first + n].sort_values("dose") for first in range(0, len(table), n)]
     lines = [_draw(ax, part, curves, style(number), number - (len(parts) - 1) / 2) for number, part in enumerate(parts)]
@@ -50,12 +47,12 @@ def plot_dose_response(
     poor = ax.fill_between(doses, 0, 1, where=is_poor, transform=ax.get_xaxis_transform(), **look)
     entries = [*(zip(lines, curves.subgroups) if name else ()), *[(poor, "Poor overlap")] * int(is_poor.sum() > 1)]
     legend(ax, entries, named(analysis.design, name) if name else None)
-    shown = {key: np.array([part[key] for part in parts]) for key in _BOUNDS}
+    shown = {key: np.array([part[key] for part in parts]) for key in BOUNDS}
     frame_the_informative(ax, shown, np.ones(n), is_ratio)
     effect_axis(ax, is_ratio)
     band = f"{level_of(alpha)} {'simultaneous ' if simultaneous else ''}intervals"
     ax.set_title(text(f"Effect on {outcome_name(analysis.design)}, with {band}", 56, 3), loc="left")
-    ax.set_ylabel(text(f"{measure.capitalize()} against {show(reference, 3)}{f', {unit}' if unit else ''}", 40, 3))
+    ax.set_ylabel(text(f"{measure.name.capitalize()} against {show(reference, 3)}{f', {unit}' if unit else ''}", 40, 3))
     finish_x_axis(ax, analysis.design, replace(curves.variable, name=""), doses.tolist())
     ax.set_xlabel(text(dose_name(analysis), 60))
     if (margin := 0.03 * np.ptp(span := [*doses, reference])) > 0:

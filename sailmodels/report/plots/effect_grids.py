@@ -11,13 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sailmodels._checks import count
+from sailmodels._rounding import level_of
 from sailmodels._types import Array
-from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.doses.curve import DOSE_CURVE
+from sailmodels.analysis.effects.questions import coefficients
 from sailmodels.fitted.fit import Fit
 from sailmodels.formula.splines import Spline
-from sailmodels.report.text.naming import exposure_name, level_of, shown_value
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.report.text.naming import shown_value
+from sailmodels.solver.blocks import FIRST_TERM
 
 from .canvas import GREY, figure_of, new_figure, panel, remark, share_y_scale, text
 from .dose_plot import plot_dose_response
@@ -92,12 +94,12 @@ def _draw_banded(analysis: Analysis, effect: int, alpha: float, ax: Axes) -> Non
         ax.set_title(ax.get_title(loc="left").replace("\n", " ").rpartition(", ")[0], loc="left")
     elif effect:
         plot_banded_main(analysis, label, alpha, ax)
-    elif analysis.result_if_any("dose_curve") is not None:
+    elif analysis.has(DOSE_CURVE):
         plot_dose_response(analysis, None, None, None, "link", alpha, False, ax)
-        ax.set_title(text(f"Effect of {exposure_name(analysis)}", 36), loc="left")
+        ax.set_title(text(f"Effect of {analysis.exposure.name}", 36), loc="left")
     else:
         names = [shown_value(analysis, contrast) for contrast in analysis.usual.contrasts]
-        draw_contrasts(fit, names, questions.coefficients(analysis)[1].bounds(alpha), ax)
+        draw_contrasts(fit, names, coefficients(analysis)[1].bounds(alpha), ax)
 
 
 def _grid(fit: Fit, selected: Array, max_panels: int, draw: Callable[[int, Axes], None], notes: list[str]) -> Figure:

@@ -8,18 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sailmodels._types import Array, Truth
-from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.modifiers.questions import effect, main_effect
 from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
+from sailmodels.design.naming import in_prose, outcome_name
 from sailmodels.errors import SailError
 from sailmodels.fitted.effects import term_curves
 from sailmodels.fitted.estimand import Estimand, show
 from sailmodels.fitted.fit import Fit
-from sailmodels.inference.split_inference import SplitInference
-from sailmodels.report.text.naming import exposure_name, in_prose, outcome_name, shown_value
-from sailmodels.solver.kernels.structures import EXPOSURE
+from sailmodels.report.text.naming import shown_value
+from sailmodels.resampling.split_inference import SplitInference
+from sailmodels.solver.blocks import EXPOSURE
 
 from . import canvas
 from .canvas import TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, remark, style, text
@@ -63,7 +64,7 @@ def draw_contrasts(fit: Fit, names: list[str], values: Array, ax: Axes) -> Figur
 
 
 def plot_banded_main(analysis: Analysis, term: str, alpha: float, ax: Axes) -> None:
-    fit, (along, at, bounds) = analysis.fit, questions.main_effect(analysis, term, None, alpha, False)
+    fit, (along, at, bounds) = analysis.fit, main_effect(analysis, term, None, alpha, False)
     shown, look = dict(zip(("estimate", "ci_lower", "ci_upper"), for_readers(fit, bounds[:, None]))), style(0)
     draw_curve(ax, along, at, shown["estimate"][0], **look)
     _draw_band(ax, along, at, shown["ci_lower"][0], shown["ci_upper"][0], 0.0, look["color"])
@@ -157,11 +158,11 @@ def plot_banded_effect(
 def plot_curve(
     analysis: Analysis, estimand: Estimand, alpha: float, simultaneous: bool, ax: Axes | None, truth: Truth
 ) -> Figure:
-    values = questions.effect(analysis, estimand, alpha, simultaneous)
+    values = effect(analysis, estimand, alpha, simultaneous)
     suffix = f", {100 * (1 - alpha):g}% {'simultaneous ' if simultaneous else ''}intervals"
     ax = _draw_exposure_effect(analysis.fit, estimand, values, ax, truth, suffix)
     contrast = f" ({shown_value(analysis, estimand.contrasts[0])})" if len(estimand.pairs) == 1 else ""
-    ax.set_title(text(f"Effect of {exposure_name(analysis)}{contrast}{suffix}", 56), loc="left")
+    ax.set_title(text(f"Effect of {analysis.exposure.name}{contrast}{suffix}", 56), loc="left")
     if analysis.family.link.gives_ratios:
         ax.set_ylabel(text(analysis.family.effect_name(estimand.scale).capitalize(), 34))
     return figure_of(ax)

@@ -9,16 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sailmodels.analysis import questions
+from sailmodels._rounding import fixed, level_of, pvalue
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.table_one import ARMS
+from sailmodels.analysis.effects.questions import overall, subgroup_scale
+from sailmodels.analysis.modifiers.questions import subgroups
+from sailmodels.analysis.modifiers.tests import leading_variables, pvalue_of
 from sailmodels.design.labels import named
-from sailmodels.report.text.favours import Sides, arm_names, favoured_sides
-from sailmodels.report.text.measures import absolute_units
-from sailmodels.report.text.naming import exposure_name, level_of, outcome_name, shown_value
-from sailmodels.report.text.rounding import fixed, interval, pvalue
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.design.naming import outcome_name
+from sailmodels.estimation.units import People
+from sailmodels.report.text.favours import arm_names, favoured_sides
+from sailmodels.report.text.naming import shown_value
 
-from .canvas import GREY, contrast_style, new_figure, text, texts_apart
+from .canvas import contrast_style, new_figure, text, texts_apart
 from .fonts import use_fallback_fonts
 
 _MOST_LINES = 44
@@ -31,63 +34,47 @@ class _Line(NamedTuple):
     """`cells` are the label, any contrast, two counts, the interval and the test."""
 
     cells: list[str]
-    bounds: tuple[float, float, float] = (np.nan,) * 3
+    bounds: tuple[float, ...] = (np.nan,) * 3
     contrast: int = 0
     is_heading: bool = False
 
 
 def plot_forest(analysis: Analysis, by: Any, scale: str | None, better: str | None) -> Figure:
-    scale = questions.subgroup_scale(analysis, scale)
-    names = analysis.design.variables_of(range(FIRST_TERM, len(analysis.design.blocks)))
-    table = questions.subgroups(analysis, _likeliest(analysis, names) if by is None else by, scale)
-    overall = questions.overall(analysis, scale)
-    measure, contrasts = overall["measure"].iloc[0], analysis.usual.contrasts
+    scale = subgroup_scale(analysis, scale)
+    names = analysis.design.candidate_variables
+    table = subgroups(analysis, _likeliest(analysis, names) if by is None else by, scale)
+    average = overall(analysis, scale)
+    measure, contrasts = analysis.measure_on(scale), analysis.usual.contrasts
     shown = _those_that_fit(analysis, table) if by is None else list(dict.fromkeys(table["term"]))
-    is_ratio = measure.endswith("ratio")
-    times, unit = (1, "") if is_ratio else absolute_units(analysis)
     counts, short = _Counts(analysis), texts_apart(contrasts, 44) if len(contrasts) > 1 else [""]
 
     def line(label: str, row: Any, counted: list[str]) -> _Line:
-        bounds, number = (
-            (times * row.estimate, times * row.ci_lower, times * row.ci_upper),
-            contrasts.index(row.contrast),
-        )
-        margin = times * (overall["ci_upper"] - overall["ci_lower"]).iloc[number] / 2  # So that the digits line up.
-        return _Line(
-            ["" if number else label, short[number], *counted, str(interval(*bounds, is_ratio, margin)), ""],
-            bounds,
-            number,
-        )
+        bounds, number = np.array([row.estimate, row.ci_lower, row.ci_upper]), contrasts.index(row.contrast)
+        margin = (average["ci_upper"] - average["ci_lower"]).iloc[number] / 2  # So that the digits line up.
+        cells = ["" if number else label, short[number], *counted, str(measure.shown(bounds, margin)), ""]
+        return _Line(cells, tuple(measure.times * bounds), number)
 
-    lines = [line("Overall", row, counts.overall(number)) for number, row in enumerate(overall.itertuples())]
+    lines = [line("Overall", row, counts.overall(number)) for number, row in enumerate(average.itertuples())]
     for name, heading in zip(shown, texts_apart([named(analysis.design, name) for name in shown], 70)):
         rows = table[table["term"] == name]
         levels = dict(zip(rows["level"].unique(), texts_apart(list(rows["level"].unique()), 40)))
-        tested = rows["pvalue"].fillna(analysis.pvalue_of(name)).iloc[0]
+        tested = rows["pvalue"].fillna(pvalue_of(analysis, name)).iloc[0]
         lines.append(_Line([heading, "", "", "", "", pvalue(tested)], is_heading=True))
         for level, label in levels.items():
             lines += [line(f"   {label}", row, counts.of(row)) for row in rows[rows["level"] == level].itertuples()]
     test = "P for\ninteraction" if scale == "link" else f"P, for the\n{analysis.family.effect_name('link')}"
-    header = [
-        "Subgroup",
-        "",
-        *counts.headings,
-        f"{text(measure.capitalize(), 18)}\n({level_of(analysis.options.alpha)} CI)",
-        test,
-    ]
+    estimates = f"{text(measure.name.capitalize(), 18)}\n({level_of(analysis.options.alpha)} CI)"
+    header = ["Subgroup", "", *counts.headings, estimates, test]
     compared = f" ({shown_value(analysis, contrasts[0])})" if len(contrasts) == 1 else ""
-    title = f"Effect of {exposure_name(analysis)}{compared} on {outcome_name(analysis.design)}"
+    title = f"Effect of {analysis.exposure.name}{compared} on {outcome_name(analysis.design)}"
     if by is None and len(shown) < (n_covariates := len(set(names) - set(analysis.fit.identifiers))):
         title += f": {len(shown)} of {n_covariates:,} covariates, chosen for their small P"
-    sides = favoured_sides(analysis, better)
-    figure, ax = _lay_out(title, header, lines, len(overall), 0.9 if sides else 0.55)
-    _draw(ax, lines, len(overall), is_ratio)
-    ax.set_xlabel(
-        f"{measure.capitalize()} (log scale)" if is_ratio else ", ".join(filter(None, [measure.capitalize(), unit])),
-        size=_POINTS,
-    )
+    sides = None if better is None else favoured_sides(analysis, better)
+    figure, ax = _lay_out(title, header, lines, len(average), 0.8 if sides else 0.55)
+    _draw(ax, lines, len(average), measure.is_ratio)
+    ax.set_xlabel(measure.heading.capitalize() + (" (log scale)" if measure.is_ratio else ""), size=_POINTS)
     if sides:
-        _label_sides(ax, sides, float(is_ratio))
+        _label_sides(ax, sides, measure.null)
     return figure
 
 
@@ -96,8 +83,11 @@ class _Counts:
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, exposure = analysis, analysis.exposure
-        self._has_events, self._has_people = analysis.family.counts_events, not analysis.design.is_aggregated
-        self._is_by_arm = analysis.design.is_randomized and bool(exposure.arm_values)
+        self._has_events, self._has_people = (
+            analysis.family.counts_events,
+            analysis.plan.units.heading == People.heading,
+        )
+        self._is_by_arm = analysis.applies(ARMS) and bool(exposure.arm_values)
         heading = "/".join(name for name, has in (("Events", self._has_events), ("No.", self._has_people)) if has)
         self.headings = ["", heading]
         if self._is_by_arm:
@@ -125,30 +115,29 @@ class _Counts:
         return [self._cell(*arm) for arm in arms] if self._is_by_arm else ["", self._cell(*arms.sum(axis=0))]
 
 
-def _label_sides(ax: Axes, sides: Sides, null: float) -> None:
+def _label_sides(ax: Axes, sides: list[str], null: float) -> None:
     look: dict[str, Any] = {
         "xycoords": ax.get_xaxis_transform(),
         "textcoords": "offset points",
         "size": _POINTS,
         "annotation_clip": False,
     }
-    lower, higher = texts_apart([sides.lower, sides.higher], 34)
+    lower, higher = texts_apart(sides, 34)
     ax.annotate(f"← Favours {lower}", (null, 0), (-5, -43), ha="right", **look)
     ax.annotate(f"Favours {higher} →", (null, 0), (5, -43), ha="left", **look)
-    ax.annotate(text(sides.condition, 100, 1), (null, 0), (0, -56), ha="center", color=GREY, **look)
 
 
 def _likeliest(analysis: Analysis, names: list[str]) -> list[str]:
     """As many modifiers as a page could hold, since each takes at least three lines."""
     known = set(names)
-    leading = set([name for name in analysis.leading_variables if name in known][: _MOST_LINES // 3])
+    leading = set([name for name in leading_variables(analysis) if name in known][: _MOST_LINES // 3])
     return [name for name in names if name in leading]
 
 
 def _those_that_fit(analysis: Analysis, table: pd.DataFrame) -> list[str]:
     """In the formula's order. Where a page is too short for all, the likeliest modifiers."""
     sizes, left, kept = table["term"].value_counts() + 1, _MOST_LINES - len(analysis.usual.pairs), set()
-    for name in (name for name in analysis.leading_variables if name in sizes and sizes[name] < _MOST_LINES - 4):
+    for name in (name for name in leading_variables(analysis) if name in sizes and sizes[name] < _MOST_LINES - 4):
         left -= sizes[name]
         if left >= 0:
             kept.add(name)

@@ -16,7 +16,7 @@ from sailmodels.errors import SailError, check_choice
 from sailmodels.fitted.comparisons import usual_comparisons
 from sailmodels.fitted.effects import term_curves
 from sailmodels.fitted.fit import Fit
-from sailmodels.solver.kernels.structures import EXPOSURE
+from sailmodels.solver.blocks import EXPOSURE
 
 from . import canvas
 from .canvas import TRUTH, draw_curve, figure_of, finish_x_axis, legend, panel, positions, style, text, texts_apart

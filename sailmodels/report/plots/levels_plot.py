@@ -8,9 +8,10 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.effects.ordered import LEVEL_CHANCES
 from sailmodels.design.labels import level_name
-from sailmodels.errors import SailError
-from sailmodels.report.text.naming import exposure_name, outcome_name, value_names
+from sailmodels.design.naming import outcome_name
+from sailmodels.report.text.naming import value_names
 
 from .canvas import GREY, figure_of, legend, panel, text, texts_apart
 
@@ -19,14 +20,10 @@ _NARROWEST_LABELLED = 0.06
 
 
 def plot_levels(analysis: Analysis, ax: Axes | None) -> Figure:
-    if not analysis.family.has_ordered_levels:
-        raise SailError(f"Stacked bars need family='ordinal', and this analysis is {analysis.family.name}.")
-    design = analysis.design
-    names, levels = (
-        value_names(analysis),
-        [level_name(design, design.roles["outcome"].label, level) for level in design.outcome_coding.levels or ()],
-    )
-    chances = analysis.result("means")["estimate"].to_numpy().reshape(len(names), len(levels))
+    analysis.plan.outcome.check_has_levels("Stacked bars need")
+    design, names = analysis.design, value_names(analysis)
+    levels = [level_name(design, design.roles["outcome"].label, level) for level in design.outcome_coding.levels or ()]
+    chances = analysis[LEVEL_CHANCES]["estimate"].to_numpy().reshape(len(names), len(levels))
     ends, places, shades = np.cumsum(chances, axis=1), np.arange(len(names)), np.linspace(0.1, 0.95, len(levels))
     ax, bars = panel(ax, 6.8, max(1.3 + 0.6 * len(names), 0.7 + 0.22 * min(len(levels), _MOST_IN_A_KEY))), []
     for widths, rights, shade in zip(chances.T, ends.T, shades):
@@ -48,7 +45,7 @@ def plot_levels(analysis: Analysis, ax: Axes | None) -> Figure:
         xlim=(0, 1),
         ylim=(len(names) - 0.5, -0.5),
         xlabel="Standardised share",
-        ylabel=text(exposure_name(analysis), 20),
+        ylabel=text(analysis.exposure.name, 20),
     )
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     return figure_of(ax)

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.balance import BALANCE, OVERLAP
 from sailmodels.design.design import Design
 from sailmodels.design.labels import level_name, named
-from sailmodels.errors import SailError
-from sailmodels.report.text.naming import exposure_name, group_names, is_flag
+from sailmodels.report.text.naming import group_names, is_flag
 
 from .canvas import COLOURS, GREY, PALE, figure_of, legend, panel, remark, style, text, texts_apart
 
@@ -18,9 +18,8 @@ _BALANCED = 0.1
 
 
 def plot_overlap(analysis: Analysis, ax: Axes | None) -> Figure:
-    if analysis.design.is_randomized:
-        raise SailError("A randomised exposure has no propensity model, so there is no overlap to show.")
-    description, exposure, ax, entries = analysis.description, exposure_name(analysis), panel(ax, 6.4, 3.6), []
+    analysis.require(OVERLAP)
+    description, exposure, ax, entries = analysis.description, analysis.exposure.name, panel(ax, 6.4, 3.6), []
     names = group_names(analysis)
     for number, (name, shares) in enumerate(zip(names, description.propensity_shares)):
         ax.stairs(shares, description.propensity_edges, fill=True, alpha=0.2, color=style(number)["color"])
@@ -38,7 +37,7 @@ def plot_overlap(analysis: Analysis, ax: Axes | None) -> Figure:
 
 
 def plot_balance(analysis: Analysis, ax: Axes | None) -> Figure:
-    sizes = analysis.balance.abs()
+    sizes = analysis[BALANCE].set_index("covariate").abs()
     shown = sizes.loc[sizes.max(axis=1).nlargest(_MOST_ROWS).index].sort_values(
         "before", ascending=False, kind="stable"
     )

@@ -13,8 +13,8 @@ from sailmodels.design.labels import named
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.effects import exposure_columns, term_curves
 from sailmodels.fitted.estimand import versus
-from sailmodels.inference.stability import Stability
-from sailmodels.solver.kernels.structures import EXPOSURE
+from sailmodels.resampling.stability import Stability
+from sailmodels.solver.blocks import EXPOSURE
 
 from .canvas import (
     COLOURS,

@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from sailmodels._types import Array, Truth
+from sailmodels.data.levels import level_numbers
 from sailmodels.data.table import aligned, as_numbers, read_column
-from sailmodels.data.variables import Variable, level_numbers
+from sailmodels.data.variables import Variable
 from sailmodels.design.labels import named
+from sailmodels.design.naming import in_prose
 from sailmodels.errors import SailError, listing
 from sailmodels.fitted.effects import exposure_columns
 from sailmodels.fitted.fit import Fit
-from sailmodels.report.text.naming import in_prose
-from sailmodels.solver.kernels.structures import FIRST_TERM
+from sailmodels.solver.blocks import FIRST_TERM
 
 from . import canvas
 from .effect_plots import for_readers, link_axis, plot_main

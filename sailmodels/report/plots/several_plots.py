@@ -6,8 +6,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.errors import SailError
-from sailmodels.report.tables.several import BOUNDS, intervals_of, measure_of
+from sailmodels.report.tables.several import intervals_of, measure_of
 
 from .canvas import GREY, NEUTRAL, figure_of, legend, new_figure, panel, style, text
 from .forest import round_ratios
@@ -31,8 +32,8 @@ def plot_effects_of(rows: pd.DataFrame, names: pd.Series) -> Figure:
 
 
 def _draw(ax: Axes, rows: pd.DataFrame, labels: list[str], measure: str) -> None:
-    is_ratio, places = measure.endswith("ratio"), np.arange(len(rows))
-    estimate, lower, upper = (rows[BOUNDS].to_numpy(float) * rows[["times"]].to_numpy(float)).T
+    is_ratio, places = rows["shown_measure"].iloc[0].is_ratio, np.arange(len(rows))
+    estimate, lower, upper = rows[BOUNDS].to_numpy(float).T * rows["shown_measure"].iloc[0].times
     ax.axvline(float(is_ratio), color="black", linewidth=0.8)
     ax.hlines(places, lower, upper, color=NEUTRAL, linewidth=1.2)
     ax.plot(estimate, places, "s", color=NEUTRAL, markersize=5)
@@ -56,7 +57,7 @@ def plot_screen(rows: pd.DataFrame) -> Figure:
         raise SailError("No pair of the screen could be analysed, so there is nothing to draw. See its table's errors.")
     if len(rows) <= _MOST_LINES:
         return plot_effects_of(rows, pd.Series("" if len(rows) > 1 else rows["shown_exposure"], rows.index))
-    null, alpha = rows["measure"].str.endswith("ratio") * 1.0, rows["alpha"].max()
+    null, alpha = rows["shown_measure"].map(lambda measure: measure.null), rows["alpha"].max()
     height = -np.log10(rows["pvalue"].clip(1e-300)) * np.sign(rows["estimate"] - null)
     is_by_exposure = rows["exposure"].nunique() >= rows["outcome"].nunique()
     along, within = ("shown_exposure", "shown_outcome")[:: 1 if is_by_exposure else -1]

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from matplotlib.figure import Figure
 
+from sailmodels.errors import NeedsRows, SailError
 from sailmodels.report.tables.document import Document, Table
 
 
@@ -51,3 +52,8 @@ def notes(*texts: str) -> list[Block]:
 
 def blocks_of(summary: Document) -> list[Block]:
     return [*summary.tables, *notes(*summary.notes)]
+
+
+def absence(title: str, obstacle: SailError) -> Paragraph:
+    reason = "The saved file does not hold it." if isinstance(obstacle, NeedsRows) else obstacle
+    return Paragraph(f"{title} could not be shown. {reason}", "warning")

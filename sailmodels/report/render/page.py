@@ -7,8 +7,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from sailmodels._plain_text import one_line, visible
 from sailmodels.report.tables.document import Table
-from sailmodels.report.text.plain_text import one_line, visible
 
 from .content import Block, Content, Heading, Picture
 

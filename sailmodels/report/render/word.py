@@ -12,9 +12,9 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Inches, Pt, RGBColor
 
+from sailmodels._plain_text import one_line, visible
 from sailmodels._types import Array
 from sailmodels.report.tables.document import Table
-from sailmodels.report.text.plain_text import one_line, visible
 
 from .content import Content, Heading, Paragraph, Picture
 

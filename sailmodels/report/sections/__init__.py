@@ -1,1 +1,1 @@
-"""The sections of an analysis's report. One that does not apply to a study is empty."""
+"""The sections of an analysis's report. Each has the name of its topic."""

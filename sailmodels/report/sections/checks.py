@@ -1,11 +1,14 @@
 """How far the result can be trusted: confounding, other analyses, and the placebo check."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.balance import OVERLAP
+from sailmodels.analysis.description.table_one import CONTROLS
 from sailmodels.analysis.placebo.check import PlaceboCheck
+from sailmodels.design.naming import in_prose
 from sailmodels.report.plots.overlap_plots import plot_balance, plot_overlap
 from sailmodels.report.plots.placebo_plot import plot_placebo
 from sailmodels.report.plots.several_plots import plot_effects_of
@@ -14,15 +17,16 @@ from sailmodels.report.tables.document import Table
 from sailmodels.report.tables.placebo_summary import summarise_placebo
 from sailmodels.report.tables.several import compared_rows, summarise_comparison
 from sailmodels.report.text.findings import sensitivity
-from sailmodels.report.text.naming import in_prose
+
+from .options import ReportOptions
 
 _MOST_TERMS = 25
 _FORMS = {"whole": "as given", "whole, shrunk": "as given, shrunk"}
 _REASONS = {"named in adjust": "prespecified", "listed in the formula": "a possible confounder"}
 
 
-def confounding(analysis: Analysis) -> list[Block]:
-    design, reasons = analysis.design, analysis.record.adjustment_set.reasons
+def evalues(analysis: Analysis, options: ReportOptions) -> list[Block]:
+    design, reasons = analysis.design, analysis[CONTROLS]
     blocks: list[Block] = [Heading("Confounding"), *map(Paragraph, sensitivity(analysis))]
     if len(reasons):
         shown = reasons.iloc[np.argsort(reasons["reason"].str.match("not |listed"), kind="stable")].head(_MOST_TERMS)
@@ -36,12 +40,15 @@ def confounding(analysis: Analysis) -> list[Block]:
         ]
         some = f": {len(rows)} of {len(reasons):,} terms" if len(rows) < len(reasons) else ""
         blocks.append(Table(f"What was adjusted for{some}", ["Covariate", "Form", "Reason"], rows, "lll"))
-    if len(analysis.balance) and not design.is_aggregated:
-        words, balancing = analysis.exposure.words, analysis.exposure.balancing(analysis.options.target)
-        overlap = f"The {words.score} in {words.each_group}. Groups can be compared only where they overlap."
-        balance = f"Balance before and after {balancing}. The dashed line is at 0.1."
-        blocks += [Picture(plot_overlap(analysis, None), overlap), Picture(plot_balance(analysis, None), balance)]
     return blocks
+
+
+def overlap(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
+    if len(analysis[OVERLAP]) and analysis.plan.units.propensity_degree:
+        words, balancing = analysis.exposure.words, analysis.exposure.balancing(analysis.options.target)
+        caption = f"The {words.score} in {words.each_group}. Groups can be compared only where they overlap."
+        yield Picture(plot_overlap(analysis, None), caption)
+        yield Picture(plot_balance(analysis, None), f"Balance before and after {balancing}. The dashed line is at 0.1.")
 
 
 def sensitivity_analyses(analysis: Analysis, others: Mapping[str, Analysis], scale: str | None) -> list[Block]:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.effects.questions import subgroup_scale
+from sailmodels.analysis.modifiers.subgroups import SUBGROUPS
 from sailmodels.analysis.placebo.check import PlaceboCheck
 
 
@@ -24,6 +25,6 @@ class ReportOptions:
         """A file of format 2 has subgroups on the link scale alone."""
         family = analysis.family
         if self.scale is None:
-            scale = questions.subgroup_scale(analysis, family.leading_scale)
-            return scale if analysis.fit.data is not None or f"subgroups_{scale}" in analysis.results else "link"
-        return "link" if self.scale == "ratio" and family.has_time else questions.subgroup_scale(analysis, self.scale)
+            scale = subgroup_scale(analysis, family.leading_scale)
+            return scale if analysis.fit.data is not None or SUBGROUPS[scale].name in analysis.results else "link"
+        return "link" if self.scale == "ratio" and family.has_time else subgroup_scale(analysis, self.scale)

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 
+from sailmodels._rounding import level_of, pvalue
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.effects.estimators import BOUNDS
+from sailmodels.analysis.topics import cautions_of, settings_of
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
+from sailmodels.design.naming import adjuster_names, outcome_name
 from sailmodels.report.text import wording
-from sailmodels.report.text.findings import TARGET_WORDS, answer, assumptions, cautions
-from sailmodels.report.text.measures import shown_effect
-from sailmodels.report.text.methods import account_of
-from sailmodels.report.text.naming import exposure_name, in_prose, in_words, level_of, outcome_name, shown_value
-from sailmodels.report.text.rounding import pvalue
+from sailmodels.report.text.findings import answer, assumptions
+from sailmodels.report.text.naming import shown_value
 
 from .document import Document, Table
 
@@ -19,16 +20,9 @@ _MOST_TERMS = 15
 
 def summarise_analysis(analysis: Analysis) -> Document:
     tables = [effects_table(analysis), *modifiers_table(analysis), Table("Settings", None, settings(analysis), "ll")]
-    lead = [*answer(analysis), *(f"Warning: {caution}" for caution in cautions(analysis))]
-    return Document(
-        tables,
-        [
-            estimators_note(analysis),
-            *wording.dispersion_advice(analysis.fit.statistics.dispersion),
-            assumptions(analysis),
-        ],
-        lead,
-    )
+    lead = [*answer(analysis), *(f"Warning: {caution.for_caller()}" for caution in cautions_of(analysis))]
+    advice = wording.dispersion_advice(analysis.fit.statistics.dispersion)
+    return Document(tables, [estimators_note(analysis), *advice, assumptions(analysis)], lead)
 
 
 def effects_table(analysis: Analysis, in_report: bool = False) -> Table:
@@ -37,14 +31,10 @@ def effects_table(analysis: Analysis, in_report: bool = False) -> Table:
     for _, row in analysis.effects.iterrows():
         if row["estimator"] == "prespecified" and not analysis.design.adjuster_labels:  # It repeats the crude one.
             continue
-        shown, contrast = (
-            shown_effect(analysis, row),
-            shown_value(analysis, row["contrast"]) if in_report else row["contrast"],
-        )
-        rows.append(
-            [row["estimator"].replace("ized", "ised"), contrast, shown.heading, *shown.interval, pvalue(row["pvalue"])]
-        )
-    title = f"Effect of {exposure_name(analysis)} on {outcome_name(analysis.design)}"
+        measure, estimator = analysis.measure(row["measure"]), row["estimator"].replace("ized", "ised")
+        contrast = shown_value(analysis, row["contrast"]) if in_report else row["contrast"]
+        rows.append([estimator, contrast, measure.heading, *measure.shown(row[BOUNDS]), pvalue(row["pvalue"])])
+    title = f"Effect of {analysis.exposure.name} on {outcome_name(analysis.design)}"
     header = ["Estimator", "Contrast", "Measure", "Estimate", f"{level_of(analysis.options.alpha)} CI", "P"]
     if in_report and len({row[1] for row in rows}) == 1:
         return Table(f"{title}: {rows[0][1]}", [header[0], *header[2:]], [[row[0], *row[2:]] for row in rows], "llrrr")
@@ -52,24 +42,15 @@ def effects_table(analysis: Analysis, in_report: bool = False) -> Table:
 
 
 def estimators_note(analysis: Analysis) -> str:
-    design, sentences = analysis.design, ["Crude: the exposure alone."]
+    design, words, sentences = analysis.design, analysis.plan.assignment.words, ["Crude: the exposure alone."]
     if design.adjuster_labels:
-        sentences.append(
-            f"Prespecified: with {in_words([in_prose(design, label) for label in design.adjuster_labels])}."
-        )
-    if design.is_randomized:
-        role = ", as a secondary analysis" if analysis.record.follows_protocol else ""
-        sentences.append(f"Adjusted: with any covariates that predicted the outcome{role}.")
-    else:
-        sentences.append("Adjusted: with the whole adjustment set, and no interaction.")
+        sentences.append(f"Prespecified: with {adjuster_names(design, 12)}.")
+    sentences.append(f"Adjusted: with {words.adjusted}.")
     if design.family.standardized_scales:
-        model = "the prespecified model" if analysis.record.follows_protocol else "that model with any interactions"
+        population = analysis.options.population
         sentences.append(
-            f"Standardised: predictions of {model} at each exposure, averaged over "
-            f"{TARGET_WORDS[analysis.options.target]}."
+            f"Standardised: predictions of {words.standardized} at each exposure, averaged over {population}."
         )
-    if design.family.has_risks and not (design.is_randomized or analysis.fit.statistics.survey_df):
-        sentences.append("In a case-control study, risks reflect the sampling, and only the odds ratios hold.")
     return " ".join(sentences)
 
 
@@ -87,12 +68,12 @@ def modifiers_table(analysis: Analysis, name: Callable[[Design, str], str] = nam
 
 def settings(analysis: Analysis) -> list[tuple[str, str]]:
     fit, design = analysis.fit, analysis.design
-    controls = [named(design, label) for label in analysis.record.adjustment_set.reasons.set_index("term").index]
+    controls = [named(design, label) for label in analysis.adjustment_set.reasons.set_index("term").index]
     return [
         ("Outcome:", wording.describe_outcome(fit)),
         ("Family:", design.family.description),
         ("Rows:", wording.describe_rows(fit).removesuffix(", stacked")),
         *wording.describe_roles(design),
         ("Adjustment:", wording.short_list(controls)),
-        *((heading, phrase) for heading, phrase in account_of(analysis).settings),
+        *((heading, phrase) for heading, phrase in settings_of(analysis)),
     ]

@@ -1,9 +1,9 @@
 """The summary of a check of predicted effects."""
 
+from sailmodels._rounding import decimals_for, fixed, interval, level_of, p_equals
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.benefit.validation import Benefit
-from sailmodels.report.text.naming import level_of, outcome_name
-from sailmodels.report.text.rounding import decimals_for, fixed, interval, p_equals
+from sailmodels.design.naming import outcome_name
 
 from .document import Document, Table
 
@@ -12,8 +12,8 @@ def benefit_measure(benefit: Benefit, analysis: Analysis) -> tuple[str, int]:
     """What an effect is called, and what it is multiplied by to be shown."""
     if benefit.time is not None:
         return f"risk difference at {benefit.time:,g}, percentage points", 100
-    measure = analysis.family.effect_name("difference")
-    return (f"{measure}, percentage points", 100) if analysis.family.has_risks else (measure, 1)
+    measure = analysis.measure_on("difference")
+    return measure.heading, measure.times
 
 
 def summarise_benefit(benefit: Benefit, analysis: Analysis) -> Document:

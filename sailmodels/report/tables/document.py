@@ -11,7 +11,7 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from sailmodels.report.text.plain_text import one_line, visible
+from sailmodels._plain_text import one_line, visible
 
 from .latex import as_latex_text
 

@@ -7,7 +7,7 @@ from sailmodels.design.labels import named
 from sailmodels.families.family import Family
 from sailmodels.fitted.fit import Fit
 from sailmodels.report.text import wording
-from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
+from sailmodels.solver.blocks import ADJUSTERS, FIRST_TERM
 from sailmodels.solver.path_solver import COMPLETE
 
 from .document import Document, Table, digits

@@ -6,9 +6,9 @@ import pandas as pd
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.errors import counted
-from sailmodels.inference.split_inference import SplitInference
-from sailmodels.inference.stability import Stability
 from sailmodels.report.text import wording
+from sailmodels.resampling.split_inference import SplitInference
+from sailmodels.resampling.stability import Stability
 
 from .document import Document, Table, digits
 from .fit_summary import effect_cells

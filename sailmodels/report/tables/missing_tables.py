@@ -1,18 +1,17 @@
 """How much was missing, and what was done about it."""
 
+from sailmodels._rounding import fixed, percent
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.missing import MISSING
 from sailmodels.design.labels import named
-from sailmodels.report.text.rounding import fixed, percent
 
 from .document import Table, digits
 
 _MOST_COLUMNS = 30
 
 
-def missing_table(analysis: Analysis) -> Table | None:
-    table = analysis.result_if_any("missing")
-    if table is None or not table["missing"].any():
-        return None
+def missing_table(analysis: Analysis) -> Table:
+    table = analysis[MISSING]
     table = table[table["missing"] > 0].sort_values("missing", ascending=False, kind="stable")
     rows = [
         [

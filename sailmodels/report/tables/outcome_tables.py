@@ -3,26 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from sailmodels._rounding import decimals_for, fixed, interval, level_of, number_needed, pvalue
 from sailmodels._types import Array
-from sailmodels.analysis import questions
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.effects.estimators import BOUNDS
+from sailmodels.analysis.effects.means import MEANS
+from sailmodels.analysis.effects.ordered import LEVEL_CHANCES
+from sailmodels.analysis.outcomes import Measure, per_person_time
+from sailmodels.analysis.survival.competing import COMPETING
+from sailmodels.analysis.survival.questions import risks
+from sailmodels.analysis.survival.standardized import SURVIVAL
 from sailmodels.design.labels import level_name, named
-from sailmodels.report.text.measures import absolute_units, per_person_time, shown_effect
-from sailmodels.report.text.naming import (
-    by_groups,
-    cause_name,
-    exposure_name,
-    group_headings,
-    level_of,
-    outcome_name,
-    shown_value,
-    time_unit,
-)
-from sailmodels.report.text.rounding import decimals_for, fixed, interval, number_needed, pvalue
+from sailmodels.design.naming import cause_name, outcome_name
+from sailmodels.report.text.naming import by_groups, group_headings, shown_value, time_unit
 
 from .document import Table
-
-_BOUNDS = ["estimate", "ci_lower", "ci_upper"]
 
 
 def outcomes_by_exposure(analysis: Analysis) -> Table:
@@ -54,28 +49,23 @@ def outcomes_by_exposure(analysis: Analysis) -> Table:
         ]
     if "competing_events" in totals:
         columns["Competing events"] = [fixed(count, 0) for count in totals["competing_events"]]
-    if analysis.exposure.arm_values and analysis.result_if_any("means") is not None:
-        times, unit = absolute_units(analysis)
-        name = ", ".join(filter(None, [f"Standardised {family.standardized_name}", "%" if family.has_risks else unit]))
-        bounds = times * analysis.result("means")[_BOUNDS].to_numpy()
+    if analysis.exposure.arm_values and analysis.has(MEANS):
+        measure, bounds = analysis.measure_on("difference"), analysis[MEANS][BOUNDS].to_numpy()
+        name = ", ".join(
+            filter(None, [f"Standardised {family.standardized_name}", "%" if family.has_risks else measure.unit])
+        )
         margin = np.mean(bounds[:, 2] - bounds[:, 1]) / 2
-        columns[f"{name} ({level} CI)"] = [
-            str(interval(estimate, lower, upper, False, margin)) for estimate, lower, upper in bounds
-        ]
+        columns[f"{name} ({level} CI)"] = [str(measure.shown(row, margin)) for row in bounds]
     rows = list(zip(group_headings(analysis), *columns.values()))
-    return Table(
-        f"The outcome, {outcome_name(analysis.design)}, {by_groups(analysis)}",
-        ["", *columns],
-        rows,
-        "l" + "r" * len(columns),
-    )
+    title = f"The outcome, {outcome_name(analysis.design)}, {by_groups(analysis)}"
+    return Table(title, ["", *columns], rows, "l" + "r" * len(columns))
 
 
 def levels_table(analysis: Analysis) -> Table:
-    design, means, headings = analysis.design, analysis.result("means"), group_headings(analysis)
+    design, means, headings = analysis.design, analysis[LEVEL_CHANCES], group_headings(analysis)
     if not analysis.exposure.arm_values:
-        headings = [f"{exposure_name(analysis)} of {name}" for name in analysis.exposure.value_names]
-    bounds = 100 * means[_BOUNDS].to_numpy().reshape(len(headings), -1, 3)
+        headings = [f"{analysis.exposure.name} of {name}" for name in analysis.exposure.value_names]
+    bounds = 100 * means[BOUNDS].to_numpy().reshape(len(headings), -1, 3)
     names = [level_name(design, design.roles["outcome"].label, level) for level in design.outcome_coding.levels or ()]
     rows = [
         [name, *(str(interval(share, lower, upper, False, 5)) for share, lower, upper in of_level)]
@@ -86,42 +76,41 @@ def levels_table(analysis: Analysis) -> Table:
 
 
 def risk_table(analysis: Analysis, times: Array) -> Table:
-    alpha, curves, rows = analysis.options.alpha, analysis.result("survival"), []
-    risk = "cumulative incidence" if analysis.family.has_competing_events else "risk"
-    names = {"risk": f"{risk}, %", "risk difference": "difference, percentage points", "risk ratio": "ratio"}
-    names |= {"rmst": "RMST", "rmst difference": "RMST difference", "rmst ratio": "RMST ratio"}
-    table = pd.concat([questions.risks(analysis, times, alpha), curves.rmst(analysis.usual, times[-1:], alpha)])
-    table[_BOUNDS] = table[_BOUNDS].mul(np.where(table["measure"].isin(["risk", "risk difference"]), 100, 1), axis=0)
-    # All risks share their decimals, and so do all times.
-    margins = (table["ci_upper"] - table["ci_lower"]).groupby(table["measure"].to_numpy()).median() / 2
-    for row in table.itertuples():
-        bounds, kind = np.array([row.estimate, row.ci_lower, row.ci_upper]), row.measure.split()[0]
-        place = [
-            f"{row.time:,g}",
-            names.get(row.measure, "number needed to treat"),
-            shown_value(analysis, row.contrast),
-        ]
-        if row.measure != "nnt":
-            shown = interval(bounds[0], bounds[1], bounds[2], row.measure.endswith("ratio"), margins[kind])
-            rows.append([*place, *shown])
-        elif row.ci_upper > 0:
-            rows.append([*place, *number_needed(*bounds)])
+    alpha, curves, rows = analysis.options.alpha, analysis[SURVIVAL], []
+    risk = analysis.plan.outcome.curve_words.risk
+    measures = {
+        "risk": Measure(risk, False, 100, "%"),
+        "risk difference": Measure("difference", False, 100, "percentage points"),
+        "risk ratio": Measure("ratio", True),
+        "rmst": Measure("RMST", False),
+        "rmst difference": Measure("RMST difference", False),
+        "rmst ratio": Measure("RMST ratio", True),
+    }
+    for table in (risks(analysis, times, alpha), curves.rmst(analysis.usual, times[-1:], alpha)):
+        each_arm = table[table["measure"] == table["measure"].iloc[0]]
+        margin = (each_arm["ci_upper"] - each_arm["ci_lower"]).median() / 2  # So that all share their decimals.
+        for _, row in table.iterrows():
+            time, contrast = f"{row['time']:,g}", shown_value(analysis, row["contrast"])
+            if measure := measures.get(row["measure"]):
+                rows.append([time, measure.heading, contrast, *measure.shown(row[BOUNDS], margin)])
+            elif row["ci_upper"] > 0:
+                rows.append([time, "number needed to treat", contrast, *number_needed(*row[BOUNDS])])
     time = named(analysis.design, analysis.design.roles["time"].label)
-    header = [time, "Measure", exposure_name(analysis), "Estimate", f"{level_of(alpha)} CI"]
+    header = [time, "Measure", analysis.exposure.name, "Estimate", f"{level_of(alpha)} CI"]
     return Table(f"Standardised {risk}, and mean time without the event", header, rows, "lllrr")
 
 
 def competing_table(analysis: Analysis) -> Table:
     design, rows, own = analysis.design, [], analysis.effects
-    table = pd.concat([own.assign(cause=design.event), analysis.result("competing")], ignore_index=True)
+    table = pd.concat([own.assign(cause=design.event), analysis[COMPETING]], ignore_index=True)
     table = table[(table["estimator"] != "prespecified") | bool(design.adjuster_labels)]
     for _, row in table.sort_values("measure", kind="stable").iterrows():
         names = (
             cause_name(design, row["cause"]),
-            row["measure"].split()[0],
+            row["measure"],
             row["estimator"],
             shown_value(analysis, row["contrast"]),
         )
-        rows.append([*names, str(shown_effect(analysis, row).interval), pvalue(row["pvalue"])])
-    header = ["Event", "Hazard", "Estimator", "Contrast", f"Ratio ({level_of(analysis.options.alpha)} CI)", "P"]
-    return Table(f"Hazard ratios of {exposure_name(analysis)} for each kind of event", header, rows, "llllrr")
+        rows.append([*names, str(analysis.measure(row["measure"]).shown(row[BOUNDS])), pvalue(row["pvalue"])])
+    header = ["Event", "Measure", "Estimator", "Contrast", f"Ratio ({level_of(analysis.options.alpha)} CI)", "P"]
+    return Table(f"Hazard ratios of {analysis.exposure.name} for each kind of event", header, rows, "llllrr")

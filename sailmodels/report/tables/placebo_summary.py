@@ -3,8 +3,7 @@
 import pandas as pd
 
 from sailmodels.analysis.placebo.check import PlaceboCheck
-from sailmodels.errors import counted
-from sailmodels.report.text.naming import in_words
+from sailmodels.errors import counted, in_words
 
 from .document import Document, Table
 

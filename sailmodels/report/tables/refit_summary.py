@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sailmodels.report.text.plain_text import visible
+from sailmodels._plain_text import visible
 
 from .latex import as_latex_text
 

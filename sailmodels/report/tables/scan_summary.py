@@ -1,10 +1,10 @@
 """The summary of a scan."""
 
+from sailmodels._rounding import fixed
 from sailmodels.design.labels import level_name
-from sailmodels.errors import counted
+from sailmodels.design.naming import in_prose, outcome_name
+from sailmodels.errors import counted, in_words
 from sailmodels.formula.factors import Coding
-from sailmodels.report.text.naming import in_prose, in_words, outcome_name
-from sailmodels.report.text.rounding import fixed
 from sailmodels.scan.scan import TESTS, Scan
 
 from .document import Document, Table, digits

@@ -5,38 +5,36 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sailmodels.analysis import questions
+from sailmodels._rounding import Interval, fixed, level_of, pvalue
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.errors import counted
+from sailmodels.analysis.effects.estimators import BOUNDS
+from sailmodels.analysis.effects.questions import effect_on
+from sailmodels.design.naming import outcome_name
+from sailmodels.errors import counted, in_words
 from sailmodels.report.text.findings import adjusted_names
-from sailmodels.report.text.measures import absolute_units
-from sailmodels.report.text.naming import exposure_name, in_words, level_of, outcome_name, shown_value
-from sailmodels.report.text.rounding import Interval, fixed, interval, pvalue
+from sailmodels.report.text.naming import shown_value
 
 from .document import Document, Table
 
-BOUNDS = ["estimate", "ci_lower", "ci_upper"]
-PRINTED = ["shown_outcome", "shown_exposure", "shown_contrast", "times", "unit", "alpha"]  # For tables and plots alone.
+PRINTED = ["shown_outcome", "shown_exposure", "shown_contrast", "shown_measure", "alpha"]  # For tables and plots alone.
 _MOST_SCREENED = 30
 
 
 def effect_rows(analysis: Analysis, scale: str | None, effects: pd.DataFrame | None = None) -> pd.DataFrame:
     """One for each contrast, with all that printing it needs. `effects` stands in for the analysis's own."""
-    rows = questions.effect_on(analysis, scale or analysis.family.leading_scale)
+    rows = effect_on(analysis, scale or analysis.family.leading_scale)
     if effects is not None:
         rows = effects.merge(rows[["estimator", "measure"]].drop_duplicates())
-    statistics, (times, unit) = analysis.fit.statistics, absolute_units(analysis)
-    is_ratio = rows["measure"].str.endswith("ratio")
+    statistics = analysis.fit.statistics
     return rows[["contrast", "measure", *BOUNDS, "pvalue"]].assign(
         n=round(statistics.n_people),
         events=np.nan if statistics.n_events is None else round(statistics.n_events),
         heterogeneity_pvalue=analysis.heterogeneity_pvalue,
         adjusted_for=in_words(adjusted_names(analysis)),
         shown_outcome=outcome_name(analysis.design),
-        shown_exposure=exposure_name(analysis),
+        shown_exposure=analysis.exposure.name,
         shown_contrast=[shown_value(analysis, contrast) for contrast in rows["contrast"]],
-        times=np.where(is_ratio, 1, times),
-        unit=np.where(is_ratio, "", unit.replace(" of person-time", "")),
+        shown_measure=rows["measure"].map(analysis.measure),
         alpha=analysis.options.alpha,
     )
 
@@ -48,12 +46,11 @@ def compared_rows(analyses: Mapping[str, Analysis], scale: str | None) -> pd.Dat
 
 def measure_of(rows: pd.DataFrame) -> pd.Series:
     """With its unit."""
-    return (rows["measure"] + ", " + rows["unit"]).str.removesuffix(", ").str.capitalize()
+    return rows["shown_measure"].map(lambda measure: measure.heading.capitalize())
 
 
 def intervals_of(rows: pd.DataFrame) -> list[Interval]:
-    bounds = rows[BOUNDS].to_numpy(float) * rows[["times"]].to_numpy(float)
-    return [interval(own[0], own[1], own[2], name.endswith("ratio")) for own, name in zip(bounds, rows["measure"])]
+    return [measure.shown(bounds) for measure, bounds in zip(rows["shown_measure"], rows[BOUNDS].to_numpy(float))]
 
 
 def _table(title: str, leading: Mapping[str, pd.Series], rows: pd.DataFrame, pvalues: Mapping[str, str]) -> Table:

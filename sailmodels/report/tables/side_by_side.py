@@ -1,12 +1,14 @@
 """An analysis as the maketables package reads it."""
 
+import importlib.util
+import sys
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sailmodels._rounding import pvalue
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.report.text.rounding import pvalue
 
 STATISTICS = {"N": "Observations", "events": "Events", "controls": "Controls", "heterogeneity": "P for heterogeneity"}
 
@@ -21,7 +23,7 @@ def key_of(label: str) -> str:
 def coefficient_table(analysis: Analysis) -> pd.DataFrame:
     """A ratio's standard error is on its own scale, by the delta method. Its test is that of its log."""
     effects = analysis.effects
-    is_ratio = effects["measure"].str.endswith("ratio")
+    is_ratio = effects["measure"].map(lambda name: analysis.measure(name).is_ratio)
     with np.errstate(all="ignore"):
         tested = np.where(is_ratio, np.log(effects["estimate"]), effects["estimate"])
     table = pd.DataFrame(
@@ -47,7 +49,34 @@ def statistic(analysis: Analysis, key: str) -> Any:
     values = (
         round(statistics.n_people),
         events,
-        len(analysis.record.adjustment_set.labels),
+        len(analysis.adjustment_set.labels),
         pvalue(analysis.heterogeneity_pvalue),
     )
     return dict(zip(STATISTICS, values)).get(key)
+
+
+class _Registration:
+    """maketables takes whatever has `params`, `bse` and `pvalues` for statsmodels' own, before it looks for a plug-in.
+    So ours must head its list of extractors. It is slow to import, and this waits until the user has done that."""
+
+    is_done = False
+
+    def find_spec(self, name: str, *_: Any) -> None:
+        """As a finder of modules, it finds none, and only sees them go by."""
+        extractors = sys.modules.get("maketables.extractors")
+        if not self.is_done and (registry := getattr(extractors, "_EXTRACTOR_REGISTRY", None)):
+            plug_in = vars(extractors)["PluginExtractor"]()
+            plug_in.can_handle = lambda model: (
+                type(model).__module__.startswith("sailmodels.") and hasattr(model, "effects")
+            )
+            registry.insert(0, plug_in)
+            self.is_done = True
+
+
+_REGISTRATION = _Registration()
+
+
+def register() -> None:
+    _REGISTRATION.find_spec("")
+    if not _REGISTRATION.is_done and _REGISTRATION not in sys.meta_path and importlib.util.find_spec("maketables"):
+        sys.meta_path.insert(0, _REGISTRATION)

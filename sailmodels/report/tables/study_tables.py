@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from sailmodels._rounding import decimals_for, fixed
 from sailmodels._types import Array
 from sailmodels.analysis.analysis import Analysis
+from sailmodels.analysis.description.balance import OVERLAP
+from sailmodels.analysis.description.missing import how_pooled
 from sailmodels.analysis.description.table_one import COUNT, MEAN
 from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
 from sailmodels.report.text.naming import by_groups, group_headings
-from sailmodels.report.text.rounding import decimals_for, fixed
-from sailmodels.solver.kernels.structures import ADJUSTERS, FIRST_TERM
 
 from .document import Table
 
@@ -23,14 +24,8 @@ def flow(analysis: Analysis) -> pd.DataFrame:
     before = {"supplied": statistics.nobs + statistics.n_dropped}
     before |= {f"dropped: {reason}": count for reason, count in statistics.dropped.items()}
     table = pd.concat([pd.DataFrame({"rows": list(before.values())}), totals])
-    table.index = pd.Index(
-        [
-            *before,
-            "analysed",
-            *(f"analysed: {name}" for name in analysis.exposure.group_headings(analysis.description.thirds)),
-        ],
-        name="step",
-    )
+    groups = [f"analysed: {name}" for name in analysis.exposure.group_headings(analysis.description.thirds)]
+    table.index = pd.Index([*before, "analysed", *groups], name="step")
     if np.allclose(totals["people"], totals["rows"]) or analysis.description.counts_intervals:
         del table["people"]
     return table.assign(**{name: table[name].round() for name in table if name != "person_time"}).astype({"rows": int})
@@ -38,8 +33,8 @@ def flow(analysis: Analysis) -> pd.DataFrame:
 
 def flow_table(analysis: Analysis) -> Table:
     table, groups = flow(analysis), [f"\u2003{heading}" for heading in group_headings(analysis)]
-    table.index = pd.Index([*table.index[: -len(groups)], *groups]).str.replace(
-        f"dropped: {LOST}", "no outcome, and weighted for"
+    table = table.set_axis([*table.index[: -len(groups)], *groups]).rename(
+        {f"dropped: {LOST}": "no outcome, and weighted for"}
     )
     small = "person_time" in table and table["person_time"].min() < 100
     rows = [
@@ -81,15 +76,10 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
     """Table 1 as it is printed, and its note. Among very many covariates, those that were chosen are shown."""
     table, description, design = table_one(analysis), analysis.description, analysis.design
     variables = ["", *description.covariates["variable"]]
-    chosen = [
-        name
-        for adjusted in analysis.record.adjustment_set.terms
-        if adjusted.is_chosen
-        for name in adjusted.term.variables
-    ]
+    chosen = [name for term in analysis.adjustment_set.terms if term.is_chosen for name in term.term.variables]
     shown = set(variables)
     if len(shown) > _MOST_COVARIATES:
-        prespecified = design.variables_of([ADJUSTERS, *(FIRST_TERM + index for index in design.adjusted)])
+        prespecified = list(dict.fromkeys(name for term in design.prespecified for name in term.variables))
         others = [name for name in dict.fromkeys(chosen) if name in shown and name not in prespecified]
         shown = {"", *prespecified[:_MOST_COVARIATES], *others[: max(_MOST_OF_MANY - len(prespecified), 0)]}
     rows = []
@@ -102,32 +92,26 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
     header = ["Covariate", "Overall", *group_headings(analysis), "Missing", "SMD"]
     people = description.totals["people"].to_numpy()
     gap = "between the two groups" if len(description.totals) == 3 else "between the two groups that differ most"
-    if design.is_randomized:  # Any difference between the arms is chance.
+    if not analysis.applies(OVERLAP):  # Any difference between the arms is chance.
         header, rows = header[:-1], [row[:-1] for row in rows]
     has_missing = any(row[len(people) + 1] not in ("", "0") for row in rows)
     if not has_missing:
         header, *rows = ([*row[: len(people) + 1], *row[len(people) + 2 :]] for row in [header, *rows])
+    statistics, words, is_imputed = analysis.fit.statistics, analysis.plan.assignment.words, bool(how_pooled(analysis))
     notes = {
-        f"SMD: standardised mean difference, {gap}.": not design.is_randomized,
-        "Missing: among the rows supplied; those rows are not in the other columns.": analysis.fit.statistics.n_copies
-        == 1
-        and has_missing
-        and not design.is_randomized,
+        f"SMD: standardised mean difference, {gap}.": analysis.applies(OVERLAP),
+        words.of_missing: has_missing and not is_imputed,
         "Those who lack a value are analysed, but are not in its summary.": bool(description.filled),
-        "Missing values were imputed, and the other columns average over the copies.": analysis.fit.statistics.n_copies
-        > 1,
+        "Missing values were imputed, and the other columns average over the copies.": is_imputed,
         "In the first row, Missing counts those who lacked the exposure.": description.n_missing_exposure > 0,
-        "A person with several rows is described by the first.": analysis.fit.statistics.n_people
-        < analysis.fit.statistics.nobs,
+        "A person with several rows is described by the first.": statistics.n_people < statistics.nobs,
         "A person whose exposure changed is in each of their groups.": people[1:].sum() > people[0] + 0.5,
-        "Counts are unweighted; all else is weighted.": "weights" in design.roles
-        or LOST in analysis.fit.statistics.dropped,
+        "Counts are unweighted; all else is weighted.": "weights" in design.roles or LOST in statistics.dropped,
         "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
-        "The cells of the table are counted, not people.": analysis.design.is_aggregated,
+        analysis.plan.units.note: True,
         f"{len(shown) - 1} of {len(set(variables)) - 1:,} covariates are shown.": len(shown) < len(set(variables)),
     }
-    title = (
-        f"{'Baseline characteristics' if design.is_randomized else 'Characteristics'}, overall and "
-        f"{by_groups(analysis)}"
+    title = f"{words.characteristics}, overall and {by_groups(analysis)}"
+    return Table(title, header, rows, "l" + "r" * (len(header) - 1)), " ".join(
+        note for note in notes if note and notes[note]
     )
-    return Table(title, header, rows, "l" + "r" * (len(header) - 1)), " ".join(note for note in notes if notes[note])

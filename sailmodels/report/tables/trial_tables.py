@@ -1,18 +1,16 @@
 """The tables that CONSORT and the PATH statement ask of a trial."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
+from sailmodels._rounding import decimals_for, fixed, level_of
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.report.text.measures import absolute_units
-from sailmodels.report.text.naming import group_headings, level_of
-from sailmodels.report.text.rounding import decimals_for, fixed, interval
+from sailmodels.analysis.classes import ranges_between
+from sailmodels.analysis.effects.estimators import BOUNDS
+from sailmodels.analysis.modifiers.subgroups import RISK_GROUPS
+from sailmodels.report.text.naming import group_headings
 
 from .document import Table
-
-_NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 
 
 def flow_by_arm(analysis: Analysis) -> Table:
@@ -32,34 +30,26 @@ def flow_by_arm(analysis: Analysis) -> Table:
     return Table("The flow of participants", header, rows, "l" + "r" * (len(header) - 1))
 
 
-def _rounded(levels: pd.Series, times: int) -> list[str]:
-    """The ranges of the groups, with as few digits as keep their ends apart."""
-    ends = times * np.unique([float(end) for level in levels for end in _NUMBER.findall(level)])
-    decimals = decimals_for(np.diff(ends).min() if len(ends) > 1 else np.abs(ends).sum())
-    return [_NUMBER.sub(lambda end: fixed(times * float(end[0]), decimals), level) for level in levels]
+def _ranges(lowest: pd.Series, times: int) -> list[str]:
+    """Of the groups, from their lower ends, with as few digits as keep those apart."""
+    cuts = np.unique(lowest.dropna())
+    decimals = decimals_for(times * (np.diff(cuts).min() if len(cuts) > 1 else np.abs(cuts).sum()))
+    names = ranges_between([fixed(times * cut, decimals) for cut in cuts])
+    return [names[place] for place in np.searchsorted(cuts, lowest.fillna(-np.inf), side="right")]
 
 
-def risk_groups_table(analysis: Analysis, groups: pd.DataFrame) -> Table:
-    family, level, (times, unit) = analysis.family, level_of(analysis.options.alpha), absolute_units(analysis)
-    on_link = groups[groups["scale"] == "link"]
-    predicted = "relative hazard" if family.has_time else family.standardized_name or "relative odds"
-    columns = {f"Predicted {predicted}{', %' * family.has_risks}": _rounded(on_link["level"], 100**family.has_risks)}
+def risk_groups_table(analysis: Analysis) -> Table:
+    family, level, groups = analysis.family, level_of(analysis.options.alpha), analysis[RISK_GROUPS]
+    on_link, predicted = groups[groups["scale"] == "link"], f"Predicted {analysis.plan.outcome.predicted_name}"
+    times, unit = (100, ", %") if family.has_risks else (1, "")
+    columns = {predicted + unit: _ranges(on_link["lowest"], times)}
     if len(analysis.usual.pairs) > 1:
         columns["Contrast"] = on_link["contrast"].tolist()
     counts = on_link["events"].map("{:,}/".format) if family.counts_events else ""
     columns["Events/No." if family.counts_events else "No."] = (counts + on_link["n"].map("{:,}".format)).tolist()
     for scale, rows in groups.groupby("scale", sort=False):
-        measure = family.effect_name(str(scale)).capitalize()
-        is_ratio = measure.endswith("ratio")
-        bounds = (1 if is_ratio else times) * rows[["estimate", "ci_lower", "ci_upper"]].to_numpy()
+        measure, bounds = analysis.measure_on(str(scale)), rows[BOUNDS].to_numpy()
         margin = np.nan_to_num(bounds[:, 2] - bounds[:, 1]).mean() / 2
-        name = measure if is_ratio or not unit else f"{measure}, {unit}"
-        columns[f"{name} ({level} CI)"] = [
-            str(interval(estimate, lower, upper, is_ratio, margin)) for estimate, lower, upper in bounds
-        ]
-    return Table(
-        "The effect by the outcome that is predicted at baseline",
-        list(columns),
-        list(zip(*columns.values())),
-        "l" + "r" * (len(columns) - 1),
-    )
+        columns[f"{measure.heading.capitalize()} ({level} CI)"] = [str(measure.shown(row, margin)) for row in bounds]
+    title = "The effect by the outcome that is predicted at baseline"
+    return Table(title, list(columns), list(zip(*columns.values())), "l" + "r" * (len(columns) - 1))

@@ -1,58 +1,15 @@
 """The names that readers see: the user's labels where there are any, and no code where words will do."""
 
 import re
-from collections.abc import Sequence
 
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.design.design import Design
-from sailmodels.design.labels import level_name, named
-from sailmodels.fitted.estimand import show
+from sailmodels.design.labels import named
+from sailmodels.design.naming import in_prose
 
-_SIGNS = {" >= ": " ≥ ", " <= ": " ≤ ", " == ": " = ", " != ": " ≠ ", " & ": " and ", " | ": " or "}
-_EQUALITY = re.compile(r"(?:I\()?`?([^`()=]+?)`? == [\"']?([^\"'()]+)[\"']?\)?")
-_ONE_COLUMN = re.compile(r"(?:bs|ns|cr|poly|rcs|\bs|C|factor)\(`?([^`(),]+)`?(?:, .*)?\)")
 _NO_AND_YES = re.compile(r"(?i)0,1|no,yes|n,y|false,true")
-_YES = re.compile(r"(?i)(\d+[\W_]*)?(yes|y|true)")
 _TIME_UNIT, _ARITHMETIC = re.compile(r"(?<![a-z])(hour|day|week|month|year)s(?![a-z])"), re.compile(r"[*/]")
 _NAMES_TWO_KINDS = re.compile(r"(?i)sex|gender|arm|group")  # Its 0 and 1 are no absence and presence.
-
-
-def in_prose(design: Design, label: str) -> str:
-    """A column, a term or an expression. A spline or a factor goes by its column, and `status == 2` by that level."""
-    if label in design.labels or label in design.blocks_of_variable:
-        return design.labels.get(label, label)
-    if (found := _EQUALITY.fullmatch(label)) and found[2] in design.level_labels.get(found[1], ()):
-        return design.level_labels[found[1]][found[2]]
-    if (found := _ONE_COLUMN.fullmatch(label)) and len(design.blocks_of_variable.get(found[1], ())) == 1:
-        return named(design, found[1])
-    text = re.sub(r"^I\((.*)\)$", r"\1", named(design, label))
-    for code, sign in _SIGNS.items():
-        text = text.replace(code, sign)
-    return text
-
-
-def outcome_name(design: Design) -> str:
-    """With the value that marks the event, unless that is plain."""
-    label = design.roles["outcome"].label
-    if design.event is None:
-        return in_prose(design, label)
-    event, name = level_name(design, label, design.event), in_prose(design, label)
-    if design.family.has_competing_events:
-        return f"{name} = {event}" if event == show(design.event) and not isinstance(design.event, str) else event
-    if label in design.level_labels and label not in design.labels:
-        return event
-    return name if design.event == 1 or _YES.fullmatch(str(design.event)) else f"{name} ({event})"
-
-
-def cause_name(design: Design, value: object) -> str:
-    label = design.roles["outcome"].label
-    name = level_name(design, label, value)
-    return f"{in_prose(design, label)} = {name}" if re.fullmatch(r"[-\d.]+", name) else name
-
-
-def exposure_name(analysis: Analysis) -> str:
-    design = analysis.design
-    return in_prose(design, design.exposure.label) if analysis.usual.classes else analysis.exposure.name
 
 
 def dose_name(analysis: Analysis) -> str:
@@ -63,7 +20,7 @@ def dose_name(analysis: Analysis) -> str:
 def is_flag(analysis: Analysis) -> bool:
     """Whether the exposure is something that people have or lack."""
     is_yes_or_no = _NO_AND_YES.fullmatch(",".join(analysis.exposure.value_names))
-    return bool(analysis.exposure.arm_values and is_yes_or_no and not _NAMES_TWO_KINDS.search(exposure_name(analysis)))
+    return bool(analysis.exposure.arm_values and is_yes_or_no and not _NAMES_TWO_KINDS.search(analysis.exposure.name))
 
 
 def value_names(analysis: Analysis) -> list[str]:
@@ -78,7 +35,7 @@ def shown_value(analysis: Analysis, text: str) -> str:
 
 def comparing(analysis: Analysis, contrast: str) -> str:
     """The opening of a sentence on one contrast."""
-    exposure, name = analysis.exposure, exposure_name(analysis)
+    exposure, name = analysis.exposure, analysis.exposure.name
     if is_flag(analysis):
         return f"Comparing those with and without {name}"
     signs = analysis.usual.signs[analysis.usual.contrasts.index(contrast)]
@@ -97,7 +54,7 @@ def group_names(analysis: Analysis) -> list[str]:
 
 def group_headings(analysis: Analysis) -> list[str]:
     """The same, where they must stand alone."""
-    names, name = group_names(analysis), exposure_name(analysis)
+    names, name = group_names(analysis), analysis.exposure.name
     if not analysis.exposure.arm_values:
         return analysis.exposure.group_headings(names)
     is_plain = not is_flag(analysis) and not any(re.fullmatch(r"[-\d.]+", own) for own in names)
@@ -106,7 +63,7 @@ def group_headings(analysis: Analysis) -> list[str]:
 
 def by_groups(analysis: Analysis) -> str:
     """As in "by thirds of age". Ties may leave a dose's groups far from thirds."""
-    people, name = analysis.description.totals["people"].to_numpy()[1:], exposure_name(analysis)
+    people, name = analysis.description.totals["people"].to_numpy()[1:], analysis.exposure.name
     are_thirds = not analysis.exposure.arm_values and len(people) == 3 and people.max() < 1.25 * people.min()
     return f"by thirds of {name}" if are_thirds else f"by {name}"
 
@@ -116,12 +73,3 @@ def time_unit(design: Design) -> str:
     name = named(design, design.roles["time"].label) if "time" in design.roles else ""
     found = _TIME_UNIT.findall(name.lower())
     return found[0] if len(found) == 1 and not _ARITHMETIC.search(name) else ""
-
-
-def level_of(alpha: float) -> str:
-    return f"{100 * (1 - alpha):g}%"
-
-
-def in_words(items: Sequence[str], limit: int = 12) -> str:
-    items = list(items) if len(items) <= limit else [*items[: limit - 1], f"{len(items) - limit + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

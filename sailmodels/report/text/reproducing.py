@@ -11,14 +11,13 @@ from sailmodels.tuning.criteria import CRITERIA
 from sailmodels.tuning.options import PathOptions
 from sailmodels.tuning.procedure import ADAPTIVE, Start
 from sailmodels.tuning.search import Search
-from sailmodels.tuning.selection import Selection
 
 
 def reproducing_code(fit: Fit) -> str:
     """What was passed as an array, a splitter or a table appears under its argument's name."""
     start, tuning = fit.procedure.start, fit.procedure.tuning
     arguments = [f"{name}={_literal(value)}" for name, value in _options(fit.design, start).items()]
-    selection = f".select(fdr={start.fdr!r})" if isinstance(start, Selection) else ""
+    selection = "" if fit.procedure.fdr is None else f".select(fdr={fit.procedure.fdr!r})"
     method, withheld = "fit_auto" if isinstance(start, Search) else "fit", fit.withheld or tuning.unsaved
     if tuning.lam is not None:
         arguments.append(f"lam={tuning.lam!r}")

@@ -11,7 +11,6 @@ from sailmodels.errors import counted
 from sailmodels.fitted.estimand import show
 from sailmodels.fitted.fit import Fit
 from sailmodels.tuning.criteria import CRITERIA
-from sailmodels.tuning.selection import Selection
 
 _HIGH_DISPERSION = 1.5
 _MOST_LEVELS = 8
@@ -89,11 +88,10 @@ def describe_tuning(fit: Fit) -> str:
 
 
 def describe_selection(fit: Fit) -> str | None:
-    start = fit.procedure.start
-    if not isinstance(start, Selection) or fit.tests is None:
+    if fit.tests is None or fit.passed is None:
         return None
-    passed, n_tested = (fit.tests["fdr"] <= start.fdr).sum(), fit.tests["fdr"].notna().sum()
-    return f"{passed} of {n_tested:,} effects passed their tests at a false discovery rate of {start.fdr:g}"
+    rate, n_tested = fit.procedure.fdr, fit.tests["fdr"].count()
+    return f"{fit.passed.sum()} of {n_tested:,} effects passed their tests at a false discovery rate of {rate:g}"
 
 
 def describe_search(fit: Fit) -> str | None:

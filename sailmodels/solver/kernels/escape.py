@@ -5,12 +5,13 @@ from sailmodels.compiled.addresses import call_at
 from sailmodels.compiled.compiling import addressed, kernel
 from sailmodels.compiled.vectors import clear, is_zero, norm
 from sailmodels.families.response import Response
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
 from .heredity import derive_tau
 from .leaps import model_block, propose_leap
 from .objective import copy_fit, evaluate
 from .products import move
-from .structures import ABSENT, ADJUSTERS, EXPOSURE, FIRST_TERM, INFINITE_LAMBDA, NONE, STRONG, Blocks, Data, State
+from .structures import ABSENT, INFINITE_LAMBDA, NONE, STRONG, Blocks, Data, State
 from .working_set import list_members
 
 # Beside the working set, so many terms are tried: those with the steepest gradient in θ and a free τ.

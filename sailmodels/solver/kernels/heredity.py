@@ -3,8 +3,9 @@
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import kernel
 from sailmodels.compiled.vectors import is_zero
+from sailmodels.solver.blocks import EXPOSURE
 
-from .structures import EXPOSURE, NONE, STRONG, Blocks, Scratch
+from .structures import NONE, STRONG, Blocks, Scratch
 
 
 @kernel

@@ -11,12 +11,13 @@ import math
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import kernel
 from sailmodels.compiled.vectors import clear, is_zero, norm
+from sailmodels.solver.blocks import EXPOSURE
 
 from .heredity import has_gamma
 from .penalties import penalty_of, penalty_value
 from .products import correlate, prepare_hessian
 from .steps import best_rescaling, cholesky, cholesky_solve
-from .structures import EXPOSURE, LASSO, NONE, STRONG, Blocks, Data, State
+from .structures import LASSO, NONE, STRONG, Blocks, Data, State
 
 # τ/θ is tried at 0, and with either sign at these many doublings of the least ratio, in units of the columns' sizes.
 N_RATIOS, _LEAST_RATIO = 17, 2.0**-7

@@ -3,8 +3,9 @@
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import kernel
 from sailmodels.compiled.vectors import norm
+from sailmodels.solver.blocks import FIRST_TERM
 
-from .structures import FIRST_TERM, LASSO, MCP, NONE, SCAD, Blocks
+from .structures import LASSO, MCP, NONE, SCAD, Blocks
 
 
 @kernel

@@ -3,17 +3,11 @@
 from sailmodels._types import Array
 from sailmodels.compiled.addresses import call_at
 from sailmodels.compiled.compiling import kernel
-from sailmodels.compiled.vectors import (
-    add_rows,
-    add_up,
-    clear,
-    dot_rows,
-    multiply,
-    take_step,
-)
+from sailmodels.compiled.vectors import add_rows, add_up, clear, dot_rows, multiply, take_step
+from sailmodels.solver.blocks import FIRST_TERM
 
 from .coded import CORRELATE, DECODE, MOVE
-from .structures import ABSENT, FIRST_TERM, Blocks, Curvature, Data, Scratch
+from .structures import ABSENT, Blocks, Curvature, Data, Scratch
 
 
 @kernel

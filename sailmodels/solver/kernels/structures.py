@@ -15,8 +15,6 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.families.response import Response
 
-ADJUSTERS, EXPOSURE, FIRST_TERM = 0, 1, 2
-
 HEREDITIES = ("strong", "weak", "none")
 STRONG, WEAK, NONE = range(3)
 

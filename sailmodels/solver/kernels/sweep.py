@@ -7,12 +7,13 @@ best ones once the intercept has followed, and it follows after the last term, a
 
 from sailmodels.compiled.compiling import kernel, spliced
 from sailmodels.compiled.vectors import add_multiple, add_up, clear, dot, is_zero, norm
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
 from .heredity import derive_tau, has_gamma, pull_back, tau_per_beta
 from .penalties import local_threshold, violation
 from .products import correlate, move, prepare_hessian
 from .steps import best_rescaling, minimise_group
-from .structures import ADJUSTERS, EXPOSURE, FIRST_TERM, STRONG, Blocks, Data, State
+from .structures import STRONG, Blocks, Data, State
 
 # A zero group stays zero while its violation is below this share of the tolerance.
 _ENTRY_SHARE = 0.01

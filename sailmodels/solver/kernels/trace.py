@@ -10,11 +10,11 @@ from sailmodels.compiled.vectors import is_zero
 from sailmodels.families.binomial import BINOMIAL
 from sailmodels.families.gaussian import GAUSSIAN
 from sailmodels.families.response import Response
+from sailmodels.solver.blocks import FIRST_TERM
 
 from .extrapolation import anderson, continue_path
 from .objective import copy_fit, evaluate, refresh_curvature, rounding, shift, total_penalty
 from .structures import (
-    FIRST_TERM,
     INFINITE_LAMBDA,
     NO_GAIN,
     NO_LOWER,

@@ -2,12 +2,13 @@
 
 from sailmodels.compiled.compiling import kernel
 from sailmodels.compiled.vectors import is_zero, norm
+from sailmodels.solver.blocks import EXPOSURE
 
 from .all_rows import correlate_all
 from .heredity import has_gamma, pull_back, tau_per_beta
 from .penalties import violation
 from .products import correlate
-from .structures import ABSENT, EXPOSURE, NONE, STRONG, Blocks, Data, State
+from .structures import ABSENT, NONE, STRONG, Blocks, Data, State
 
 
 @kernel

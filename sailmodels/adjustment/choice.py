@@ -1,0 +1,163 @@
+"""Chooses the adjustment set: every term's line, and as much of each bend, product and interaction as is called for.
+
+A bend or a product is kept as far as it predicts the outcome or the exposure. That is double selection (Belloni,
+Chernozhukov and Hansen 2014), with shrinkage in the place of its thresholds.
+"""
+
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sailmodels._parallel import Runner
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import RefitRows
+from sailmodels.formula.terms import Term
+
+from . import settings
+from .adjustment_set import AdjustedTerm, AdjustmentSet
+from .lines import Lines, confounding_lines, strongest_lines
+from .pairs import Products
+from .propensity import ExposureModels, Propensity, fit_propensity
+from .selection import Strengths
+from .shrunk_model import LINE, PRODUCT, PROPENSITY, OptionalTerm, ShrunkModel, fit_shrunk_model
+from .terms import bends_of
+
+
+class _Candidates(NamedTuple):
+    lines: Lines
+    straight: list[OptionalTerm]  # The adjusters' first.
+    curves: list[OptionalTerm]
+    products: Products
+
+
+def against_confounding(
+    rows: RefitRows, exposure: ExposureModels, strengths: Strengths, seeks_products: bool, runner: Runner
+) -> AdjustmentSet:
+    lines = confounding_lines(rows, exposure.outcomes, strengths.sizes)
+    candidates = _candidates(rows, lines, seeks_products, runner)
+    fixed = [
+        AdjustedTerm(rows.design.terms[index].label, rows.design.terms[index].line, strengths.sizes[index] > 0, ridge)
+        for index, ridge in lines.ridges.items()
+    ]
+    fitted = fit_propensity(rows, exposure, [*candidates.straight, *candidates.curves], candidates.products)
+    return _chosen(rows, candidates, fixed, *fitted, strengths)
+
+
+def for_precision(
+    rows: RefitRows, exposure: ExposureModels, strengths: Strengths, seeks_products: bool, runner: Runner
+) -> AdjustmentSet:
+    """Where nothing confounds, even a line is only worth what it explains of the outcome."""
+    candidates = _candidates(rows, strongest_lines(rows, strengths.sizes), seeks_products, runner)
+    return _chosen(rows, candidates, [], *fit_propensity(rows, exposure, [], Products(rows, [])), strengths)
+
+
+def _candidates(rows: RefitRows, lines: Lines, seeks_products: bool, runner: Runner) -> _Candidates:
+    terms = [*rows.design.prespecified, *(rows.design.terms[index] for index in lines.ridges)]
+    straight = [OptionalTerm(term.label, term.line, LINE) for term in terms]
+    curves = chain(*runner.in_threads(partial(_built_bends, rows), terms[: settings.MOST_CURVED_TERMS], len(rows)))
+    return _Candidates(lines, straight, list(curves), Products(rows, terms if seeks_products else []))
+
+
+def _chosen(
+    rows: RefitRows,
+    candidates: _Candidates,
+    fixed_lines: list[AdjustedTerm],
+    propensity: Propensity,
+    exposure_models: list[ShrunkModel],
+    strengths: Strengths,
+) -> AdjustmentSet:
+    design, (lines, straight, curves, products) = rows.design, candidates
+    fixed = [*(AdjustedTerm(term.label, term, True) for term in design.prespecified), *fixed_lines]
+    kept_for_exposure: dict[str, float] = {}
+    for model in exposure_models:
+        for name, prior in model.priors.items():
+            kept_for_exposure[name] = max(prior.kept, kept_for_exposure.get(name, 0))
+    rows = rows.with_values(propensity.ranks(propensity.score(rows.values, design.names, len(rows))))
+
+    modifiers = {term.label for term in design.terms}
+    optional = [
+        *straight[len(fixed) :],
+        *curves,
+        *(term for model in exposure_models for term in model.terms.values() if term.kind == PRODUCT),
+        *(OptionalTerm(PROPENSITY, term, PROPENSITY) for term in propensity.terms),
+        *(
+            term._replace(kind=f"interaction: {term.kind}", interacts=True)
+            for term in [*straight, *curves]
+            if term.label in modifiers
+        ),
+    ]
+    base = Regression(rows, [rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in fixed]).stacked()
+    model = fit_shrunk_model(rows, base, optional, products, kept_for_exposure)
+
+    predicts_exposure = {term.label for of in exposure_models for name, term in of.terms.items() if _is_clear(of, name)}
+    predicts_outcome = {term.label for term, is_selected in zip(design.terms, strengths.is_prognostic) if is_selected}
+    fixed = [replace(term, is_chosen=bool(term.is_chosen or term.label in predicts_exposure)) for term in fixed]
+    return AdjustmentSet(
+        terms=[*fixed, *_adjusted_terms(model, interacts=False)],
+        interactions=_adjusted_terms(model, interacts=True),
+        products=[term.term for name, term in model.terms.items() if term.kind == PRODUCT and _is_clear(model, name)],
+        propensity=propensity,
+        reasons=_reasons(rows, fixed, model, predicts_outcome, predicts_exposure),
+        n_left_out=lines.n_left_out,
+        is_exposure_predicted=bool(predicts_exposure),
+        unselected_share=lines.kept,
+        shared_signal=lines.shared_signal,
+    )
+
+
+def bends(rows: RefitRows, term: Term) -> list[OptionalTerm]:
+    """The best number of knots grows about as the cube root of the rows, where the curve may have steps."""
+    df = int(np.clip(np.round(rows.n_people ** (1 / 3)), *settings.ADJUSTMENT_DF))
+    bands = bends_of(term, rows.values, rows.design.names, rows.shares, rows.sampling.count, df)
+    return [OptionalTerm(term.label, band, f"band {number}") for number, band in enumerate(bands)]
+
+
+def _built_bends(rows: RefitRows, term: Term) -> list[OptionalTerm]:
+    """The rows keep their columns, which are thus built on all cores."""
+    bands = bends(rows, term)
+    for band in bands:
+        rows.block(band.term)
+    return bands
+
+
+def _is_clear(model: ShrunkModel, name: str) -> bool:
+    return model.priors[name].kept > settings.CLEAR_SHARE
+
+
+def _adjusted_terms(model: ShrunkModel, interacts: bool) -> list[AdjustedTerm]:
+    return [
+        AdjustedTerm(term.label, term.term, _is_clear(model, name), model.priors[name].ridge, "band" in term.kind)
+        for name, term in model.terms.items()
+        if term.interacts == interacts
+    ]
+
+
+def _reasons(
+    rows: RefitRows, fixed: list[AdjustedTerm], model: ShrunkModel, of_outcome: set[str], of_exposure: set[str]
+) -> pd.DataFrame:
+    design = rows.design
+    named, constant = set(design.adjuster_labels), {design.terms[index].label for index in design.stratum_terms}
+    mains = {name: term for name, term in model.terms.items() if not term.interacts and _is_clear(model, name)}
+    curved = {term.label for term in mains.values()}
+    kept_lines = [term for term in model.terms.values() if term.kind == LINE]
+    of_outcome, lines = of_outcome | curved, []
+    for adjusted in [*fixed, *(AdjustedTerm(term.label, term.term, True) for term in kept_lines)]:
+        label, is_number = adjusted.label, adjusted.label != adjusted.term.label
+        predicted = [name for name, labels in (("outcome", of_outcome), ("exposure", of_exposure)) if label in labels]
+        if label in named or label in constant:
+            reason = "named in adjust" if label in named else "constant within strata"
+        else:
+            reason = f"predicts the {' and the '.join(predicted)}" if predicted else "listed in the formula"
+        form = "curve" if label in curved else "straight line" if is_number else "whole"
+        lines.append((label, f"{form}, shrunk" if adjusted.ridge else form, reason))
+    for term in mains.values():
+        if term.kind == PRODUCT:
+            subject = "exposure" if term.label in of_exposure else "outcome"
+            lines.append((term.label, "product", f"product that predicts the {subject}"))
+    if PROPENSITY in curved:
+        lines.append((PROPENSITY, "curve in its rank", "sums up the exposure model"))
+    return pd.DataFrame(lines, columns=["term", "form", "reason"])

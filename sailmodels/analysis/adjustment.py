@@ -1,0 +1,176 @@
+"""The adjustment set's columns and weights, on the analysed rows."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from sailmodels._parallel import Runner
+from sailmodels._types import Array
+from sailmodels.adjustment.adjustment_set import AdjustedTerm, AdjustmentSet
+from sailmodels.adjustment.shrunk_model import PROPENSITY
+from sailmodels.data.matrices import joined_values
+from sailmodels.data.table import Values
+from sailmodels.data.variables import Variable
+from sailmodels.estimation.regression import Regression
+from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.fitted.fit import Fit
+from sailmodels.formula.functions import Names
+from sailmodels.formula.splines import Spline
+from sailmodels.formula.terms import Term
+from sailmodels.sampling.estimates import Estimates
+
+from .rows import AnalysedRows
+
+
+class Adjustment:
+    """Every result is a function of this, and of the outcome's sparse `fit`."""
+
+    def __init__(self, rows: AnalysedRows, fit: Fit, chosen: AdjustmentSet, runner: Runner) -> None:
+        self.plan, self.options, self.fit, self.runner = rows.plan, rows.plan.options, fit, runner
+        self.set, self.propensity = chosen, chosen.propensity
+        self.scores = self.propensity.score(rows.values, rows.design.names, len(rows))
+        self.rows = rows.with_values(self.propensity.ranks(self.scores))
+
+    def with_values(self, derived: Values) -> "Adjustment":
+        other = copy.copy(self)
+        other.rows = self.rows.with_values(derived)
+        vars(other).pop("primary", None)
+        return other
+
+    @cached_property
+    def primary(self) -> "Adjustment":
+        """The adjustment behind the reported effects: a trial's protocol, or else this one."""
+        if (protocol := self.plan.assignment.protocol) is None:
+            return self
+        terms = [AdjustedTerm(term.label, term, True) for term in protocol]
+        return _Protocol(self.rows, self.fit, replace(self.set, terms=terms, interactions=[]), self.runner)
+
+    def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
+        terms = (adjusted for adjusted in self.set.terms if adjusted.is_chosen or not only_chosen)
+        return [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
+
+    def covariate_blocks(self) -> list[tuple[AdjustedTerm, ColumnBlock]]:
+        """Without the propensity, which is a function of the covariates and would take a part of each one's effect."""
+        return [(term, block) for term, block in zip(self.set.terms, self.blocks()) if term.label != PROPENSITY]
+
+    @cached_property
+    def interactions(self) -> list[ColumnBlock]:
+        return [
+            _within_support(self.rows, adjusted).shrunk(adjusted.ridge).times_exposure()
+            for adjusted in self.set.interactions
+        ]
+
+    @cached_property
+    def adjusted(self) -> tuple[Regression, Estimates]:
+        """With the whole adjustment set, and no interaction."""
+        regression = Regression(self.rows, self.blocks())
+        return regression, regression.estimates()
+
+    @cached_property
+    def standardizing(self) -> tuple[Regression, Estimates]:
+        """With the interactions and the weights, for means over the target."""
+        blocks = [*self.blocks(), *self.interactions]
+        regression = Regression(self.rows, blocks, self.standardizing_weights, is_averaged=True)
+        return regression, regression.estimates(self.start)
+
+    @property
+    def start(self) -> Array:
+        """For a refit that begins with the whole adjustment set."""
+        return self.adjusted[1].each[0].values
+
+    @cached_property
+    def information(self) -> float:
+        """Fisher information of one standardised coefficient, averaged over rows and multiplied by their number."""
+        first = self.rows.copies[0]
+        here = self.rows.family.derivatives(first.outcome, self.adjusted[0].x[first.positions] @ self.start)
+        return float(here.curvature.sum() / first.outcome.weight.sum() * self.rows.n_people)
+
+    @cached_property
+    def membership(self) -> Array:
+        return self.rows.exposure.membership(self.rows.observed, self.scores, self.options.target)
+
+    @cached_property
+    def inverse_weights(self) -> Array | None:
+        weights = self.rows.exposure.inverse_weights(self.rows.observed, self.scores, self.options.target)
+        return self.plan.assignment.weighted_by(weights)
+
+    @property
+    def standardizing_weights(self) -> Array | None:
+        """Those of a refit that is averaged over the target."""
+        return self.plan.units.weighted_by(self.inverse_weights)
+
+    @property
+    def link_weights(self) -> Array | None:
+        """Those of a refit whose coefficients are reported.
+
+        A difference in means is an average over the target. A ratio needs weights only to stand for another population.
+        """
+        is_plain_ratio = self.rows.family.link.gives_ratios and self.options.target == "all"
+        return None if is_plain_ratio else self.standardizing_weights
+
+    def by_level(self, indicators: ColumnBlock) -> list[ColumnBlock]:
+        """What gives each of some levels an effect of its own. A slight ridge keeps one without events finite."""
+        effects = indicators.with_ridge(self.rows.slight_ridge).times_exposure()
+        return [indicators, *self.times_propensity(indicators), effects]
+
+    def effect_of(self, regression: Regression, coefficients: Estimates) -> Estimates:
+        """The usual contrasts, where no block interacts."""
+        return coefficients.combined(regression.exposure_contrasts(self.rows.exposure.usual))
+
+    def times_propensity(self, block: ColumnBlock) -> list[ColumnBlock]:
+        """Products with the propensity's rank. Beside a modifier's products with the exposure, they let confounding
+        differ along it too, so that it cannot pass for modification (Keller 2014)."""
+        names = [term.label for term in self.propensity.terms]
+        raw = partial(_times_ranks, block, names)
+        return [self.rows.block_from((*block.variables, *names), raw)] if names and len(block) else []
+
+    def with_variable_set(self, variable: Variable) -> Callable[[Any], Values]:
+        """A function that gives the values with one variable set in every row. The propensity follows it."""
+        rows, names = self.rows, self.rows.design.names
+        moving = self.propensity.score.through(variable.name)
+        fixed = self.scores - moving(rows.values, names, len(rows))
+
+        def at(value: Any) -> Values:
+            values = joined_values(rows.values, {variable.name: variable.column([value])[np.zeros(len(rows), int)]})
+            if not moving.terms or not self.propensity.degree:
+                return values
+            return joined_values(values, self.propensity.ranks(fixed + moving(values, names, len(rows))))
+
+        return at
+
+
+class _Protocol(Adjustment):
+    """Its terms are not shrunk at all."""
+
+    @cached_property
+    def primary(self) -> Adjustment:
+        return self
+
+    def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
+        return [block.with_ridge(self.rows.slight_ridge) for block in super().blocks()]
+
+
+def _within_support(rows: AnalysedRows, adjusted: AdjustedTerm) -> ColumnBlock:
+    """A curve stays flat where only one level of the exposure has rows, since nothing there can check it."""
+    term, block = adjusted.term, rows.block(adjusted.term)
+    if not adjusted.is_curved or not isinstance(term.basis, Spline):
+        return block
+    x, groups = term.factors[0].argument(rows.values, rows.design.names), rows.observed.group
+    ranges = np.array([[x[groups == group].min(), x[groups == group].max()] for group in np.unique(groups)])
+    low, high = ranges[:, 0].max(), ranges[:, 1].min()
+    block = replace(block, raw=partial(_clipped, term, rows.design.names, low, max(low, high)))
+    return replace(block, columns=block.at(rows.values))
+
+
+def _times_ranks(block: ColumnBlock, names: list[str], values: Values) -> Array:
+    columns = block.at(values)
+    return np.hstack([columns * (np.asarray(values[name])[:, None] - 0.5) for name in names])
+
+
+def _clipped(term: Term, names: Names, low: float, high: float, values: Values) -> Array:
+    assert term.basis is not None
+    return term.basis(np.clip(term.factors[0].argument(values, names), low, high))

@@ -1,1 +1,0 @@
-"""What is adjusted for: selection, the propensity and the adjustment set."""

@@ -1,0 +1,26 @@
+"""What kind of study an analysis is. Code asks these parts, and tests no flag."""
+
+from dataclasses import dataclass
+
+from sailmodels.estimation.units import People, units_of
+
+from .assignment import Assignment, assignment_of
+from .exposure.exposure import Exposure
+from .options import AnalysisOptions
+from .outcomes import OutcomeSummary, summary_of
+
+
+@dataclass(frozen=True)
+class AnalysisPlan:
+    """It holds no rows, so a loaded analysis has one too. Its `units` give the rows their `VarianceRule`."""
+
+    options: AnalysisOptions
+    exposure: Exposure
+    assignment: Assignment
+    outcome: OutcomeSummary
+    units: People
+
+    @staticmethod
+    def of(exposure: Exposure, options: AnalysisOptions) -> "AnalysisPlan":
+        design = exposure.design
+        return AnalysisPlan(options, exposure, assignment_of(exposure, options), summary_of(design), units_of(design))

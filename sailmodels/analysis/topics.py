@@ -1,0 +1,86 @@
+"""Every topic; and what is gathered from them all: the Methods, the cautions, and the content of a saved file."""
+
+from typing import Any
+
+from sailmodels._plain_text import one_line
+from sailmodels._version import __version__
+from sailmodels.errors import NotApplicable, SailError, in_words
+
+from . import settings
+from .analysis import Account, Analysis
+from .caution import Caution
+from .checks import CAUTIONS
+from .description.balance import BALANCE
+from .description.missing import COMPLETE_CASES, MISSING, how_pooled
+from .description.table_one import CONTROLS, DESCRIPTION
+from .doses.categories import DOSE_CATEGORIES
+from .doses.curve import DOSE_CURVE, DOSE_CURVES
+from .doses.tests import DOSE_TESTS
+from .effects.estimators import EFFECTS, estimators_by_variance
+from .effects.evalue import EVALUES
+from .effects.main_effects import MAIN_EFFECTS
+from .effects.means import MEANS
+from .effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
+from .modifiers.baseline import BASELINE, BASELINE_SCORE
+from .modifiers.individual import INDIVIDUAL
+from .modifiers.product_terms import PRODUCT_TERMS
+from .modifiers.subgroups import RISK_GROUPS, SUBGROUPS
+from .modifiers.tests import HETEROGENEITY, leading_variables
+from .survival.competing import COMPETING
+from .survival.hazards import PROPORTIONAL_HAZARDS
+from .survival.standardized import SURVIVAL
+from .topic import DerivedTopic, Topic
+
+# Each list is a paragraph of the Methods.
+_PARAGRAPHS: list[list[Topic[Any]]] = [
+    [DESCRIPTION, COMPETING, CAUTIONS],
+    [MISSING, COMPLETE_CASES],
+    [CONTROLS, BALANCE],
+    [EFFECTS, MEANS, LEVEL_CHANCES, SURVIVAL, MAIN_EFFECTS],
+    [DOSE_CURVE, DOSE_CURVES, DOSE_TESTS, DOSE_CATEGORIES],
+    [HETEROGENEITY, PRODUCT_TERMS, *SUBGROUPS.values(), BASELINE_SCORE, RISK_GROUPS, INDIVIDUAL],
+    [PROPORTIONAL_HAZARDS, PROPORTIONAL_ODDS, EVALUES],
+]
+TOPICS = [topic for paragraph in _PARAGRAPHS for topic in paragraph]
+SAVED = {topic.name: topic for topic in TOPICS if not isinstance(topic, DerivedTopic)}
+
+
+def account_of(analysis: Analysis) -> Account:
+    """That of the version which made the analysis."""
+    if analysis.account is not None:
+        return analysis.account
+    paragraphs = [
+        [note for topic in topics if topic.notes and analysis.has(topic) for note in topic.notes(analysis)]
+        for topics in _PARAGRAPHS
+    ]
+    paragraphs[-1].append(f"We used sailmodels {__version__}, with seed {analysis.fit.procedure.tuning.seed}.")
+    methods = "\n\n".join(one_line(" ".join(notes)) for notes in paragraphs if notes)
+    return Account(__version__, methods, settings_of(analysis))
+
+
+def settings_of(analysis: Analysis) -> list[list[str]]:
+    if analysis.account is not None:
+        return analysis.account.settings
+    tuning = analysis.fit.procedure.tuning
+    errors = "; ".join(f"{in_words(names)}: {words}" for words, names in estimators_by_variance(analysis).items())
+    selection = f"empirical Bayes, beside an adaptive group lasso; {tuning.n_folds} folds, seed {tuning.seed}"
+    return [["Selection:", selection], ["Errors:", errors + how_pooled(analysis)]]
+
+
+def cautions_of(analysis: Analysis) -> list[Caution]:
+    return [found for topic in TOPICS if topic.cautions and analysis.has(topic) for found in topic.cautions(analysis)]
+
+
+def work_everything_out(analysis: Analysis) -> None:
+    """All that a record without rows is to give. What fails is kept among its failures."""
+    if analysis.fit.data is None:
+        return
+    for topic in SAVED.values():
+        analysis.obstacle(topic)
+    for name in [*leading_variables(analysis)[: settings.MOST_SAVED_CURVES], BASELINE]:
+        try:
+            analysis.cells(analysis.estimand(name, None, None, "link"))
+        except NotApplicable:
+            continue
+        except SailError as error:
+            analysis.failures[f"curve along {name}"] = str(error)

@@ -1,0 +1,121 @@
+"""The unpenalised fit behind every interval: Newton's method on some columns, with at most a weak ridge."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sailmodels._interrupts import checkpoint
+from sailmodels._types import Array
+from sailmodels.families.family import Derivatives, Family
+from sailmodels.families.outcome import Outcome
+from sailmodels.sampling.sampling import Sampling
+
+_MOST_NEWTON_STEPS = 40
+
+
+@dataclass(frozen=True)
+class Refit:
+    """`ridge` has a value for each column, and `bread` is the inverse of the information plus that."""
+
+    x: Array
+    family: Family
+    outcome: Outcome
+    sampling: Sampling
+    ridge: Array
+    params: Array
+    derivatives: Derivatives
+    information: Array
+    bread: Array
+    is_converged: bool = True
+    is_maximum: bool = True
+    rows: Array | slice = field(default_factory=lambda: slice(None))  # Its positions among those that are analysed.
+
+    def at(self, params: Array) -> "Refit":
+        """The same model at other coefficients."""
+        here = self.family.derivatives(self.outcome, self.x @ params)
+        information = here.information(self.x)
+        bread = inverse(information + np.diag(self.ridge))
+        return replace(self, params=params, derivatives=here, information=information, bread=bread, is_maximum=False)
+
+    @property
+    def eta(self) -> Array:
+        return np.asarray(self.x @ self.params)
+
+    @property
+    def n_columns(self) -> float:
+        """Aliased columns do not count."""
+        return float(np.round(np.sum(self.bread * self.information), 3))
+
+    @cached_property
+    def roots(self) -> Array:
+        return self.derivatives.information_roots(self.x)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """Of one person in each row."""
+        return np.asarray(np.einsum("ij,ij->i", self.roots @ self.bread, self.roots) / self.sampling.counts)
+
+    @cached_property
+    def is_separated(self) -> bool:
+        """Under separation the score vanishes, yet Newton's step still moves η by about 1."""
+        step = self.bread @ (self.derivatives.residual @ self.x - self.ridge * self.params)
+        return bool(self.is_maximum and not self.family.is_least_squares and np.abs(self.x @ step).max() > 0.1)
+
+    @cached_property
+    def pearson(self) -> tuple[float, float]:
+        """Pearson's statistic for independent rows, and its degrees of freedom."""
+        return self.derivatives.pearson, self.sampling.n_people - self.n_columns
+
+    @property
+    def scale(self) -> float:
+        """What the inverse information is multiplied by in the model's own variance."""
+        statistic, df = self.pearson
+        return statistic / max(df, 1) if self.family.has_free_dispersion else 1.0
+
+
+def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Refit:
+    """Minimise the deviance plus Σ ridge·β², with the weights scaled to add up to the number of people."""
+    outcome = outcome.weighted(sampling.n_people / outcome.weight.sum())
+    for _ in range(_MOST_NEWTON_STEPS):
+        fit = _newton(x, family, outcome, sampling, ridge, start)
+        family, start = family.estimated(outcome, fit.eta), fit.params
+        if family.is_near(fit.family):
+            break
+    return fit
+
+
+def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Refit:
+    def objective(derivatives: Derivatives, params: Array) -> float:
+        return float(derivatives.deviance + ridge @ params**2)
+
+    params, here, is_converged = start, family.derivatives(outcome, x @ start), True
+    information = here.information(x)
+    bread = inverse(information + np.diag(ridge))
+    for _ in range(2 if family.is_least_squares else _MOST_NEWTON_STEPS):
+        checkpoint()
+        step, before = bread @ (here.residual @ x - ridge * params), objective(here, params)
+        while (
+            objective(trial := family.derivatives(outcome, x @ (params + step)), params + step)
+            > before * (1 + 1e-12) + 1e-9
+        ):
+            step /= 2
+        params, here = params + step, trial
+        if not family.is_least_squares:
+            information = here.information(x)
+            bread = inverse(information + np.diag(ridge))
+            if before - objective(here, params) < 1e-8 + 1e-12 * before:  # The second is a large sum's rounding.
+                break
+    else:
+        is_converged = family.is_least_squares
+    return Refit(x, family, outcome, sampling, ridge, params, here, information, bread, is_converged)
+
+
+def inverse(matrix: Array) -> Array:
+    """Of a symmetric matrix. Directions that it lacks are left out."""
+    factor, failed = lapack.dpotrf(matrix)
+    if failed or not len(matrix) or np.diag(factor).min() < 1e-7 * np.diag(factor).max():
+        return np.linalg.pinv(matrix, rcond=1e-15, hermitian=True)
+    root = lapack.dtrtri(factor)[0]
+    return np.asarray(root @ root.T)

@@ -1,1 +1,0 @@
-"""Uncertainty: sample splitting, stability under resampling, and imputed data."""
