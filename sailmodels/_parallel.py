@@ -99,6 +99,10 @@ class Runner:
                 if abandoned is not None:
                     abandoned.set()
 
+    def within(self, n_tasks: int) -> "Runner":
+        """For the work inside each of so many tasks. Only a lone one may have the cores."""
+        return Runner(self.n_jobs if n_tasks == 1 else 1)
+
     def in_threads(self, function: Callable[[Item], Result], items: Sequence[Item], n_rows: int) -> list[Result]:
         """For short steps that must stay in this process. With few rows, threads would cost more than they save."""
         if n_rows < _FEWEST_THREADED_ROWS or self.n_jobs == 1:

@@ -46,14 +46,39 @@ def test_each_folder_imports_only_from_those_above_it():
             assert not set(map(folder_of, sources)) & set(FOLDERS[FOLDERS.index(folder_of(module)) + 1 :]), module
 
 
-def test_there_is_no_circle_outside_the_api():
-    def node(module):
-        return "api" if folder_of(module) == "api" else module
+def test_there_is_no_circle():
+    assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(GRAPH)
 
-    merged = {}
-    for module, sources in GRAPH.items():
-        merged.setdefault(node(module), set()).update(set(map(node, sources)) - {node(module)})
-    assert len(list(graphlib.TopologicalSorter(merged).static_order())) == len(merged)
+
+READERS = {"data", "formula", "design", "imputation", "storage"}  # Of the user's arguments and values, and of files.
+
+
+@pytest.mark.parametrize(
+    ("flags", "most"),
+    [
+        ({"is_randomized"}, 1),
+        ({"is_aggregated"}, 4),
+        ({"survey"}, 3),
+        ({"has_competing_events", "competing_values"}, 5),
+        ({"n_copies"}, 7),  # Three are the likelihoods, where a person's copies are no tie.
+    ],
+    ids=["randomisation", "tables of counts", "surveys", "competing events", "imputed copies"],
+)
+def test_few_files_know_the_kind_of_study(flags, most):
+    def knows(tree):
+        return any(isinstance(node, ast.Attribute) and node.attr in flags for node in ast.walk(tree))
+
+    knowers = [module for module, tree in TREES.items() if folder_of(module) not in READERS and knows(tree)]
+    assert 0 < len(knowers) <= most, knowers
+
+
+def test_only_warnings_and_formulas_look_at_their_caller():
+    lookers = {
+        module
+        for module, path in PATHS.items()
+        if re.search("_getframe|currentframe|inspect.stack", path.read_text("utf-8"))
+    }
+    assert lookers == {"sailmodels.errors", "sailmodels.formula.functions"}
 
 
 @pytest.mark.parametrize(

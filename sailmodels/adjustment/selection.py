@@ -45,7 +45,7 @@ def select(
     if exposure:
         design = replace(rows.design, family=exposure.family, exposure=NO_EXPOSURE, stratum_terms=[])
         samples += [Sample(design, replace(sample.rows, outcome=rows.outcome.with_y(y))) for y in exposure.outcomes.T]
-    shared = samples, tuning, runner.n_jobs if len(samples) == 1 else 1
+    shared = samples, tuning, runner.within(len(samples)).n_jobs
     fits, sizes = zip(*runner.map(_fit, shared, range(len(samples)), "Selecting"))
     largest = np.max([part for of_fit in sizes for part in rows.design.index.by_term(of_fit)], axis=0)
     fit = replace(fits[0], data=sample.with_family(fits[0].family), leaderboard=None)

@@ -11,7 +11,7 @@ from .analysis import Account, Analysis
 from .caution import Caution
 from .checks import CAUTIONS
 from .description.balance import BALANCE
-from .description.missing import COMPLETE_CASES, MISSING, how_pooled
+from .description.missing import COMPLETE_CASES, MISSING
 from .description.table_one import CONTROLS, DESCRIPTION
 from .doses.categories import DOSE_CATEGORIES
 from .doses.curve import DOSE_CURVE, DOSE_CURVES
@@ -62,9 +62,9 @@ def settings_of(analysis: Analysis) -> list[list[str]]:
     if analysis.account is not None:
         return analysis.account.settings
     tuning = analysis.fit.procedure.tuning
-    errors = "; ".join(f"{in_words(names)}: {words}" for words, names in estimators_by_variance(analysis).items())
+    errors = [f"{in_words(names)}: {words}" for words, names in estimators_by_variance(analysis).items()]
     selection = f"empirical Bayes, beside an adaptive group lasso; {tuning.n_folds} folds, seed {tuning.seed}"
-    return [["Selection:", selection], ["Errors:", errors + how_pooled(analysis)]]
+    return [["Selection:", selection], ["Errors:", "; ".join([*errors, *analysis.fit.statistics.pooling])]]
 
 
 def cautions_of(analysis: Analysis) -> list[Caution]:

@@ -117,7 +117,7 @@ class Rows:
             own, given = self.take(rows), self.given
             if given is not None:
                 part = np.arange(self.nobs) + number * self.nobs
-                outcome = replace(given.outcome.take(part), n_copies=1).weighted(self.n_copies)
+                outcome = given.outcome.take(part).unstacked().weighted(self.n_copies)
                 given = Given(given.fitted_as[part] - rows[0], outcome, given.source[part])
             copies.append(replace(own, outcome=own.outcome.weighted(self.n_copies), given=given))
         return copies

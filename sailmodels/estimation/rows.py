@@ -122,7 +122,7 @@ class RefitRows:
 
     @cached_property
     def copies(self) -> list[ImputedCopy]:
-        if self.outcome.n_copies == 1:
+        if len(self.sampling.copies) == 1:
             return [ImputedCopy(slice(None), self.outcome, self.sampling)]
         outcomes = (rows.outcome for rows in self.sample.rows.copies())
         return list(map(ImputedCopy, self.sampling.by_copy, outcomes, self.sampling.copies))

@@ -58,8 +58,12 @@ class Outcome:
     def apart(self) -> Iterator[tuple[Array, "Outcome"]]:
         """Each imputed copy with its positions, and with weights that add up to its people."""
         for rows in np.arange(len(self)).reshape(self.n_copies, -1):
-            copy = self if self.n_copies == 1 else replace(self.take(rows), n_copies=1)
+            copy = self if self.n_copies == 1 else self.take(rows).unstacked()
             yield rows, copy.weighted(copy.n_people / copy.weight.sum())
+
+    def unstacked(self) -> "Outcome":
+        """Where the rows are known to be of one imputed copy."""
+        return replace(self, n_copies=1)
 
     @property
     def independent_people(self) -> Array | float:

@@ -48,6 +48,15 @@ class Statistics:
     likelihood: Likelihood | None  # A file of an earlier format lacks it.
     swayed: list[str]  # The effects that one outlying row makes most of.
 
+    @property
+    def pooling(self) -> list[str]:
+        """The phrase for how intervals allow for imputed copies, where there are some."""
+        return ["pooled by Rubin's rules"] if self.n_copies > 1 else []
+
+    @property
+    def stacking(self) -> list[str]:
+        return [f"{self.n_copies} imputed copies, stacked"] if self.pooling else []
+
 
 @dataclass(frozen=True)
 class Validation:

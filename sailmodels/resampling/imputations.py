@@ -13,11 +13,11 @@ from sailmodels.tuning.procedure import ProcedureResult
 
 def fit_each(fit: Fit, runner: Runner) -> Iterator[ProcedureResult]:
     sample, procedure = fit.sample, fit.repeatable(on_other_rows=False)
-    n_copies = sample.rows.n_copies
-    if n_copies == 1:
+    copies = sample.rows.copies()
+    if len(copies) == 1:
         raise SailError("per_imputation() needs imputed data. Give sail() a list of copies of the table.")
-    with runner.bar(n_copies, "Imputations") as advance:
-        for copy in sample.rows.copies():
+    with runner.bar(len(copies), "Imputations") as advance:
+        for copy in copies:
             yield ProcedureResult(Sample(sample.design, copy), procedure, Runner(runner.n_jobs))
             advance(1)
 

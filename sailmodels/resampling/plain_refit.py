@@ -23,10 +23,7 @@ from .refit import Regressors, effect_columns_at, robust_refit
 def plain_refit(fit: Fit) -> Any:
     sample, coefficients = fit.sample, fit.coefficients
     rows, outcome, design = sample.rows, sample.rows.outcome, sample.design
-    if rows.n_copies > 1:
-        raise SailError(
-            "refit() takes one data set. For imputed copies use infer(), or refit each of per_imputation()."
-        )
+    rows.sampling.check_is_one_copy("refit()", "Use infer(), or refit each of per_imputation().")
     is_linear = fit.solution.options.smoothing == np.inf and not fit.statistics.refinement
     columns, names = _columns(coefficients, is_linear, rows.values, len(rows))
     columns = columns.keeping(independent_columns(columns.values, outcome.stratum))

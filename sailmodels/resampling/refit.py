@@ -1,6 +1,6 @@
 """An unpenalised fit of chosen effects, with a covariance that is robust to the variance and to clusters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -63,7 +63,7 @@ class RobustFit:
 
 def robust_refit(columns: Regressors, family: Family, outcome: Outcome, sampling: Sampling) -> RobustFit:
     """Fit independent columns, the first of which is the intercept."""
-    outcome = replace(outcome, n_copies=1)
+    outcome = outcome.unstacked()
     basis, triangle = np.linalg.qr(columns.values)  # Fitting in an orthonormal basis makes units irrelevant.
     back = linalg.solve_triangular(triangle, np.eye(len(triangle)))
     start = basis.T @ np.full(len(basis), family.null_intercept(outcome))

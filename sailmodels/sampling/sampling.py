@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from sailmodels._types import Array
+from sailmodels.errors import SailError
 
 from .estimate import Estimate
 from .satterthwaite import satterthwaite_df
@@ -129,6 +130,10 @@ class Sampling:
     def by_copy(self) -> list[Array]:
         """The positions of each imputed copy's rows."""
         return [np.flatnonzero(self.copy == copy) for copy in range(self.n_copies)]
+
+    def check_is_one_copy(self, asker: str, remedy: str) -> None:
+        if self.n_copies > 1:
+            raise SailError(f"{asker} takes one data set, not imputed copies. {remedy}")
 
     def mean_of_copies(self, values: Array) -> Array:
         """A value for each row of one copy."""

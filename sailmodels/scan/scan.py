@@ -118,8 +118,7 @@ def _check(design: Design, rows: Rows) -> None:
             f"A scan has one interaction for each marker, and the exposure {design.exposure.label!r} has "
             f"{design.index.widths[EXPOSURE]} columns. Give it as a number, or compare two levels with subset=."
         )
-    if rows.n_copies > 1:
-        raise SailError("A scan takes one data set, not imputed copies. Scan the complete cases, and impute for top().")
+    rows.sampling.check_is_one_copy("A scan", "Scan the complete cases, and impute for top().")
     if rows.outcome.count is not None or rows.sampling.is_aggregated:
         raise SailError(
             "A scan needs a row for each person, since each has their own markers. These rows count several."

@@ -71,7 +71,7 @@ def plan_search(design: Design, given: Mapping[str, Any]) -> Search:
 
 def run_search(search: Search, cvs: CrossValidations, runner: Runner) -> tuple[TunedPath, pd.DataFrame]:
     """Return the winner and the leaderboard."""
-    shared = cvs, search.adaptive, Runner(runner.n_jobs if len(search.candidates) == 1 else 1)
+    shared = cvs, search.adaptive, runner.within(len(search.candidates))
     candidates = [*itertools.chain(*runner.map(_try, shared, search.candidates, "Searching"))]
     best = sorted((s for s in candidates if search.refine and s.n_adaptive and s.options.standardize), key=_error)[
         :_N_REFINED

@@ -58,6 +58,6 @@ def test_threads_and_a_short_list_leave_a_tall_analysis_as_it_is(monkeypatch):
     plain = model.analyze(n_jobs=1).effects
     monkeypatch.setattr("sailmodels._parallel._FEWEST_THREADED_ROWS", 0)
     assert model.analyze(n_jobs=2).effects.equals(plain)
-    monkeypatch.setattr(settings, "MOST_IDLE_VALUES", 0)
+    monkeypatch.setattr("sailmodels.adjustment.settings.MOST_IDLE_VALUES", 0)
     moved = model.analyze(n_jobs=1).effects["estimate"] - plain["estimate"]
     assert (moved.abs() < 0.03 * (plain["ci_upper"] - plain["ci_lower"])).all()

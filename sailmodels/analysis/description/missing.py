@@ -87,9 +87,8 @@ def _check_imputes(plan: AnalysisPlan) -> None:
         raise NotApplicable(_NOT_IMPUTED)
 
 
-def how_pooled(answers: Answers) -> str:
-    """For the list of settings."""
-    return "; pooled by Rubin's rules" if answers.fit.statistics.n_copies > 1 else ""
+def times_imputed(answers: Answers) -> str:
+    return f"imputed {answers.fit.statistics.n_copies} times"
 
 
 def _notes(answers: Answers) -> Iterator[str]:
@@ -104,12 +103,12 @@ def _notes(answers: Answers) -> Iterator[str]:
         allowed = {"curves": True, "interactions with the exposure": True}
         allowed |= {"weights": "weights" in design.roles, "clusters": bool(design.cluster)}
         yield (
-            f"Missing values of {names} were taken to be missing at random, and were imputed {statistics.n_copies} "
-            f"times (seed {design.declared['seed']}) by chained equations that are compatible with the outcome's model "
+            f"Missing values of {names} were taken to be missing at random, and were {times_imputed(answers)} "
+            f"(seed {design.declared['seed']}) by chained equations that are compatible with the outcome's model "
             f"(Bartlett et al. 2015). They allowed for {in_words([name for name in allowed if allowed[name]])}."
         )
     if statistics.n_copies > 1:
-        yield f"With one adjustment set, we pooled {statistics.n_copies} imputed data sets by Rubin's (1987) rules."
+        yield f"With one adjustment set, the {statistics.n_copies} imputed data sets were pooled (Rubin 1987)."
     if LOST in statistics.dropped:
         yield (
             "Records with an outcome were weighted by the inverse of their chance of having one, from a logistic "

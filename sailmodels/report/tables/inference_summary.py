@@ -32,7 +32,7 @@ def summarise_inference(inference: SplitInference) -> Document:
             "Splits:",
             f"{len(inference.splits)} (seed {inference.seed}); each selects on one half and refits on the other",
         ),
-        ("Covariance:", covariance + (", pooled by Rubin's rules" if statistics.n_copies > 1 else "")),
+        ("Covariance:", ", ".join([covariance, *statistics.pooling])),
     ]
     estimands = [fit.estimand(None, None, None, scale) for scale in design.family.summary_scales]
     effects = [estimand.table(inference.effect(estimand, 0.05)) for estimand in estimands]

@@ -7,7 +7,6 @@ from sailmodels._rounding import decimals_for, fixed
 from sailmodels._types import Array
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.description.balance import OVERLAP
-from sailmodels.analysis.description.missing import how_pooled
 from sailmodels.analysis.description.table_one import COUNT, MEAN
 from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
@@ -97,7 +96,11 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
     has_missing = any(row[len(people) + 1] not in ("", "0") for row in rows)
     if not has_missing:
         header, *rows = ([*row[: len(people) + 1], *row[len(people) + 2 :]] for row in [header, *rows])
-    statistics, words, is_imputed = analysis.fit.statistics, analysis.plan.assignment.words, bool(how_pooled(analysis))
+    statistics, words, is_imputed = (
+        analysis.fit.statistics,
+        analysis.plan.assignment.words,
+        bool(analysis.fit.statistics.pooling),
+    )
     notes = {
         f"SMD: standardised mean difference, {gap}.": analysis.applies(OVERLAP),
         words.of_missing: has_missing and not is_imputed,

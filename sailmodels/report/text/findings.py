@@ -7,7 +7,7 @@ import pandas as pd
 
 from sailmodels._rounding import fixed, interval, level_of, number_needed, p_equals, percent, ratio
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.analysis.description.missing import COMPLETE_CASES, IMPUTED, MISSING
+from sailmodels.analysis.description.missing import COMPLETE_CASES, IMPUTED, MISSING, times_imputed
 from sailmodels.analysis.description.table_one import ARMS
 from sailmodels.analysis.doses.curve import DOSE_CURVE
 from sailmodels.analysis.doses.questions import dose_response
@@ -89,7 +89,7 @@ def _missing_values(analysis: Analysis) -> Iterator[str]:
     design, table, statistics = analysis.design, analysis[MISSING], analysis.fit.statistics
     if len(imputed := table[table["handling"] == IMPUTED].sort_values("share", ascending=False)):
         names = [f"{named(design, row.column)} ({percent(row.share)})" for row in imputed.itertuples()]
-        yield f"Missing values of {in_words(names, 6)} were imputed {statistics.n_copies} times."
+        yield f"Missing values of {in_words(names, 6)} were {times_imputed(analysis)}."
     if lost := statistics.dropped.get(LOST):
         yield f"The outcome was missing in {counted(lost, 'record')}, and the others were weighted to stand for those."
     if (len(imputed) or lost) and analysis.has(COMPLETE_CASES):

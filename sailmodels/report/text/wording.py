@@ -48,7 +48,7 @@ def describe_rows(fit: Fit) -> str:
         text += f"; {statistics.n_clusters:,} clusters"
     if statistics.survey_df:
         text += f"; {statistics.survey_df:,.0f} design degrees of freedom"
-    return text if statistics.n_copies == 1 else f"{text}; {statistics.n_copies} imputed copies, stacked"
+    return "; ".join([text, *statistics.stacking])
 
 
 def describe_smoothing(fit: Fit) -> str:

@@ -74,6 +74,7 @@ def prepare_hessian(data: Data, blocks: Blocks, j: int, high: int, curvature: Cu
     weighted, crossed, sums = scratch.row[0], scratch.row[1], scratch.change
     if curvature.ready[j] < high and _is_coded(data, j):
         call_at(data.cache.kernel, (DECODE, data, j, high, data.columns[blocks.column[j]], sums, sums, sums))
+    total = add_up(curvature.weight) if len(curvature.means) and curvature.ready[j] < high else 0.0
     for a in range(curvature.ready[j] * width, high * width):
         if len(data.gram):
             for b in range(a + 1):
@@ -92,7 +93,6 @@ def prepare_hessian(data: Data, blocks: Blocks, j: int, high: int, curvature: Cu
             for b in range(a + 1):
                 sums[b] *= data.scale[at + a] * data.scale[at + b]
             if len(curvature.means) and j >= FIRST_TERM:
-                total = add_up(curvature.weight)
                 curvature.means[at + a] = data.scale[at + a] * add_up(weighted) / total
                 for b in range(a + 1):
                     sums[b] -= total * curvature.means[at + a] * curvature.means[at + b]
