@@ -4,7 +4,7 @@ import io
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -55,8 +55,11 @@ def write_atomically(file: File, content: bytes) -> None:
         if target.exists():
             os.chmod(draft, target.stat().st_mode)
         os.replace(draft, target)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, name_of(file)) from None  # The draft's name would puzzle.
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 @contextmanager

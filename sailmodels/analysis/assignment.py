@@ -50,6 +50,7 @@ class Assignment:
 
     words: ClassVar[AssignmentWords] = AssignmentWords()
     conditional_estimator: ClassVar[str] = "adjusted"  # Whose odds, rate or hazard ratio leads.
+    has_like_arms: ClassVar[bool] = False
 
     @property
     def protocol(self) -> list[Term] | None:
@@ -138,6 +139,7 @@ class Randomised(Assignment):
         assumption="The exposure was assigned at random. Every covariate must have been measured before that.",
         of_dropped="Those who lack an outcome are taken to be like the others in their arm.",
     )
+    has_like_arms = True
 
     @property
     def averaged_family(self) -> Family:

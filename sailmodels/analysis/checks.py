@@ -1,6 +1,8 @@
 """Refuses a study that has no answer, and says what makes an answer doubtful."""
 
+import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from .caution import Caution, as_level
 from .options import AnalysisOptions
 from .rows import AnalysedRows
 from .topic import Topic
+from .trial_checks import late_covariates
 
 
 class _Arm(NamedTuple):
@@ -66,12 +69,13 @@ def _check_study(rows: AnalysedRows) -> None:
                 f"{exposure!r} is {arm.value!r}. That is separation: the odds ratio is 0 or infinite, and has no "
                 "interval here. Merge levels of the exposure, or use an exact rank test."
             )
-        if arm.effective_size == 0:
+        if arm.effective_size == 0 and not rows.plan.compares_empty_arms(rows.is_empty_arm):
             raise SailError(
                 f"The outcome {rows.design.roles['outcome'].label!r} has "
                 f"{'no non-events' if arm.events else rows.family.nothing_seen} in the {counted(arm.people, 'row')} "
                 f"where {exposure!r} is {arm.value!r}. That is separation: the ratio is 0 or infinite, and has no "
-                f"interval here. Merge levels, or use an exact method."
+                f"interval here. {'Merge levels, or use' if len(overlaps) > 2 else 'Use'} an exact method. A trial "
+                "gets the difference in risks or rates, with randomized=True and a binomial or Poisson outcome."
             )
         if arm.people < 2:
             raise SailError(
@@ -111,7 +115,16 @@ def _unexplained(rows: AnalysedRows, blocks: list[ColumnBlock]) -> float:
 
 
 def _cautions(adjustment: Adjustment) -> list[Caution]:
-    checks = _no_interval, _overlap, _few_events, _few_clusters, _left_out, _dense_confounding
+    checks = (
+        _no_interval,
+        _empty_arms,
+        _late_covariates,
+        _overlap,
+        _few_events,
+        _few_clusters,
+        _left_out,
+        _dense_confounding,
+    )
     return [caution for check in checks for caution in check(adjustment)]
 
 
@@ -124,6 +137,24 @@ def _no_interval(adjustment: Adjustment) -> Iterator[Caution]:
             f"It needs several {unit}s at each level of the exposure.",
             {"exposure": adjustment.rows.exposure.label},
         )
+
+
+def _empty_arms(adjustment: Adjustment) -> Iterator[Caution]:
+    rows = adjustment.rows
+    for arm in itertools.compress(_arms(rows), rows.is_empty_arm):
+        yield Caution(
+            f"There are {'no non-events' if arm.events else rows.family.nothing_seen} where $exposure is $level, so "
+            "ratios and modifiers cannot be estimated for it.",
+            "Report the difference, whose interval takes that arm's limit from Wilson's (Newcombe 1998).",
+            {"exposure": rows.exposure.label},
+            {"level": as_level(arm.value)},
+        )
+
+
+def _late_covariates(adjustment: Adjustment) -> Iterator[Caution]:
+    with suppress(NotApplicable):
+        adjustment.plan.assignment.check_is_random("Balance by chance")
+        yield from late_covariates(adjustment.rows)
 
 
 def _overlap(adjustment: Adjustment) -> Iterator[Caution]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sailmodels._types import Array
 from sailmodels.estimation.units import People, units_of
 
 from .assignment import Assignment, assignment_of
@@ -24,3 +25,12 @@ class AnalysisPlan:
     def of(exposure: Exposure, options: AnalysisOptions) -> "AnalysisPlan":
         design = exposure.design
         return AnalysisPlan(options, exposure, assignment_of(exposure, options), summary_of(design), units_of(design))
+
+    def compares_empty_arms(self, is_empty: Array) -> bool:
+        """Whether an arm without events still has a difference from the others. No model can say what it would be
+        among other people, so its own must be like everyone."""
+        return (
+            self.assignment.has_like_arms
+            and bool(self.exposure.design.family.standardized_scales)
+            and not is_empty.all()
+        )

@@ -22,6 +22,12 @@ class AnalysedRows(RefitRows):
         self.exposure_models = ExposureModels(self.exposure.model_family, self.observed.modelled)
         self.averaged_family = self.plan.assignment.averaged_family
 
+    @property
+    def is_empty_arm(self) -> Array:
+        """Whether each has no events, or nothing else."""
+        sizes = map(self.family.effective_size, self.observed.sizes, np.bincount(self.observed.arm, self.events))
+        return np.array(list(sizes)) == 0
+
     def by_arm(self, level: Array, amounts: Array) -> Array:
         """Totals, (arms, levels)."""
         return np.asarray(sparse.coo_array((amounts, (self.observed.arm, level))).toarray())

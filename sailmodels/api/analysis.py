@@ -44,6 +44,7 @@ from sailmodels.storage.saving import save_analysis
 from .benefit import SailBenefit
 from .interaction_table import InteractionTable
 from .placebo import SailPlaceboCheck
+from .printable import Printable
 from .results import SailResults
 
 if TYPE_CHECKING:
@@ -92,7 +93,8 @@ class SailAnalysis:
         modifiers also predict the outcome, and less where they do not.
 
         For a number or two levels, `estimate`, `se`, `ci_lower` and `ci_upper` are those of its plain product with the
-        exposure, on the link scale.
+        exposure, on the link scale. Like the test, they allow for the other clear interactions and for those of
+        correlated terms. A number's test also looks for a bend, which its product cannot show.
 
         References
         ----------
@@ -280,7 +282,7 @@ class SailAnalysis:
         ----------
         Marra G, Wood SN. Scand J Stat 2012;39:53-74.
         """
-        return doses.dose_response(self._record, at, reference, by, scale, self._alpha(alpha), simultaneous)
+        return Printable(doses.dose_response(self._record, at, reference, by, scale, self._alpha(alpha), simultaneous))
 
     def plot_dose_response(
         self,
@@ -324,7 +326,7 @@ class SailAnalysis:
             Each `category` with its `median` dose, its people `n`, any `events`, and its `estimate`, `ci_lower`,
             `ci_upper`, `pvalue` and `measure`. `trend_pvalue` tests a straight line through the medians.
         """
-        return doses.categories_table(self._record, cuts, reference, scale, self._alpha(alpha))
+        return Printable(doses.categories_table(self._record, cuts, reference, scale, self._alpha(alpha)))
 
     def plot_exposure_effect(
         self,
@@ -408,7 +410,7 @@ class SailAnalysis:
         if by_arm and not (record.exposure.arm_values and set(BY_ARM) <= set(table)):
             raise SailError("by_arm=True needs an exposure with levels, and a file saved by sailmodels 0.3 or later.")
         hidden += [name for name in BY_ARM if not by_arm or ("events" in name and not record.family.counts_events)]
-        return table.drop(columns=hidden, errors="ignore")
+        return Printable(table.drop(columns=hidden, errors="ignore"))
 
     def predict_effect(
         self,
@@ -570,7 +572,7 @@ class SailAnalysis:
         """
         from sailmodels.report.tables.study_tables import table_one
 
-        return table_one(self._record)
+        return Printable(table_one(self._record))
 
     @property
     def flow(self) -> pd.DataFrame:
@@ -684,6 +686,8 @@ class SailAnalysis:
 
         if not isinstance(checks, SailPlaceboCheck | None):
             raise SailError(f"checks must be the result of placebo_check(), not {type(checks).__name__}.")
+        if checks is not None:
+            checks._record.check_is_of(self._record)
         others = {} if sensitivity is None else sensitivity
         if not isinstance(others, Mapping) or not all(isinstance(other, SailAnalysis) for other in others.values()):
             raise SailError("sensitivity must be a dict of analyses by name, such as {'Never smokers': other}.")

@@ -1,11 +1,13 @@
 """Several fits, or several analyses, side by side."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sailmodels.errors import SailError
+from sailmodels.data.gaps import LOST
+from sailmodels.errors import DataWarning, SailError, warn
 
 from .analysis import SailAnalysis
 from .results import SailResults
@@ -61,7 +63,12 @@ class SailComparison:
     __repr__, _repr_html_ = as_text, as_html
 
 
-def compare(fits: Mapping[str, SailResults] | Mapping[str, SailAnalysis], *, scale: str | None = None) -> Any:
+def compare(
+    fits: Mapping[str, SailResults] | Mapping[str, SailAnalysis],
+    *,
+    scale: str | None = None,
+    estimator: str | None = None,
+) -> Any:
     """Set fits or analyses side by side.
 
     Parameters
@@ -70,6 +77,9 @@ def compare(fits: Mapping[str, SailResults] | Mapping[str, SailAnalysis], *, sca
         `SailResults` by name, or `SailAnalysis` by name.
     scale : {"difference", "ratio", "link"}, optional
         For analyses. By default a difference in means or risks, and otherwise a ratio. "link" gives odds ratios.
+    estimator : {"crude", "prespecified", "adjusted", "standardized"}, optional
+        For analyses. By default each one's headline, which is adjusted for the formula's terms too. "prespecified" is
+        adjusted for `adjust` alone, as the models of a Table 2 are.
 
     Returns
     -------
@@ -90,12 +100,32 @@ def compare(fits: Mapping[str, SailResults] | Mapping[str, SailAnalysis], *, sca
 
     given: Mapping[str, Any] = fits if isinstance(fits, Mapping) else {}
     if given and all(isinstance(own, SailAnalysis) for own in given.values()):
-        return SailComparison(compared_rows({name: own._record for name, own in given.items()}, scale))
+        _warn_of_other_rows({name: own.results for name, own in given.items()})
+        return SailComparison(compared_rows({name: own._record for name, own in given.items()}, scale, estimator))
     if not given or not all(isinstance(own, SailResults) for own in given.values()):
         raise SailError(
             "compare() takes a dict of results by name, such as compare({'strong': first, 'weak': second}), or a dict "
             "of analyses. It cannot mix the two."
         )
-    if scale is not None:
-        raise SailError("scale= is for comparing analyses, and these are fits. Drop it, or call analyze().")
+    for name in (name for name, value in (("scale", scale), ("estimator", estimator)) if value is not None):
+        raise SailError(f"{name}= is for comparing analyses, and these are fits. Drop it, or call analyze().")
+    _warn_of_other_rows(given)
     return compare_fits({name: own._fit for name, own in given.items()})
+
+
+def _warn_of_other_rows(fits: Mapping[str, SailResults]) -> None:
+    """Models of one table, outcome and exposure, whose covariates cost them different rows."""
+    alike: dict[tuple[Any, ...], dict[str, int]] = defaultdict(dict)
+    for name, results in fits.items():
+        design, counts = results._fit.design, results._fit.statistics
+        lacking = counts.dropped.get("missing values", 0)
+        key = (*design.response_labels, design.exposure.label, counts.nobs + lacking)
+        if LOST not in counts.dropped and counts.n_copies == 1:
+            alike[key][name] = counts.nobs
+    for sizes in (own for own in alike.values() if len(set(own.values())) > 1):
+        warn(
+            f"The models lack different values, so they are of different rows: "
+            f"{', '.join(f'{name!r} has {n:,}' for name, n in sizes.items())}. They may differ for that reason alone. "
+            "Give them all the same complete rows, or pass missing='impute'.",
+            DataWarning,
+        )

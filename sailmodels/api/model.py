@@ -478,7 +478,7 @@ class Sail:
 
         Keller MC. Biol Psychiatry 2014;75:18-24.
 
-        Bi W, Fritsche LG, Mukherjee B, Kim S, Lee S. Am J Hum Genet 2020;107:222-33.
+        Ma Y, Zhao Y, Zhang JF, Bi W. Nat Commun 2025;16:3064.
         """
         if not isinstance(interact_covariates, bool | np.bool_):
             raise SailError(f"interact_covariates must be True or False, not {interact_covariates!r}.")

@@ -46,7 +46,8 @@ class SailScan:
         Returns
         -------
         DataFrame
-            A column for each marker, on the index of the model's data.
+            A column for each marker, on the index of the model's data. A name that repeats, or that a formula could not
+            read, is changed: "1:103:A:G" becomes "m_1_103_A_G".
         """
         check_choice("test", test, TESTS)
         return self._record.calls_of(self._record.leading(count("k", k, 1), test))

@@ -4,7 +4,9 @@ import inspect
 import itertools
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from sailmodels.data.table import quoted
 from sailmodels.errors import DataWarning, SailError, collected_warnings, counted, suggestion, warn
 from sailmodels.families import find_family
 from sailmodels.formula.functions import caller_scope
+from sailmodels.formula.parsing import parse_formula, parse_terms, without_terms
 from sailmodels.sampling.multiplicity import false_discovery_rates
 
 from .analysis import SailAnalysis
@@ -59,13 +62,38 @@ class _Plan:
     context: dict[str, Any]
     scale: str | None
     per: Any
+    exposures: list[str]
 
-    def analysis(self, outcome: str, exposure: str) -> SailAnalysis:
+    def _filled(self, outcome: str, exposure: str) -> str:
         written = {
             role: quoted(own) if own in self.names else own
             for role, own in (("outcome", outcome), ("exposure", exposure))
         }
-        formula = re.sub(r"\{(outcome|exposure)\}", lambda found: written[found[1]], self.formula)
+        return re.sub(r"\{(outcome|exposure)\}", lambda found: written[found[1]], self.formula)
+
+    def _columns(self, expressions: Iterable[str]) -> set[str]:
+        """One that cannot be read is told in its own pairs."""
+        found = set()
+        for text in expressions:
+            with suppress(SailError):
+                found |= {text} if text in self.names else parse_terms(text, self.names).columns
+        return found
+
+    @cached_property
+    def exposure_columns(self) -> set[str]:
+        return self._columns(self.exposures)
+
+    def _formula(self, outcome: str, exposure: str) -> str:
+        """`.` leaves out every screened outcome, since one outcome is no confounder for another."""
+        formula = self._filled(outcome, exposure)
+        terms = parse_formula(formula, self.names).terms
+        if not terms.has_wildcard:
+            return formula
+        others = sorted(self._columns(self.families) - self._columns([outcome]) - terms.columns)
+        return without_terms(formula, others)
+
+    def analysis(self, outcome: str, exposure: str) -> SailAnalysis:
+        formula = self._formula(outcome, exposure)
         options: dict[str, Any] = self.options | {"family": self.families[outcome], "n_jobs": 1, "progress": False}
         of_model = _OF_MODEL if options.get("missing") == "impute" else _OF_MODEL - {"seed"}
         model = sail(
@@ -92,7 +120,8 @@ def _rows_of(plan: _Plan, pair: tuple[str, str]) -> list[dict[Any, Any]]:
                 bounds = np.array(list(found.values()))[..., 0]
                 bounds = bounds if estimand.scale != "link" else np.array(list(readable(estimand, bounds).values()))
                 rows = rows.assign(**dict(zip(BOUNDS, bounds)), contrast=name, shown_contrast=name)
-            found_rows = rows.to_dict("records")
+            covariates = set(record.design.variables) - set(record.design.exposure.variables)
+            found_rows = rows.assign(has_other_exposures=bool(covariates & plan.exposure_columns)).to_dict("records")
         except (SailError, np.linalg.LinAlgError) as error:
             found_rows = [{"error": str(error)}]
     shared = {"outcome": pair[0], "exposure": pair[1], "warnings": " ".join(dict.fromkeys(told)) or None}
@@ -159,7 +188,7 @@ def screen(
     ----------
     formula : str
         With `{outcome}` and `{exposure}` where those stand, as in "{outcome} ~ bs(age) + sex | {exposure}". One that is
-        the same in every pair may be written out instead.
+        the same in every pair may be written out instead. `.` leaves out every outcome, and keeps the other exposures.
     data : table
     outcomes : list or dict
         Columns or expressions, such as "Surv(time, died)". A dict gives each its family.
@@ -224,12 +253,16 @@ def screen(
         used,
         scale,
         per,
+        exposure_names,
     )
     pairs = list(itertools.product(outcome_names, exposure_names))
     tasks = batches(pairs, -(-len(pairs) // _MOST_TASKS))
     done = Runner(n_jobs, progress).map(_rows_of_each, plan, tasks, "Screening", prefer="processes")
     found = list(itertools.chain(*done))
-    rows = pd.DataFrame([row for of_pair in found for row in of_pair], columns=[*_COLUMNS, *_FURTHER_COLUMNS, *PRINTED])
+    rows = pd.DataFrame(
+        [row for of_pair in found for row in of_pair],
+        columns=[*_COLUMNS, *_FURTHER_COLUMNS, *PRINTED, "has_other_exposures"],
+    )
     is_tested = rows["pvalue"].notna()
     rows.loc[is_tested, "fdr"] = false_discovery_rates(rows.loc[is_tested, "pvalue"].to_numpy(float))
     if n_warned := sum(bool(of_pair[0]["warnings"]) for of_pair in found):

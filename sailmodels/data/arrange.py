@@ -50,6 +50,7 @@ def arrange(complete: CompleteRows, family: Family, coding: OutcomeCoding) -> Ro
         complete.is_filled,
         complete.gaps,
         complete.whole_ids,
+        complete.n_people,
     )
     if "non_events" in roles or (family.has_matched_sets and outcome.count is not None):
         return _one_outcome_in_a_row(rows, family.has_matched_sets)
@@ -135,9 +136,7 @@ def _sampling(complete: CompleteRows, family: Family, outcome: Outcome) -> Sampl
     if is_clustered:
         unit = pd.factorize(complete.column("cluster" if "cluster" in roles else "id")[:n_records])[0]
     is_counted = outcome.count is not None and not is_clustered
-    if "survey_strata" in roles or (
-        "subset" in roles and "weights" in roles and not is_counted and not family.has_matched_sets
-    ):
+    if "survey_strata" in roles:
         if is_counted or family.has_matched_sets:
             raise SailError(
                 "With counts of people or matched sets, a survey's units are not known. Drop survey_strata=."

@@ -13,14 +13,15 @@ from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 from .calls import with_calls_filled
 from .filling import filled
 from .gaps import LOST, Gaps, Lost, owner_of, with_stand_ins
+from .matching import aligned
 from .roles import RESPONSE, ROLES, SAMPLING, Source
 from .table import (
     Column,
     Table,
-    aligned,
     as_numbers,
     as_pandas,
     is_missing,
+    nearly_whole,
     read_column,
     read_labels,
     stack,
@@ -84,8 +85,10 @@ class CompleteRows:
         self.dropped_exposures: dict[str, dict[str, Column]] = {}
         self.is_filled: dict[str, Array] = {}
         self._trial = trial or Trial([], [])
+        person = roles.get("id")
+        ids = read_labels(tables[0].series(person.label)) if person and person.is_column else None
         self._arrays = {
-            role: self._read_array(role, tables[0].series(source.label) if source.evaluate else source.array)
+            role: self._read_array(role, tables[0].series(source.label) if source.evaluate else source.array, ids)
             for role, source in roles.items()
             if source.evaluate is None or (ROLES[role].holds_labels and source.is_column)
         }
@@ -97,14 +100,18 @@ class CompleteRows:
         }
         if not self.is_literal:
             self.values = {name: with_calls_filled(name, column, mean_calls) for name, column in self.values.items()}
+            self.values |= {name: nearly_whole(self.values[name]) for name in named}
         self.source = np.tile(np.arange(len(self.index)), len(tables))
         if not len(self.index):
             raise SailError("The data has no rows.")
         self.whole_design = {role: self._codes(role) for role in ("survey_strata", "cluster", "id") if role in roles}
-        self.whole_ids = self._arrays["id"][: len(self.index)] if "id" in self._arrays else None
+        self.whole_ids = self._labels("id") if person else None
         if "subset" in roles:
             self._take_subset()
         self.gaps: Gaps | None = None
+        self.considered = self.source[: len(self) // self.n_copies]  # Before any are dropped for what they lack.
+        self._people = self._people_in_rows()
+        self.n_people = self._count(np.ones(len(self), bool))
         self.n_missing: dict[str, int] = {}
         if imputing:
             self._prepare_to_impute(imputing, set(named))
@@ -129,11 +136,11 @@ class CompleteRows:
     def __len__(self) -> int:
         return len(self.source)
 
-    def _read_array(self, role: str, values: Any) -> Column:
+    def _read_array(self, role: str, values: Any, ids: pd.Categorical | None) -> Column:
         values = as_pandas(values)
         if np.ndim(values) != 1 or len(values) != len(self.index):
             raise SailError(f"{role} must be a column's name, or have a value for each of the {len(self.index)} rows.")
-        values = aligned(values, self.index, role)
+        values = aligned(values, self.index, role, ids)
         if ROLES[role].holds_labels:
             return read_labels(values)[np.tile(np.arange(len(values)), self.n_copies)]
         column = read_column(values, role)
@@ -157,6 +164,29 @@ class CompleteRows:
         codes, is_first_copy = np.full(len(self.index), -1), known < len(self) // self.n_copies
         codes[self.source[known[is_first_copy]]] = pd.factorize(column)[0][is_first_copy]
         return codes
+
+    def _labels(self, role: str) -> pd.Categorical:
+        """For each of the user's rows."""
+        return pd.Categorical.from_codes(self._codes(role), read_labels(self._where_known(role)[1]).categories)
+
+    def _people_in_rows(self) -> Array:
+        """For each of the user's rows. A count that cannot be one is refused later."""
+        people = np.ones(len(self.index))
+        for roles in (("freq_weights",), ("outcome", "non_events")):
+            if roles[-1] in self.roles:
+                total = np.zeros(len(self.index))
+                for known, column in map(self._where_known, roles):
+                    if isinstance(column, np.ndarray):
+                        total += np.bincount(self.source[known], column, len(total)) / self.n_copies
+                people *= np.clip(np.nan_to_num(total), 0, 1e15)
+        return people
+
+    def _count(self, flags: Array) -> int:
+        """The people of some rows. Someone with several rows counts once."""
+        rows = np.unique(self.source[flags])
+        if (person := self.whole_design.get("id")) is not None:
+            rows = rows[(person[rows] < 0) | ~pd.Index(person[rows]).duplicated()]
+        return round(self._people[rows].sum())
 
     def _take_subset(self) -> None:
         (known, column), label = self._where_known("subset"), self.roles["subset"].label
@@ -187,7 +217,7 @@ class CompleteRows:
             raise SailError(
                 "missing='impute' takes one table, and these copies are imputed already. Drop that argument."
             )
-        self.n_missing = {name: int(n) for name, column in self.values.items() if (n := is_missing(column).sum())}
+        self.n_missing = {name: n for name, column in self.values.items() if (n := self._count(is_missing(column)))}
         if "weights" in self.roles:  # As a survey gives to those who were never examined.
             known, weights = self._where_known("weights")
             self.drop(
@@ -238,15 +268,16 @@ class CompleteRows:
         return np.tile(flags.reshape(self.n_copies, -1).any(axis=0), self.n_copies)
 
     def _incomplete(self) -> Array:
-        incomplete, counts = np.zeros(len(self), bool), {}
+        incomplete, counts, people = np.zeros(len(self), bool), {}, {}
         arrays = {self.roles[role].label: column for role, column in self._arrays.items()}
         for name, column in [*self.values.items(), *arrays.items()]:
             absent = is_missing(column)
             if absent.any():
                 absent = self.in_any_copy(absent)
                 counts[name] = int(absent.sum()) // self.n_copies
+                people[name] = self._count(absent)
                 incomplete |= absent
-        self.n_missing = counts | self.n_missing
+        self.n_missing = people | self.n_missing
         if self.missing == "drop":
             self._warn_of_unimputed_copy()
         worst = ", ".join(f"{name!r} ({counts[name]})" for name in sorted(counts, key=lambda name: -counts[name])[:5])
@@ -314,9 +345,7 @@ class CompleteRows:
     @property
     def measured(self) -> dict[str, Column]:
         """Every column whose values count, and do not only tell groups apart, by the name that the user knows."""
-        roles = {
-            role: source for role, source in self.roles.items() if not ROLES[role].holds_labels and role != "subset"
-        }
+        roles = {role: source for role, source in self.roles.items() if not ROLES[role].holds_labels}
         named = dict.fromkeys([*self.variables, *(name for source in roles.values() for name in source.columns)])
         arrays = {source.label: self._arrays[role] for role, source in roles.items() if source.evaluate is None}
         columns = {name: self.values[name] for name in named}

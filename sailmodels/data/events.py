@@ -34,6 +34,11 @@ def guess_event(levels: list[Any], is_ordered: bool) -> tuple[list[Any], bool]:
     return levels, is_ordered or _is_plain(first, second)
 
 
+def is_non_event(level: Any) -> bool:
+    text = _NUMBERING.sub("", str(level).strip().casefold())
+    return bool(re.match(rf"({_NON_EVENT})(\b|_)|non[ _-]|[nf0]$", text) or re.search(r"[ _-]free$", text))
+
+
 def looks_like_reference(level: Any) -> bool:
     """Whether a level of an exposure names those who did without it."""
     return bool(_REFERENCE.match(_NUMBERING.sub("", str(level).strip().casefold())))

@@ -1,7 +1,6 @@
 """One look at the data before any fit, for values that cannot be meant. It tells the user, and changes nothing."""
 
 import itertools
-import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -13,11 +12,12 @@ from sailmodels.solver.columns import row_chunks
 
 from .complete import CompleteRows
 from .matrices import MatrixValues
+from .roles import ROLES
 from .rows import Rows
+from .screening import MISSING_CODE
 from .table import Column, plain
 
 _FEWEST_ROWS = 15  # With fewer, no value stands apart from "the rest".
-_CODE = re.compile(r"-[1789]|-?(77+|88+|9+[6789])(\.9+)?|-127|-32768|32767")  # What studies write for "missing".
 # A lone value is this many times as far from the median as any other, and more where the others have a long tail.
 _LONE, _MOST_LONE_SHARE = 6.0, 0.01
 # A code lies beyond the other values by this share of their range; by all of it, if it is positive and rare.
@@ -26,6 +26,7 @@ _MOST_LEVELS, _COMMON = 6, 0.05
 _COPY = 0.9995  # A correlation that rounding leaves, and that no two measurements reach.
 _TREND = 0.99
 _FEWEST_ON_A_SIDE = 8  # So that a perfect split of the outcome is no accident.
+_MOST_UNCALLED = 0.2
 _MOST_WEIGHT = 0.25
 _SUSPECTS, _MOST_TOLD, _SAMPLED = 5, 5, 1000
 
@@ -38,10 +39,17 @@ def warn_of_implausible_values(complete: CompleteRows, rows: Rows, exposures: li
     found = list(_odd_values(_chunks(numbers, n), complete.index[complete.source[:n]]))
     values = {name: column[: rows.n_records] for name, column in rows.values.items()}
     factors = {name: column for name, column in values.items() if isinstance(column, pd.Categorical)}
-    for role, y in (("outcome", rows.outcome.y), ("time", rows.outcome.time)):
-        if y is not None and rows.n_records >= _FEWEST_ROWS:
-            chunks = _chunks({name: column for name, column in values.items() if name not in factors}, rows.n_records)
-            found += _copies(chunks, factors, y[: rows.n_records], complete.roles[role].label, exposures)
+
+    def copies_of(y: Array | None, role: str) -> list[str]:
+        if y is None or rows.n_records < _FEWEST_ROWS:
+            return []
+        chunks = _chunks({name: column for name, column in values.items() if name not in factors}, rows.n_records)
+        return list(_copies(chunks, factors, y[: rows.n_records], complete.roles[role].label, exposures))
+
+    known_at_entry = copies_of(rows.outcome.entry, "time")  # As the period of a split follow-up is.
+    found += copies_of(rows.outcome.y, "outcome")
+    found += [message for message in copies_of(rows.outcome.time, "time") if message not in known_at_entry]
+    found += _coded_labels(complete, n)
     if "weights" in complete.roles:
         found += _dominant_weight(complete)
     _tell(found)
@@ -73,6 +81,8 @@ def _chunks(columns: Mapping[str, Column], n: int) -> Iterator[tuple[list[str], 
 
 def _odd_values(chunks: Iterator[tuple[list[str], Array]], index: pd.Index) -> Iterator[str]:
     for names, columns in chunks:
+        for place in np.flatnonzero(_are_calls_with_minus_one(columns)):
+            yield _odd_message(names[place], columns[place], np.array([-1.0]), True, index)
         for name, column in ((names[place], columns[place]) for place in np.flatnonzero(_has_a_gap(columns))):
             distinct, counts = np.unique(column, return_counts=True)
             for side in (1, -1):
@@ -80,6 +90,35 @@ def _odd_values(chunks: Iterator[tuple[list[str], Array]], index: pd.Index) -> I
                 if n_odd:
                     yield _odd_message(name, column, distinct[::side][-n_odd:], is_code, index)
                     break
+
+
+def _are_calls_with_minus_one(columns: Array) -> Array:
+    """Genotypes of 0, 1 and 2, with −1 for a missing call, leave no gap."""
+    found = (columns.min(axis=1) == -1) & (columns.max(axis=1) == 2)
+    some = columns[found]
+    found[found] = (some % 1 == 0).all(axis=1) & (np.mean(some == -1, axis=1) < _MOST_UNCALLED)
+    return np.asarray(found)
+
+
+def _coded_labels(complete: CompleteRows, n_records: int) -> Iterator[str]:
+    """A cluster, a stratum or a person whose number is a code for a missing value."""
+    for role in (role for role in complete.roles if ROLES[role].holds_labels):
+        column = complete.column(role)[:n_records]
+        if isinstance(column, pd.Categorical) and column.categories.dtype.kind in "fiu":
+            labels, sizes = (
+                np.asarray(column.categories, float),
+                np.bincount(column.codes, minlength=len(column.categories)),
+            )
+            labels, sizes = labels[sizes > 0], sizes[sizes > 0]
+            for end in (labels.argmin(), labels.argmax()) if len(labels) > 2 else ():
+                code, rest = labels[end], np.delete(labels, end)
+                is_apart = code < 0 <= rest.min() or code - rest.max() > max(np.ptp(rest), 10)
+                if is_apart and sizes[end] > 1 and MISSING_CODE.fullmatch(f"{code:.12g}"):
+                    yield (
+                        f"{complete.roles[role].label!r} is {code:g} in {counted(sizes[end], 'row')}. That looks like "
+                        "a code for a missing value, and those rows are taken to belong together. If it is not meant, "
+                        "mend it or set it to NaN."
+                    )
 
 
 def _has_a_gap(columns: Array) -> Array:
@@ -99,18 +138,20 @@ def _beyond_the_rest(distinct: Array, counts: Array, side: int) -> tuple[int, bo
         rest, least, n_rows = distinct[:-n_odd], distinct[-n_odd], counts[-n_odd:].sum()
         gap, value = (least - rest[-1]) / np.ptp(rest), side * least
         is_level = len(rest) <= _MOST_LEVELS and rest[0] in (0, 1) and (np.diff(rest) == 1).all() and value in (7, 8, 9)
-        are_codes = all(
-            _CODE.fullmatch(f"{odd:.12g}") or (is_level and odd in (7, 8, 9)) for odd in side * distinct[-n_odd:]
-        )
+        is_measured = np.mean(rest % 1 != 0) > 0.9  # Among such values, a whole number is no accident.
+        digits = (7, 8, 9) if is_level else (9,) if is_measured and n_rows >= _FEWEST_CODED else ()
+        are_codes = all(MISSING_CODE.fullmatch(f"{odd:.12g}") or odd in digits for odd in side * distinct[-n_odd:])
         if is_level:  # A count thins out towards its largest value; the levels of a question do not.
-            is_apart = least - rest[-1] > 2 and counts[-n_odd - 1] >= _COMMON * counts.sum()
+            is_apart = least - rest[-1] > (2 if counts[-n_odd - 1] >= _COMMON * counts.sum() else 5)
+        elif value <= -7 and rest[-1] > 0:  # Among values of both signs, as z-scores are.
+            is_apart = side < 0 and gap > (_CODE_GAP if is_measured or n_rows >= _FEWEST_CODED else 1.0)
         elif value < 0:
             is_apart = side < 0 and rest[-1] <= 0 and (gap > _CODE_GAP or value <= -7) and value + rest[-1] < -1
         else:
             is_apart = (
                 side > 0
                 and gap > (_CODE_GAP if n_rows >= _FEWEST_CODED else 1.0)
-                and not _CODE.fullmatch(f"{rest[-1]:.12g}")
+                and not MISSING_CODE.fullmatch(f"{rest[-1]:.12g}")
             )
         if are_codes and (is_apart or (abs(value) > 9 and gap > _LONE / 2)):
             return n_odd, True

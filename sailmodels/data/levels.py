@@ -35,5 +35,13 @@ def level_numbers(column: Column, levels: list[Any]) -> Array:
     return numbers
 
 
+def find_level(value: Any, levels: list[Any]) -> Any:
+    """The level that one value matches, or None."""
+    try:
+        return levels[level_numbers(pd.Categorical([value]), levels)[0]]
+    except SailError:
+        return None
+
+
 def _single(value: Any) -> Any:
     return float(np.float32(value)) if isinstance(value, float) and abs(value) < 1e6 else value

@@ -1,5 +1,6 @@
 """Outcomes of more than two values: ordered levels, and the ways in which follow-up may end."""
 
+import difflib
 import re
 from typing import Any
 
@@ -9,13 +10,25 @@ import pandas as pd
 from sailmodels.errors import DataWarning, SailError, listing, suggestion, warn
 from sailmodels.families.outcome import Outcome
 
-from .levels import level_numbers
-from .table import Column, observed_levels, quoted, read_column, text_among_numbers
+from .events import is_non_event
+from .levels import find_level
+from .table import Column, observed_levels, plain, quoted, text_among_numbers
 
 _MOST_LEVELS, MOST_CAUSES = 250, 12
 _SHORT_SCALE = 12
 _NUMBERED = re.compile(r"\s*(\d+)(?![\d.,]*\d)")
-_CENSORED = re.compile(r"(?i)0|censor(ed|ing)?|alive|none|no event")
+_CODED = re.compile(r"\s*\d+\s*(=|[.:)-]\s*[^\d\s])")
+_UNIT = re.compile(
+    r"(?i)(?<![a-z])(sec(?:ond)?|min(?:ute)?|h(?:ou)?r|h|day|d|week|wk|month|mo|year|yr|[mkµu]?g|[mck]?m|m?l|oz|lb|k|"
+    r"thousand|million)s?\b"
+)
+_CENSORED = re.compile(r"(?i)0|censor(ed|ing)?")
+_NO_EVENT = re.compile(r"(?i)alive|none|no event")
+_DEATH = re.compile(r"(?i)(?<![a-z])(death|dead|died|deceased)")
+_LOSS = re.compile(
+    r"(?i)(?<![a-z])(lost|loss to|ltfu?|lfu|withdr|emigr|moved|drop(ped)?[ _-]?out|unknown|missing|alive|censor|end of "
+    r"(study|follow))"
+)
 
 
 def ordered_levels(column: Column, label: str, is_ordered: bool) -> list[Any]:
@@ -32,6 +45,13 @@ def ordered_levels(column: Column, label: str, is_ordered: bool) -> list[Any]:
                 f"data[{label!r}] = pandas.Categorical(data[{label!r}], [...], ordered=True)."
             )
         levels = [level for _, level in sorted(zip(numbers, levels))]
+        if _may_be_amounts(levels, sorted(numbers)):
+            warn(
+                f"The levels of the outcome {label!r} were ranked by their first numbers: {listing(levels, 12)}. If "
+                "those are in different units, that order is wrong. Set it, from the lowest level: "
+                f"data[{label!r}] = pandas.Categorical(data[{label!r}], [...], ordered=True).",
+                DataWarning,
+            )
     if not isinstance(column, pd.Categorical) and (fractions := [level for level in levels if level % 1]):
         raise SailError(
             f"The outcome {label!r} must hold whole numbers under family='ordinal', not {fractions[0]:g}. If its "
@@ -47,6 +67,16 @@ def ordered_levels(column: Column, label: str, is_ordered: bool) -> list[Any]:
     return levels
 
 
+def _may_be_amounts(levels: list[Any], numbers: list[Any]) -> bool:
+    """In different units, as "30 minutes" and "3 days" are. "2 = moderate" and "2 moderate" are codes."""
+    texts = list(map(str, levels))
+    if all(_CODED.match(text) for text in texts):
+        return False
+    units = {unit.casefold() for text in texts for unit in _UNIT.findall(text)}
+    words = {tuple(re.findall(r"[^\W\d]+?(?=s?\b)", text.casefold())[:1]) for text in texts} - {()}
+    return len(units) > 1 or (not units and len(words) > 1 and numbers[-1] - numbers[0] >= 2 * len(numbers))
+
+
 def warn_of_lone_levels(levels: list[Any], outcome: Outcome, label: str) -> None:
     """On a long scale they are to be expected."""
     people = np.bincount(outcome.y.astype(int), outcome.count, len(levels)) / outcome.n_copies
@@ -59,31 +89,58 @@ def warn_of_lone_levels(levels: list[Any], outcome: Outcome, label: str) -> None
 
 
 def declared_level(argument: str, value: Any, levels: list[Any], label: str) -> Any:
-    try:
-        return levels[level_numbers(read_column(pd.Series([value], dtype=object), argument), levels)[0]]
-    except SailError:
-        raise SailError(f"{argument}={value!r} is no value of {label!r}. {suggestion(value, levels)}") from None
+    if (level := find_level(value, levels)) is None:
+        raise SailError(f"{argument}={value!r} is no value of {label!r}. {suggestion(value, levels)}")
+    return level
 
 
-def causes_of(column: Column, label: str, event: Any, censored: list[Any]) -> tuple[list[Any], list[int]]:
-    """Each value, and its cause: 0 for censoring, 1 for the event, and from 2 for those that compete.
-
-    Where `censored` is not said, it is 0 or a word that leaves no doubt.
-    """
+def _declared_censoring(column: Column, label: str, declared: list[Any], event: Any) -> list[Any]:
+    """A value that no one has is no fault, unless it seems to be a slip for one that some have."""
     levels = observed_levels(column)
-    if event is None:
-        raise SailError(f"censored= needs event= too, to say which value of {label!r} is the event.")
-    event = declared_level("event", event, levels, label)
-    if censored == [0] and 0 not in levels and not any(isinstance(level, str) for level in levels):
-        warn(f"{label!r} is never 0, so no row is censored. If another value marks censoring, say so.", DataWarning)
-        censored = []
-    elif censored:
-        censored = [declared_level("censored", value, levels, label) for value in censored]
-    elif len(censored := [own for own in levels if own != event and _CENSORED.fullmatch(str(own).strip())]) != 1:
+    known = list(map(plain, column.categories)) if isinstance(column, pd.Categorical) else levels
+    found = [find_level(value, known) for value in declared]
+    spare = {str(level).strip().casefold(): level for level in levels if level != event and level not in found}
+    for value in (value for value, level in zip(declared, found) if level is None):
+        is_alike = isinstance(value, str) and difflib.get_close_matches(value.strip().casefold(), spare, cutoff=0.75)
+        if is_alike or isinstance(value, str) != any(isinstance(level, str) for level in levels):
+            declared_level("censored", value, levels, label)
+    if declared and all(level is None for level in found):
+        warn(
+            f"{label!r} is never {listing(declared)}, so no row is censored. If another value marks censoring, say so.",
+            DataWarning,
+        )
+    return list(dict.fromkeys(plain(value) if level is None else level for value, level in zip(declared, found)))
+
+
+def _guessed_censoring(levels: list[Any], label: str, event: Any) -> list[Any]:
+    """0, or a word that leaves no doubt."""
+    others = {str(level).strip(): level for level in levels if level != event}
+    censored = [text for text in others if _CENSORED.fullmatch(text) or _NO_EVENT.fullmatch(text)]
+    if len(censored) != 1:
         raise SailError(
             f"{label!r} has the values {listing(levels)}, and event={event!r} leaves open which of the others mark "
             "censoring. Say so with censored=, as one value or a list. Every other value is then a competing event."
         )
+    doubted = [text for text in others if text not in censored and not _DEATH.search(text) and not _LOSS.search(text)]
+    if doubted and _NO_EVENT.fullmatch(censored[0]):
+        warn(
+            f"In {label!r}, {censored[0]!r} is taken as censoring, and {listing(doubted)} as a competing event. Say "
+            "which values mark censoring with censored=, as one value or a list.",
+            DataWarning,
+        )
+    return [others[censored[0]]]
+
+
+def causes_of(column: Column, label: str, event: Any, censored: list[Any] | None) -> tuple[list[Any], list[int]]:
+    """Each value, and its cause: 0 for censoring, 1 for the event, and from 2 for those that compete."""
+    levels = observed_levels(column)
+    if event is None:
+        raise SailError(f"censored= needs event= too, to say which value of {label!r} is the event.")
+    event = declared_level("event", event, levels, label)
+    if censored is None:
+        censored = _guessed_censoring(levels, label, event)
+    else:
+        censored = _declared_censoring(column, label, censored, event)
     if event in censored:
         raise SailError(f"{event!r} is given as both event= and censored=. It can be only one of them.")
     others = [level for level in levels if level != event and level not in censored]
@@ -92,4 +149,18 @@ def causes_of(column: Column, label: str, event: Any, censored: list[Any]) -> tu
             f"{label!r} has {len(others):,} kinds of competing event, such as {listing(others, 3)}. Merge them, or "
             f"check that the outcome is written as Surv(time, {quoted(label)}), with the time first."
         )
+    if lost := [level for level in others if _LOSS.search(str(level)) and not _DEATH.search(str(level))]:
+        warn(
+            f"In {label!r}, {listing(lost)} is taken as a competing event, after which the event cannot occur. If "
+            f"those people were only followed no longer, the risks are too low: pass censored={[*censored, *lost]!r}.",
+            DataWarning,
+        )
     return [*censored, event, *others], [0] * len(censored) + np.arange(1, len(others) + 2).tolist()
+
+
+def may_be_an_event(other: Any, event: Any) -> bool:
+    """Whether the one value beside a survival outcome's event could be another event, and not censoring."""
+    if not isinstance(other, str):
+        return bool(event != 0 and other > event)
+    is_flag = is_non_event(event) and not _DEATH.search(other)  # As "no" is, in a column of who was censored.
+    return not (is_flag or is_non_event(other) or _LOSS.search(other) or other.strip() in ("", "0"))

@@ -14,7 +14,8 @@ from sailmodels.families.family import Family
 
 from .events import guess_event, looks_like_censoring
 from .levels import level_numbers
-from .outcome_levels import causes_of, declared_level, ordered_levels
+from .outcome_levels import causes_of, declared_level, may_be_an_event, ordered_levels
+from .screening import looks_like_missing
 from .table import Column, as_numbers, observed_levels, quoted
 
 
@@ -37,12 +38,12 @@ class OutcomeCoding:
 
 
 def learn_outcome_coding(
-    family: Family, column: Column, label: str, is_ordered: bool, times: str, event: Any, censored: list[Any]
+    family: Family, column: Column, label: str, is_ordered: bool, times: str, event: Any, censored: list[Any] | None
 ) -> OutcomeCoding:
     """`is_ordered` says that the user set the levels' order, and `times` is how they wrote the follow-up."""
-    if censored and not family.has_time:
+    if censored is not None and not family.has_time:
         raise SailError(f"censored= has no meaning under family={family.name!r}. It is for 'cox'.")
-    if family.has_time and (censored or (event is not None and len(observed_levels(column)) > 2)):
+    if family.has_time and (censored is not None or (event is not None and len(observed_levels(column)) > 2)):
         return OutcomeCoding(*causes_of(column, label, event, censored))
     if family.has_ordered_levels and event is None:
         return OutcomeCoding(ordered_levels(column, label, is_ordered))
@@ -81,6 +82,14 @@ def _event_levels(
                 f"If other events compete with one, pass event={value!r} and censored=. To censor the others instead, "
                 f"write Surv({times}, {quoted(label)} == {value!r}), which gives a cause-specific hazard alone."
             )
+        codes = [level for level in levels if looks_like_missing(level)]
+        if codes and len(levels) - len(codes) <= 2:
+            remedy = (
+                f"If {listing(codes)} marks a missing value, set it to NaN: data[{label!r}] = "
+                f"data[{label!r}].mask(data[{label!r}].isin({codes!r}))."
+            )
+        else:
+            remedy += " First set any value that means missing to NaN, since a comparison counts it as no event."
         raise SailError(
             f"{label!r} must have two values to mark an event under family={family.name!r}, but it has {len(levels)}: "
             f"{listing(levels, 5)}. {remedy}"
@@ -101,6 +110,12 @@ def _as_declared(family: Family, levels: list[Any], declared: Any, label: str) -
     event = declared_level("event", declared, levels, label)
     if len(levels) == 1 and not family.has_time:
         raise SailError(f"The outcome {label!r} is constant, always {event!r}. It needs events and non-events.")
+    for other in (level for level in levels if family.has_time and level != event and may_be_an_event(level, event)):
+        warn(
+            f"In {label!r}, {other!r} is taken as censoring. If it is another kind of event, the risks are too high: "
+            f"pass censored=[], and it competes. Otherwise say so with censored={other!r}.",
+            DataWarning,
+        )
     unseen = "censored" if isinstance(event, str) else int(event == 0)
     return [next((level for level in levels if level != event), unseen), event]
 

@@ -36,11 +36,12 @@ class Rows:
     given: Given | None = None
     strata: list[str] = field(default_factory=list)  # The labels of a survival model's.
     dropped: dict[str, int] = field(default_factory=dict)  # How many of the user's rows, for each reason.
-    n_missing: dict[str, int] = field(default_factory=dict)  # In each column, before those rows were dropped.
+    n_missing: dict[str, int] = field(default_factory=dict)  # People, in each column, before those rows were dropped.
     dropped_exposures: dict[str, dict[str, Column]] = field(default_factory=dict)  # In a trial, for each reason.
     is_filled: dict[str, Array] = field(default_factory=dict)  # In a trial, the rows whose baseline value was missing.
     gaps: Gaps | None = None  # Under missing="impute".
-    ids: Column | None = None  # Of the user's whole table, to find its people in a genotype file.
+    ids: pd.Categorical | None = None  # Of the user's whole table, to find its people in a genotype file.
+    n_supplied: int | None = None  # The people in the subset, before any were dropped.
 
     def __len__(self) -> int:
         return len(self.source)
@@ -82,6 +83,15 @@ class Rows:
         spread = np.ptp(parts, axis=1, keepdims=True)
         scaled = (parts - parts.min(axis=1, keepdims=True)) / np.where(spread > 0, spread, 1)
         return float(np.sum(scaled * np.cos(np.arange(parts.size).reshape(parts.shape))))
+
+    def is_completed(self, name: str) -> Array:
+        """The rows whose value was imputed or filled. In a user's own copies, those are the values that differ."""
+        if self.gaps is not None:
+            return self.gaps.is_absent.get(name, np.zeros(len(self.index), bool))[self.source]
+        if self.n_copies > 1 and name not in self.is_filled:
+            copies = pd.factorize(self.values[name])[0].reshape(self.n_copies, -1)
+            return np.tile((copies != copies[0]).any(axis=0), self.n_copies)
+        return self.is_filled.get(name, np.zeros(len(self), bool))
 
     def take(self, rows: Array) -> "Rows":
         values = values_of_rows(self.values, rows)

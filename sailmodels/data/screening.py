@@ -3,19 +3,24 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sailmodels.errors import DataWarning, SailError, listing, warn
 
-from .table import Column, observed_levels, quoted, text_among_numbers
+from .roles import ROLES, Source
+from .table import Column, Table, as_pandas, observed_levels, quoted, read_labels, text_among_numbers
 
 _NUMBER_LIKE = re.compile(r"[\s<>≤≥=~$€£(+\-−'\"]*[.,]?\d[\d\s.,'’_]*([eE][+-]?\d+)?[\s%$€£)\-\"]*")
 _WHOLE_NUMBER = re.compile(r"[<>≤≥=-]*\d+")
 _DATE_LIKE = re.compile(r"\s*(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ]?[A-Za-z]{3,9}[- ]?\d{2,4})([ T].*)?")
 _IDENTIFIER_NAME = re.compile(r"(?i:(^|[\W_])(id|seqn|index|row|subject|patient|record|unnamed)([\W_\d]|$))|I[Dd]$")
 _MISSING_MARKS = {".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "<na>"}
+# What studies write for "missing".
+MISSING_CODE = re.compile(r"-[1789]|-?(77+|88+|9+[6789])(\.9+)?|-12[78]|255|-32768|32767")
 _MOST_CODED_LEVELS = 12
 _MOST_LEVELS = 20
 _FEWEST_NOTES, _WORDS_OF_A_NOTE = 10, 3
@@ -46,11 +51,15 @@ def screen_factor(name: str, column: pd.Categorical, is_declared: bool) -> None:
             f"{listing(levels[:3])}, so it looks like an identifier or free text. {leave_out}"
         )
     if marks and not is_declared:
-        warn(
-            f"Column {name!r} has the level {listing(marks)}, which is fitted as a level of its own. "
-            "If it means missing, read the file with na_values=.",
-            DataWarning,
-        )
+        _warn_of_marks(name, marks)
+
+
+def _warn_of_marks(name: str, marks: list[str]) -> None:
+    warn(
+        f"Column {name!r} has the level {listing(marks)}, which is fitted as a level of its own. "
+        "If it means missing, read the file with na_values=.",
+        DataWarning,
+    )
 
 
 def screen_notes(name: str, column: pd.Categorical, is_through_wildcard: bool) -> None:
@@ -69,6 +78,35 @@ def screen_notes(name: str, column: pd.Categorical, is_through_wildcard: bool) -
     warn(cause, DataWarning)
 
 
+def looks_like_missing(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.strip().casefold() in {*_MISSING_MARKS, "unknown", "missing"} or bool(
+            MISSING_CODE.fullmatch(value)
+        )
+    return value == 9 or bool(MISSING_CODE.fullmatch(f"{value:.12g}"))
+
+
+def screen_roles(table: Table, roles: Mapping[str, Source], covariates: Collection[str]) -> None:
+    """The text of outcomes, clusters, strata, people and subsets, before any row is left out by it."""
+    names = dict.fromkeys(name for source in roles.values() for name in source.columns if name not in covariates)
+    columns = {name: table.series(name) for name in names}
+    columns |= {role: as_pandas(own.array) for role, own in roles.items() if np.ndim(own.array) == 1}
+    for name, values in columns.items():
+        if getattr(getattr(values, "dtype", None), "kind", "O") not in "OUST":
+            continue
+        try:
+            column = read_labels(values)
+        except TypeError:  # Such as lists, which are refused when the column is read.
+            continue
+        words = [level for level in column.categories if isinstance(level, str)]
+        warn_of_twin_levels(name, pd.Categorical(words))
+        marks = [word for word in words if word.strip().casefold() in _MISSING_MARKS]
+        is_label = any(ROLES[role].holds_labels and name in (role, *own.columns) for role, own in roles.items())
+        is_text = not all(word in marks or _NUMBER_LIKE.fullmatch(word) for word in words)  # Else it is refused later.
+        if marks and len(column.categories) > 2 and (is_label or is_text):
+            _warn_of_marks(name, marks)
+
+
 def warn_of_twin_levels(name: str, column: pd.Categorical) -> None:
     spellings = defaultdict(list)
     for level in observed_levels(column):
@@ -78,7 +116,7 @@ def warn_of_twin_levels(name: str, column: pd.Categorical) -> None:
     if twins:
         warn(
             f"Column {name!r} has levels that differ only in case or spaces, or in how they are typed: "
-            f"{'; '.join(twins)}. They are fitted as separate levels. To merge them, use "
+            f"{'; '.join(twins[:5])}. They are fitted as separate levels. To merge them, use "
             f"data[{name!r}].str.strip().str.lower(), or replace().",
             DataWarning,
         )

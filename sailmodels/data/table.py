@@ -19,6 +19,7 @@ Values: TypeAlias = Mapping[str, Column]
 # Python's \w lacks the combining marks that Thai, Hindi and many other scripts are written with.
 NAME_CHARACTER = r"(?:[\w.]|[^\x00-\x7f\s])"
 _READ_AHEAD_VALUES = 1_000_000
+_LAST_DIGIT = 1e-12
 _XPORT_ZERO = 16.0**-65
 
 
@@ -148,6 +149,12 @@ class Table:
             values = values if self.is_literal else with_true_zeros(values)
             self._read.update(zip((labels[position] for position in some), values))
 
+    def keep_blanks(self, name: str) -> None:
+        """Read a column's missing values as the level "". A reader of CSV files makes NaN of a blank."""
+        column = self[name]
+        levels = [*(level for level in observed_levels(column) if level != ""), ""]
+        self._read[name] = pd.Categorical(np.asarray(column, object), _index(levels)).fillna("")
+
     def __getitem__(self, name: str) -> Column:
         if name not in self._read:
             column = read_column(self.series(name), name)
@@ -171,15 +178,6 @@ def unknown_column(name: str, names: Iterable[str], role: str = "data") -> SailE
     elif sum(other.startswith("Unnamed: ") for other in names) > 1 or len(names) == 1:
         message += " If the file has a title above its header, pass skiprows= when you read it."
     return SailError(message)
-
-
-def aligned(values: Any, index: pd.Index, role: str) -> Any:
-    """A Series in the order of the table's rows. Anything else is taken by position."""
-    if not isinstance(values, pd.Series) or values.index.equals(index):
-        return as_pandas(values)
-    if not (values.index.is_unique and index.isin(values.index).all()):
-        raise SailError(f"The index of {role} is not that of the data. Align it, or pass {role}.to_numpy().")
-    return values.reindex(index)
 
 
 def read_column(values: Any, name: str) -> Column:
@@ -241,6 +239,18 @@ def with_true_zeros(column: Column) -> Column:
     if isinstance(column, np.ndarray):
         column[(column > 0.99 * _XPORT_ZERO) & (column < 1.01 * _XPORT_ZERO)] = 0.0
     return column
+
+
+def nearly_whole(column: Column) -> Column:
+    """Whole numbers that arithmetic left a last digit off, as 0.1 * 3 / 0.3 is, are rounded."""
+    if (
+        isinstance(column, pd.Categorical)
+        or np.isinf(column).any()
+        or (np.abs(column[:8] - np.round(column[:8])) > _LAST_DIGIT).any()
+    ):
+        return column
+    whole = np.round(column)
+    return whole if not (np.abs(column - whole) > _LAST_DIGIT).any() and (np.abs(whole) >= 1).any() else column
 
 
 def read_labels(values: Any) -> pd.Categorical:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sailmodels._checks import check_grid
 from sailmodels._types import Array
 from sailmodels.errors import SailError, listing
 
@@ -86,6 +87,7 @@ class Variable:
         if at is None:
             return self.grid.tolist() if self.levels is None else self.levels
         at = [at] if np.ndim(at) == 0 else list(at)
+        check_grid("at", at)
         if not at or pd.isna(at).any():
             raise SailError(
                 f"Give one or more values of {self.name!r}, none of them missing, not {listing(at) or '[]'}."

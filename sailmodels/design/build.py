@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sailmodels.data.arrange import arrange
@@ -15,12 +16,20 @@ from sailmodels.data.implausible import warn_of_implausible_values
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.memory import check_memory, reporting_lack_of_memory
 from sailmodels.data.order import Repeated
-from sailmodels.data.outcome_levels import MOST_CAUSES, warn_of_lone_levels
+from sailmodels.data.outcome_levels import MOST_CAUSES, may_be_an_event, warn_of_lone_levels
 from sailmodels.data.response import OutcomeCoding, learn_outcome_coding
 from sailmodels.data.roles import ROLES, Source
 from sailmodels.data.rows import Rows
-from sailmodels.data.screening import screen_factor, screen_notes, screen_wildcard_column, warn_of_twin_levels
+from sailmodels.data.screening import (
+    screen_factor,
+    screen_notes,
+    screen_roles,
+    screen_wildcard_column,
+    warn_of_twin_levels,
+)
+from sailmodels.data.stacked import warn_of_stacked_copies
 from sailmodels.data.table import Table, Values, has_chosen_order, observed_levels, quoted
+from sailmodels.data.voids import tell_of_voids
 from sailmodels.errors import SailError, counted
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import Expression
@@ -92,9 +101,9 @@ def spec_from_formula(
 
 
 def _parsed(role: str, value: Any, table: Table) -> Any:
-    """Text as an expression. Strata may be several columns: in a list, or joined by + or commas."""
+    """Text as an expression. Strata and ids may be several columns: in a list, or joined by + or commas."""
     is_names = isinstance(value, list | tuple) and 0 < len(value) != len(table.frame) and isinstance(value[0], str)
-    if role in ("strata", "survey_strata") and (is_names or isinstance(value, str)):
+    if role in ("strata", "survey_strata", "id") and (is_names or isinstance(value, str)):
         texts = value if is_names else [value]
         if not is_names and value not in table.names:
             texts = [own for text in re.split(r"[+,]", value) if (own := text.strip())] if "(" not in value else texts
@@ -126,9 +135,13 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     trial = Trial(exposures, _columns(products[1:])) if spec.declarations.randomized else None
     mean_calls = learn_mean_calls(spec.tables[0], _columns(products), _whole_calls(spec))
     sources, imputing = _sources(roles, names, spec.extras), _imputing(family, roles) if missing == "impute" else None
+    _keep_blanks(spec.tables, roles, spec.declarations.censoring_values)
+    screen_roles(spec.tables[0], sources, _columns(products))
     complete = CompleteRows(
         spec.tables, _columns(products), sources, "drop" if imputing else missing, mean_calls, trial, imputing
     )
+    tell_of_voids(spec.tables[0], complete, exposures)
+    warn_of_stacked_copies(spec.tables[0], complete)
     coding = _outcome_coding(spec, complete)
     family = family.competing() if coding.competing_values else family
     rows = arrange(complete, family, coding)
@@ -183,6 +196,14 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     return design, rows
 
 
+def _keep_blanks(tables: list[Table], roles: Mapping[str, RoleSpec], censored: Any) -> None:
+    """Where they were said to mark censoring."""
+    status = roles["outcome"].expression
+    if status and status.is_column and any(value == "" for value in np.atleast_1d(np.array(censored, object))):
+        for table in tables:
+            table.keep_blanks(status.columns[0])
+
+
 def _imputing(family: Family, roles: Mapping[str, RoleSpec]) -> Imputing:
     """A matched set has one weight, a count of controls says how many are lost, and an interval is only part of a
     follow-up. So there, rows without an outcome are dropped."""
@@ -207,7 +228,11 @@ def _outcome_coding(spec: ModelSpec, complete: CompleteRows) -> OutcomeCoding:
     if spec.family.has_time and not outcome.is_column and len(outcome.columns) == 1 and coding.causes is None:
         is_censored = level_numbers(complete.column("outcome"), coding.levels or []) == 0
         merged = observed_levels(complete.values[outcome.columns[0]][is_censored])
-        coding = replace(coding, merged_values=merged if 1 < len(merged) <= MOST_CAUSES else [])
+        (*_, event) = observed_levels(complete.values[outcome.columns[0]][~is_censored]) or [0]
+        is_doubtful = 1 < len(merged) <= MOST_CAUSES or (
+            len(merged) == 1 and isinstance(event, str) and may_be_an_event(merged[0], event)
+        )
+        coding = replace(coding, merged_values=merged if is_doubtful else [])
     is_boolean = pd.api.types.infer_dtype(written) == "boolean"
     return replace(coding, levels=list(map(bool, coding.levels))) if coding.levels and is_boolean else coding
 
@@ -240,8 +265,10 @@ def read_rows(
     baseline = [name for name in design.variables if name not in exposures]
     trial = Trial(exposures, baseline) if design.is_randomized and role == "data" else None
     missing = "quietly" if role == "data" else "drop"  # The fit has warned of its own rows already.
+    tables = as_tables(data, role, is_literal)
+    _keep_blanks(tables, roles, design.declared.get("censored"))
     complete = CompleteRows(
-        as_tables(data, role, is_literal),
+        tables,
         design.variables if variables is None else variables,
         _sources(roles, design.names, arrays),
         missing,

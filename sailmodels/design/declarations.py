@@ -8,15 +8,15 @@ import pandas as pd
 
 from sailmodels._checks import count
 from sailmodels.data.events import looks_like_reference
-from sailmodels.data.levels import level_numbers
-from sailmodels.data.table import Values, observed_levels, plain, read_column
+from sailmodels.data.levels import find_level
+from sailmodels.data.table import Values, observed_levels, plain
 from sailmodels.errors import SailError, check_choice, listing, suggestion
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.functions import Names
 from sailmodels.formula.splines import Spline
 from sailmodels.formula.terms import Term
 
-IMPUTATIONS = 20
+IMPUTATIONS, _MOST_IMPUTATIONS = 20, 1000
 
 
 @dataclass(frozen=True)
@@ -39,25 +39,29 @@ class Declarations:
         for name in ("event", "reference"):
             if getattr(self, name) is not None and (np.ndim(getattr(self, name)) or pd.isna(getattr(self, name))):
                 raise SailError(f"{name} must be one value of its column, not {getattr(self, name)!r}.")
-        if self.censored is not None and (not self.censoring_values or pd.isna(self.censoring_values).any()):
+        if self.censored is not None and pd.isna(self.censoring_values).any():
             raise SailError(
-                f"censored must be a value of the event's column, or a list of them, not {self.censored!r}."
+                f"censored must be a value of the event's column, or a list of them, not {self.censored!r}. For "
+                "rows that are blank, pass censored=''."
             )
 
     def imputing(self, missing: Any, imputations: Any, seed: Any) -> "Declarations":
         check_choice("missing", missing, ("drop", "raise", "impute"))
         if missing == "impute":
             return replace(
-                self, missing=missing, imputations=count("imputations", imputations, 2), seed=count("seed", seed, 0)
+                self,
+                missing=missing,
+                imputations=count("imputations", imputations, 2, _MOST_IMPUTATIONS),
+                seed=count("seed", seed, 0),
             )
         if (imputations, seed) != (IMPUTATIONS, 0):
             raise SailError("imputations= and seed= are for missing='impute'. The folds have their seed in fit().")
         return self
 
     @property
-    def censoring_values(self) -> list[Any]:
+    def censoring_values(self) -> list[Any] | None:
         if self.censored is None:
-            return []
+            return None
         return list(self.censored) if pd.api.types.is_list_like(self.censored) else [self.censored]
 
     @property
@@ -83,10 +87,9 @@ def with_reference(exposure: Term, reference: Any, values: Values, names: Names)
             f"reference= names a level, and the exposure {label!r} is a dose with {len(levels)} values. If they are "
             f"levels, write C({label}). For a dose, choose the values to compare with contrast=."
         )
-    try:
-        first = int(level_numbers(read_column(pd.Series([reference], dtype=object), "reference"), levels)[0])
-    except SailError:
-        raise SailError(f"reference={reference!r} is no level of {label!r}. {suggestion(reference, levels)}") from None
+    if (level := find_level(reference, levels)) is None:
+        raise SailError(f"reference={reference!r} is no level of {label!r}. {suggestion(reference, levels)}")
+    first = levels.index(level)
     suffixes = [f"[T.{level}]" for number, level in enumerate(levels) if number != first]
     coding = Coding(levels, np.delete(np.eye(len(levels)), first, axis=1), suffixes)
     return Term(label, [replace(factor, basis=coding, names=[label + suffix for suffix in suffixes])])

@@ -1,5 +1,6 @@
 """The learned design: all that turns any table into the model's columns."""
 
+import ast
 import math
 import numbers
 import re
@@ -77,10 +78,7 @@ class Design:
     def log_base(self) -> float | None:
         """Where a numeric outcome is written as a logarithm."""
         expression = self.roles["outcome"].expression
-        call = re.match(r"(?:I\()?(?:np\.)?log(2|10|1p)?\(", expression.template) if expression else None
-        if call is None or self.family.link.gives_ratios:
-            return None
-        return float(call[1]) if call[1] in ("2", "10") else math.e
+        return None if expression is None or self.family.link.gives_ratios else _log_base(expression.tree)
 
     @property
     def is_randomized(self) -> bool:
@@ -233,3 +231,15 @@ class Design:
 
 def _squeezed(label: str) -> str:
     return re.sub(r"[\s`]", "", label)
+
+
+def _log_base(node: ast.AST) -> float | None:
+    """Of a logarithm, or of a sum or difference of logarithms to one base."""
+    match node:
+        case ast.Call(func=ast.Name(id="I"), args=[inner]):
+            return _log_base(inner)
+        case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name), args=[_], keywords=[]):
+            return {"log": math.e, "log1p": math.e, "log2": 2.0, "log10": 10.0}.get(name)
+        case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right) if _log_base(left) == _log_base(right):
+            return _log_base(left)
+    return None

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.design.design import Design
-from sailmodels.design.labels import named
+from sailmodels.design.labels import level_name, named
 from sailmodels.errors import SailError, check_choice
 from sailmodels.fitted.comparisons import usual_comparisons
 from sailmodels.fitted.estimand import Estimand, show, show_apart
@@ -43,11 +43,11 @@ class _Line(NamedTuple):
     is_log: bool
 
 
-def table_lines(estimand: Estimand, means: Array) -> list[_Line]:
+def table_lines(estimand: Estimand, means: Array, strata: list[str]) -> list[_Line]:
     """Every quantity of the table, from the cell means: logs, unless the link is the identity."""
     has_ratios = estimand.family.link.gives_ratios
     name = estimand.family.measure_name(estimand.scale).removeprefix("log ")
-    exposures, strata = estimand.value_names, show_apart(estimand.at)
+    exposures = estimand.value_names
     unit = np.eye(means.size).reshape(*means.shape, -1)
     cells = unit - unit[0, 0]
 
@@ -100,7 +100,7 @@ def table_estimand(
 
 def table_transform(estimand: Estimand) -> Transform:
     def transform(means: Array) -> tuple[Array, Array]:
-        lines = table_lines(estimand, means)
+        lines = table_lines(estimand, means, show_apart(estimand.at))
         return np.array([line.value for line in lines]), np.array([line.gradient for line in lines])
 
     return transform
@@ -114,7 +114,8 @@ def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alp
     n_cells, is_matched = shape[0] * shape[1], design.is_constant_in_strata(estimand.modifier.name)
     effects = np.append(np.zeros(shape[1]), median[n_cells : 2 * n_cells - shape[1]]).reshape(shape)
     cells = effects + (0.0 if is_matched else median[: n_cells : shape[0]])
-    lines = table_lines(estimand, np.nan_to_num(cells))
+    strata = [level_name(design, estimand.modifier.name, shown) for shown in show_apart(estimand.at)]
+    lines = table_lines(estimand, np.nan_to_num(cells), strata)
     value = np.array([np.nan if (line.gradient != 0) @ np.isnan(cells).ravel() else line.value for line in lines])
     value[n_cells : 2 * n_cells - shape[1]] = effects[1:].ravel()
     numbers: Any = np.array([value, np.minimum(lower, value), np.maximum(upper, value)])
@@ -127,7 +128,7 @@ def build_table(design: Design, estimand: Estimand, bounds: Iterable[Array], alp
     exposure, modifier = named(design, design.exposure.label), named(design, estimand.modifier.name)
     adjusters = ", ".join(named(design, label) for label in design.adjuster_labels)
     notes = [
-        f"The reference cell has {exposure} = {estimand.value_names[0]} and {modifier} = {show(estimand.at[0])}.",
+        f"The reference cell has {exposure} = {estimand.value_names[0]} and {modifier} = {strata[0]}.",
         f"Adjusted for {adjusters}{', and ' if adjusters else ''}{others}.",
     ]
     if is_matched:

@@ -22,6 +22,7 @@ from .spline_basis import spline_basis
 
 _STRAIGHT = 0.01  # A prior SD that leaves no bend.
 _BAND_DRAWS = 20_000  # They give a simultaneous band's width to about 0.5%.
+_BAND_POINTS = 500  # Along a smooth curve, more would not widen it.
 FEW_VALUES = 12  # Up to this many, a curve is kept and drawn at the values themselves.
 
 
@@ -116,8 +117,10 @@ def simultaneous_alpha(roots: Array, alpha: float) -> float:
     roots = roots[:, sizes > 0] / sizes[sizes > 0]
     if not roots.size:
         return alpha
+    n_points = roots.shape[1]
+    roots = roots[:, :: 1 + (n_points - 1) // _BAND_POINTS]
     # The symmetric root does not depend on the signs that an eigensolver chose.
     variances, directions = np.linalg.eigh(roots.T @ roots)
     root = directions * np.sqrt(np.maximum(variances, 0)) @ directions.T
     largest = np.abs(np.random.default_rng(0).standard_normal((_BAND_DRAWS, len(root))) @ root).max(axis=1)
-    return float(np.clip(2 * special.ndtr(-np.quantile(largest, 1 - alpha)), alpha / len(root), alpha))
+    return float(np.clip(2 * special.ndtr(-np.quantile(largest, 1 - alpha)), alpha / n_points, alpha))

@@ -1,4 +1,5 @@
-"""The partial likelihood of Fine and Gray (1999), with Breslow's rule for ties, as R's cmprsk has it. It serves refits.
+"""The partial likelihood of Fine and Gray (1999), for refits. With ties it is that of R's `survival::finegray` and a
+Breslow `coxph`, from which `cmprsk::crr` differs slightly.
 
 Someone whose follow-up ends in a competing event at T stays at risk, with the weight g(t)/g(T). g is the chance of
 being under observation, which is the number at risk over the Kaplan-Meier survival from all causes (Geskus 2011). It is

@@ -101,10 +101,6 @@ class RiskSets(Derivatives):
         mean = weight / np.maximum(deaths, 1e-300)
         return -float(np.sum(special.xlogy(weight, mean) + mean * special.gammaln(deaths + 1)))
 
-    def hazard_gradient(self, x: Array) -> Array:
-        """Of each step of `hazard`, in the coefficients of x."""
-        return np.asarray(-self._weighted_means(*self._slot_sums(x))[0] * np.exp(-self._shift))
-
     @property
     def hazard(self) -> Array:
         """The baseline hazard's step in each slot, for a linear predictor of 0."""

@@ -77,11 +77,12 @@ def _kaplan_meier(outcome: Outcome, horizon: float) -> tuple[float, Array]:
     times, slot = np.unique(outcome.time[is_event], return_inverse=True)
     exposed = at_risk(outcome, outcome.weight, times)
     hazards = np.minimum(np.bincount(slot, outcome.weight[is_event], len(times)) / exposed, 1.0)
-    survival, passed = float(np.prod(1 - hazards)), np.append(0, np.cumsum(hazards / exposed))
+    spared = np.maximum(exposed * (1 - hazards), 1e-300)
+    survival, passed = float(np.prod(1 - hazards)), np.append(0, np.cumsum(np.where(hazards < 1, hazards / spared, 0)))
     influence = -passed[np.searchsorted(times, outcome.time, side="right")]
     if outcome.entry is not None:
         influence += passed[np.searchsorted(times, outcome.entry, side="right")]
-    influence[is_event] += 1 / exposed[slot]
+    influence[is_event] += np.where(hazards < 1, 1 / spared, 0)[slot]
     return 1 - survival, survival * outcome.weight * influence
 
 

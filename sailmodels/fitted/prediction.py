@@ -8,8 +8,9 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.data.calls import with_calls_filled
+from sailmodels.data.matching import aligned
 from sailmodels.data.matrices import joined_values
-from sailmodels.data.table import Table, Values, aligned, as_numbers, is_missing, read_column
+from sailmodels.data.table import Table, Values, as_numbers, is_missing, read_column
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice

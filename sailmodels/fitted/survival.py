@@ -9,7 +9,8 @@ import pandas as pd
 
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
-from sailmodels.data.table import Table, aligned, plain, read_labels
+from sailmodels.data.matching import aligned
+from sailmodels.data.table import Table, plain, read_labels
 from sailmodels.design.sample import Sample
 from sailmodels.errors import ExtrapolationWarning, SailError, listing, warn
 from sailmodels.formula.terms import evaluate_column
@@ -47,16 +48,16 @@ def fits_of_causes(fit: Fit) -> list[Fit]:
 
 def predict_survival(fits: list[Fit], newdata: Any, times: Any, arrays: Mapping[str, Any]) -> pd.DataFrame:
     """The chance of not having had the first fit's event. A second fit is of the events that compete with it."""
-    fit, baselines = fits[0], list(map(_baseline, fits))
+    fit, baselines = fits[0], [_baseline(fits[0])] if len(fits) == 1 else list(map(_baseline_among_causes, fits))
     times = np.unique(baselines[0].times) if times is None else checked_times(times, "entry" in fit.design.roles)
     others = {name: values for name, values in arrays.items() if name != "strata"}
-    relatives = [predict(own, own.coefficients, newdata, "mean", **others)[0] for own in fits]
+    etas = [predict(own, own.coefficients, newdata, "linear", **others)[0] for own in fits]
     if (times > fit.statistics.follow_up).any():
         warn(
             f"Follow-up ends at {fit.statistics.follow_up:g}. Later times are given the survival at that time.",
             ExtrapolationWarning,
         )
-    index, causes = relatives[0].index, [(own.to_numpy(), baseline) for own, baseline in zip(relatives, baselines)]
+    index, causes = etas[0].index, [(own.to_numpy(), baseline) for own, baseline in zip(etas, baselines)]
     risks = predicted_risks(causes, strata_of(fit, newdata, arrays.get("strata"), index), times)
     return pd.DataFrame(1 - risks, index, pd.Index(times, name="time"))
 
@@ -103,3 +104,8 @@ def _baseline(fit: Fit) -> BaselineHazard:
         raise SailError(f"Hazards and survival need family='cox', and this fit is {fit.family.name}.")
     strata = fit.statistics.event_strata
     return BaselineHazard(times, np.zeros(len(times), int) if strata is None else strata, hazard)
+
+
+def _baseline_among_causes(fit: Fit) -> BaselineHazard:
+    rows = fit.sample.rows
+    return BaselineHazard.for_risks(fit.family, rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0])

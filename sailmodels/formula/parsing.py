@@ -93,6 +93,14 @@ def combined(expressions: list[Expression]) -> Expression:
     return Expression(f"{COMBINED}({', '.join(parts)})", columns)
 
 
+def without_terms(formula: str, names: Iterable[str]) -> str:
+    """With some columns taken away from its terms."""
+    left = "".join(f"- {quoted(name)} " for name in names)
+    n_later = "".join(_split(_tokens(formula), {"|"})[-1][1]).count("|")  # Within the exposure.
+    before, *after = formula.rsplit("|", n_later + 1)
+    return "|".join([before + left, *after])
+
+
 def split_sides(text: str) -> tuple[str, str, bool]:
     """What stands before any `~`, what stands after it, and whether that has an exposure's bar."""
     *outcome, (_, terms) = _split(_tokens(text), {"~"})

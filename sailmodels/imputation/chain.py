@@ -18,7 +18,8 @@ from .conditionals import Conditional, conditional_of
 from .curves import Curves
 from .posterior import Posterior
 from .structure import Structure, design_columns, predictors_of
-from .study import Study
+from .study import Codes, Study, Vacancies
+from .ties import Tie, find_ties
 
 # Of a covariate's own model. More add little (van Buuren 2018, section 6.3.2), and cost their square.
 _MOST_PREDICTORS, _ROWS_PER_PREDICTOR = 40, 10
@@ -35,14 +36,29 @@ class Chain:
         self._x = np.vstack([np.ones(len(study)), design_columns(study, with_lost=True).T, *tables])
         ends = len(self._x) - np.cumsum([0, *map(len, tables[::-1])])[::-1]
         self._spans = {name: slice(first, last) for name, first, last in zip(names, ends, ends[1:])}
-        self._conditionals = {
-            name: conditional_of(study.columns[name], study.group if study.columns[name].owner is None else None)
-            for name in study.missing_shares
-            if name in self._spans
-        }
+        self._conditionals = {name: self._conditional(name) for name in study.missing_shares if name in self._spans}
+        self._ties = find_ties(study, {name: self._x[span] for name, span in self._spans.items()})
+        self._untied = {name: study.columns[name].vacancies for name in study.missing_shares}
+        for tie in self._ties:
+            lacking = np.concatenate([study.columns[name].vacancies.rows for name in tie.names])
+            whole = np.setdiff1d(np.arange(len(study)), lacking)
+            for name in tie.names:
+                self._untied[name] = replace(own := self._untied[name], rows=np.setdiff1d(own.rows, tie.vacancies.rows))
+                if len(whole):  # Stand-ins that break the tie would be donors for a while.
+                    donors = np.random.default_rng(0).choice(whole, len(tie.vacancies.first_rows))
+                    self.codes[name][tie.vacancies.rows] = self.codes[name][donors[tie.vacancies.unit]]
+                    self._rescore(name)
+
+    def _conditional(self, name: str) -> Conditional:
+        column = self.study.columns[name]
+        return conditional_of(column, self.study.group if column.vacancies.owner is None else None)
+
+    def _rescore(self, name: str) -> None:
+        if name in self._spans:
+            self._x[self._spans[name]] = predictors_of(self.study, name, self.codes)[self.codes[name]].T
 
     def copy(self) -> "Chain":
-        shared = (self.study, self._structure, self._outcomes, self._predictors)
+        shared = (self.study, self._structure, self._outcomes, self._predictors, self._ties, self._untied)
         return copy.deepcopy(self, {id(part): part for part in shared})
 
     def use(self, structure: Structure) -> None:
@@ -54,14 +70,11 @@ class Chain:
         # Strata and matched sets have baselines of their own.
         group = study.group[: len(outcome)] if study.group is not None and study.rows.sampling.is_clustered else None
         self._of_outcome = [Posterior(study.design.family, group) for _ in self._outcomes]
-        self._of_exposure = {
-            name: conditional_of(study.columns[name], study.group if study.columns[name].owner is None else None)
-            for name in structure.exposures
-        }
+        self._of_exposure = {name: self._conditional(name) for name in structure.exposures}
 
     def _best_predictors(self, name: str) -> Array:
         """The intercept, and the columns that correlate most with this one where it is known."""
-        column, span = self.study.columns[name], self._spans[name]
+        column, span = self.study.columns[name].vacancies, self._spans[name]
         known = np.delete(self._x, column.rows, axis=1)
         known = known - known.mean(axis=1, keepdims=True)
         sizes = np.abs(known @ known[span].T).max(axis=1) / np.maximum(np.linalg.norm(known, axis=1), 1e-9)
@@ -80,26 +93,36 @@ class Chain:
             conditional, x = self._of_exposure[name], curves.columns(codes, len(study))
             conditional.draw(codes[name], x, curves.ridge, study.effective_weight * self._share(name), random)
             weighing += [(curves, posterior) for posterior in conditional.posteriors]
-        for name in study.missing_shares:
+        for tie in self._ties:
             checkpoint()
-            column = study.columns[name]
+            donors = self._donors(tie, random)
+            self._choose({name: codes[name][donors] for name in tie.names}, 0.0, tie.vacancies, weighing, random)
+        for name, vacancies in self._untied.items():
+            checkpoint()
+            if not len(vacancies.rows):
+                continue
             if name in self._conditionals:
-                candidates = self._covariate_candidates(name, self._conditionals[name], random)
+                candidates, log_weights = self._covariate_candidates(name, self._conditionals[name], random)
             else:
-                candidates = self._of_exposure[name].candidates(codes[name], column.first_rows, random)
-            self._choose(name, *candidates, [pair for pair in weighing if name in pair[0].places], random)
-            if name in self._spans:
-                self._x[self._spans[name]] = predictors_of(study, name, codes)[codes[name]].T
+                candidates, log_weights = self._of_exposure[name].candidates(codes[name], vacancies.first_rows, random)
+            self._choose({name: candidates}, log_weights, vacancies, weighing, random)
+
+    def _donors(self, tie: Tie, random: np.random.Generator) -> Array:
+        own = np.concatenate([np.arange(len(self._x))[self._spans[name]] for name in tie.names])
+        others = np.setdiff1d(np.concatenate([self._predictors[name] for name in tie.names]), own)
+        return tie.donors(
+            self._x[own].T, self._x[others].T, self.study.effective_weight * self._share(tie.names[0]), random
+        )
 
     def _share(self, name: str) -> Array | float:
         """An exposure of whole groups is seen once in each."""
-        owner = self.study.columns[name].owner
+        owner = self.study.columns[name].vacancies.owner
         return 1.0 if owner is None else 1 / np.bincount(owner, self.study.count)[owner]
 
     def _covariate_candidates(
         self, name: str, conditional: Conditional, random: np.random.Generator
     ) -> tuple[Array, Array]:
-        column, x = self.study.columns[name], self._x[self._predictors[name]].T
+        column, x = self._untied[name], self._x[self._predictors[name]].T
         code, weight, rows = self.codes[name], self.study.effective_weight, column.rows
         if (owner := column.owner) is not None:
             averaging = sparse.csr_array((1 / np.bincount(owner)[owner], (owner, np.arange(len(owner)))))
@@ -110,27 +133,31 @@ class Chain:
 
     def _choose(
         self,
-        name: str,
-        candidates: Array,
-        log_weights: Array,
+        candidates: Codes,
+        log_weights: Array | float,
+        vacancies: Vacancies,
         weighing: list[tuple[Curves, Posterior]],
         random: np.random.Generator,
     ) -> None:
-        column, moves = self.study.columns[name], []
-        losses, by_row = np.zeros((len(column.rows), candidates.shape[1])), candidates[column.unit]
+        """One of each unit's candidates, (units, C), for all the columns at once."""
+        rows, by_row, moves = vacancies.rows, {name: own[vacancies.unit] for name, own in candidates.items()}, []
+        losses = np.zeros(next(iter(by_row.values())).shape)
         for curves, posterior in weighing:
-            n = np.searchsorted(column.rows, len(posterior.eta))  # Those without an outcome come last.
-            if n:
-                shifts = curves.shifts(posterior.params, self.codes, name, column.rows[:n], by_row[:n])
-                own, taken_up = posterior.losses(column.rows[:n], shifts, column.owner is not None)
-                losses[:n] += own * self._counting(posterior, column.rows[:n])
+            n = np.searchsorted(rows, len(posterior.eta))  # Those without an outcome come last.
+            if n and not curves.places.keys().isdisjoint(candidates):
+                leading = {name: own[:n] for name, own in by_row.items()}
+                shifts = curves.shifts(posterior.params, self.codes, rows[:n], leading)
+                own, taken_up = posterior.losses(rows[:n], shifts, vacancies.owner is not None)
+                losses[:n] += own * self._counting(posterior, rows[:n])
                 moves.append((posterior, n, shifts, taken_up))
-        log_weights = log_weights - (losses if column.owner is None else column.summing @ losses)
-        reach = np.cumsum(np.exp(log_weights - log_weights.max(axis=1, keepdims=True)), axis=1)
-        chosen = (reach < reach[:, -1:] * random.random((len(reach), 1))).sum(axis=1)[column.unit]
-        self.codes[name][column.rows] = by_row[np.arange(len(chosen)), chosen]
+        log_weights = log_weights - (losses if vacancies.owner is None else vacancies.summing @ losses)
+        reach = np.cumsum(np.exp(log_weights - np.max(log_weights, axis=1, keepdims=True)), axis=1)
+        chosen = (reach < reach[:, -1:] * random.random((len(reach), 1))).sum(axis=1)[vacancies.unit]
+        for name, own in by_row.items():
+            self.codes[name][rows] = own[np.arange(len(chosen)), chosen]
+            self._rescore(name)
         for posterior, n, shifts, taken_up in moves:
-            posterior.move(column.rows[:n], shifts[np.arange(n), chosen[:n]], taken_up[np.arange(n), chosen[:n]])
+            posterior.move(rows[:n], shifts[np.arange(n), chosen[:n]], taken_up[np.arange(n), chosen[:n]])
 
     def _counting(self, posterior: Posterior, rows: Array) -> Array:
         """How much each row's likelihood counts: whole, but for an exposure that its group shares."""

@@ -12,7 +12,7 @@ from sailmodels.families.outcome import Outcome
 from .posterior import Posterior
 from .study import Gapped
 
-_CANDIDATES = 24
+CANDIDATES = 24
 _REACH = 1.8  # Their spread, as a multiple of the model's. An extreme outcome may call for a value far out in a tail.
 _GRID = np.linspace(-6, 6, 4097)  # A table of it finds a latent value's donor far sooner than a search would.
 _TIED = 0.02  # The share of one value above which its latent values are drawn, and not taken at their middle.
@@ -86,7 +86,7 @@ class Amounts(Conditional):
     def candidates(self, code: Array, rows: Array, random: np.random.Generator) -> tuple[Array, Array]:
         """The present value is among them, which makes the choice an exact Gibbs step (Tjelmeland 2004)."""
         (posterior,) = self.posteriors
-        noise, sd = _REACH * random.standard_normal((len(rows), _CANDIDATES)), np.sqrt(posterior.dispersion)
+        noise, sd = _REACH * random.standard_normal((len(rows), CANDIDATES)), np.sqrt(posterior.dispersion)
         cell = (posterior.eta[rows, None] + sd * noise - _GRID[0]) / (_GRID[1] - _GRID[0]) + 0.5
         codes = np.searchsorted(self._cuts[1:-1], _GRID).take(cell.astype(np.intp), mode="clip")
         codes[:, 0], noise[:, 0] = code[rows], (self._latent[rows] - posterior.eta[rows]) / sd

@@ -63,8 +63,25 @@ class Curves:
             x[first:last] = (own[:, None] * other[0]).reshape(-1, n_rows) if other else own
         return x.T
 
-    def shifts(self, params: Array, codes: Codes, name: str, rows: Array, candidates: Array) -> Array:
-        """How far each row's η moves if a variable takes each of its candidates."""
+    def shifts(self, params: Array, codes: Codes, rows: Array, candidates: Codes) -> Array:
+        """How far each row's η moves if some variables take each of their candidates, (rows, C)."""
+        (name, first), *others = candidates.items()
+        if not others:
+            return self._shifts_of_one(params, codes, name, rows, first)
+        used = {*self.places, *candidates}
+        every = {own: np.repeat(codes[own][rows, None], first.shape[1] + 1, axis=1) for own in used}
+        for own, values in candidates.items():
+            every[own][:, 1:] = values
+        every, eta = {own: code.ravel() for own, code in every.items()}, np.zeros(len(rows) * (first.shape[1] + 1))
+        for number in sorted({number for own in candidates for number, _ in self.places.get(own, ())}):
+            piece, *other = (piece.at(every, slice(None)) for piece in self._effects[number].pieces)
+            part = piece @ params[self._ends[number] : self._ends[number + 1]].reshape(piece.shape[1], -1)
+            eta += np.sum(part * other[0], axis=1) if other else part[:, 0]
+        eta = eta.reshape(len(rows), -1)
+        return np.asarray(eta[:, 1:] - eta[:, :1])
+
+    def _shifts_of_one(self, params: Array, codes: Codes, name: str, rows: Array, candidates: Array) -> Array:
+        """Sooner, from tables of the variable's values."""
         candidates = np.column_stack([codes[name][rows], candidates])
         tables: dict[Piece | None, Array] = {}  # By the piece that they are multiplied by.
         parts = []

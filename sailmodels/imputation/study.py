@@ -21,15 +21,16 @@ Codes = dict[str, Array]  # For each column, each row's position in its `support
 
 
 @dataclass(frozen=True)
-class Gapped:
-    """A column. It is imputed from the values that were seen and their tails, so its bounds and its steps are kept."""
+class Vacancies:
+    """Rows to impute. Those of one unit get one value."""
 
-    support: Column  # The distinct values, in order.
-    unseen: Array  # The share that each has beside the rows that take it.
-    has_levels: bool
-    rows: Array  # Those to impute.
-    unit: Array  # Of each of those, from 0. The rows of a unit get one value.
-    owner: Array | None  # Of every row, where the column has one value in each cluster or person.
+    rows: Array
+    owner: Array | None  # Of every row, where a column has one value in each cluster or person.
+
+    @cached_property
+    def unit(self) -> Array:
+        """Of each of the rows, from 0."""
+        return np.unique(self.rows if self.owner is None else self.owner[self.rows], return_inverse=True)[1]
 
     @cached_property
     def first_rows(self) -> Array:
@@ -40,6 +41,16 @@ class Gapped:
     def summing(self) -> sparse.csr_array:
         """Adds up each unit's rows."""
         return sparse.csr_array((np.ones(len(self.unit)), (self.unit, np.arange(len(self.unit)))))
+
+
+@dataclass(frozen=True)
+class Gapped:
+    """A column. It is imputed from the values that were seen and their tails, so its bounds and its steps are kept."""
+
+    support: Column  # The distinct values, in order.
+    unseen: Array  # The share that each has beside the rows that take it.
+    has_levels: bool
+    vacancies: Vacancies
 
 
 @dataclass(frozen=True)
@@ -63,7 +74,7 @@ class Study:
     def missing_shares(self) -> dict[str, float]:
         """Of the columns to impute, with the exposure's last."""
         names = sorted(self.columns, key=lambda name: name in self.design.exposure.variables)
-        shares = {name: float(self.count[self.columns[name].rows].sum() / self.count.sum()) for name in names}
+        shares = {name: float(self.count[self.columns[name].vacancies.rows].sum() / self.count.sum()) for name in names}
         return {name: share for name, share in shares.items() if share}
 
     @cached_property
@@ -159,13 +170,12 @@ def _gapped(design: Design, name: str, column: Column, gaps: Gaps, source: Array
     if owner is not None:
         is_absent = np.bincount(owner, ~is_absent)[owner] == 0
     rows = np.flatnonzero(is_absent & (len(first) > 1))
-    unit = np.arange(len(rows)) if owner is None else np.unique(owner[rows], return_inverse=True)[1]
     support, unseen = column[first], np.zeros(len(first))
     tails, shares = tails_of(column[~is_absent]) if len(rows) and not has_levels else (np.empty(0), np.empty(0))
     if len(tails) and _can_evaluate(design, name, tails):
         n_low = np.searchsorted(tails, support[0])
         support, unseen, code = np.insert(tails, n_low, support), np.insert(shares, n_low, unseen), code + n_low
-    return Gapped(support, unseen, has_levels, rows, unit, owner), code
+    return Gapped(support, unseen, has_levels, Vacancies(rows, owner)), code
 
 
 def _can_evaluate(design: Design, name: str, values: Array) -> bool:

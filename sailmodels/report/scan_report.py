@@ -57,6 +57,6 @@ def _methods(scan: Scan) -> list[str]:
         f"product by {family.regression_name}.{adjusted}{step}{filled}",
         f"Standard errors and score tests use a sandwich variance{unit} (Westerman et al. 2021). Where a rare allele "
         f"or a skewed outcome left too little information for that, p-values come from a saddlepoint approximation "
-        f"(Bi et al. 2020). The threshold is 0.05 over the number of markers, but no less than 5e-8. P-values were "
+        f"(Ma et al. 2025). The threshold is 0.05 over the number of markers, but no less than 5e-8. P-values were "
         f"not corrected for genomic inflation. We used sailmodels {__version__}.",
     ]

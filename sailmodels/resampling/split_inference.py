@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from sailmodels._checks import count, level_alpha
+from sailmodels._checks import MOST_DRAWS, count, level_alpha
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, SeparationWarning, warn
@@ -30,7 +30,7 @@ def infer(fit: Fit, n_splits: int, seed: int, runner: Runner) -> "SplitInference
             f"{n_units} rows or clusters are too few to split. infer() needs at least "
             f"{_FEWEST_UNITS}.{resampler.sample.rows.sampling.advice_on_few_units}"
         )
-    repeats = range(count("n_splits", n_splits, 1))
+    repeats = range(count("n_splits", n_splits, 1, MOST_DRAWS))
     done = runner.map(_select_and_refit, (resampler, fit.coefficients), repeats, "Splitting", prefer="processes")
     splits, refits = map(list, zip(*done))
     warn_of_unconverged([split.converged for split in splits], "splits")

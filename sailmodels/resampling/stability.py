@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from sailmodels._checks import count
+from sailmodels._checks import MOST_DRAWS, count
 from sailmodels._parallel import Runner
 from sailmodels._types import Array
 from sailmodels.errors import check_choice
@@ -52,7 +52,7 @@ class Stability:
 def resample(fit: Fit, n_resamples: int, method: str, seed: int, runner: Runner) -> Stability:
     check_choice("method", method, ("bootstrap", "subsample"))
     resampler = Resampler(fit.sample, fit.repeatable(on_other_rows=True), seed)
-    repeats = range(count("n_resamples", n_resamples, 1))
+    repeats = range(count("n_resamples", n_resamples, 1, MOST_DRAWS))
     done = runner.map(_fit_resample, (resampler, method), repeats, "Resampling", prefer="processes")
     warn_of_unconverged([converged for _, _, converged in done], "resamples")
     return Stability(fit, [Coefficients(fit.design, centres, values) for centres, values, _ in done], method, seed)

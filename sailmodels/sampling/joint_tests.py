@@ -8,6 +8,14 @@ from sailmodels._types import Array
 from .pooling import NORMAL_DF, pooled_df
 
 
+def _denominator_df(missing_share: Array, m: int, k: Array | float, complete_df: Array | float) -> Array:
+    """With t = k·(m − 1) and the relative increase r, it is 4 + (t − 4)·(1 + (1 − 2/t)/r)² for t > 4, and otherwise
+    t·(1 + 1/k)·(1 + 1/r)²/2 (Li, Raghunathan and Rubin 1991). Finite data lower it, as Barnard and Rubin have it."""
+    t = k * (m - 1)
+    large = 4 * missing_share**2 + (t - 4) * (1 - 2 * (1 - missing_share) / t) ** 2
+    return pooled_df(missing_share, np.where(t > 4 + 1e-9, large, t * (1 + 1 / k) / 2), complete_df)
+
+
 def wald_pvalue(params: Array, within: Array, df: float) -> float:
     """That all of k values are 0, by F. The m copies, (m, k), pool by the D1 of Li, Raghunathan and Rubin (1991)."""
     scale, (m, k), df = np.sqrt(np.abs(np.diag(within))), params.shape, min(df, NORMAL_DF)
@@ -18,7 +26,7 @@ def wald_pvalue(params: Array, within: Array, df: float) -> float:
     if m > 1:
         increase = (1 + 1 / m) * np.trace(np.atleast_2d(np.cov(params.T)) @ precision) / k
         statistic /= 1 + increase
-        return float(special.fdtrc(k, pooled_df(increase / (1 + increase), (m - 1) * (k + 1) / 2, df), statistic))
+        return float(special.fdtrc(k, _denominator_df(increase / (1 + increase), m, k, df), statistic))
     # Hotelling's form, since the covariance is itself estimated from that many units.
     return float(special.fdtrc(k, df - k + 1, statistic * (df - k + 1) / df))
 
@@ -41,6 +49,6 @@ def rao_scott_pvalues(values: Array, within: Array, working: Array, df: Array | 
         if m > 1:
             added = (1 + 1 / m) / (m - 1) * np.einsum("ctj,tjk,ctk->t", values - mean, precision, values - mean)
             total = total + added
-            denominator_df = pooled_df(added / total, (m - 1) * (k + 1) / 2, denominator_df)
+            denominator_df = _denominator_df(added / total, m, k, denominator_df)
         statistic = np.einsum("tj,tjk,tk->t", mean, precision, mean) / total
         return np.where(total > 0, special.fdtrc(k, denominator_df, np.maximum(statistic, 0)), 1.0)

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
+from sailmodels.data.matching import places_in
 from sailmodels.data.rows import Rows
-from sailmodels.data.table import as_frame, plain
+from sailmodels.data.table import as_frame
 from sailmodels.errors import SailError, listing
 from sailmodels.solver.raw_matrix import RawMatrix
 
 from .bed import check_bed, read_bed
+from .plink import fileset, places_in_fam, read_bim, read_fam
 
 
 class Calls(ABC):
@@ -40,10 +42,11 @@ class _InMatrix(Calls):
 @dataclass(frozen=True)
 class _InBedFile(Calls):
     path: Path
-    shape: tuple[int, int]
+    n_people: int
+    kept: Array  # The markers that the file does not say to skip.
 
     def read(self, people: Array, markers: slice | Array) -> Array:
-        return read_bed(self.path, self.shape[0], people, np.arange(self.shape[1])[markers])
+        return read_bed(self.path, self.n_people, people, self.kept[markers])
 
 
 class Markers(NamedTuple):
@@ -91,56 +94,25 @@ def _from_table(given: Any, rows: Rows) -> Markers:
         )
     if not frame.size:
         raise SailError("markers has no rows or no columns.")
-    if not isinstance(given, pd.DataFrame | pd.Series) or frame.index.equals(rows.index):
-        place = _by_position(frame.shape, rows)
-    elif rows.ids is not None and not isinstance(frame.index, pd.RangeIndex) and not rows.index.isin(frame.index).all():
-        place = _by_id(frame.index, rows, "the index of markers")
-    elif frame.index.is_unique and (rows.index.isin(frame.index).all() or not isinstance(frame.index, pd.RangeIndex)):
-        place = frame.index.get_indexer(rows.index)
+    if isinstance(given, pd.DataFrame | pd.Series):
+        place = places_in(frame.index, rows.index, rows.ids, "markers")
     else:
-        raise SailError(
-            "The index of markers is not that of the data. Align it, index it by id=, or pass markers.to_numpy()."
-        )
+        place = _by_position(frame.shape, rows)
     is_plain = len(set(frame.dtypes)) == 1 and isinstance(frame.dtypes.iloc[0], np.dtype)
     array = frame.to_numpy() if is_plain else frame.to_numpy(float, na_value=np.nan)
     return _in_matrix(array, list(map(str, frame.columns)), place)
 
 
-def _by_id(labels: Any, rows: Rows, where: str) -> Array:
-    """A reader of tables takes the identifier 007 for the number 7."""
-    assert isinstance(rows.ids, pd.Categorical)
-    theirs, ours = pd.Index([str(plain(label)).strip() for label in labels]), rows.ids.categories
-    if ours.dtype.kind in "fiu":
-        theirs = theirs.str.replace(r"^0+(?=\d+$)", "", regex=True)
-    if not theirs.is_unique:
-        raise SailError(
-            f"The person {listing(theirs[theirs.duplicated()].unique(), 3)} is in {where} twice. Give each one id."
-        )
-    found = theirs.get_indexer([str(plain(label)).strip() for label in ours])
-    if (found < 0).all():
-        raise SailError(
-            f"No one in the data is in {where}. The data have ids such as {listing(ours[:2])}, and it has "
-            f"{listing(theirs[:2])}. Write them alike."
-        )
-    return np.append(found, -1)[rows.ids.codes]
-
-
 def _from_bed(path: Path, rows: Rows) -> Markers:
-    from bed_reader import open_bed
-
-    path = path if path.suffix == ".bed" else path.with_name(f"{path.name}.bed")
-    for needed in (own for own in (path, path.with_suffix(".fam"), path.with_suffix(".bim")) if not own.is_file()):
-        raise SailError(f"There is no file {str(needed)!r}. A scan needs a PLINK .bed file with its .fam and .bim.")
     if rows.ids is None:
         raise SailError(
             "People are found in a PLINK file by their id. Name the column that holds their IID: sail(..., id=)."
         )
-    try:
-        with open_bed(path, skip_format_check=True) as bed:
-            columns = {"chromosome": bed.chromosome, "position": bed.bp_position, "allele": bed.allele_1}
-            described, people = pd.DataFrame(columns, pd.Index(bed.sid, name="marker")), bed.iid
-    except (ValueError, OSError, IndexError) as error:
-        raise SailError(f"{str(path)!r} cannot be read as a PLINK .bed file with that .fam and .bim: {error}") from None
-    check_bed(path, len(people), len(described))
-    calls = _InBedFile(path.resolve(), (len(people), len(described)))
-    return Markers(calls, described, len(people), _by_id(people, rows, repr(str(path.with_suffix(".fam")))))
+    bed, fam, bim = fileset(path)
+    people, described = read_fam(fam), read_bim(bim)
+    check_bed(bed, len(people), len(described))
+    kept = np.flatnonzero(described["position"] >= 0)
+    if not len(kept):
+        raise SailError(f"Every marker of {str(bim)!r} has a negative position, which says to skip it. Mend those.")
+    calls = _InBedFile(bed.resolve(), len(people), kept)
+    return Markers(calls, described.iloc[kept], len(people), places_in_fam(people, rows.ids, fam))

@@ -117,4 +117,5 @@ def _extremes(calls: Array) -> tuple[Array, Array]:
     """Of the values that were called."""
     if calls.dtype != np.int8:
         return np.fmin.reduce(np.where(calls == MISSING_CALL, np.nan, calls), axis=1), np.fmax.reduce(calls, axis=1)
-    return (calls - np.int8(2)).min(axis=1) + 2.0, calls.max(axis=1)  # The missing call wraps round to the top.
+    least = (calls - np.int8(2)).min(axis=1) + 2.0  # The missing call wraps round to the top, and so does −128.
+    return np.where(calls.min(axis=1) < MISSING_CALL, MISSING_CALL - 1, least), calls.max(axis=1)

@@ -1,4 +1,4 @@
-"""The tails of a score Σ aᵢ·gᵢ, where the genotypes g are random and the multipliers a are fixed (Bi et al. 2020).
+"""The tails of a score Σ aᵢ·gᵢ, where the genotypes g are random and the multipliers a are fixed (Ma et al. 2025).
 
 Its cumulant generating function is Σ 2·log(1 − f + f·exp aᵢt), for the allele's frequency f. So one table, by
 frequency and by the score's size, serves every marker.

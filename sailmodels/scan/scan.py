@@ -1,5 +1,7 @@
 """The steps of a scan, and its record."""
 
+import keyword
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +13,14 @@ from sailmodels._types import Array
 from sailmodels.compiled.vectors import MISSING_CALL
 from sailmodels.data.memory import reporting_lack_of_memory
 from sailmodels.data.rows import Rows
+from sailmodels.data.table import quoted
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
 from sailmodels.solver.blocks import EXPOSURE
 
 from . import passes
+from .carriers import FEWEST_CARRIERS, OWN_SANDWICH, Carriers
 from .markers import Calls, Markers, open_markers
 from .null_model import NullModel, null_model
 from .pvalues import scan_pvalues
@@ -37,11 +41,17 @@ class Scan:
     index: pd.Index  # Of the user's table.
     interacts: bool
     n_clusters: int | None
+    n_too_rare: int  # Of the untested markers.
+    has_many_carriers: Array
 
     @property
     def inflation(self) -> pd.Series:
         """The median χ² of each test over that of no effect (Devlin and Roeder 1999)."""
-        medians, df = self.table[[f"{test}_pvalue" for test in TESTS]].median().to_numpy(), np.array([1, 1, 2])
+        return self.inflation_among(slice(None))
+
+    def inflation_among(self, markers: Array | slice) -> pd.Series:
+        medians = self.table.iloc[markers][[f"{test}_pvalue" for test in TESTS]].median().to_numpy()
+        df = np.array([1, 1, 2])
         return pd.Series(special.chdtri(df, medians) / special.chdtri(df, 0.5), TESTS, name="inflation")
 
     def leading(self, k: int, test: str) -> Array:
@@ -55,7 +65,25 @@ class Scan:
         calls = self.markers.calls.read(place[place >= 0], positions).T.astype(float)
         means = 2 * self.table["frequency"].to_numpy()[positions]
         values[place >= 0] = np.where(np.isnan(calls) | (calls == MISSING_CALL), means, calls)
-        return pd.DataFrame(values, self.index, self.table.index[positions].rename(None))
+        return pd.DataFrame(values, self.index, self._names_for_formulas(positions))
+
+    def _names_for_formulas(self, positions: Array) -> list[str]:
+        """A name that a formula could not read becomes one, and a name that repeats gets the marker's number."""
+        names, found = self.table.index, []
+        is_repeated = names.duplicated(keep=False)
+        for position in positions.tolist():
+            name = names[position]
+            if name == "." and "position" in self.table:
+                name = "chr{}_{}".format(*self.table.iloc[position][["chromosome", "position"]])
+            elif is_repeated[position]:
+                name = f"{name}_{position + 1}"
+            if quoted(name) != name or keyword.iskeyword(name):
+                name = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")
+                name = name if name.isidentifier() and not keyword.iskeyword(name) else f"m_{name}"
+            while name in found or (name != names[position] and name in names):
+                name = f"{name}_{position + 1}"
+            found.append(name)
+        return found
 
 
 @reporting_lack_of_memory()
@@ -83,7 +111,10 @@ def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan
     _check_calls(found, markers.described.index)
     n_people = len(np.unique(people))
     with np.errstate(all="ignore"):
-        table = markers.described.assign(**_columns(model, found))
+        carriers = Carriers(model, found)
+        table, behind = markers.described.assign(**_columns(model, found, carriers)), carriers.counts.min(axis=1)
+        is_untested = table["interaction"].isna().to_numpy() & (found[:, passes.SD] > 0)
+        is_rare = is_untested & (behind < FEWEST_CARRIERS) & (carriers.frequency < 0.25)
     table["n"] = np.round(table["n"] * n_people / len(people)).astype(int)
     counts = {
         "people": n_people,
@@ -93,7 +124,7 @@ def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan
         "people without data": markers.n_people - len(np.unique(markers.place[markers.place >= 0])),
         "markers": n_markers,
         "constant markers": int((found[:, passes.SD] == 0).sum()),
-        "other untested markers": int((table["interaction"].isna() & (found[:, passes.SD] > 0)).sum()),
+        "other untested markers": int(is_untested.sum()),
         "missing calls": int((n_people - table["n"]).sum()),
     }
     if (absent := counts["people without markers"]) > _MANY_ABSENT * (n_people + absent):
@@ -109,6 +140,8 @@ def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan
         rows.index,
         interacts,
         fitted.sampling.n_units if fitted.sampling.is_clustered else None,
+        int(is_rare.sum()),
+        behind >= OWN_SANDWICH[1],
     )
 
 
@@ -135,28 +168,27 @@ def _check_calls(found: Array, names: pd.Index) -> None:
     least, most = found[:, passes.LEAST], found[:, passes.MOST]
     if (is_infinite := np.isinf(least) | np.isinf(most)).any():
         raise SailError(f"The marker {listing(names[is_infinite], 3)} is infinite in some rows. Set those to NaN.")
-    is_coded = (np.isin(least, (-1, -9, -99, -999)) & (most == 2)) | (
-        np.isin(least, (-9, -99, -999)) & np.isin(most, (0, 1))
-    )
-    if (is_coded := is_coded | ((least == 0) & np.isin(most, (9, 99, 255)))).any():
+    is_low = (np.isin(least, (-9, -99, -128, -999)) & (most >= 0)) | ((least == -1) & (most > 1))
+    if (is_coded := (is_low & (most <= 2)) | ((least >= 0) & (least <= 2) & np.isin(most, (9, 99, 255, 999)))).any():
         warn(
-            f"The marker {listing(names[is_coded], 3)} has a value such as -1, -9 or 9, which was taken as a number. "
-            f"If it marks a missing call, set it to NaN, or in int8 to -127.",
+            f"The marker {listing(names[is_coded], 3)} has a value such as -1, -9, -128 or 9, which was taken as a "
+            f"number. If it marks a missing call, set it to NaN, or in int8 to -127.",
             DataWarning,
         )
 
 
-def _columns(model: NullModel, found: Array) -> dict[str, Array]:
+def _columns(model: NullModel, found: Array, carriers: Carriers) -> dict[str, Array]:
     information, sd = found[:, passes.INFORMATION], found[:, [passes.SD]]
-    is_new = np.logical_and.accumulate(information > _LEAST_NEW * model.curvature.sum(), axis=1)
+    is_known = (information > _LEAST_NEW * model.curvature.sum()) & (carriers.counts >= FEWEST_CARRIERS)
+    is_new = np.logical_and.accumulate(is_known, axis=1)
     found = found.copy()
     for pair in (passes.INFORMATION, passes.SCORE):
         found[:, pair] = np.where(is_new, found[:, pair], np.nan)
     per_unit = model.unit / (found[:, passes.INFORMATION] * sd * [1.0, model.exposure_sd])
-    estimates, errors = found[:, passes.SCORE] * per_unit, np.sqrt(found[:, passes.FITTED_VARIANCE]) * np.abs(per_unit)
+    variances = np.maximum(found[:, passes.FITTED_VARIANCE], carriers.least_variances)
+    estimates, errors = found[:, passes.SCORE] * per_unit, np.sqrt(variances) * np.abs(per_unit)
     frequency = np.where(found[:, passes.N_CALLED] > 0, found[:, passes.MEAN] / 2, np.nan)
-    is_genotype = (found[:, passes.LEAST] >= 0) & (found[:, passes.MOST] <= 2)
-    pvalues = scan_pvalues(model, found, np.where(is_genotype, np.minimum(frequency, 1 - frequency), 0.5))
+    pvalues = scan_pvalues(model, found, carriers.frequency)
     columns = {"frequency": frequency, "n": found[:, passes.N_CALLED]}
     for k, test in enumerate(TESTS[:2]):
         columns |= {

@@ -29,12 +29,19 @@ class RawMatrix:
     fill: Array
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """joblib opens a mapped file again in the file's own order, so a transposed view must travel untransposed."""
+        """joblib opens a mapped file again, in the file's own order. So a transposed view must travel untransposed,
+        and a copy must travel where the file cannot give the array: it may differ in memory, run backwards, or be gone.
+        """
         file: Any = self.array
-        while isinstance(file.base, np.ndarray):
+        while isinstance(getattr(file, "base", None), np.ndarray):
             file = file.base
-        is_turned = isinstance(file, np.memmap) and np.isfortran(file) != self._is_by_columns
-        return _rebuilt, (self.array.T if is_turned else self.array, is_turned, self.rows, self.fill)
+        array, is_turned = self.array, False
+        if isinstance(file, np.memmap) and file.filename is not None:
+            if file.mode == "c" or min(array.strides) < 0 or not os.path.exists(file.filename):
+                array = np.array(array, order="K")
+            else:
+                is_turned = file.flags.f_contiguous != self._is_by_columns
+        return _rebuilt, (array.T if is_turned else array, is_turned, self.rows, self.fill)
 
     @property
     def _is_by_columns(self) -> bool:

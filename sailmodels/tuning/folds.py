@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
-from sailmodels.data.table import aligned
+from sailmodels.data.matching import aligned
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 

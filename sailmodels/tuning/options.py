@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sailmodels._checks import count, number
+from sailmodels._checks import MOST_DRAWS, count, number
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError, check_choice, suggestion
 from sailmodels.solver.kernels.structures import HEREDITIES, PENALTIES
@@ -73,9 +73,8 @@ def path_options(design: Design, given: Mapping[str, Any]) -> PathOptions:
     for name in (*rules, "n_lambdas", "max_terms", "max_iter"):
         value = getattr(options, name)
         if value is not None or getattr(PathOptions, name) is not None:
-            checked[name] = (
-                number(name, value, *rules[name]) if name in rules else count(name, value, int(name != "max_terms"))
-            )
+            limits = {"n_lambdas": (1, MOST_DRAWS), "max_terms": (0, np.inf)}.get(name, (1, np.inf))
+            checked[name] = number(name, value, *rules[name]) if name in rules else count(name, value, *limits)
     if options.standardize is False and options.smoothing == np.inf:
         raise SailError(
             "smoothing applies only with standardize=True. For straight lines, write the terms without bs()."

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sailmodels._types import Array
 from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.checks import adjust
 from sailmodels.analysis.effects.estimators import average_effects
@@ -25,32 +24,24 @@ IMPUTED, WEIGHTED, FILLED, DROPPED = "imputed", "others weighted", "filled", "ro
 _NOT_IMPUTED = "Only an analysis with missing='impute' has complete cases beside it."
 
 
-def is_completed(rows: Rows, name: str) -> Array:
-    """The rows whose value was imputed or filled. In a user's own copies, those are the values that differ."""
-    if rows.gaps is not None:
-        return rows.gaps.is_absent[name][rows.source] if name in rows.gaps.is_absent else np.zeros(len(rows), bool)
-    if rows.n_copies > 1 and name not in rows.is_filled:
-        copies = pd.factorize(rows.values[name])[0].reshape(rows.n_copies, -1)
-        return np.tile((copies != copies[0]).any(axis=0), rows.n_copies)
-    return rows.is_filled.get(name, np.zeros(len(rows), bool))
-
-
 def n_missing(rows: Rows, name: str) -> int:
-    """Among the rows that were supplied."""
+    """Among the people who were supplied."""
     if rows.gaps is not None or name not in rows.values:
         return rows.n_missing.get(name, 0)
-    return rows.n_missing.get(name, 0) + round(rows.sampling.people[is_completed(rows, name)].sum())
+    is_made = rows.is_completed(name)
+    is_counted = is_made & rows.sampling.first_of_each_person(is_made * 1)
+    return rows.n_missing.get(name, 0) + round(float(rows.sampling.people @ is_counted))
 
 
 def _missing_table(adjustment: Adjustment) -> pd.DataFrame:
     design, rows = adjustment.rows.design, adjustment.rows.sample.rows
     roles = [design.roles[role] for role in RESPONSE if role in design.roles]
     outcomes = [name for role in roles for name in (role.expression.columns if role.expression else ())]
-    supplied, lines = len(rows.index) - rows.dropped.get("outside the subset", 0), []
+    supplied, lines = rows.n_supplied or len(rows.index), []
     for name in dict.fromkeys([*outcomes, *design.exposure.variables, *design.variables, *rows.n_missing]):
         count, means = n_missing(rows, name), [np.nan, np.nan]
         handling = WEIGHTED if name in outcomes and LOST in rows.dropped else DROPPED
-        if count and name in rows.values and (made := is_completed(rows, name)).any():
+        if count and name in rows.values and (made := rows.is_completed(name)).any():
             handling = FILLED if name in rows.is_filled else IMPUTED
             if name not in design.factor_columns and isinstance(rows.values[name], np.ndarray) and not made.all():
                 means = [np.average(rows.values[name][own], weights=rows.sampling.counts[own]) for own in (~made, made)]

@@ -11,6 +11,7 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.rows import AnalysedRows
+from sailmodels.analysis.survival.cohort import are_chained
 from sailmodels.analysis.topic import Answers, DerivedTopic, Topic
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.order import quantiles, weighted_quantiles
@@ -18,12 +19,18 @@ from sailmodels.data.table import as_numbers, observed_levels
 from sailmodels.data.variables import Variable
 from sailmodels.design.labels import level_name, named
 from sailmodels.errors import in_words
+from sailmodels.families.outcome import at_risk
 from sailmodels.fitted.estimand import show_apart
 
 from .balance import covariates, group_moments, standardised_difference
 from .missing import n_missing
 
 COUNT, MEAN, MEDIAN = "n (%)", "mean (SD)", "median (quartiles)"
+_FOLLOW_UP = {
+    "delayed": "delayed entry at {0}",
+    "intervals": "follow-up in intervals that begin at {0}",
+    "exposure": "an exposure that varied over time",
+}
 
 
 @dataclass(frozen=True)
@@ -38,12 +45,13 @@ class Description:
     outcome_sd: float
     propensity_edges: Array
     propensity_shares: Array  # (groups, bins)
-    risk: float | None = None  # Events for each person, with the weights.
+    risk: float | None = None  # Events for each person, with the weights; or the risk by the end of follow-up.
     n_missing_exposure: int = 0
     clusters: list[int] = field(default_factory=list)  # In all and in each group, where each has one exposure.
     outcome_moments: Array | None = None  # (1 + groups, 2): the mean and SD of each row's outcome.
     dropped: dict[str, list[int]] = field(default_factory=dict)  # In a trial: for each reason, the rows of each arm.
     filled: list[str] = field(default_factory=list)  # In a trial: the covariates whose missing values were filled.
+    follow_up: list[str] = field(default_factory=list)  # The keys of `_FOLLOW_UP` that hold.
 
 
 def _describe(adjustment: Adjustment) -> Description:
@@ -71,9 +79,41 @@ def _describe(adjustment: Adjustment) -> Description:
         dropped={reason: counts for reason, counts in dropped.items() if counts},
         clusters=_clusters_by_group(rows),
         filled=[name for name, flags in rows.sample.rows.is_filled.items() if flags.any()],
-        risk=float(rows.shares @ rows.outcome.y / (rows.shares @ everyone)),
+        risk=_risk(rows, everyone),
+        follow_up=_follow_up(rows, everyone),
         n_missing_exposure=max(n_missing(rows.sample.rows, name) for name in rows.design.exposure.variables),
     )
+
+
+def _risk(rows: AnalysedRows, everyone: Array) -> float:
+    """Over time it is Aalen and Johansen's, without the steps that so few are at risk of that they are chance."""
+    outcome = rows.outcome
+    if outcome.time is None:
+        return float(rows.shares @ outcome.y / (rows.shares @ everyone))
+    times, slot = np.unique(outcome.time, return_inverse=True)
+    is_sure = at_risk(outcome, rows.observed.people, times) >= settings.FEW_EVENTS
+    exposed = np.where(is_sure, at_risk(outcome, outcome.weight, times), np.inf)
+    own, total = (np.bincount(slot, outcome.weight * flags) / exposed for flags in (outcome.y, outcome.has_any_event))
+    return float(own @ np.cumprod(np.append(1.0, 1 - total[:-1])))
+
+
+def _follow_up(rows: AnalysedRows, is_first: Array) -> list[str]:
+    entry, time, person = rows.outcome.entry, rows.outcome.time, rows.sampling.person
+    if entry is None or time is None:
+        return []
+    if person is None and "id" not in rows.design.roles and are_chained(entry, time):
+        return ["intervals"]
+    exposure = rows.exposure_block.columns
+    changes = (
+        person is not None
+        and len(np.unique(np.column_stack([person, rows.sampling.copy, exposure.round(9)]), axis=0)) > is_first.sum()
+    )
+    facts = {
+        "delayed": np.ptp(entry[is_first]) > 0 or entry.min() > 0,
+        "intervals": not is_first.all(),
+        "exposure": changes,
+    }
+    return [name for name, holds in facts.items() if holds]
 
 
 def _all_and_each(group: Array) -> list[Array]:
@@ -139,7 +179,8 @@ def _numbers(rows: AnalysedRows, x: Array, members: list[Array]) -> tuple[str, l
     deviations /= np.abs(deviations).max() or 1.0
     second, third = (np.average(deviations**power, weights=weight[everyone]) for power in (2, 3))
     if abs(third) > settings.SKEWED * second**1.5:
-        find, by = (weighted_quantiles, weight) if rows.sampling.is_weighted else (quantiles, counts)
+        is_uneven = np.ptp(weight / counts) > 1e-9 * (weight / counts).max()
+        find, by = (weighted_quantiles, weight) if is_uneven else (quantiles, counts)
         return MEDIAN, [find(x[member], [0.5, 0.25, 0.75], by[member]) for member in members]
     return MEAN, [[*_mean_and_sd(rows, x, member), 0] for member in members]
 
@@ -152,7 +193,7 @@ def _mean_and_sd(rows: AnalysedRows, x: Array, member: Array) -> tuple[float, fl
 def _notes(answers: Answers) -> Iterator[str]:
     design, statistics = answers.design, answers.fit.statistics
     details = {
-        "entry": "delayed entry at {}",
+        "entry": in_words([_FOLLOW_UP[name] for name in answers[DESCRIPTION].follow_up] or ["entry at {0}"]),
         "strata": "sets matched by {}" if design.family.has_matched_sets else "a baseline hazard for each level of {}",
         "offset": "{} as an offset",
         "weights": "weights {}",

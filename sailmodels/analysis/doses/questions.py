@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sailmodels._checks import number
-from sailmodels._parallel import one_blas_thread
+from sailmodels._checks import check_grid, number
+from sailmodels._parallel import batches, one_blas_thread
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.analysis import Analysis
@@ -64,6 +64,7 @@ def _doses(curves: DoseCurves, at: Any, reference: float) -> Array:
     doses = np.atleast_1d(at)
     if doses.ndim != 1 or not doses.size or doses.dtype.kind not in "fiu" or not np.isfinite(doses).all():
         raise SailError(f"at must be one or more doses, as numbers, not {at!r}.")
+    check_grid("at", doses)
     if len(beyond := doses[(doses < curves.points[0]) | (doses > curves.points[-1])]):
         warn(
             f"The doses run from {show(curves.points[0])} to {show(curves.points[-1])}, so the curve has no value at "
@@ -74,12 +75,16 @@ def _doses(curves: DoseCurves, at: Any, reference: float) -> Array:
 
 
 def _against_last(cells: Cells, mixing: Array) -> tuple[Intervals, Array]:
-    n = mixing.shape[1] - 1
-    contrasts = np.column_stack([np.eye(n), -np.ones(n)])
-    with np.errstate(all="ignore"):
-        mixed = cells.mixed([0], list(range(n + 1)), np.where(np.abs(mixing) > 1e-9, mixing, 0.0))
-        mixed = replace(mixed, df=cells.df[np.abs(mixing).argmax(axis=0)])
-        return mixed.intervals(linear(contrasts))
+    mixing, found = np.where(np.abs(mixing) > 1e-9, mixing, 0.0), []
+    for part in batches(
+        range(mixing.shape[1] - 1), _DRAWN_POINTS * 4
+    ):  # The contrasts take the square of their number.
+        n, own = len(part), mixing[:, [*part, -1]]
+        with np.errstate(all="ignore"):
+            mixed = replace(cells.mixed([0], list(range(n + 1)), own), df=cells.df[np.abs(own).argmax(axis=0)])
+            found.append(mixed.intervals(linear(np.column_stack([np.eye(n), -np.ones(n)]))))
+    intervals, roots = zip(*found)
+    return Intervals(*map(np.concatenate, zip(*intervals))), np.hstack(roots)
 
 
 def dose_response(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from sailmodels._types import Array
@@ -14,6 +15,7 @@ from sailmodels.estimation.regression import Regression
 from sailmodels.fitted.estimand import SCALES, Estimand
 from sailmodels.sampling.pooling import Intervals
 
+from .empty_arms import allowing_empty_arms, is_empty_value
 from .standardized import how_averaged, standardized
 
 BOUNDS = ["estimate", "ci_lower", "ci_upper"]
@@ -40,7 +42,7 @@ def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells
             coefficients = regression.estimates(adjustment.start)
         found = standardized(adjustment, regression, coefficients, estimand, scales)
         cells |= {scale: Cells.compared(found.means(scale), estimand) for scale in scales}
-    return cells
+    return {scale: allowing_empty_arms(adjustment.rows, estimand, scale, own) for scale, own in cells.items()}
 
 
 def average_effects(adjustment: Adjustment) -> Effects:
@@ -48,7 +50,11 @@ def average_effects(adjustment: Adjustment) -> Effects:
     textbook = {"crude": Regression(rows, []), "prespecified": Regression(rows, rows.adjuster_blocks)}
     found = {name: adjustment.effect_of(own, own.textbook_estimates(usual)) for name, own in textbook.items()}
     found["adjusted"] = adjustment.effect_of(*adjustment.adjusted)
-    tables = [effect_table(name, usual, estimates.intervals(), alpha) for name, estimates in found.items()]
+    unknown = np.where((usual.signs != 0) @ is_empty_value(rows, usual), np.nan, 0.0)
+    intervals = {name: estimates.intervals() for name, estimates in found.items()}
+    tables = [
+        effect_table(name, usual, own._replace(value=own.value + unknown), alpha) for name, own in intervals.items()
+    ]
     cells = overall_cells(adjustment, usual)
     for scale in rows.family.standardized_scales:
         tables.append(effect_table("standardized", replace(usual, scale=scale), cells[scale].effects(usual), alpha))

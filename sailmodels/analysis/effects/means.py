@@ -6,6 +6,8 @@ import pandas as pd
 from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.topic import Topic
 
+from .empty_arms import wilson_reach
+from .estimators import BOUNDS
 from .standardized import standardized
 
 
@@ -15,7 +17,9 @@ def _arm_means(adjustment: Adjustment) -> pd.DataFrame:
     means = standardized(adjustment, *adjustment.standardizing, usual, ["difference"]).means("difference")
     on_link = means.mapped(lambda mean: mean.through(link(mean.values), 1 / link.mean_slope(mean.values)))
     _, lower, upper = link.inverse(on_link.intervals().bounds(adjustment.options.alpha))
-    return pd.DataFrame({"level": usual.value_names, "estimate": means.values, "ci_lower": lower, "ci_upper": upper})
+    reach, ends = wilson_reach(adjustment.rows, usual), np.round(means.values)
+    bounds = np.where(reach > 0, [ends, ends * (1 - reach), np.maximum(ends, reach)], [means.values, lower, upper])
+    return pd.DataFrame({"level": usual.value_names, **dict(zip(BOUNDS, bounds))})
 
 
 def numbers_needed(differences: pd.DataFrame) -> pd.DataFrame:

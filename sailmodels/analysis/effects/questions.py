@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sailmodels.analysis.analysis import Analysis
-from sailmodels.errors import SailError
+from sailmodels.errors import SailError, check_choice, in_words
 from sailmodels.sampling.pooling import Intervals
 
 from .estimators import BOUNDS, effect_table
@@ -53,6 +53,22 @@ def effect_on(analysis: Analysis, scale: str) -> pd.DataFrame:
         return effects[effects["estimator"] == analysis.plan.assignment.conditional_estimator]
     rows = analysis.headline[analysis.headline["measure"] == family.effect_name(scale)]
     return rows if len(rows) else overall(analysis, scale)
+
+
+def effect_by(analysis: Analysis, estimator: str, scale: str | None) -> pd.DataFrame:
+    """The rows of `effects` from one estimator. Only the standardised one has a choice of scales."""
+    family, effects = analysis.family, analysis.effects
+    estimator = "standardized" if estimator == "standardised" else estimator
+    check_choice("estimator", estimator, tuple(effects["estimator"].unique()))
+    rows = effects[effects["estimator"] == estimator]
+    scale = subgroup_scale(analysis, scale) if scale and (family.standardized_scales or scale != "ratio") else None
+    measure = family.effect_name(scale) if scale else rows["measure"].iloc[0]
+    if measure not in set(rows["measure"]):
+        raise SailError(
+            f"The {estimator} estimator gives no {measure}, only the {in_words(list(rows['measure'].unique()))}. Drop "
+            "scale=, or choose another estimator."
+        )
+    return rows[rows["measure"] == measure]
 
 
 def nnt(analysis: Analysis) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.effects.empty_arms import allowing_empty_arms
 from sailmodels.analysis.effects.standardized import scales_by_refit, standardized
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.data.levels import level_numbers
@@ -63,7 +64,8 @@ def _along_a_number(
     ]
     regression = Regression(rows, blocks, adjustment.link_weights, is_averaged=True)
     coefficients = smoother.estimates(regression, adjustment.start)
-    return _cells(adjustment, regression, coefficients, replace(estimand, at=smoother.points), rows.family.scales)
+    cells = _cells(adjustment, regression, coefficients, replace(estimand, at=smoother.points), rows.family.scales)
+    return {scale: allowing_empty_arms(rows, estimand, scale, own) for scale, own in cells.items()}
 
 
 def _cells(

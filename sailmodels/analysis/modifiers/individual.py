@@ -42,7 +42,7 @@ class IndividualEffects:
 
     baseline: Additive
     outcome: Additive
-    hazards: pd.DataFrame | None = None  # Breslow's, for a survival outcome: stratum, time, hazard
+    hazards: pd.DataFrame | None = None  # For a survival outcome: stratum, time, hazard
     competing: "IndividualEffects | None" = None  # The same model of all competing events together.
 
     def variables(self, propensity: Propensity) -> list[str]:
@@ -82,7 +82,7 @@ class IndividualEffects:
             if estimand.scale == "link" or time is None:
                 means.append(link_for(estimand.scale, design.family.link).inverse(etas[0]))
             else:
-                causes = [(np.exp(eta), model.baseline_hazard) for eta, model in zip(etas, models)]
+                causes = [(eta, model.baseline_hazard) for eta, model in zip(etas, models)]
                 means.append(predicted_risks(causes, stratum, np.array([time]))[:, 0])
         return compared(means[0], means[1], estimand.scale)
 
@@ -136,8 +136,8 @@ def _fit_model(
         return model
     curves = model.linear(design, adjustment.propensity, values.values, len(values))
     eta = curves[:, 0] + np.sum(curves[:, 1:] * design.exposure.evaluate(values.values, design.names), axis=1)
-    hazards = design.family.baseline_hazard(values.outcome, eta)
-    return replace(model, hazards=pd.DataFrame(dict(zip(("time", "stratum", "hazard"), hazards or ()))))
+    hazards = BaselineHazard.for_risks(design.family, values.outcome, eta)
+    return replace(model, hazards=pd.DataFrame(dict(zip(("time", "stratum", "hazard"), hazards))))
 
 
 def _with_baseline(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sailmodels._checks import count
+from sailmodels._checks import MOST_DRAWS, count
 from sailmodels._parallel import Runner
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.checks import adjust
@@ -49,6 +49,15 @@ class PlaceboCheck:
     draws: pd.DataFrame
     alpha: float
     assigned: str  # How the exposure was drawn.
+    effects: pd.DataFrame  # Of the analysis that was checked.
+
+    def check_is_of(self, analysis: Analysis) -> None:
+        ours, theirs = self.effects[BOUNDS], analysis.effects[BOUNDS]
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-6, atol=0, equal_nan=True):
+            raise SailError(
+                "checks= is the placebo check of another analysis, and says nothing of this one. Pass this "
+                "analysis's own placebo_check()."
+            )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -65,13 +74,13 @@ class PlaceboCheck:
 
 
 def placebo_check(analysis: Analysis, n: int, seed: int, runner: Runner) -> PlaceboCheck:
-    numbers, placebo = range(count("n", n, 1)), Placebo.of(analysis, count("seed", seed, 0))
+    numbers, placebo = range(count("n", n, 1, MOST_DRAWS)), Placebo.of(analysis, count("seed", seed, 0))
     with warnings.catch_warnings(action="ignore", category=SailWarning):  # They would be about a made-up study.
         found = runner.map(_findings, placebo, numbers, "Placebo check", prefer="processes")
     draws = pd.DataFrame(found, pd.RangeIndex(len(found), name="draw"), [*BOUNDS, *FINDINGS.values(), "error"])
     if draws["error"].notna().all():
         raise SailError(f"No placebo exposure could be analysed. The first was refused: {draws['error'].iloc[0]}")
-    return PlaceboCheck(draws, analysis.options.alpha, placebo.lottery.description)
+    return PlaceboCheck(draws, analysis.options.alpha, placebo.lottery.description, analysis.effects)
 
 
 def findings(analysis: Analysis) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def cohort_of(design: Design, rows: Rows, arm: Array, exposure: Array) -> Cohort
             heads = np.flatnonzero(~continues)[np.cumsum(~continues) - 1]
             earlier = np.cumsum(outcome.has_any_event[order]) - outcome.has_any_event[order]
             at_entry[order], is_followed[order] = order[heads], earlier == earlier[heads]
-        elif "id" not in design.roles and _are_chained(outcome.entry, np.asarray(outcome.time)):
+        elif "id" not in design.roles and are_chained(outcome.entry, np.asarray(outcome.time)):
             raise SailError(
                 "The rows look like people's consecutive intervals. A survival curve needs to know whose they are, and "
                 f"an exposure {label!r} that does not change over time. Give the person as id=, or as cluster=."
@@ -56,7 +56,7 @@ def cohort_of(design: Design, rows: Rows, arm: Array, exposure: Array) -> Cohort
     return Cohort(at_entry, is_followed, is_target)
 
 
-def _are_chained(entry: Array, exit: Array) -> bool:
+def are_chained(entry: Array, exit: Array) -> bool:
     """Whether each entry after the first takes over from an exit at that very time, and not just by chance."""
     is_late, distinct = entry > entry.min(), np.unique(exit)
     late = pd.Series(entry[is_late]).value_counts()

@@ -1,7 +1,8 @@
 """One cause's Cox model, with all that the influence of a row on a risk is made of.
 
 Each level of the exposure has its own baseline hazard, so curves may cross. A dose has one, and so proportional
-hazards. A row bears on a baseline hazard by ∫dMᵢ/S⁽⁰⁾, for its martingale residual M (Ozenne et al. 2020).
+hazards. A row bears on a baseline hazard through its martingale residual (Ozenne et al. 2020), in the exact form that
+`ProductLimit` gives for tied times.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from sailmodels._types import Array
 from sailmodels.estimation.likelihood import Refit
+from sailmodels.families.product_limit import ProductLimit, relative_hazards
 from sailmodels.families.risk_sets import RiskSets
 from sailmodels.sampling.estimate import Estimate, Residuals
 
@@ -42,10 +44,10 @@ class HazardModel:
         priors = (np.sqrt(prior_ridge)[:, None] * fit.bread)[prior_ridge > 0]
         influence = here.scores(fit.x) @ fit.bread * inflation
         self.coefficients = Estimate(fit.params, influence, priors, Residuals(fit.n_columns))
-        self._per_event = here.hazard / np.maximum(here.event_weight, 1e-300)
-        steps = np.column_stack([here.hazard, here.hazard * self._per_event, here.hazard_gradient(fit.x)])
+        self._limit = limit = ProductLimit(fit.outcome, fit.eta)
+        steps = np.column_stack([limit.steps, limit.per_exposed, limit.gradient(fit.x)])
         totals = np.vstack([np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)])
-        self._hazard, self._squares, self._gradient = totals[:, 0], totals[:, 1], totals[:, 2:]
+        self._hazard, self._exposed, self._gradient = totals[:, 0], totals[:, 1], totals[:, 2:]
 
     def at(self, x: Array, stratum: Array, times: Array) -> Hazards:
         """With each row's columns and baseline hazard as given."""
@@ -55,11 +57,13 @@ class HazardModel:
         reached = np.array([a + np.searchsorted(index.times[a:b], times, side="right") for a, b in zip(starts, stops)])
         rows = np.flatnonzero((outcome.stratum == stratum) & (index.last > 0))
         first, last, ends = index.first[rows, None], index.last[rows, None], reached[member[rows]]
-        seen = outcome.y[rows, None] * self._per_event[last - 1] * (ends >= last)
-        exposed = self._squares[np.clip(ends, first, last)] - self._squares[first]
-        residuals = seen - np.exp(fit.eta + outcome.offset)[rows, None] * exposed
+        limit, relative = self._limit, self._limit.relative[rows, None]
+        seen = outcome.y[rows, None] * limit.per_event[last - 1]
+        seen += limit.leaves[rows, None] * relative * limit.per_leaver[last - 1]
+        exposed = self._exposed[np.clip(ends, first, last)] - self._exposed[first]
+        residuals = seen * (ends >= last) - relative * exposed
         return Hazards(
-            np.exp(x @ fit.params + outcome.offset)[:, None],
+            relative_hazards(x @ fit.params + outcome.offset)[:, None],
             self._hazard[reached] - self._hazard[starts, None],
             member,
             self._gradient[reached] - self._gradient[starts, None],

@@ -19,7 +19,7 @@ from sailmodels.estimation.likelihood import maximise
 from sailmodels.estimation.regression import Regression
 from sailmodels.estimation.rows import ImputedCopy
 from sailmodels.families.links import NegativeLog
-from sailmodels.fitted.incidence import chance_per_hazard
+from sailmodels.fitted.incidence import chance_per_hazard, slope_of_log_chance
 from sailmodels.fitted.standardization import standardize
 from sailmodels.sampling.estimate import Estimate
 from sailmodels.solver.columns import row_chunks
@@ -100,10 +100,10 @@ class RiskModel:
             total = np.sum(steps, axis=0)
             chance = chance_per_hazard(total, sum(own[:, new][:, :1] for own in cumulative) - total[:, :1])
             incidence = sums.add("incidence", steps[0] * chance)
-            risk = self._shares @ incidence
+            risk, within_step = self._shares @ incidence, steps[0] * slope_of_log_chance(total)
             influence, errors = shares * (incidence - risk), []
             for number, (model, cause) in enumerate(zip(self._models, causes)):
-                early, late = shares * (incidence + chance * ((number == 0) - steps[0] / 2)), shares * incidence
+                early, late = shares * (incidence + chance * ((number == 0) + within_step)), shares * incidence
                 of_early, of_late = cause.by_baseline(early), cause.by_baseline(late)
                 gradients = sums.add(
                     f"gradient {number}",

@@ -26,6 +26,7 @@ def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
     times = np.unique(outcome.time[outcome.has_any_event])
     hazards, is_at_risk = _plain_hazards(outcome, arm, times)
     gap = list(_gap_in_follow_up(rows, times, hazards, is_at_risk))[:1]
+    emptied = list(_emptied_early(rows, times, hazards))[:1]
     is_thinned = len(times) > settings.MOST_SURVIVAL_TIMES
     times = np.unique([origin, *(_thinned(times, hazards) if is_thinned else times)])
     models = risk_models(adjustment)
@@ -44,7 +45,7 @@ def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
         ends=ends[rows.exposure.arm_of_value],
         ticks=ticks,
         at_risk=np.round(numbers),
-        cautions=[*_censored_competitors(rows), *gap, *_lost_strata(rows, models[0].share_of_target)],
+        cautions=[*_censored_competitors(rows), *gap, *emptied, *_lost_strata(rows, models[0].share_of_target)],
     )
 
 
@@ -81,6 +82,20 @@ def _gap_in_follow_up(rows: AnalysedRows, times: Array, hazards: Array, is_at_ri
                 f"No one with $exposure at $level is at risk at some times from {first:g} to {last:g}, when others "
                 "have events. Their curve misses that risk, so risks and mean times are biased in their favour.",
                 f"Start all follow-up after {last:g}, by raising earlier entries to it, or use the hazard ratio.",
+                {"exposure": rows.exposure.label},
+                {"level": [name, name]},
+            )
+
+
+def _emptied_early(rows: AnalysedRows, times: Array, hazards: Array) -> Iterator[Caution]:
+    """With delayed entry, the first few at risk may all have the event, and a curve never rises again."""
+    for name, steps in zip(rows.exposure.value_names, hazards):
+        is_total = steps > 1 - 1e-9
+        if is_total.any() and steps[is_total.argmax() + 1 :].any():
+            yield Caution(
+                f"Everyone with $exposure at $level who was at risk at {times[is_total][0]:g} had the event then, so "
+                "their curve ends there, although others entered later.",
+                "Start all follow-up after that time, by raising earlier entries to it, or use the hazard ratio.",
                 {"exposure": rows.exposure.label},
                 {"level": [name, name]},
             )

@@ -10,7 +10,8 @@ from scipy.stats import rankdata
 
 from sailmodels._types import Array, Truth
 from sailmodels.data.levels import level_numbers
-from sailmodels.data.table import aligned, as_numbers, read_column
+from sailmodels.data.matching import aligned
+from sailmodels.data.table import as_numbers, read_column
 from sailmodels.data.variables import Variable
 from sailmodels.design.labels import named
 from sailmodels.design.naming import in_prose

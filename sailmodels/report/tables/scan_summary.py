@@ -1,6 +1,9 @@
 """The summary of a scan."""
 
+import numpy as np
+
 from sailmodels._rounding import fixed
+from sailmodels._types import Array
 from sailmodels.design.labels import level_name
 from sailmodels.design.naming import in_prose, outcome_name
 from sailmodels.errors import counted, in_words
@@ -45,15 +48,28 @@ def _findings(scan: Scan) -> list[str]:
     return [" ".join(sentences)]
 
 
+def _inflated(scan: Scan, is_counted: Array) -> list[str]:
+    n_tests = max(scan.table["marginal_pvalue"][is_counted].count(), 1)
+    most = _HARMLESS_INFLATION + 3 * _INFLATION_SD / n_tests**0.5
+    return [f"{test} ({value:.2f})" for test, value in scan.inflation_among(is_counted).items() if value > most]
+
+
 def cautions(scan: Scan) -> list[str]:
-    most = _HARMLESS_INFLATION + 3 * _INFLATION_SD / max(scan.table["marginal_pvalue"].count(), 1) ** 0.5
-    inflated = [f"{test} ({value:.2f})" for test, value in scan.inflation.items() if value > most]
-    if not inflated:
-        return []
-    return [
-        f"Warning: the test statistics are inflated: {in_words(inflated)}. Many small effects would do that, but so "
-        f"would ancestry or relatives that the model lacks. Adjust for principal components, and cluster by family."
-    ]
+    found, exposure = [], in_prose(scan.design, scan.design.exposure.label)
+    if scan.n_too_rare:
+        found.append(
+            f"Warning: the interaction of {counted(scan.n_too_rare, 'marker')} was not tested, since too few carriers "
+            f"of the rarer allele differ in {exposure}. It takes about five exposed carriers, and five others."
+        )
+    if inflated := _inflated(scan, np.ones(len(scan.table), bool)):
+        cause = (
+            "Many small effects would do that, but so would ancestry or relatives that the model lacks. Adjust for "
+            "principal components, and cluster by family."
+            if _inflated(scan, scan.has_many_carriers)
+            else "That is seen only in markers with few carriers, or few exposed ones, whose tests are coarse."
+        )
+        found.append(f"Warning: the test statistics are inflated: {in_words(inflated)}. {cause}")
+    return found
 
 
 def _leading_table(scan: Scan, test: str) -> Table:

@@ -8,7 +8,7 @@ import pandas as pd
 from sailmodels._rounding import Interval, fixed, level_of, pvalue
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.effects.estimators import BOUNDS
-from sailmodels.analysis.effects.questions import effect_on
+from sailmodels.analysis.effects.questions import effect_by, effect_on
 from sailmodels.design.naming import outcome_name
 from sailmodels.errors import counted, in_words
 from sailmodels.report.text.findings import adjusted_names
@@ -18,11 +18,20 @@ from .document import Document, Table
 
 PRINTED = ["shown_outcome", "shown_exposure", "shown_contrast", "shown_measure", "alpha"]  # For tables and plots alone.
 _MOST_SCREENED = 30
+_AMONG_EXPOSURES = {
+    False: "Each exposure is analysed without the others.",
+    True: "Other screened exposures were among the covariates, so each effect is adjusted for those.",
+}
 
 
-def effect_rows(analysis: Analysis, scale: str | None, effects: pd.DataFrame | None = None) -> pd.DataFrame:
+def effect_rows(
+    analysis: Analysis, scale: str | None, effects: pd.DataFrame | None = None, estimator: str | None = None
+) -> pd.DataFrame:
     """One for each contrast, with all that printing it needs. `effects` stands in for the analysis's own."""
-    rows = effect_on(analysis, scale or analysis.family.leading_scale)
+    if estimator is None:
+        rows = effect_on(analysis, scale or analysis.family.leading_scale)
+    else:
+        rows = effect_by(analysis, estimator, scale)
     if effects is not None:
         rows = effects.merge(rows[["estimator", "measure"]].drop_duplicates())
     statistics = analysis.fit.statistics
@@ -30,7 +39,7 @@ def effect_rows(analysis: Analysis, scale: str | None, effects: pd.DataFrame | N
         n=round(statistics.n_people),
         events=np.nan if statistics.n_events is None else round(statistics.n_events),
         heterogeneity_pvalue=analysis.heterogeneity_pvalue,
-        adjusted_for=in_words(adjusted_names(analysis)),
+        adjusted_for=in_words(adjusted_names(analysis, estimator)),
         shown_outcome=outcome_name(analysis.design),
         shown_exposure=analysis.exposure.name,
         shown_contrast=[shown_value(analysis, contrast) for contrast in rows["contrast"]],
@@ -39,8 +48,8 @@ def effect_rows(analysis: Analysis, scale: str | None, effects: pd.DataFrame | N
     )
 
 
-def compared_rows(analyses: Mapping[str, Analysis], scale: str | None) -> pd.DataFrame:
-    tables = {str(name): effect_rows(analysis, scale) for name, analysis in analyses.items()}
+def compared_rows(analyses: Mapping[str, Analysis], scale: str | None, estimator: str | None = None) -> pd.DataFrame:
+    tables = {str(name): effect_rows(own, scale, estimator=estimator) for name, own in analyses.items()}
     return pd.concat(tables, names=["analysis"]).reset_index("analysis").reset_index(drop=True)
 
 
@@ -83,6 +92,8 @@ def summarise_comparison(rows: pd.DataFrame, title: str = "Analyses compared") -
         f"{f'adjusted for {covariates}' if covariates else 'not adjusted'}."
         for covariates, own in names.items()
     ]
+    if rows["n"].nunique() > 1:
+        notes.append("The analyses are not of the same people, so they may differ for that reason too.")
     return Document([table], [" ".join(notes)])
 
 
@@ -106,8 +117,8 @@ def summarise_screen(rows: pd.DataFrame) -> Document:
         )
         notes.append(
             "FDR is Benjamini and Hochberg's, over all effects. The intervals do not allow for the number of "
-            "effects, and the largest estimates are likely to be exaggerated. Each exposure is analysed without the "
-            "others."
+            "effects, and the largest estimates are likely to be exaggerated. "
+            + _AMONG_EXPOSURES[bool(done["has_other_exposures"].any())]
         )
     if len(failed):
         lines = [(f"{row.outcome}, {row.exposure}:", row.error) for row in failed.head(_MOST_SCREENED).itertuples()]

@@ -55,14 +55,14 @@ def _stated(analysis: Analysis, row: pd.Series, with_test: bool = False) -> str:
     details = limits if np.isnan(row["ci_lower"]) else f"{level_of(analysis.options.alpha)} CI {limits}"
     if with_test and not np.isnan(row["pvalue"]):
         details += f"; {p_equals(row['pvalue'])}"
-    return f"{f'{estimate} {measure.unit}'.strip()} ({details})"
+    return f"{f'{estimate} {measure.unit}'.strip()} ({details})" if details else estimate
 
 
 def _effect(analysis: Analysis, contrast: str, rows: pd.DataFrame) -> str:
     first, *others = (row for _, row in rows.iterrows())
     subject = f"{analysis.plan.outcome.subject_of(analysis.measure(first['measure']))} {outcome_name(analysis.design)}"
     phrases = [f"the {subject} was {_stated(analysis, first, with_test=True)}"]
-    phrases += [f"the {row['measure']} {_stated(analysis, row)}" for row in others]
+    phrases += [f"the {row['measure']} {_stated(analysis, row)}" for row in others if not np.isnan(row["estimate"])]
     return f"{comparing(analysis, contrast)}, {' and '.join(phrases)}."
 
 
@@ -101,9 +101,11 @@ def _missing_values(analysis: Analysis) -> Iterator[str]:
         yield f"{who}, the {row['measure']}{which} was {_stated(analysis, row)}."
 
 
-def adjusted_names(analysis: Analysis) -> list[str]:
-    """Of the covariates that the headline is adjusted for."""
-    design, terms = analysis.design, analysis.plan.assignment.protocol
+def adjusted_names(analysis: Analysis, estimator: str | None = None) -> list[str]:
+    """Of the covariates that an estimator is adjusted for; by default the headline's."""
+    design = analysis.design
+    by_estimator = {"crude": [], "prespecified": design.prespecified, "adjusted": None}
+    terms = by_estimator.get(estimator or "", analysis.plan.assignment.protocol)
     terms = [adjusted.term for adjusted in analysis.adjustment_set.terms] if terms is None else terms
     names = dict.fromkeys(name for term in terms for name in term.variables if name in design.blocks_of_variable)
     return [named(design, name) for name in names if not design.is_constant_in_strata(name)]

@@ -9,8 +9,6 @@ REFERENCES = {
     "multi-stage samples. Surv Methodol 2002;28:169-81.",
     "Bhatnagar et al. 2023": "Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional "
     "interactions with an exposure variable. Comput Stat Data Anal 2023;179:107624.",
-    "Bi et al. 2020": "Bi W, Fritsche LG, Mukherjee B, Kim S, Lee S. A fast and accurate method for genome-wide "
-    "time-to-event data analysis and its application to UK Biobank. Am J Hum Genet 2020;107:222-33.",
     "Fine and Gray 1999": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. "
     "J Am Stat Assoc 1999;94:496-509.",
     "Firth's (1993)": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
@@ -26,6 +24,8 @@ REFERENCES = {
     "Assoc 2018;113:390-400.",
     "Liu and Xie 2020": "Liu Y, Xie J. Cauchy combination test: a powerful test with analytic p-value calculation "
     "under arbitrary dependency structures. J Am Stat Assoc 2020;115:393-402.",
+    "Ma et al. 2025": "Ma Y, Zhao Y, Zhang JF, Bi W. Efficient and accurate framework for genome-wide "
+    "gene-environment interaction analysis in large-scale biobanks. Nat Commun 2025;16:3064.",
     "Marra and Wood 2012": "Marra G, Wood SN. Coverage properties of confidence intervals for generalized additive "
     "model components. Scand J Stat 2012;39:53-74.",
     "Meinshausen et al. 2009": "Meinshausen N, Meier L, Bühlmann P. P-values for high-dimensional regression. "
