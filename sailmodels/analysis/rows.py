@@ -1,5 +1,7 @@
 """The rows of an analysis, with its plan and the exposure that each row had."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -23,6 +25,11 @@ class AnalysedRows(RefitRows):
         self.averaged_family = self.plan.assignment.averaged_family
 
     @property
+    def exposure_ridge(self) -> float:
+        """Just enough to keep an arm without events finite, so that the others keep their own variances."""
+        return 1e-7 * self.n_people * self.is_empty_arm.any()
+
+    @cached_property
     def is_empty_arm(self) -> Array:
         """Whether each has no events, or nothing else."""
         sizes = map(self.family.effective_size, self.observed.sizes, np.bincount(self.observed.arm, self.events))

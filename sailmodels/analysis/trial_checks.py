@@ -8,7 +8,6 @@ from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.data.matrices import stored_values
-from sailmodels.data.order import ranks
 from sailmodels.data.table import Column
 
 from . import settings
@@ -33,42 +32,65 @@ def late_covariates(rows: AnalysedRows) -> Iterator[Caution]:
             _REMEDY,
             {"covariate": name},
         )
-    sizes = {name: _imbalances(rows, name) for name in names if name not in changing}
-    n_tests = sum(own.size for own in sizes.values())
-    for name in sorted(sizes, key=lambda name: -sizes[name].max(initial=0))[: settings.MOST_CURVES]:
-        if 2 * special.ndtr(-(z := sizes[name].max(initial=0))) * n_tests < settings.IMBALANCE_BY_CHANCE and z:
-            yield Caution(
-                f"$covariate differs with $exposure by more than chance can explain (z = {z:.1f}). It may have been "
-                "measured after randomisation, and then adjusting for it takes a part of the effect away.",
-                f"{_REMEDY} Otherwise check who was left out, and whether the allocation ratio varied.",
-                {"covariate": name, "exposure": rows.exposure.label},
-            )
+    for name, z in _unbalanced(rows, [name for name in names if name not in changing])[: settings.MOST_CURVES]:
+        yield Caution(
+            f"$covariate differs with $exposure by more than chance can explain (z = {z:.1f}). It may have been "
+            "measured after randomisation, and then adjusting for it takes a part of the effect away.",
+            f"{_REMEDY} Otherwise check who was left out, and whether the allocation ratio varied.",
+            {"covariate": name, "exposure": rows.exposure.label},
+        )
 
 
-def _imbalances(rows: AnalysedRows, name: str) -> Array:
-    """The sizes of z for a number's rank, or for each level, against each of the exposure's columns.
+def _unbalanced(rows: AnalysedRows, names: list[str]) -> list[tuple[str, float]]:
+    """Each is tested by itself, and given the others, which shows a change from its own baseline far better. Then that
+    baseline differs too, so a covariate is named only if it also differs by itself."""
+    first = rows.copies[0]
+    weight, entry = first.outcome.weight, first.outcome.entry
+    weight = weight if entry is None else weight * first.sampling.first_of_each_person(None, entry)
+    shares, blocks = weight / weight.sum(), [_columns(rows, name, weight) for name in names]
+    x, owner = np.hstack([np.empty((len(shares), 0)), *blocks]), np.repeat(names, [own.shape[1] for own in blocks])
+    alone = sizes = _imbalances(rows, x, shares)
+    if 0 < x.shape[1] < min(rows.sampling.n_independent / 5, settings.MOST_PRODUCT_TERMS):
+        precision = np.linalg.inv(x.T @ (x * shares[:, None]) + 1e-3 * np.eye(x.shape[1]))
+        given = _imbalances(rows, x @ precision, shares)
+        sizes = np.maximum(alone, given * (2 * special.ndtr(-alone) < settings.CLEAR_PVALUE))
+    is_told = 2 * special.ndtr(-sizes) * 2 * sizes.size < settings.IMBALANCE_BY_CHANCE
+    largest = pd.Series(sizes.max(axis=0, initial=0), owner)[is_told.any(axis=0)].groupby(level=0).max()
+    return list(largest.sort_values(ascending=False).items())
+
+
+def _columns(rows: AnalysedRows, name: str, weight: Array) -> Array:
+    """Standardised: a number, or indicators of levels. A value that was filled in counts for nothing."""
+    given, positions = rows.sample.rows, rows.copies[0].positions
+    column, is_known = given.values[name][positions], ~given.is_completed(name)[positions]
+    if isinstance(column, pd.Categorical):
+        common = np.argsort(-np.bincount(column.codes), kind="stable")[: settings.MOST_SUBGROUPS]
+        x = (column.codes[:, None] == common[int(len(common) == 2) :]) * 1.0
+    else:
+        x = column[:, None] / (np.abs(column).max() or 1.0)
+    shares = weight * is_known / max(weight @ is_known, 1e-300)
+    x = (x - shares @ x) * is_known[:, None]
+    sds = np.sqrt(shares @ x**2)
+    return np.asarray(x[:, sds > 1e-12] / sds[sds > 1e-12])
+
+
+def _imbalances(rows: AnalysedRows, x: Array, shares: Array) -> Array:
+    """The sizes of z for centred columns, against each arm or the dose: (arms, columns).
 
     The variance is the larger of the randomisation's and the sandwich's, since either is too small for some rare level.
     """
-    first, given = rows.copies[0], rows.sample.rows
-    column, sampling = given.values[name][first.positions], first.sampling
-    weight = first.outcome.weight * ~given.is_completed(name)[first.positions]
-    if first.outcome.entry is not None:
-        weight = weight * sampling.first_of_each_person(None, first.outcome.entry)
-    if not weight.any():
-        return np.empty(0)
-    if isinstance(column, pd.Categorical):
-        common = np.argsort(-np.bincount(column.codes), kind="stable")[: settings.MOST_SUBGROUPS]
-        x = (column.codes[:, None] == common[: max(len(common) - (len(common) == 2), 1)]) * 1.0
-    else:
-        x = ranks(column, sampling.counts)[:, None]
-    shares, exposure = weight / weight.sum(), rows.exposure_block.columns[first.positions]
-    x, exposure = (x - shares @ x) * shares[:, None], exposure - shares @ exposure
-    spread, found = np.sum(sampling.deviations(sampling.totals(x)) ** 2, axis=0), []
-    for arm in exposure.T:
-        sandwich = np.sum(sampling.deviations(sampling.totals(x * arm[:, None])) ** 2, axis=0)
-        found.append(np.abs(arm @ x) / np.sqrt(np.maximum(sandwich, spread * (shares @ arm**2)) + 1e-20))
-    return np.concatenate(found)
+    first, x = rows.copies[0], x * shares[:, None]
+    arm = rows.observed.arm[first.positions]
+    arms = np.eye(arm.max() + 1)[arm] if arm.max() > 1 else rows.exposure_block.columns[first.positions]
+
+    def variances(scores: Array) -> Array:
+        return np.asarray(np.sum(first.sampling.deviations(first.sampling.totals(scores)) ** 2, axis=0))
+
+    found = [
+        np.abs(own @ x) / np.sqrt(np.maximum(variances(x * own[:, None]), variances(x) * (shares @ own**2)) + 1e-20)
+        for own in (arms - shares @ arms).T
+    ]
+    return np.array(found)
 
 
 def _changes_within_people(rows: AnalysedRows, column: Column) -> bool:

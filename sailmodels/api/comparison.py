@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sailmodels.data.gaps import LOST
 from sailmodels.errors import DataWarning, SailError, warn
 
 from .analysis import SailAnalysis
@@ -120,8 +119,7 @@ def _warn_of_other_rows(fits: Mapping[str, SailResults]) -> None:
         design, counts = results._fit.design, results._fit.statistics
         lacking = counts.dropped.get("missing values", 0)
         key = (*design.response_labels, design.exposure.label, counts.nobs + lacking)
-        if LOST not in counts.dropped and counts.n_copies == 1:
-            alike[key][name] = counts.nobs
+        alike[key][name] = counts.nobs
     for sizes in (own for own in alike.values() if len(set(own.values())) > 1):
         warn(
             f"The models lack different values, so they are of different rows: "

@@ -51,7 +51,7 @@ def places_in(labels: pd.Index, index: pd.Index, ids: pd.Categorical | None, nam
     if ids is not None and (labels.is_unique or not fits_rows):
         by_id = places_by_id(labels, ids, where)
     fits_ids = ids is not None and bool((by_id >= 0)[ids.codes >= 0].all())
-    is_plainly_rows = is_same or is_default
+    is_plainly_rows = is_default or (is_same and labels.names == index.names)
     if fits_rows and ((by_id == by_row)[by_id >= 0].all() or (is_plainly_rows and not fits_ids)):
         return by_row
     if fits_rows and (is_plainly_rows or not fits_ids):

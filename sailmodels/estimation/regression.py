@@ -36,6 +36,7 @@ class Regression:
         ridges = [np.zeros(1 + width), *(np.tile(block.ridge, width if block.interacts else 1) for block in blocks)]
         self.x = self.columns_at(rows.exposure_block.columns)
         self.ridge = np.concatenate(ridges)
+        self.ridge[1 : 1 + width] = rows.exposure_ridge
         self.ridge[0] = not rows.family.has_intercept  # That holds it at 0.
         ends = np.cumsum([len(ridge) for ridge in ridges])
         self.exposure_span = slice(1, ends[0])

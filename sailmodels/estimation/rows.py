@@ -160,6 +160,10 @@ class RefitRows:
         return ColumnBlock(variables, raw, centres, transform, columns, np.full(columns.shape[1], self.weak_ridge))
 
     @property
+    def exposure_ridge(self) -> float:
+        return 0.0
+
+    @property
     def adjuster_blocks(self) -> list[ColumnBlock]:
         """Of the prespecified model."""
         terms = self.design.prespecified

@@ -104,11 +104,11 @@ def _from_table(given: Any, rows: Rows) -> Markers:
 
 
 def _from_bed(path: Path, rows: Rows) -> Markers:
+    bed, fam, bim = fileset(path)
     if rows.ids is None:
         raise SailError(
             "People are found in a PLINK file by their id. Name the column that holds their IID: sail(..., id=)."
         )
-    bed, fam, bim = fileset(path)
     people, described = read_fam(fam), read_bim(bim)
     check_bed(bed, len(people), len(described))
     kept = np.flatnonzero(described["position"] >= 0)

@@ -29,19 +29,18 @@ class RawMatrix:
     fill: Array
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """joblib opens a mapped file again, in the file's own order. So a transposed view must travel untransposed,
-        and a copy must travel where the file cannot give the array: it may differ in memory, run backwards, or be gone.
-        """
-        file: Any = self.array
-        while isinstance(getattr(file, "base", None), np.ndarray):
+        """joblib opens a mapped file again, in the file's own order. So an unbroken view must travel flat, and a copy
+        must travel where the file cannot give the array: it may differ in memory, run backwards, or be gone."""
+        array, file = self.array, self.array
+        while isinstance(file.base, np.ndarray):
             file = file.base
-        array, is_turned = self.array, False
-        if isinstance(file, np.memmap) and file.filename is not None:
-            if file.mode == "c" or min(array.strides) < 0 or not os.path.exists(file.filename):
-                array = np.array(array, order="K")
-            else:
-                is_turned = file.flags.f_contiguous != self._is_by_columns
-        return _rebuilt, (array.T if is_turned else array, is_turned, self.rows, self.fill)
+        if isinstance(file, np.memmap) and (
+            file.mode == "c" or min(array.strides) < 0 or not os.path.exists(file.filename or "")
+        ):
+            array = np.array(array, order="K")
+        order: Any = "C" if array.flags.c_contiguous else "F"
+        flat = array.ravel(order) if array.flags.forc else array
+        return _rebuilt, (flat, array.shape, order, self.rows, self.fill)
 
     @property
     def _is_by_columns(self) -> bool:
@@ -116,5 +115,5 @@ def _cores() -> int:
     return int(joblib.cpu_count())
 
 
-def _rebuilt(array: Array, is_turned: bool, rows: Array, fill: Array) -> RawMatrix:
-    return RawMatrix(array.T if is_turned else array, rows, fill)
+def _rebuilt(array: Array, shape: tuple[int, int], order: Any, rows: Array, fill: Array) -> RawMatrix:
+    return RawMatrix(array.reshape(shape, order=order), rows, fill)

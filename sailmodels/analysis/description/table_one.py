@@ -91,8 +91,8 @@ def _risk(rows: AnalysedRows, everyone: Array) -> float:
     if outcome.time is None:
         return float(rows.shares @ outcome.y / (rows.shares @ everyone))
     times, slot = np.unique(outcome.time, return_inverse=True)
-    is_sure = at_risk(outcome, rows.observed.people, times) >= settings.FEW_EVENTS
-    exposed = np.where(is_sure, at_risk(outcome, outcome.weight, times), np.inf)
+    exposed, typical = at_risk(outcome, outcome.weight, times), rows.shares @ (outcome.weight / rows.observed.people)
+    exposed[exposed < settings.FEW_EVENTS * typical] = np.inf
     own, total = (np.bincount(slot, outcome.weight * flags) / exposed for flags in (outcome.y, outcome.has_any_event))
     return float(own @ np.cumprod(np.append(1.0, 1 - total[:-1])))
 

@@ -2,7 +2,7 @@
 simulation (Franklin et al. 2014), so no model of the outcome is needed."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class PlaceboCheck:
     draws: pd.DataFrame
     alpha: float
     assigned: str  # How the exposure was drawn.
-    effects: pd.DataFrame  # Of the analysis that was checked.
+    effects: pd.DataFrame = field(default_factory=pd.DataFrame)  # Of the analysis that was checked.
 
     def check_is_of(self, analysis: Analysis) -> None:
         ours, theirs = self.effects[BOUNDS], analysis.effects[BOUNDS]

@@ -26,12 +26,12 @@ def _survival_curves(adjustment: Adjustment) -> SurvivalCurves:
     times = np.unique(outcome.time[outcome.has_any_event])
     hazards, is_at_risk = _plain_hazards(outcome, arm, times)
     gap = list(_gap_in_follow_up(rows, times, hazards, is_at_risk))[:1]
-    emptied = list(_emptied_early(rows, times, hazards))[:1]
     is_thinned = len(times) > settings.MOST_SURVIVAL_TIMES
     times = np.unique([origin, *(_thinned(times, hazards) if is_thinned else times)])
     models = risk_models(adjustment)
     risks, covariances = zip(*(model.curves(times) for model in models))
-    people = rows.observed.people * np.concatenate([model.cohort.is_followed for model in models])
+    is_followed = np.concatenate([model.cohort.is_followed for model in models])
+    people, emptied = rows.observed.people * is_followed, list(_emptied_early(rows, outcome.weighted(is_followed)))[:1]
     ends = np.array([outcome.time[arm == number].max() for number in range(arm.max() + 1)])
     ticks = round_times(origin, ends.max())
     just_after = np.where(ticks == origin, np.nextafter(origin, np.inf), ticks) if outcome.entry is not None else ticks
@@ -87,9 +87,10 @@ def _gap_in_follow_up(rows: AnalysedRows, times: Array, hazards: Array, is_at_ri
             )
 
 
-def _emptied_early(rows: AnalysedRows, times: Array, hazards: Array) -> Iterator[Caution]:
+def _emptied_early(rows: AnalysedRows, outcome: Outcome) -> Iterator[Caution]:
     """With delayed entry, the first few at risk may all have the event, and a curve never rises again."""
-    for name, steps in zip(rows.exposure.value_names, hazards):
+    times = np.unique(outcome.risk_index.times)
+    for name, steps in zip(rows.exposure.value_names, _plain_hazards(outcome, rows.observed.arm, times)[0]):
         is_total = steps > 1 - 1e-9
         if is_total.any() and steps[is_total.argmax() + 1 :].any():
             yield Caution(
