@@ -40,13 +40,13 @@ PER_TWIN_COLUMN = (10, 4)  # Rows, and events. With fewer, the twins would cost 
 # Curves
 
 # Weak data cannot rule a bend out, so no SD is small: near a straight line, the band of a true curve covers too seldom.
-MODIFIER_SMOOTHNESS = Smoothness(9, np.geomspace(7, 140, 10), 3.0, 0.0)
+MODIFIER_SMOOTHNESS = Smoothness(9, np.geomspace(7, 140, 10), 3.0)
 BEND_SD_OF_MAIN_EFFECT = 10.0  # Loose, so that the modifier's own curve cannot pass for an interaction.
 MOST_CURVES = 4  # In a report.
 MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
 # A term is shown because it was selected, so its curve is often strong, and smoothing would cut its peaks off. It gets
-# a richer basis than a dose's, and no prior that is nearly straight.
-MAIN_EFFECT_SMOOTHNESS = Smoothness(14, np.geomspace(10, 1000, 12), 20.0, 0.4)
+# a richer basis than a dose's, and looser priors.
+MAIN_EFFECT_SMOOTHNESS = Smoothness(14, np.geomspace(1.5, 1500, 16), 20.0)
 MOST_SAVED_MAIN_EFFECTS = 24  # Each takes a refit. They are twice as many as a figure has panels.
 
 # Doses
@@ -55,7 +55,7 @@ DOSE_POINTS = 50  # A curve is kept at so many, between which a cubic is exact t
 DOSE_PERCENTILES = (0.01, 0.05, 0.5, 0.95, 0.99)  # A curve is drawn between the outer two, and quoted at the next.
 SPIKE = 0.05  # With this share at the least dose, the curve may step there.
 # It reaches down to nearly a straight line, since a main effect is far better known than an interaction.
-DOSE_SMOOTHNESS = Smoothness(9, np.geomspace(2, 200, 12), 20.0, 0.4)
+DOSE_SMOOTHNESS = Smoothness(12, np.geomspace(0.3, 500, 16), 20.0)
 TESTED_BENDS = (1, 2, 4)  # As many as a restricted cubic spline of three, four and six knots has.
 DOSE_CATEGORIES = 4
 BEND_AGAINST_A_LINE = 1e-4  # A slope was asked of a straight line. Chance bends must not fill a screen with warnings.

@@ -20,7 +20,6 @@ from .regression import Regression
 from .rows import ColumnBlock, RefitRows
 from .spline_basis import spline_basis
 
-_STRAIGHT = 0.01  # A prior SD that leaves no bend.
 _BAND_DRAWS = 20_000  # They give a simultaneous band's width to about 0.5%.
 _BAND_POINTS = 500  # Along a smooth curve, more would not widen it.
 FEW_VALUES = 12  # Up to this many, a curve is kept and drawn at the values themselves.
@@ -32,7 +31,6 @@ class Smoothness(NamedTuple):
     df: int  # Enough that the penalty, and not the basis, limits the curve.
     sds: Array
     first_sd: float  # Where the loss is expanded. A stiff curve keeps that point sound in sparse tails.
-    belief_in_line: float
 
 
 @dataclass(frozen=True)
@@ -71,9 +69,6 @@ class Smoother:
 
         With the bread B and ridge R of a smoothness, its log marginal likelihood is ½·(u′Bu/φ + log|B| + log|R|), for
         the score u (Wood 2011). The variance is the mean of the variances plus the variance of the means.
-
-        The belief in a line draws the estimate toward one. It has no say in the variance, since weak data cannot rule
-        a bend out.
         """
         first = regression.estimate(fit, keeps_hc2=True)  # The allowance for smoothing is margin enough.
         columns = np.arange(len(fit.params))[regression.spans[-1]]
@@ -89,18 +84,15 @@ class Smoother:
         scale /= max(len(bent) - first_ridge @ np.diag(bread), 1e-9)
         score, identity = precision @ first.values[bent], np.eye(len(fit.params))
         evidence, maps, priors = [], [], []
-        for sd in (_STRAIGHT, *self.prior.sds):
+        for sd in self.prior.sds:
             ridge = roughness / sd**2
             new_bread = inverse(precision + np.diag(ridge - first_ridge))
             evidence.append(score @ new_bread @ score / scale + np.linalg.slogdet(new_bread)[1] + np.log(ridge).sum())
             # Woodbury's identity: the new coefficients are this matrix times the first.
             maps.append(identity - across @ precision @ new_bread @ ((ridge - first_ridge)[:, None] * identity[bent]))
             priors.append(maps[-1] @ across * np.sqrt(scale * ridge))
-        belief, n_sds = self.prior.belief_in_line, len(self.prior.sds)
-        with np.errstate(divide="ignore"):
-            leaning = special.softmax(np.array(evidence) / 2 + np.log([belief, *[(1 - belief) / n_sds] * n_sds]))
-        weights = np.append(0.0, special.softmax(np.array(evidence[1:]) / 2))
-        mean_map, second_moment = np.tensordot(leaning, maps, 1), covariance + np.outer(first.values, first.values)
+        weights = special.softmax(np.array(evidence) / 2)
+        mean_map, second_moment = np.tensordot(weights, maps, 1), covariance + np.outer(first.values, first.values)
         added = sum(
             weight * ((new - mean_map) @ second_moment @ (new - mean_map).T + prior @ prior.T)
             for weight, new, prior in zip(weights, maps, priors)
