@@ -12,6 +12,7 @@ from sailmodels.adjustment.lines import is_crowded
 from sailmodels.adjustment.propensity import ExposureModels
 from sailmodels.adjustment.selection import Strengths
 from sailmodels.adjustment.shrunk_model import PROPENSITY
+from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.design.naming import adjuster_names
 from sailmodels.errors import DataWarning, NotApplicable, counted, in_words, warn
@@ -39,6 +40,7 @@ class AssignmentWords(NamedTuple):
         "the exposure."
     )
     of_dropped: str = ""
+    of_risks: str = "If cases and controls were sampled apart, risks reflect that, and only the odds ratios hold."
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,7 @@ class Randomised(Assignment):
         complete_cases="Without imputation or weights",
         among_complete="Without imputation or weights",
         of_missing="",
+        of_risks="",
         why_adjusted=", as far as each predicted the outcome",
         adjusted="any covariates that predicted the outcome",
         assumption="The exposure was assigned at random. Every covariate must have been measured before that.",
@@ -205,9 +208,7 @@ class RandomisedByProtocol(Randomised):
         return self.exposure.design.prespecified
 
 
-def assignment_of(exposure: Exposure, options: AnalysisOptions) -> Assignment:
-    design = exposure.design
+def assignment_kind(design: Design) -> type[Assignment]:
     if not design.is_randomized:
-        return Assignment(exposure, options)
-    has_protocol = design.adjuster_labels or not design.family.standardized_scales
-    return (RandomisedByProtocol if has_protocol else Randomised)(exposure, options)
+        return Assignment
+    return RandomisedByProtocol if design.adjuster_labels or not design.family.standardized_scales else Randomised

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import NotApplicable, SailError, counted, listing
 from sailmodels.estimation.likelihood import inverse
 from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.families.grouped_times import REMEDY, doubt_of_ties
 from sailmodels.tuning.cross_validation import LambdaChoice
 
 from . import settings
@@ -122,6 +122,7 @@ def _cautions(adjustment: Adjustment) -> list[Caution]:
         _overlap,
         _few_events,
         _few_clusters,
+        _coarse_times,
         _left_out,
         _dense_confounding,
     )
@@ -152,9 +153,7 @@ def _empty_arms(adjustment: Adjustment) -> Iterator[Caution]:
 
 
 def _late_covariates(adjustment: Adjustment) -> Iterator[Caution]:
-    with suppress(NotApplicable):
-        adjustment.plan.assignment.check_is_random("Balance by chance")
-        yield from late_covariates(adjustment.rows)
+    return late_covariates(adjustment.rows)
 
 
 def _overlap(adjustment: Adjustment) -> Iterator[Caution]:
@@ -174,11 +173,13 @@ def _overlap(adjustment: Adjustment) -> Iterator[Caution]:
 def _few_events(adjustment: Adjustment) -> Iterator[Caution]:
     rows, everyone = adjustment.rows, adjustment.rows.effective_size
     least = min(_arms(rows), key=lambda arm: arm.effective_size, default=None)
-    if everyone < 1.5 * settings.FEW_EVENTS or (least and least.effective_size < settings.FEW_EVENTS / 2):
+    is_rare = everyone < 1.5 * settings.FEW_EVENTS
+    if is_rare or (least and 0 < least.effective_size < settings.FEW_EVENTS / 2):
         where = f", {least.effective_size:.0f} of them where $exposure is $level" if least else ""
+        how = ": there are only" if is_rare else " in one arm: there are"
         kind = "events" if everyone == rows.events.sum() else "non-events"
         yield Caution(
-            f"The outcome is rare: there are only {everyone:.0f} {kind}{where}.",
+            f"The outcome is rare{how} {everyone:.0f} {kind}{where}.",
             "Few covariates can be adjusted for, and the intervals and tests are rough.",
             {"exposure": rows.exposure.label},
             {"level": as_level(least and least.value)},
@@ -191,6 +192,13 @@ def _few_clusters(adjustment: Adjustment) -> Iterator[Caution]:
         units = counted(sampling.n_units, sampling.unit_name)
         cause = f"There are only {units}, so the intervals are rough and the tests are weak."
         yield Caution(cause, "$advice", values={"advice": [sampling.advice_on_few_units.strip(), ""]})
+
+
+def _coarse_times(adjustment: Adjustment) -> Iterator[Caution]:
+    rows, first = adjustment.rows, adjustment.rows.copies[0]
+    if doubt := doubt_of_ties(rows.family, first.outcome, adjustment.adjusted[0].x[first.positions] @ adjustment.start):
+        remedy = {"remedy": [REMEDY, ""]}
+        yield Caution(f"$time is coarse. {doubt}", "$remedy", {"time": rows.design.roles["time"].label}, remedy)
 
 
 def _left_out(adjustment: Adjustment) -> Iterator[Caution]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sailmodels._types import Array
 from sailmodels.estimation.units import People, units_of
 
-from .assignment import Assignment, assignment_of
+from .assignment import Assignment, assignment_kind
 from .exposure.exposure import Exposure
 from .options import AnalysisOptions
 from .outcomes import OutcomeSummary, summary_of
@@ -24,7 +24,8 @@ class AnalysisPlan:
     @staticmethod
     def of(exposure: Exposure, options: AnalysisOptions) -> "AnalysisPlan":
         design = exposure.design
-        return AnalysisPlan(options, exposure, assignment_of(exposure, options), summary_of(design), units_of(design))
+        assignment = assignment_kind(design)(exposure, options)
+        return AnalysisPlan(options, exposure, assignment, summary_of(design), units_of(design))
 
     def compares_empty_arms(self, is_empty: Array) -> bool:
         """Whether an arm without events still has a difference from the others. No model can say what it would be

@@ -46,7 +46,7 @@ MOST_CURVES = 4  # In a report.
 MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
 # A term is shown because it was selected, so its curve is often strong, and smoothing would cut its peaks off. It gets
 # a richer basis than a dose's, and looser priors.
-MAIN_EFFECT_SMOOTHNESS = Smoothness(14, np.geomspace(1.5, 1500, 16), 20.0)
+MAIN_EFFECT_SMOOTHNESS = Smoothness(14, np.geomspace(20, 1500, 12), 20.0)
 MOST_SAVED_MAIN_EFFECTS = 24  # Each takes a refit. They are twice as many as a figure has panels.
 
 # Doses

@@ -7,10 +7,14 @@ import pandas as pd
 from scipy import special
 
 from sailmodels._types import Array
+from sailmodels.data.complete import OUTSIDE
 from sailmodels.data.matrices import stored_values
-from sailmodels.data.table import Column
+from sailmodels.data.table import Column, Values, is_missing
+from sailmodels.design.sample import Sample
+from sailmodels.errors import DataWarning, warn
 
 from . import settings
+from .assignment import assignment_kind
 from .caution import Caution
 from .rows import AnalysedRows
 
@@ -18,6 +22,8 @@ _REMEDY = "If it was measured after randomisation, leave it out, or use its valu
 
 
 def late_covariates(rows: AnalysedRows) -> Iterator[Caution]:
+    if not rows.plan.assignment.has_like_arms:
+        return
     given, design = rows.sample.rows, rows.design
     names = [
         name
@@ -32,7 +38,45 @@ def late_covariates(rows: AnalysedRows) -> Iterator[Caution]:
             _REMEDY,
             {"covariate": name},
         )
-    for name, z in _unbalanced(rows, [name for name in names if name not in changing])[: settings.MOST_CURVES]:
+    steady = {name: given.values[name] for name in names if name not in changing}
+    if given.outcome.stratum is not None and given.strata:
+        steady.setdefault(design.roles["strata"].label, pd.Categorical(given.outcome.stratum))
+    yield from unbalanced_columns(rows, steady)
+    yield from _unbalanced_subset(rows)
+
+
+def warn_of_late_covariates(sample: Sample) -> None:
+    """For a sparse fit, which has no record of its cautions."""
+    if assignment_kind(sample.design).has_like_arms:
+        for caution in late_covariates(AnalysedRows(sample)):
+            warn(caution.for_caller(), DataWarning)
+
+
+def _unbalanced_subset(rows: AnalysedRows) -> Iterator[Caution]:
+    """Whether the arms have other shares inside the subset than outside it."""
+    given, names = rows.sample.rows, rows.design.exposure.variables
+    outside = given.dropped_exposures.get(OUTSIDE, {}).get(names[0])
+    if outside is None or not rows.exposure.arm_values or rows.sampling.is_grouped or given.outcome.count is not None:
+        return
+    inside = [own[names[0]] for reason, own in given.dropped_exposures.items() if reason != OUTSIDE]
+    inside.append(given.values[names[0]][: given.n_records])
+    counts = [pd.Series(np.concatenate([np.asarray(own, object) for own in side])) for side in (inside, [outside])]
+    table = pd.concat([own.value_counts() for own in counts], axis=1).fillna(0)
+    table = table[table.iloc[:, 0] > 0].to_numpy(float)  # A subset may well choose some of the arms.
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+    if expected.min() >= 5:
+        statistic = np.sum((table - expected) ** 2 / expected)
+        if special.chdtrc(len(table) - 1, statistic) < settings.IMBALANCE_BY_CHANCE / 4:
+            yield Caution(
+                "The subset $subset keeps a larger share of one level of $exposure than chance can explain. It may "
+                "have been decided after randomisation, and then the arms are no longer alike.",
+                "Choose people by what was known at baseline.",
+                {"subset": rows.design.roles["subset"].label, "exposure": rows.exposure.label},
+            )
+
+
+def unbalanced_columns(rows: AnalysedRows, columns: Values) -> Iterator[Caution]:
+    for name, z in _unbalanced(rows, columns)[: settings.MOST_CURVES]:
         yield Caution(
             f"$covariate differs with $exposure by more than chance can explain (z = {z:.1f}). It may have been "
             "measured after randomisation, and then adjusting for it takes a part of the effect away.",
@@ -41,14 +85,17 @@ def late_covariates(rows: AnalysedRows) -> Iterator[Caution]:
         )
 
 
-def _unbalanced(rows: AnalysedRows, names: list[str]) -> list[tuple[str, float]]:
+def _unbalanced(rows: AnalysedRows, columns: Values) -> list[tuple[str, float]]:
     """Each is tested by itself, and given the others, which shows a change from its own baseline far better. Then that
     baseline differs too, so a covariate is named only if it also differs by itself."""
     first = rows.copies[0]
     weight, entry = first.outcome.weight, first.outcome.entry
     weight = weight if entry is None else weight * first.sampling.first_of_each_person(None, entry)
-    shares, blocks = weight / weight.sum(), [_columns(rows, name, weight) for name in names]
-    x, owner = np.hstack([np.empty((len(shares), 0)), *blocks]), np.repeat(names, [own.shape[1] for own in blocks])
+    shares, blocks = weight / weight.sum(), [_columns(rows, *own, weight) for own in columns.items()]
+    x, owner = (
+        np.hstack([np.empty((len(shares), 0)), *blocks]),
+        np.repeat(list(columns), [own.shape[1] for own in blocks]),
+    )
     alone = sizes = _imbalances(rows, x, shares)
     if 0 < x.shape[1] < min(rows.sampling.n_independent / 5, settings.MOST_PRODUCT_TERMS):
         precision = np.linalg.inv(x.T @ (x * shares[:, None]) + 1e-3 * np.eye(x.shape[1]))
@@ -59,15 +106,16 @@ def _unbalanced(rows: AnalysedRows, names: list[str]) -> list[tuple[str, float]]
     return list(largest.sort_values(ascending=False).items())
 
 
-def _columns(rows: AnalysedRows, name: str, weight: Array) -> Array:
+def _columns(rows: AnalysedRows, name: str, values: Column, weight: Array) -> Array:
     """Standardised: a number, or indicators of levels. A value that was filled in counts for nothing."""
     given, positions = rows.sample.rows, rows.copies[0].positions
-    column, is_known = given.values[name][positions], ~given.is_completed(name)[positions]
+    column = values[positions]
+    is_known = ~given.is_completed(name)[positions] if name in given.values else ~is_missing(column)
     if isinstance(column, pd.Categorical):
-        common = np.argsort(-np.bincount(column.codes), kind="stable")[: settings.MOST_SUBGROUPS]
+        common = np.argsort(-np.bincount(column.codes[column.codes >= 0]), kind="stable")[: settings.MOST_SUBGROUPS]
         x = (column.codes[:, None] == common[int(len(common) == 2) :]) * 1.0
     else:
-        x = column[:, None] / (np.abs(column).max() or 1.0)
+        x = np.nan_to_num(column)[:, None] / (np.nanmax(np.abs(column)) or 1.0)
     shares = weight * is_known / max(weight @ is_known, 1e-300)
     x = (x - shares @ x) * is_known[:, None]
     sds = np.sqrt(shares @ x**2)
@@ -113,7 +161,8 @@ def _changes_within_people(rows: AnalysedRows, column: Column) -> bool:
             table["value"].groupby(entry).nunique().max() > 1
             and not _runs_with(values - values[head], entry - entry[head])
         )
-    return bool(table.duplicated().any() or table["value"].nunique() > 2 * np.bincount(person).max())
+    schedule = table.value_counts().groupby(level="value").max()  # The least that holds every person's values.
+    return bool(schedule.sum() > (1 if schedule.max() > 1 else 2) * np.bincount(person).max())
 
 
 def _runs_with(changes: Array, times: Array) -> bool:

@@ -10,6 +10,7 @@ from sailmodels._checks import count
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels.analysis.analyze import analyze
 from sailmodels.analysis.options import AnalysisOptions
+from sailmodels.analysis.trial_checks import warn_of_late_covariates
 from sailmodels.data.memory import reporting_lack_of_memory
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.aliasing import warn_of_overlap
@@ -504,6 +505,7 @@ class Sail:
             warn_of_overlap(self._sample.design)
         with one_blas_thread:
             self._sample.warn_of_idle_columns(self._sample.coordinates(options.standardize, options.center))
+            warn_of_late_covariates(self._sample)
         return ProcedureResult(self._sample, Procedure(start, tuning), runner)
 
     def _results(

@@ -28,6 +28,8 @@ from .table import (
     with_true_zeros,
 )
 
+OUTSIDE = "outside the subset"
+
 
 def as_tables(data: Any, role: str = "data", is_literal: bool = False) -> list[Table]:
     """One table, or several imputed copies of one."""
@@ -196,7 +198,7 @@ class CompleteRows:
         is_inside[known] = column
         if self.in_any_copy(~is_inside).all():
             raise SailError(f"No row is in the subset {label!r}. Check its condition.")
-        self.drop(~is_inside, "outside the subset")
+        self.drop(~is_inside, OUTSIDE)
 
     def _fill(self, names: list[str]) -> None:
         for name in names:

@@ -26,7 +26,7 @@ _MOST_LEVELS, _COMMON = 6, 0.05
 _COPY = 0.9995  # A correlation that rounding leaves, and that no two measurements reach.
 _TREND = 0.99
 _FEWEST_ON_A_SIDE = 8  # So that a perfect split of the outcome is no accident.
-_MOST_UNCALLED = 0.2
+_MOST_UNCALLED, _MOST_ZEROS = 0.2, 0.1
 _MOST_WEIGHT = 0.25
 _SUSPECTS, _MOST_TOLD, _SAMPLED = 5, 5, 1000
 
@@ -35,8 +35,16 @@ def warn_of_implausible_values(complete: CompleteRows, rows: Rows, exposures: li
     n = len(complete) // complete.n_copies
     if n < _FEWEST_ROWS:
         return
-    numbers = {name: column[:n] for name, column in complete.measured.items() if isinstance(column, np.ndarray)}
-    found = list(_odd_values(_chunks(numbers, n), complete.index[complete.source[:n]]))
+    numbers = {name: own.reshape(-1, n) for name, own in complete.measured.items() if isinstance(own, np.ndarray)}
+    odd: dict[str, str] = {}
+    for copy in range(complete.n_copies):
+        unseen = {
+            name: own[copy]
+            for name, own in numbers.items()
+            if name not in odd and (copy == 0 or (own[copy] != own[0]).any())
+        }
+        odd |= _odd_values(_chunks(unseen, n), complete.index[complete.source[:n]])
+    found = list(odd.values())
     values = {name: column[: rows.n_records] for name, column in rows.values.items()}
     factors = {name: column for name, column in values.items() if isinstance(column, pd.Categorical)}
 
@@ -64,7 +72,16 @@ def warn_of_implausible_matrix(rows: Rows, names: list[str], is_genotype: Array,
         for part in row_chunks(len(positions), len(rows)):
             yield [names[position] for position in positions[part]], raw.take(positions[part])
 
-    _tell([*_odd_values(chunks(), rows.index[rows.source]), *_copies(chunks(), {}, rows.outcome.y, outcome, [])])
+    odd = _odd_values(chunks(), rows.index[rows.source])
+    _tell([*odd.values(), *_copies(chunks(), {}, rows.outcome.y, outcome, [])])
+
+
+def warn_of_codes(columns: Mapping[str, Column], index: pd.Index) -> None:
+    """In new rows, or in a column that the model lacks. There, a value that is merely far out may be meant."""
+    numbers = {name: own for name, own in columns.items() if isinstance(own, np.ndarray) and not np.isnan(own).all()}
+    if len(index) >= _FEWEST_ROWS:
+        numbers = {name: np.where(np.isnan(own), np.nanmedian(own), own) for name, own in numbers.items()}
+        _tell(list(_odd_values(_chunks(numbers, len(index)), index, only_codes=True).values()))
 
 
 def _tell(found: list[str]) -> None:
@@ -79,24 +96,29 @@ def _chunks(columns: Mapping[str, Column], n: int) -> Iterator[tuple[list[str], 
         yield names[part], np.array([columns[name] for name in names[part]])
 
 
-def _odd_values(chunks: Iterator[tuple[list[str], Array]], index: pd.Index) -> Iterator[str]:
+def _odd_values(chunks: Iterator[tuple[list[str], Array]], index: pd.Index, only_codes: bool = False) -> dict[str, str]:
+    """A message for each column that has some."""
+    found = {}
     for names, columns in chunks:
-        for place in np.flatnonzero(_are_calls_with_minus_one(columns)):
-            yield _odd_message(names[place], columns[place], np.array([-1.0]), True, index)
+        for place in np.flatnonzero(_are_counts_with_minus_one(columns)):
+            found[names[place]] = _odd_message(names[place], columns[place], np.array([-1.0]), True, index)
         for name, column in ((names[place], columns[place]) for place in np.flatnonzero(_has_a_gap(columns))):
             distinct, counts = np.unique(column, return_counts=True)
             for side in (1, -1):
                 n_odd, is_code = _beyond_the_rest(side * distinct[::side], counts[::side], side)
-                if n_odd:
-                    yield _odd_message(name, column, distinct[::side][-n_odd:], is_code, index)
+                if n_odd and (is_code or not only_codes):
+                    found[name] = _odd_message(name, column, distinct[::side][-n_odd:], is_code, index)
                     break
+    return found
 
 
-def _are_calls_with_minus_one(columns: Array) -> Array:
-    """Genotypes of 0, 1 and 2, with −1 for a missing call, leave no gap."""
-    found = (columns.min(axis=1) == -1) & (columns.max(axis=1) == 2)
+def _are_counts_with_minus_one(columns: Array) -> Array:
+    """A −1 for "missing" leaves no gap below genotypes, counts or flags. A signed score is about as often −1 as 1."""
+    found = (columns.min(axis=1) == -1) & (columns.max(axis=1) > 0)
     some = columns[found]
-    found[found] = (some % 1 == 0).all(axis=1) & (np.mean(some == -1, axis=1) < _MOST_UNCALLED)
+    share = np.mean(some == -1, axis=1)
+    is_rare = (some.max(axis=1) == 2) | (3 * share < np.mean(some > 0, axis=1))
+    found[found] = (some % 1 == 0).all(axis=1) & (some == 0).any(axis=1) & (share < _MOST_UNCALLED) & is_rare
     return np.asarray(found)
 
 
@@ -155,6 +177,9 @@ def _beyond_the_rest(distinct: Array, counts: Array, side: int) -> tuple[int, bo
             )
         if are_codes and (is_apart or (abs(value) > 9 and gap > _LONE / 2)):
             return n_odd, True
+        is_far_zero = value == 0 and side < 0 and n_odd == 1 and len(rest) > _FEWEST_ROWS and gap > _CODE_GAP
+        if is_far_zero and n_rows < _MOST_ZEROS * counts.sum():  # As among weights. A dose's zeros are many, or near.
+            return n_odd, True
         if gap <= (_LONE - 1) / 2:  # It cannot be lone.
             continue
         median, quartile = np.quantile(rest, [0.5, 0.75])
@@ -172,8 +197,8 @@ def _odd_message(name: str, column: Array, odd: Array, is_code: bool, index: pd.
     cause = "looks like a code for a missing value" if is_code else "may be a slip, or in other units"
     return (
         f"Column {name!r} is {listing(map(plain, odd))} in {where}, while all its other values lie between "
-        f"{column[~is_odd].min():g} and {column[~is_odd].max():g}. That {cause}, and it is fitted as a number. If it "
-        f"is not meant, mend it or set it to NaN."
+        f"{column[~is_odd].min():g} and {column[~is_odd].max():g}. That {cause}, and it is taken as a real value. "
+        f"If it is not meant, mend it or set it to NaN."
     )
 
 

@@ -22,12 +22,16 @@ _UNIT = re.compile(
     r"(?i)(?<![a-z])(sec(?:ond)?|min(?:ute)?|h(?:ou)?r|h|day|d|week|wk|month|mo|year|yr|[mkµu]?g|[mck]?m|m?l|oz|lb|k|"
     r"thousand|million)s?\b"
 )
+_NO_ANSWER = re.compile(
+    r"(?i)(?<![a-z])(refus|missing|unknown|do ?n.?t know|do not know|no (answer|response)|not (applicable|answered|"
+    r"asked|known|stated|recorded)|prefer not|declined to|n/a\b)"
+)
 _CENSORED = re.compile(r"(?i)0|censor(ed|ing)?")
 _NO_EVENT = re.compile(r"(?i)alive|none|no event")
 _DEATH = re.compile(r"(?i)(?<![a-z])(death|dead|died|deceased)")
 _LOSS = re.compile(
     r"(?i)(?<![a-z])(lost|loss to|ltfu?|lfu|withdr|emigr|moved|drop(ped)?[ _-]?out|unknown|missing|alive|censor|end of "
-    r"(study|follow))"
+    r"(study|follow)|completed|discontinu|transferred|in remission|in follow|ongoing)"
 )
 
 
@@ -38,7 +42,7 @@ def ordered_levels(column: Column, label: str, is_ordered: bool) -> list[Any]:
     if words and not is_ordered:
         numbers = [int(found[1]) if (found := _NUMBERED.match(str(level))) else None for level in levels]
         if None in numbers or len(set(numbers)) < len(levels):
-            if numbers.count(None) < len(levels) / 2:
+            if 0 < numbers.count(None) < len(levels) / 2:
                 raise SailError(f"The outcome {label!r} holds text among its numbers: {text_among_numbers(column)}")
             raise SailError(
                 f"The outcome {label!r} is text with no order: {listing(levels)}. Give it one, from the lowest level: "
@@ -52,6 +56,12 @@ def ordered_levels(column: Column, label: str, is_ordered: bool) -> list[Any]:
                 f"data[{label!r}] = pandas.Categorical(data[{label!r}], [...], ordered=True).",
                 DataWarning,
             )
+    if blanks := [level for level in words if _NO_ANSWER.search(level)]:
+        warn(
+            f"The level {listing(blanks)} of the outcome {label!r} is ranked with the others, though it seems to mean "
+            "that there is no answer. If so, set it to NaN.",
+            DataWarning,
+        )
     if not isinstance(column, pd.Categorical) and (fractions := [level for level in levels if level % 1]):
         raise SailError(
             f"The outcome {label!r} must hold whole numbers under family='ordinal', not {fractions[0]:g}. If its "
@@ -149,13 +159,33 @@ def causes_of(column: Column, label: str, event: Any, censored: list[Any] | None
             f"{label!r} has {len(others):,} kinds of competing event, such as {listing(others, 3)}. Merge them, or "
             f"check that the outcome is written as Surv(time, {quoted(label)}), with the time first."
         )
-    if lost := [level for level in others if _LOSS.search(str(level)) and not _DEATH.search(str(level))]:
+    spellings = {str(level).strip().casefold(): level for level in others if isinstance(level, str)}
+    typed = str(event).strip().casefold()
+    if alike := [own for text, own in spellings.items() if text != typed and _is_inflection(text, typed)]:
+        warn(
+            f"In {label!r}, {listing(alike)} is taken as a competing event, though it is spelt much like the event "
+            f"{event!r}. If they are one kind, the risks are too low: merge them with replace().",
+            DataWarning,
+        )
+    if lost := [level for level in spellings.values() if _means_no_event(level)]:
         warn(
             f"In {label!r}, {listing(lost)} is taken as a competing event, after which the event cannot occur. If "
             f"those people were only followed no longer, the risks are too low: pass censored={[*censored, *lost]!r}.",
             DataWarning,
         )
     return [*censored, event, *others], [0] * len(censored) + np.arange(1, len(others) + 2).tolist()
+
+
+def _is_inflection(text: str, other: str) -> bool:
+    """Or a slip. "cause 1" and "cause 2" are neither."""
+    is_numbered = re.findall(r"\d+|\b\w\b", text) != re.findall(r"\d+|\b\w\b", other)
+    is_negated = text.endswith(other) or other.endswith(text)
+    return not (is_numbered or is_negated) and difflib.SequenceMatcher(None, text, other).ratio() > 0.8
+
+
+def _means_no_event(text: str) -> bool:
+    is_plain = _NO_EVENT.fullmatch(text.strip()) or re.search(r"(?i)^\s*no |[ _-]free$", text)
+    return bool((_LOSS.search(text) or is_plain) and not _DEATH.search(text))
 
 
 def may_be_an_event(other: Any, event: Any) -> bool:

@@ -35,6 +35,27 @@ def warn_of_stacked_copies(table: Table, complete: CompleteRows) -> None:
                 f"[copy.reset_index(drop=True) for number, copy in data.groupby({name!r}) if number > 0].",
                 DataWarning,
             )
+            return
+    if (n_copies := _copies_by_label(table, complete)) > 1:
+        warn(
+            f"The data seem to be {n_copies} copies of one table: each label of the index comes {n_copies} times, with "
+            "one outcome. As one table, each person counts that often, so every interval is too narrow. If they are "
+            "imputed copies, pass them as a list, without joining them.",
+            DataWarning,
+        )
+
+
+def _copies_by_label(table: Table, complete: CompleteRows) -> int:
+    """As `pandas.concat` leaves them. Visits repeat their labels too, but not their outcomes."""
+    if complete.index.is_unique or "id" in complete.roles or "cluster" in complete.roles:
+        return 1
+    label = pd.factorize(complete.index)[0]
+    sizes, names = np.bincount(label + 1)[1:], complete.roles["outcome"].columns
+    if np.ptp(sizes) or len(sizes) < 3 * _FEWEST_VALUES or not names:
+        return 1
+    block = pd.Series(label).groupby(label).cumcount().to_numpy()
+    is_same = all(table.series(name).groupby(label).nunique().max() == 1 for name in names)
+    return int(sizes[0]) if is_same and _repeat(table.frame.iloc[:, :_MOST_COLUMNS], block) else 1
 
 
 def _repeat(frame: pd.DataFrame, block: Array) -> bool:

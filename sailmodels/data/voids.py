@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.errors import DataWarning, SailError, counted, warn
@@ -14,7 +15,7 @@ from .roles import RESPONSE
 from .table import Column, Table, is_missing, plain
 
 _MOST_LEVELS, _MOST_COLUMNS, _MOST_TOLD = 12, 200, 3
-_BY_CHANCE = 1e-6  # That all of a level's rows lack a value.
+_NEARLY_ALL, _BY_CHANCE = 0.95, 1e-6  # Of a level's rows, that lack a value.
 
 
 def tell_of_voids(table: Table, complete: CompleteRows, exposures: list[str]) -> None:
@@ -30,8 +31,9 @@ def tell_of_voids(table: Table, complete: CompleteRows, exposures: list[str]) ->
         if other != name
         for void in _voids(is_missing(table[name])[rows], column, other in exposures)
     ]
-    for name, other, level, n in found[:_MOST_TOLD]:
-        cause = f"Column {name!r} is missing in all {counted(n, 'row')} where {other!r} is {level}."
+    for name, other, level, n, size in found[:_MOST_TOLD]:
+        share = "all" if n == size else f"{n:,} of the"
+        cause = f"Column {name!r} is missing in {share} {counted(size, 'row')} where {other!r} is {level}."
         is_kept = name not in outcomes and (complete.gaps is not None or name in complete.is_filled)
         if other in exposures and len(pd.unique(complete.values[other])) == 1:
             raise SailError(f"{cause} So nothing is left to compare the others with. Check how the data were joined.")
@@ -45,21 +47,24 @@ def tell_of_voids(table: Table, complete: CompleteRows, exposures: list[str]) ->
             warn(f"{cause} So the results say nothing of those people. Fill it in, or leave it out.", DataWarning)
 
 
-def _voids(is_absent: Array, column: Column, is_exposure: bool) -> Iterator[tuple[str, int]]:
-    """The values at which every row is absent, and how many rows those are. A number's are its lowest or highest."""
+def _voids(is_absent: Array, column: Column, is_exposure: bool) -> Iterator[tuple[str, int, int]]:
+    """The values at which all rows are absent, but for a few strays; with how many are absent, and of how many. A
+    number's are its lowest or highest."""
     is_known = ~is_missing(column)
     is_absent, column = is_absent[is_known], column[is_known]
     if is_absent.all() or not is_absent.any():
         return
     codes, levels = pd.factorize(column)
     if len(levels) <= _MOST_LEVELS or isinstance(column, pd.Categorical):
-        sizes = np.bincount(codes)
-        voids = {repr(plain(levels[own])): sizes[own] for own in np.flatnonzero(np.bincount(codes, ~is_absent) == 0)}
+        sizes, absent = np.bincount(codes), np.bincount(codes, is_absent)
+        is_void = absent >= _NEARLY_ALL * sizes
+        voids = {repr(plain(levels[own])): (absent[own], sizes[own]) for own in np.flatnonzero(is_void)}
     else:
         low, high = column[~is_absent].min(), column[~is_absent].max()
-        voids = {f"below {low:g}": np.sum(column < low), f"above {high:g}": np.sum(column > high)}
+        ends = {f"below {low:g}": np.sum(column < low), f"above {high:g}": np.sum(column > high)}
         # Values that go missing more often towards one end may well be missing at random.
-        voids = {where: n for where, n in voids.items() if n > 0.8 * is_absent.sum()}
-    for where, n in voids.items():
-        if is_absent.mean() ** n < _BY_CHANCE or (is_exposure and len(levels) == 2):
-            yield where, int(n)
+        voids = {where: (n, n) for where, n in ends.items() if n > 0.8 * is_absent.sum()}
+    for where, (n, size) in voids.items():
+        is_no_accident = special.bdtrc(n - 1, int(size), is_absent.mean()) < _BY_CHANCE
+        if is_no_accident or (is_exposure and len(levels) == 2 and n == size):
+            yield where, int(n), int(size)

@@ -81,6 +81,12 @@ class Design:
         return None if expression is None or self.family.link.gives_ratios else _log_base(expression.tree)
 
     @property
+    def is_shifted_log(self) -> bool:
+        """As log(y + 1) is. Its geometric means are not those of y."""
+        expression = self.roles["outcome"].expression
+        return expression is not None and any(map(_is_shifted_log, ast.walk(expression.tree)))
+
+    @property
     def is_randomized(self) -> bool:
         return bool(self.declared.get("randomized"))
 
@@ -243,3 +249,12 @@ def _log_base(node: ast.AST) -> float | None:
         case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right) if _log_base(left) == _log_base(right):
             return _log_base(left)
     return None
+
+
+def _is_shifted_log(node: ast.AST) -> bool:
+    match node:
+        case ast.Call(func=ast.Name(id="log1p") | ast.Attribute(attr="log1p")):
+            return True
+        case ast.Call(args=[ast.BinOp(op=ast.Add() | ast.Sub()) as inner]) if _log_base(node) and not _log_base(inner):
+            return any(isinstance(own, ast.Constant) for own in (inner.left, inner.right))
+    return False

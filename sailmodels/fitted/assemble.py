@@ -15,7 +15,7 @@ from sailmodels.tuning.criteria import Information
 from sailmodels.tuning.cross_validation import to_length
 from sailmodels.tuning.procedure import ProcedureResult
 
-from .cautions import warn_of_outliers, warn_of_paths, warn_of_solution
+from .cautions import warn_of_outliers, warn_of_paths, warn_of_solution, warn_of_ties
 from .coefficients import Coefficients
 from .contributions import curved_terms, outliers
 from .fit import Fit, FittedPath
@@ -38,6 +38,8 @@ def fit_of(run: ProcedureResult, path: Solutions | None = None, validation: Vali
     is_new, path = path is None, path or path_of(run).path
     solution = run.solution()
     warn_of_solution(run, solution, is_new)
+    if is_new:
+        warn_of_ties(run, solution)
     fit = record_of_run(run, solution, path, validation)
     if fit.statistics.swayed:
         warn_of_outliers(run, solution)

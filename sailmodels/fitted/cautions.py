@@ -2,6 +2,7 @@
 
 from sailmodels.design.design import Design
 from sailmodels.errors import ConvergenceWarning, DataWarning, SailWarning, SeparationWarning, counted, listing, warn
+from sailmodels.families.grouped_times import REMEDY, doubt_of_ties
 from sailmodels.solver.path import Path
 from sailmodels.solver.path_solver import SEPARATION
 from sailmodels.tuning.procedure import ProcedureResult
@@ -24,6 +25,12 @@ def warn_of_solution(run: ProcedureResult, solution: Path, is_new: bool) -> None
         warn(
             f"Lambda {solution.lambdas[0]:.4g} lies beyond the path, so max_terms does not bound this fit.", SailWarning
         )
+
+
+def warn_of_ties(run: ProcedureResult, solution: Path) -> None:
+    design, outcome = run.sample.design, run.sample.rows.outcome
+    if design.family.has_time and (doubt := doubt_of_ties(design.family, outcome, run.sizes(solution)[0])):
+        warn(f"{design.roles['time'].label!r} is coarse. {doubt} {REMEDY}", DataWarning)
 
 
 def warn_of_outliers(run: ProcedureResult, solution: Path) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.data.calls import with_calls_filled
+from sailmodels.data.implausible import warn_of_codes
 from sailmodels.data.matching import aligned
 from sailmodels.data.matrices import joined_values
 from sailmodels.data.table import Table, Values, as_numbers, is_missing, read_column
@@ -167,6 +168,7 @@ def rows_to_predict(
 def _rows_in_use(record: FittedPath, coefficients: Coefficients, newdata: Any, *arrays: Any) -> NewRows:
     new = rows_to_predict(record, record.design.variables_of(coefficients.used_blocks), newdata, *arrays)
     if newdata is not None and new.is_complete.any():
+        warn_of_codes(new.values, new.index[new.is_complete])
         coefficients.warn_if_extrapolating(new.values, coefficients.used_blocks)
     return new
 

@@ -12,7 +12,9 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.data.matching import places_in
 from sailmodels.data.rows import Rows
-from sailmodels.data.table import as_frame
+from sailmodels.data.screening import looks_like_identifier
+from sailmodels.data.table import as_frame, read_column, read_labels
+from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, listing
 from sailmodels.solver.raw_matrix import RawMatrix
 
@@ -56,11 +58,12 @@ class Markers(NamedTuple):
     place: Array  # For each row of the user's table, its person among the calls; or −1.
 
 
-def open_markers(given: Any, rows: Rows) -> Markers:
+def open_markers(given: Any, sample: Sample) -> Markers:
+    rows = sample.rows
     if isinstance(given, str | os.PathLike):
         return _from_bed(Path(given), rows)
     if hasattr(given, "columns") or isinstance(given, pd.Series | dict):
-        return _from_table(given, rows)
+        return _from_table(given, sample)
     array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or array.dtype.kind not in "fiub" or not array.size:
@@ -85,8 +88,12 @@ def _by_position(shape: tuple[int, ...], rows: Rows) -> Array:
     return np.arange(shape[0])
 
 
-def _from_table(given: Any, rows: Rows) -> Markers:
-    frame = given.to_frame() if isinstance(given, pd.Series) else as_frame(given, "markers")
+def _from_table(given: Any, sample: Sample) -> Markers:
+    frame, rows = given.to_frame() if isinstance(given, pd.Series) else as_frame(given, "markers"), sample.rows
+    is_labelled, ids = isinstance(given, pd.DataFrame | pd.Series), rows.ids
+    if (key := _shared_key(frame, sample)) is not None:
+        frame = frame.set_index(key) if key in frame.columns else frame
+        is_labelled, ids = True, read_labels(sample.tables[0].series(key))
     if words := [name for name, dtype in frame.dtypes.items() if dtype.kind not in "fiub"]:
         raise SailError(
             f"The column {listing(words)} of markers is not numeric. Give counts of one allele, and make any column of "
@@ -94,13 +101,24 @@ def _from_table(given: Any, rows: Rows) -> Markers:
         )
     if not frame.size:
         raise SailError("markers has no rows or no columns.")
-    if isinstance(given, pd.DataFrame | pd.Series):
-        place = places_in(frame.index, rows.index, rows.ids, "markers")
-    else:
-        place = _by_position(frame.shape, rows)
+    place = places_in(frame.index, rows.index, ids, "markers") if is_labelled else _by_position(frame.shape, rows)
     is_plain = len(set(frame.dtypes)) == 1 and isinstance(frame.dtypes.iloc[0], np.dtype)
     array = frame.to_numpy() if is_plain else frame.to_numpy(float, na_value=np.nan)
     return _in_matrix(array, list(map(str, frame.columns)), place)
+
+
+def _shared_key(frame: pd.DataFrame, sample: Sample) -> str | None:
+    """A column or index of the markers that the data have too, and that names people, as the key of a join does."""
+    if not sample.tables:
+        return None
+    person = sample.design.roles.get("id")
+    shared = [name for name in [frame.index.name, *frame.columns] if name in sample.tables[0].names]
+    for name in sorted(shared, key=lambda name: person is None or name != person.label):
+        if name not in frame.columns or (person and name == person.label):
+            return str(name)
+        if frame[name].is_unique and looks_like_identifier(name, read_column(frame[name], name)):
+            return str(name)
+    return None
 
 
 def _from_bed(path: Path, rows: Rows) -> Markers:

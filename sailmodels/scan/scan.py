@@ -90,7 +90,7 @@ class Scan:
 def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan:
     design, rows = sample.design, sample.rows
     _check(design, rows)
-    markers = open_markers(given, rows)
+    markers = open_markers(given, sample)
     has_markers = markers.place[rows.source] >= 0
     if not has_markers.any():
         raise SailError("No one in the model is among the markers' rows. Check their index, or the ids.")

@@ -99,3 +99,11 @@ def test_haploid_calls_keep_the_size():
     calls = 2 * (random.random((4000, 10_000), np.float32) < 0.01).astype(np.int8)
     table = sail("y ~ 1 | E", data, family="binomial").scan(calls, n_jobs=1).table
     assert (table[["marginal_pvalue", "interaction_pvalue"]] < 0.005).mean().max() < 0.0075
+
+
+@pytest.mark.parametrize("roles", [{}, {"id": "person"}])
+@pytest.mark.parametrize("form", ["index", "column", "dict"])
+def test_a_key_that_both_tables_have_joins_them(data, roles, form):
+    keyed = pd.DataFrame(CALLS).add_prefix("m").assign(person=data["person"]).sample(frac=1, random_state=0)
+    forms = {"index": keyed.set_index("person"), "column": keyed.reset_index(drop=True), "dict": keyed.to_dict("list")}
+    assert interactions(data[1:], forms[form], **roles) == pytest.approx(interactions(data[1:], CALLS[1:]), abs=1e-4)

@@ -27,6 +27,7 @@ class Effects:
     cells: dict[str, Cells]  # By scale.
     variances: dict[str, str] = field(default_factory=dict)  # What each estimator had, in words.
     corrects_bias: bool = False  # Of the adjusted estimate.
+    has_empty_arm: bool = False
 
 
 def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
@@ -62,7 +63,9 @@ def average_effects(adjustment: Adjustment) -> Effects:
     if not rows.design.prespecified:  # It repeats the crude one.
         del found["prespecified"]
     variances = {name: rows.variance.words(estimates) for name, estimates in found.items()}
-    return Effects(pd.concat(tables, ignore_index=True), cells, variances, adjustment.adjusted[0].bias_share > 0)
+    has_empty_arm = bool(rows.is_empty_arm.any())
+    corrects_bias = adjustment.adjusted[0].bias_share > 0 and not np.isnan(unknown).all()
+    return Effects(pd.concat(tables, ignore_index=True), cells, variances, corrects_bias, has_empty_arm)
 
 
 def readable(estimand: Estimand, bounds: Array) -> dict[str, Array]:
@@ -99,6 +102,8 @@ def _notes(answers: Answers) -> Iterator[str]:
         yield f"For the standardised effect, predictions of {model} at each exposure were {how}"
     for words, names in estimators_by_variance(answers).items():
         yield f"The {in_words(names)} {'estimate has' if len(names) == 1 else 'estimates have'} {words}."
+    if answers[EFFECTS].has_empty_arm:
+        yield "An arm in which all had one outcome has Wilson's limit, joined to the other's as Newcombe (1998) did."
 
 
 EFFECTS = Topic("effects", "The average effect", Effects, average_effects, notes=_notes)

@@ -16,9 +16,13 @@ from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.classes import Classes, classes_of
 from sailmodels.analysis.effects import main_effects
 from sailmodels.analysis.effects.questions import subgroup_scale
+from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.analysis.survival.questions import checked_time
+from sailmodels.analysis.trial_checks import unbalanced_columns
+from sailmodels.data.implausible import warn_of_codes
 from sailmodels.data.levels import level_numbers
-from sailmodels.data.table import Column, Table, as_numbers
+from sailmodels.data.screening import warn_of_twin_levels
+from sailmodels.data.table import Column, Table, as_numbers, is_missing
 from sailmodels.data.variables import Variable
 from sailmodels.design.arrays import table_from_arrays
 from sailmodels.errors import DataWarning, ExtrapolationWarning, SailError, listing, warn
@@ -141,11 +145,23 @@ def classes_for(analysis: Analysis, name: str, column: Column | None, cuts: Any)
     if column is None:
         classes = variable_classes(analysis.adjustment, name, cuts)
     else:
+        _check_column(analysis.adjustment.rows, name, column)
         counts, is_factor = analysis.adjustment.rows.sampling.count, isinstance(column, pd.Categorical)
         classes = classes_of(name, column, is_factor, counts, None, cuts).named_by(analysis.design)
     if len(classes.labels) > settings.MOST_SUBGROUPS:
         raise SailError(f"{name!r} has {len(classes.labels):,} levels, too many for subgroups. Merge them.")
     return classes
+
+
+def _check_column(rows: AnalysedRows, name: str, column: Column) -> None:
+    """It gets the checks that the model's own columns had."""
+    given = rows.sample.rows
+    warn_of_codes({name: column[: given.n_records]}, given.index[given.source[: given.n_records]])
+    if isinstance(column, pd.Categorical):
+        warn_of_twin_levels(name, column)
+    if rows.plan.assignment.has_like_arms and not is_missing(column).all():
+        for caution in unbalanced_columns(rows, {name: column}):
+            warn(caution.for_caller(), DataWarning)
 
 
 def _other_subgroups(analysis: Analysis, name: str, column: Column | None, cuts: Any, scale: str) -> pd.DataFrame:
@@ -179,6 +195,7 @@ def predict_effect(
         stratum = None if time is None else strata_of(analysis.fit, newdata, strata, new.index)[new.is_complete]
         effects = model.predict(design, propensity, new.values, new.offset, estimand, time, stratum)
         used = [term for term in model.outcome.terms if set(term.variables) <= new.values.keys()]
+        warn_of_codes(new.values, new.index[new.is_complete])
         warn_if_extrapolating(used, new.values, design.names)
     return pd.Series(new.spread(effects), new.index, name=name)
 

@@ -46,7 +46,9 @@ class Heterogeneity:
 def heterogeneity_tests(adjustment: Adjustment) -> Heterogeneity:
     terms, selected = adjustment.rows.design.terms, adjustment.fit.terms
     n_terms, each, plain = len(terms), np.empty(0), np.empty((0, len(settings.TEST_DEGREES)))
-    if n_terms:
+    if adjustment.rows.is_empty_arm.any() and np.sum(~adjustment.rows.is_empty_arm) < 2:  # No ratio is left to modify.
+        each, plain = np.full(n_terms, np.nan), np.full((n_terms, plain.shape[1]), np.nan)
+    elif n_terms:
         tests = _Tests(adjustment)
         plain = in_tasks(adjustment, _Tests.plain, tests, range(n_terms))
         each = over_degrees(plain)

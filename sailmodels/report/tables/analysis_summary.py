@@ -22,6 +22,8 @@ def summarise_analysis(analysis: Analysis) -> Document:
     tables = [effects_table(analysis), *modifiers_table(analysis), Table("Settings", None, settings(analysis), "ll")]
     lead = [*answer(analysis), *(f"Warning: {caution.for_caller()}" for caution in cautions_of(analysis))]
     advice = wording.dispersion_advice(analysis.fit.statistics.dispersion)
+    if analysis.family.has_risks and not analysis.fit.statistics.survey_df:
+        advice = [*advice, *filter(None, [analysis.plan.assignment.words.of_risks])]
     return Document(tables, [estimators_note(analysis), *advice, assumptions(analysis)], lead)
 
 

@@ -128,7 +128,8 @@ def _geometric_means(analysis: Analysis) -> Iterator[str]:
         for row in analysis.headline.itertuples():
             estimate, lower, upper = base ** np.clip([row.estimate, row.ci_lower, row.ci_upper], -100, 100)
             which = f" for {row.contrast}" if len(analysis.headline) > 1 else ""
-            yield f"The ratio of geometric means{which} is {interval(estimate, lower, upper, True)}."
+            shifted = ", with the constant added to each value," * analysis.design.is_shifted_log
+            yield f"The ratio of geometric means{which}{shifted} is {interval(estimate, lower, upper, True)}."
 
 
 def _by_arm(analysis: Analysis) -> Iterator[str]:

@@ -30,6 +30,8 @@ REFERENCES = {
     "model components. Scand J Stat 2012;39:53-74.",
     "Meinshausen et al. 2009": "Meinshausen N, Meier L, Bühlmann P. P-values for high-dimensional regression. "
     "J Am Stat Assoc 2009;104:1671-81.",
+    "Newcombe (1998)": "Newcombe RG. Interval estimation for the difference between independent proportions: "
+    "comparison of eleven methods. Stat Med 1998;17:873-90.",
     "Ozenne et al. 2020": "Ozenne BMH, Scheike TH, Stærk L, Gerds TA. On the estimation of average treatment effects "
     "with right-censored time to event outcome and competing risks. Biom J 2020;62:751-63.",
     "Peterson and Harrell 1990": "Peterson B, Harrell FE. Partial proportional odds models for ordinal response "
