@@ -164,7 +164,7 @@ def _beyond_the_rest(distinct: Array, counts: Array, side: int) -> tuple[int, bo
         digits = (7, 8, 9) if is_level else (9,) if is_measured and n_rows >= _FEWEST_CODED else ()
         are_codes = all(MISSING_CODE.fullmatch(f"{odd:.12g}") or odd in digits for odd in side * distinct[-n_odd:])
         if is_level:  # A count thins out towards its largest value; the levels of a question do not.
-            is_apart = least - rest[-1] > (2 if counts[-n_odd - 1] >= _COMMON * counts.sum() else 5)
+            is_apart = least - rest[-1] > (2 if counts[-n_odd - 1] >= _COMMON * counts.sum() else 6)
         elif value <= -7 and rest[-1] > 0:  # Among values of both signs, as z-scores are.
             is_apart = side < 0 and gap > (_CODE_GAP if is_measured or n_rows >= _FEWEST_CODED else 1.0)
         elif value < 0:
