@@ -9,6 +9,7 @@ from ._version import __version__
 from .api.analysis import SailAnalysis
 from .api.benefit import SailBenefit
 from .api.comparison import SailComparison, compare
+from .api.dropout import SailDropoutSensitivity
 from .api.imputations import SailImputations
 from .api.inference import SailInference
 from .api.interaction_table import InteractionTable
@@ -33,6 +34,7 @@ __all__ = [
     "SailAnalysis",
     "SailBenefit",
     "SailComparison",
+    "SailDropoutSensitivity",
     "SailError",
     "SailImputations",
     "SailInference",

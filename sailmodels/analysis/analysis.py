@@ -10,6 +10,7 @@ from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels.adjustment.adjustment_set import AdjustmentSet
 from sailmodels.data.table import Column, stack
 from sailmodels.data.variables import Variable
+from sailmodels.data.visits import is_constant_within
 from sailmodels.errors import SailError
 from sailmodels.estimation.cells import Cells
 from sailmodels.fitted.estimand import Estimand
@@ -95,10 +96,14 @@ class Analysis(Answers):
         is_known = name in self.design.blocks_of_variable or name == BASELINE
         if is_known or self.fit.data is None or not any(name in table.names for table in self.fit.data.tables):
             return None
-        outcome = self.design.roles["outcome"].expression
+        outcome = self.design.as_declared.roles["outcome"].expression
         if name in {*self.design.response_labels, *(outcome.columns if outcome else ())}:
             raise SailError(f"{name!r} is the outcome. Subgroups must be defined before the exposure.")
-        rows = self.fit.data.rows
+        rows, origin = self.fit.data.rows, self.fit.data.origin
+        if self.design.of_visits and origin and origin.rows.ids is not None:
+            column = origin.tables[0][name]
+            if not is_constant_within(origin.rows.ids.codes, column):
+                raise SailError(f"{name!r} changes within a person. Subgroups must be defined at baseline.")
         return stack([table[name][rows.source[: rows.n_records]] for table in self.fit.data.tables], name)
 
     def variable(self, name: str) -> Variable:

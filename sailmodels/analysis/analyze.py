@@ -21,7 +21,7 @@ _AT_ONCE: list[Topic[Any]] = [EFFECTS, HETEROGENEITY, *(topic for topic in TOPIC
 def analyze(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Analysis:
     with one_blas_thread, runner.bar(1 + len(_AT_ONCE), "Analysis") as advance:
         analysis = Analysis.of(adjust(sample, options, tuning, runner))
-        sample.warn_of_idle_columns(sample.coordinates(True, True))
+        analysis.fit.sample.warn_of_idle_columns(analysis.fit.sample.coordinates(True, True))
         advance(1)
         for topic in _AT_ONCE:
             if analysis.applies(topic) and (failure := analysis.obstacle(topic)):

@@ -19,6 +19,8 @@ from . import settings
 from .adjustment import Adjustment
 from .caution import Caution, as_level
 from .options import AnalysisOptions
+from .repeated.adjusting import analysed_sample, with_own_trajectories
+from .repeated.cautions import repeated_cautions
 from .rows import AnalysedRows
 from .topic import Topic
 from .trial_checks import late_covariates
@@ -37,6 +39,10 @@ def _arms(rows: AnalysedRows) -> list[_Arm]:
 
 
 def adjust(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Adjustment:
+    return with_own_trajectories(adjust_rows(analysed_sample(sample, options.at_visit), options, tuning, runner))
+
+
+def adjust_rows(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, runner: Runner) -> Adjustment:
     """The steps of an analysis that choose, between the checks that may refuse it."""
     rows = AnalysedRows(sample, options)
     assignment, models = rows.plan.assignment, rows.exposure_models
@@ -123,6 +129,7 @@ def _cautions(adjustment: Adjustment) -> list[Caution]:
         _few_events,
         _few_clusters,
         _coarse_times,
+        repeated_cautions,
         _left_out,
         _dense_confounding,
     )

@@ -11,7 +11,7 @@ from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.selection import Selection
 
 from . import settings
-from .checks import adjust
+from .checks import adjust_rows
 from .doses.tests import pvalues_beyond
 from .effects.main_tests import main_effect_pvalues
 from .modifiers.tests import heredity_weights, heterogeneity_tests
@@ -22,7 +22,9 @@ class Discoveries(Selection):
     """Selects by the analysis's own tests."""
 
     def test(self, sample: Sample, is_candidate: Array, runner: Runner) -> pd.DataFrame:
-        adjustment = adjust(sample, AnalysisOptions(), LambdaChoice(cv=settings.SELECTION_FOLDS, seed=None), runner)
+        adjustment = adjust_rows(
+            sample, AnalysisOptions(), LambdaChoice(cv=settings.SELECTION_FOLDS, seed=None), runner
+        )
         modifiers, exposure = heterogeneity_tests(adjustment).table, adjustment.rows.exposure_block.columns
         parts = [
             pvalues_beyond(adjustment, None, exposure, np.array(exposure.shape[1:])),

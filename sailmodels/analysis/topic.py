@@ -12,6 +12,7 @@ from sailmodels.fitted.fit import Fit
 from .adjustment import Adjustment
 from .caution import Caution
 from .plan import AnalysisPlan
+from .repeated.adjusting import with_own_trajectories
 from .rows import AnalysedRows
 
 Result = TypeVar("Result")
@@ -59,7 +60,7 @@ class Answers:
         """It needs the rows."""
         if self._adjustment is None:
             rows = AnalysedRows(self.fit.sample, self.options)
-            self._adjustment = Adjustment(rows, self.fit, self.adjustment_set, self.runner)
+            self._adjustment = with_own_trajectories(Adjustment(rows, self.fit, self.adjustment_set, self.runner))
         return self._adjustment
 
     def __getitem__(self, topic: Topic[Result]) -> Result:

@@ -26,6 +26,8 @@ from .modifiers.individual import INDIVIDUAL
 from .modifiers.product_terms import PRODUCT_TERMS
 from .modifiers.subgroups import RISK_GROUPS, SUBGROUPS
 from .modifiers.tests import HETEROGENEITY, leading_variables
+from .repeated.correlation import CORRELATION, INDEPENDENCE
+from .repeated.visits import VISITS
 from .survival.competing import COMPETING
 from .survival.hazards import PROPORTIONAL_HAZARDS
 from .survival.standardized import SURVIVAL
@@ -33,7 +35,7 @@ from .topic import DerivedTopic, Topic
 
 # Each list is a paragraph of the Methods.
 _PARAGRAPHS: list[list[Topic[Any]]] = [
-    [DESCRIPTION, COMPETING, CAUTIONS],
+    [DESCRIPTION, CORRELATION, INDEPENDENCE, VISITS, COMPETING, CAUTIONS],
     [MISSING, COMPLETE_CASES],
     [CONTROLS, BALANCE],
     [EFFECTS, MEANS, LEVEL_CHANCES, SURVIVAL, MAIN_EFFECTS],

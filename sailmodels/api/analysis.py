@@ -29,6 +29,9 @@ from sailmodels.analysis.modifiers.product_terms import PRODUCT_TERMS
 from sailmodels.analysis.modifiers.questions import bounds, effect, main_effect, predict_effect, subgroups
 from sailmodels.analysis.modifiers.subgroups import BY_ARM
 from sailmodels.analysis.placebo.check import placebo_check
+from sailmodels.analysis.repeated.correlation import CORRELATION
+from sailmodels.analysis.repeated.sensitivity import dropout_sensitivity
+from sailmodels.analysis.repeated.visits import VISITS
 from sailmodels.analysis.survival.competing import COMPETING
 from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
 from sailmodels.analysis.survival.questions import checked_time, curves_until, risks
@@ -42,6 +45,7 @@ from sailmodels.report.tables import side_by_side
 from sailmodels.storage.saving import save_analysis
 
 from .benefit import SailBenefit
+from .dropout import SailDropoutSensitivity
 from .interaction_table import InteractionTable
 from .placebo import SailPlaceboCheck
 from .printable import Printable
@@ -539,6 +543,62 @@ class SailAnalysis:
 
         return plot_survival(self._record, curves_until(self._record, np.empty(0)), self._alpha(alpha), ax)
 
+    @property
+    def visits(self) -> pd.DataFrame:
+        """With `visit`: each `estimator`'s effect at each `visit`. With `time`, the visits are some round times.
+
+        The other columns are `contrast`, `estimate`, `se`, `df`, `ci_lower`, `ci_upper` and `pvalue`. Ratios are ratios,
+        and their `se` is that of the log.
+        """
+        return self._record[VISITS].table.copy()
+
+    @property
+    def visit_pvalue(self) -> float:
+        """The test that the effect is the same at every visit."""
+        return float(self._record[VISITS].pvalue)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The prespecified model's: of the visits, or of the random `intercept`, any `slope`, and the `residual`.
+
+        Outside a numeric outcome it is that of Pearson's residuals.
+        """
+        found = self._record[CORRELATION]
+        return pd.DataFrame(found.matrix, found.labels, found.labels, copy=True)
+
+    @property
+    def icc(self) -> float:
+        """The intraclass correlation in `covariance`: the mean over pairs of visits, or that at the mean time."""
+        return float(self._record[CORRELATION].icc)
+
+    def plot_visits(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Each arm's standardised mean at each visit with its interval, over the numbers who were seen."""
+        from sailmodels.report.plots.visit_plots import plot_visits
+
+        return plot_visits(self._record, ax)
+
+    def dropout_sensitivity(self, shifts: Any = None, *, alpha: float | None = None) -> SailDropoutSensitivity:
+        """For a numeric outcome with `visit`: the effect if the exposed who left did not go on like those who stayed.
+
+        Parameters
+        ----------
+        shifts : sequence, optional
+            What is added to their outcomes. By default some round numbers that go against the effect.
+        alpha : float, optional
+            By default the analysis's own.
+
+        Returns
+        -------
+        SailDropoutSensitivity
+
+        References
+        ----------
+        Carpenter JR, Roger JH, Kenward MG. J Biopharm Stat 2013;23:1352-71.
+
+        Wolbers M, Noci A, Delmar P, et al. Pharm Stat 2022;21:1246-57.
+        """
+        return SailDropoutSensitivity(dropout_sensitivity(self._record, shifts, self._alpha(alpha)), self._record)
+
     def placebo_check(
         self, n: int = 200, *, seed: int = 0, n_jobs: int | None = None, progress: bool | None = None
     ) -> SailPlaceboCheck:
@@ -594,7 +654,7 @@ class SailAnalysis:
         """Under `missing="impute"`, the analysis that `missing="drop"` gives."""
         sample, tuning = complete_cases_of(self._record.fit)
         record = analyze(sample, self._record.options, tuning, self._record.runner)
-        return SailAnalysis(record, SailResults(record.fit, self.results.model._of(sample)))
+        return SailAnalysis(record, SailResults(record.fit, self.results.model._of(record.fit.sample)))
 
     @property
     def evalue(self) -> pd.Series:

@@ -26,6 +26,7 @@ from sailmodels.fitted.solutions import Solutions
 from sailmodels.fitted.statistics import Validation
 from sailmodels.formula.functions import caller_scope
 from sailmodels.imputation.impute import imputed_sample
+from sailmodels.repeated.working_sample import working_sample
 from sailmodels.scan.scan import scan
 from sailmodels.solver.blocks import FIRST_TERM
 from sailmodels.tuning.cross_validation import LambdaChoice
@@ -126,6 +127,9 @@ class Sail:
         survey_strata: Any = None,
         subset: Any = None,
         id: Any = None,
+        visit: str | None = None,
+        time: str | None = None,
+        covariance: str | None = None,
         event: Any = None,
         censored: Any = None,
         reference: Any = None,
@@ -165,6 +169,13 @@ class Sail:
             A condition such as "age >= 20". A survey keeps its whole design for the variance.
         id : str or array, optional
             Who a person is, where each has several rows. It is the cluster too, unless `cluster` names a larger unit.
+        visit : str, optional
+            With `id`, the column of planned visits. Each level of the exposure has its own mean at each.
+        time : str, optional
+            With `id`, the column of measured times. The effect is the difference in slope.
+        covariance : {"unstructured", "toeplitz", "ar1", "exchangeable", "slopes", "independent"}, optional
+            Of a person's outcomes. By default the first with `visit`, and "slopes" with `time`. With only `id` or
+            `cluster`, "exchangeable" is a random intercept.
         event : optional
             The value that marks the event, under "binomial" and "cox".
         censored : optional
@@ -216,7 +227,7 @@ class Sail:
             tables = [table.unread() for table in spec.tables]
             return Sample(labelled(design, labels, spec.tables[0]), rows, tables=tables)
 
-        said = Declarations(event, reference, aggregated, randomized, censored)
+        said = Declarations(event, reference, aggregated, randomized, censored, visit, time, covariance)
         return cls._of(_sample(read, said, missing, imputations, seed, Runner(n_jobs, progress)))
 
     @classmethod
@@ -407,6 +418,7 @@ class Sail:
         target: str = "all",
         pairs: bool = True,
         alpha: float = 0.05,
+        at_visit: Any = None,
         cv: Any = 5,
         seed: int = 0,
         n_jobs: int | None = None,
@@ -424,6 +436,8 @@ class Sail:
             Also adjust for products of two covariates that the data clearly call for.
         alpha : float
             One less the level of every interval, in tables, plots and sentences.
+        at_visit : optional
+            With `visit`, the visit that the effects, modifiers and subgroups are of: the last by default, or "average".
         cv, seed, n_jobs, progress
             As in `fit`.
 
@@ -444,9 +458,10 @@ class Sail:
         Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am Stat Assoc
         2018;113:390-400.
         """
-        options, tuning = AnalysisOptions.checked(target, pairs, alpha), self._tuning(None, cv, None, "min", seed)
-        record = analyze(self._sample, options, tuning, Runner(n_jobs, progress))
-        return SailAnalysis(record, SailResults(record.fit, self))
+        options = AnalysisOptions.checked(target, pairs, alpha, at_visit)
+        record = analyze(self._sample, options, self._tuning(None, cv, None, "min", seed), Runner(n_jobs, progress))
+        model = self._of(record.fit.sample) if record.design.of_visits else self
+        return SailAnalysis(record, SailResults(record.fit, model))
 
     def scan(
         self, markers: Any, *, interact_covariates: bool = True, n_jobs: int | None = None, progress: bool | None = None
@@ -506,7 +521,7 @@ class Sail:
         with one_blas_thread:
             self._sample.warn_of_idle_columns(self._sample.coordinates(options.standardize, options.center))
             warn_of_late_covariates(self._sample)
-        return ProcedureResult(self._sample, Procedure(start, tuning), runner)
+        return ProcedureResult(working_sample(self._sample), Procedure(start, tuning), runner)
 
     def _results(
         self, run: ProcedureResult, path: Solutions | None = None, validation: Validation | None = None

@@ -51,6 +51,7 @@ def arrange(complete: CompleteRows, family: Family, coding: OutcomeCoding) -> Ro
         complete.gaps,
         complete.whole_ids,
         complete.n_people,
+        complete.dropped_rows,
     )
     if "non_events" in roles or (family.has_matched_sets and outcome.count is not None):
         return _one_outcome_in_a_row(rows, family.has_matched_sets)

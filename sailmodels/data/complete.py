@@ -27,6 +27,7 @@ from .table import (
     stack,
     with_true_zeros,
 )
+from .visits import MISSED, carried_within
 
 OUTSIDE = "outside the subset"
 
@@ -79,11 +80,14 @@ class CompleteRows:
         mean_calls: Mapping[str, float],
         trial: Trial | None = None,
         imputing: Imputing | None = None,
+        schedule: str | None = None,
     ) -> None:
+        """`schedule` is the column of visits or times, if there is one."""
         self.index, self.n_copies, self._role = tables[0].frame.index, len(tables), tables[0].role
         self.roles, self.variables, self.missing = roles, list(variables), missing
         self.is_literal = tables[0].is_literal
         self.dropped: dict[str, int] = {}
+        self.dropped_rows: dict[str, Array] = {}
         self.dropped_exposures: dict[str, dict[str, Column]] = {}
         self.is_filled: dict[str, Array] = {}
         self._trial = trial or Trial([], [])
@@ -111,9 +115,11 @@ class CompleteRows:
         if "subset" in roles:
             self._take_subset()
         self.gaps: Gaps | None = None
-        self.considered = self.source[: len(self) // self.n_copies]  # Before any are dropped for what they lack.
         self._people = self._people_in_rows()
         self.n_people = self._count(np.ones(len(self), bool))
+        if schedule:
+            self._set_missed_visits_apart(schedule)
+        self.considered = self.source[: len(self) // self.n_copies]  # Before any are dropped for what they lack.
         self.n_missing: dict[str, int] = {}
         if imputing:
             self._prepare_to_impute(imputing, set(named))
@@ -199,6 +205,13 @@ class CompleteRows:
         if self.in_any_copy(~is_inside).all():
             raise SailError(f"No row is in the subset {label!r}. Check its condition.")
         self.drop(~is_inside, OUTSIDE)
+
+    def _set_missed_visits_apart(self, schedule: str) -> None:
+        if self.n_copies == 1 and "id" in self.roles:
+            person = self.whole_design["id"][self.source]
+            self.values |= {n: carried_within(person, self.values[n]) for n in self.variables if n != schedule}
+        self.drop(self._lacks(RESPONSE), MISSED)
+        self.drop(is_missing(self.values[schedule]), f"no value of {schedule}")
 
     def _fill(self, names: list[str]) -> None:
         for name in names:
@@ -319,6 +332,7 @@ class CompleteRows:
         if not kept.all():
             self.dropped[reason] = int((~kept).sum()) // self.n_copies
             first_copy = np.flatnonzero(~kept[: len(self) // self.n_copies])
+            self.dropped_rows[reason] = self.source[first_copy]
             self.dropped_exposures[reason] = {name: self.values[name][first_copy] for name in self._trial.exposure}
             self.is_filled = {name: absent[kept] for name, absent in self.is_filled.items()}
             self.source = self.source[kept]

@@ -42,6 +42,7 @@ class Rows:
     gaps: Gaps | None = None  # Under missing="impute".
     ids: pd.Categorical | None = None  # Of the user's whole table, to find its people in a genotype file.
     n_supplied: int | None = None  # The people in the subset, before any were dropped.
+    dropped_rows: dict[str, Array] = field(default_factory=dict)  # Their positions in the user's table, by reason.
 
     def __len__(self) -> int:
         return len(self.source)

@@ -29,6 +29,7 @@ from sailmodels.data.screening import (
 )
 from sailmodels.data.stacked import warn_of_stacked_copies
 from sailmodels.data.table import Table, Values, has_chosen_order, observed_levels, quoted
+from sailmodels.data.visits import ordered_visits
 from sailmodels.data.voids import tell_of_voids
 from sailmodels.errors import SailError, counted
 from sailmodels.families.family import Family
@@ -41,6 +42,7 @@ from sailmodels.formula.terms import Term, learn_term
 from .aliasing import check_exposure_varies, constant_within_strata, match_adjusters
 from .declarations import Declarations, doubt_of_treated, with_reference
 from .design import Design, RoleSpec
+from .schedule import check_declared, check_schedule, follows_the_schedule, schedule_product, with_baseline_parts
 
 _FEWEST_ROWS = 3
 
@@ -82,6 +84,7 @@ def spec_from_formula(
     singles = [*parsed.response.values(), *parsed.exposure, *(own for role, own in extras.items() if role != "subset")]
     used = parsed.terms.columns | adjusters.columns
     used |= {name for single in singles if isinstance(single, Expression) for name in single.columns}
+    used |= {declarations.schedule} if declarations.schedule else set()
     used |= {name for value in extras.values() for name in table.columns_that_are(value)}
     spare = [name for name in table.names if name not in used] if parsed.terms.has_wildcard else []
     if adjusters.has_wildcard:
@@ -95,6 +98,9 @@ def spec_from_formula(
             raise SailError("The strata are given twice, as strata() and as strata=. Keep one.")
         extras["strata"] = combined(list(dict.fromkeys(strata)))
         terms, fixed = ([term for term in own if not strata_in(term)] for own in (terms, fixed))
+    if declarations.schedule:
+        terms = [schedule_product(declarations, table), *terms]
+        fixed = with_baseline_parts(fixed, declarations.schedule)
     return ModelSpec(
         formula, family, tables, parsed.response, parsed.exposure, terms, fixed, extras, set(spare), declarations
     )
@@ -129,16 +135,18 @@ def learn_design(spec: ModelSpec, scope: Mapping[str, Any], missing: str) -> tup
 def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     roles = _roles(spec)
     family = spec.family.stratified() if "strata" in roles else spec.family
-    products = [spec.exposure, *spec.adjusters, *spec.terms]
+    products, schedule = [spec.exposure, *spec.adjusters, *spec.terms], spec.declarations.schedule
+    check_declared(spec.declarations, family, roles)
     _check_roles_apart(spec)
     exposures = _columns([spec.exposure])
     trial = Trial(exposures, _columns(products[1:])) if spec.declarations.randomized else None
     mean_calls = learn_mean_calls(spec.tables[0], _columns(products), _whole_calls(spec))
-    sources, imputing = _sources(roles, names, spec.extras), _imputing(family, roles) if missing == "impute" else None
+    sources = _sources(roles, names, spec.extras)
+    imputing = _imputing(family, roles) if missing == "impute" else None
     _keep_blanks(spec.tables, roles, spec.declarations.censoring_values)
     screen_roles(spec.tables[0], sources, _columns(products))
     complete = CompleteRows(
-        spec.tables, _columns(products), sources, "drop" if imputing else missing, mean_calls, trial, imputing
+        spec.tables, _columns(products), sources, "drop" if imputing else missing, mean_calls, trial, imputing, schedule
     )
     tell_of_voids(spec.tables[0], complete, exposures)
     warn_of_stacked_copies(spec.tables[0], complete)
@@ -167,8 +175,16 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     is_order_chosen = spec.declarations.reference is not None or any(
         has_chosen_order(spec.tables[0].series(name)) for name in exposure.variables
     )
-    terms = others[len(spec.adjusters) :]
-    adjusters, adjusted = match_adjusters(others[: len(spec.adjusters)], terms, rows.values, names)
+    adjusters, terms, visits = others[: len(spec.adjusters)], others[len(spec.adjusters) :], []
+    if schedule:
+        if spec.declarations.visit:
+            is_chosen = has_chosen_order(spec.tables[0].series(schedule))
+            visits = ordered_visits(schedule, rows.values[schedule], is_chosen)
+        adjusters, terms = (
+            [terms[0], *(term for term in own if not follows_the_schedule(term, terms[0], rows, bool(visits)))]
+            for own in (adjusters, terms)
+        )
+    adjusters, adjusted = match_adjusters(adjusters, terms, rows.values, names)
     stratum_terms = constant_within_strata(terms, rows, names)
     design = Design(
         formula=spec.formula,
@@ -187,12 +203,15 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
         declared=spec.declarations.said,
         doubt_of_treated=doubt_of_treated(exposure, is_order_chosen),
         mean_calls=mean_calls,
+        visits=visits,
     )
     design.check_labels_differ()
     n_columns = design.index.n_columns
     needed = len(rows) * n_columns + ((design.index.widths * (design.index.widths[1] + 1.0)) ** 2).sum()
     check_memory(needed, f"A design of {len(rows):,} rows and {n_columns:,} columns", "Use fewer df or terms.")
     check_exposure_varies(design, rows)
+    if schedule:
+        check_schedule(design, rows)
     return design, rows
 
 
@@ -275,6 +294,7 @@ def read_rows(
         design.mean_calls,
         trial,
         _imputing(design.family, design.roles) if design.imputes and role == "data" else None,
+        design.schedule if variables is None else None,
     )
     rows = arrange(complete, design.family, design.outcome_coding)
     if design.family.has_time and not rows.outcome.y.any():
@@ -320,6 +340,8 @@ def _columns(products: Iterable[Product]) -> list[str]:
 
 def _check_roles_apart(spec: ModelSpec) -> None:
     covariates, exposure = _columns([*spec.adjusters, *spec.terms]), _columns([spec.exposure])
+    if spec.declarations.schedule in exposure:
+        raise SailError(f"{spec.declarations.schedule!r} is the exposure, so it cannot give the visits or times too.")
     for name in set(exposure).intersection(covariates):
         raise SailError(
             f"The exposure {name!r} is also among the terms or adjusters. Remove it there: its main effect and "

@@ -17,6 +17,7 @@ from sailmodels.formula.splines import Spline
 from sailmodels.formula.terms import Term
 
 IMPUTATIONS, _MOST_IMPUTATIONS = 20, 1000
+COVARIANCES = ("unstructured", "toeplitz", "ar1", "exchangeable", "slopes", "independent")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Declarations:
     aggregated: Any = None
     randomized: Any = None
     censored: Any = None
+    visit: Any = None
+    time: Any = None
+    covariance: Any = None
     missing: Any = None  # "impute", and then with the next two.
     imputations: Any = None
     seed: Any = None
@@ -39,6 +43,11 @@ class Declarations:
         for name in ("event", "reference"):
             if getattr(self, name) is not None and (np.ndim(getattr(self, name)) or pd.isna(getattr(self, name))):
                 raise SailError(f"{name} must be one value of its column, not {getattr(self, name)!r}.")
+        for name in ("visit", "time"):
+            if not isinstance(getattr(self, name), str | None):
+                raise SailError(f"{name} must be a column's name. Put those values in the data first.")
+        if self.covariance is not None:
+            check_choice("covariance", self.covariance, COVARIANCES)
         if self.censored is not None and pd.isna(self.censoring_values).any():
             raise SailError(
                 f"censored must be a value of the event's column, or a list of them, not {self.censored!r}. For "
@@ -57,6 +66,11 @@ class Declarations:
         if (imputations, seed) != (IMPUTATIONS, 0):
             raise SailError("imputations= and seed= are for missing='impute'. The folds have their seed in fit().")
         return self
+
+    @property
+    def schedule(self) -> str | None:
+        """The column of visits or times."""
+        return None if self.visit is None and self.time is None else str(self.visit or self.time)
 
     @property
     def censoring_values(self) -> list[Any] | None:

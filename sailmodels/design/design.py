@@ -63,6 +63,28 @@ class Design:
     declared: dict[str, Any] = field(default_factory=dict)  # The arguments that said what the data are.
     doubt_of_treated: str | None = None  # A warning for whatever needs to know which level is the treated.
     mean_calls: dict[str, float] = field(default_factory=dict)  # What a genotype's missing call counts as.
+    visits: list[Any] = field(default_factory=list)  # The planned ones, from the first.
+    of_visits: "Design | None" = None  # Where this is the design of people at one visit: that of all their rows.
+
+    @property
+    def schedule(self) -> str | None:
+        """The column of visits or times. It is the first term, with an interaction that is always in."""
+        return self.declared.get("visit", self.declared.get("time"))
+
+    @property
+    def working_covariance(self) -> str | None:
+        """None where a person's rows are fitted as if they were independent, and have no schedule."""
+        if self.schedule:
+            return str(self.declared.get("covariance", "unstructured" if self.visits else "slopes"))
+        return None if self.declared.get("covariance") == "independent" else self.declared.get("covariance")
+
+    @property
+    def row_name(self) -> str:
+        return "participant" if self.of_visits and "id" not in self.roles else "record"
+
+    @property
+    def as_declared(self) -> "Design":
+        return self.of_visits or self
 
     @property
     def cluster(self) -> RoleSpec | None:

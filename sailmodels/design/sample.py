@@ -1,9 +1,9 @@
 """A design with its rows: what a fit starts from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ from sailmodels.solver.blocks import ADJUSTERS, FIRST_TERM
 from .coordinates import Coordinates, build_coordinates
 from .design import Design
 
+Derived = TypeVar("Derived")
+
 
 class Sample:
     """Keeps the columns that it has built, so that later fits reuse them."""
@@ -33,17 +35,27 @@ class Sample:
         variables: Mapping[str, Variable] | None = None,
         tables: Sequence[Table] = (),
         complete_cases: "Sample | str | None" = None,
+        origin: "Sample | None" = None,
     ) -> None:
         """`tables` are the user's own, for subgroups by any column. They are never sent to a worker, or pickled.
 
-        Imputed rows have the `complete_cases` beside them, or the reason that those cannot be fitted.
+        Imputed rows have the `complete_cases` beside them, or the reason that those cannot be fitted. Rows
+        that were made to allow for repeated outcomes have the sample as it was read for their `origin`.
         """
         self.design, self.rows, self.tables, self.complete_cases = design, rows, tables, complete_cases
+        self.origin = origin
+        self._derived: dict[Any, Any] = {}
         self._coordinates: dict[tuple[bool, bool], Coordinates] = {}
         self._variables: dict[str, Variable] = dict(variables or {})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Sample, (self.design, self.rows, self._variables, (), self.complete_cases)
+        return Sample, (self.design, self.rows, self._variables, (), self.complete_cases, self.origin)
+
+    def derived(self, make: Callable[["Sample"], Derived]) -> Derived:
+        """It is made once."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        return cast(Derived, self._derived[make])
 
     def coordinates(self, standardize: bool, center: bool) -> Coordinates:
         key = (standardize, center)
@@ -103,7 +115,8 @@ class Sample:
         return Sample(self.design, self.rows.resampled(resample))
 
     def with_family(self, family: Family) -> "Sample":
-        other = Sample(replace(self.design, family=family), self.rows, None, self.tables, self.complete_cases)
+        design = replace(self.design, family=family)
+        other = Sample(design, self.rows, None, self.tables, self.complete_cases, self.origin)
         other._coordinates, other._variables = self._coordinates, self._variables
         return other
 

@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.families.correlated import working_derivatives
 from sailmodels.families.family import Derivatives, Family
 from sailmodels.families.outcome import Outcome
 from sailmodels.sampling.sampling import Sampling
@@ -34,7 +35,7 @@ class Refit:
 
     def at(self, params: Array) -> "Refit":
         """The same model at other coefficients."""
-        here = self.family.derivatives(self.outcome, self.x @ params)
+        here = working_derivatives(self.family, self.outcome, self.x @ params)
         information = here.information(self.x)
         bread = inverse(information + np.diag(self.ridge))
         return replace(self, params=params, derivatives=here, information=information, bread=bread, is_maximum=False)
@@ -83,7 +84,19 @@ def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, rid
         family, start = family.estimated(outcome, fit.eta), fit.params
         if family.is_near(fit.family):
             break
-    return fit
+    return fit if outcome.loadings is None or family.is_least_squares else _fisher_scoring(fit)
+
+
+def _fisher_scoring(fit: Refit) -> Refit:
+    """Solve the estimating equations of a working correlation, which have no loss, from the fit without one."""
+    fit = fit.at(fit.params)
+    for _ in range(_MOST_NEWTON_STEPS):
+        pulled = fit.derivatives.residual @ fit.x - fit.ridge * fit.params
+        step = fit.bread @ pulled
+        if step @ pulled < 1e-12:
+            return replace(fit, is_maximum=True)
+        fit = fit.at(fit.params + step / max(np.abs(fit.x @ step).max(), 1.0))
+    return replace(fit, is_converged=False)
 
 
 def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Refit:

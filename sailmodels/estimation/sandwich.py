@@ -17,6 +17,7 @@ from .likelihood import Refit
 _FLOOR_FROM, _FLOOR_FULL = 0.2, 0.5
 
 MODEL, SCALED, ROBUST, CORRECTED, AVERAGED = "model-based", "scaled", "robust", "corrected", "averaged"
+REML = "REML"
 
 
 def model_estimate(fit: Refit, dispersion: float | None = None) -> Estimate:

@@ -65,9 +65,9 @@ def scores_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | No
     columns = columns[..., m:] - _times(others, bread @ crossed[..., m:])
 
     scores, other_roots = _each(here.scores, columns), _each(here.information_roots, others)
-    if fit.family.has_independent_rows:  # The residuals that are left after one step in the nuisance columns.
+    if fit.family.has_intercept:  # The residuals that are left after one step in the nuisance columns.
         step = bread @ np.tensordot(here.residual, others, 1)[..., None]
-        scores -= columns * (here.curvature[:, None, None] * _times(others, step))
+        scores -= _each(here.information_roots, columns) * _times(other_roots, step)
     information, roots = _crossed(columns, _each(here.hessian_times, columns)), _each(here.information_roots, columns)
     if fit.sampling.n_units < n:
         inflation, hat = _by_unit(fit, roots, other_roots, bread)

@@ -94,6 +94,7 @@ class VarianceRule:
         return {
             sandwich.MODEL: "the model's own variance",
             sandwich.SCALED: "the model's own variance, scaled up for overdispersion",
+            sandwich.REML: "the model's own variance, with Satterthwaite's degrees of freedom",
             sandwich.ROBUST: self.sandwich_name,
             sandwich.CORRECTED: f"{self.sandwich_name}, with {corrections}",
             sandwich.AVERAGED: "the mean of the model's own variance and a sandwich that is corrected for leverage",

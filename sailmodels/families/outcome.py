@@ -25,6 +25,8 @@ class Outcome:
     n_copies: int = 1  # Of each subject, where imputed tables are stacked.
     count: Array | None = None  # How many people each row stands for. The weight includes it.
     cause: Array | None = None  # With competing events: 0 for censoring, 1 for the event, and more for the others.
+    person: Array | None = None  # These two give a working covariance. See `correlated`.
+    loadings: Array | None = None
 
     def __len__(self) -> int:
         return len(self.y)

@@ -33,7 +33,7 @@ def calibration(fit: Fit, eta: Array) -> Calibration:
         expected = _risks(fit, outcome, eta, horizon)
     elif (thresholds := fit.statistics.thresholds) is not None:
         expected = level_chances(thresholds, eta + outcome.offset) @ np.arange(len(thresholds) + 1)
-    elif family.has_independent_rows:
+    elif family.has_intercept:
         expected = family.link.inverse(eta + outcome.offset)
     else:  # The chance of being the case of one's set.
         expected = outcome.y - family.derivatives(outcome, eta).residual / np.maximum(outcome.weight, 1e-300)

@@ -15,6 +15,7 @@ from sailmodels.analysis.effects.means import MEANS
 from sailmodels.analysis.effects.ordered import LEVEL_CHANCES
 from sailmodels.analysis.modifiers.subgroups import RISK_GROUPS
 from sailmodels.analysis.modifiers.tests import HETEROGENEITY
+from sailmodels.analysis.repeated.visits import VISITS
 from sailmodels.analysis.survival.competing import COMPETING
 from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
 from sailmodels.analysis.survival.standardized import SURVIVAL
@@ -23,7 +24,7 @@ from sailmodels.analysis.topics import account_of, cautions_of
 from sailmodels.design.naming import outcome_name
 from sailmodels.errors import NotApplicable
 from sailmodels.report.render.content import Block, Content, Heading, Paragraph, notes
-from sailmodels.report.sections import checks, effects, modifiers, participants
+from sailmodels.report.sections import checks, effects, modifiers, participants, visits
 from sailmodels.report.sections.options import ReportOptions
 from sailmodels.report.tables.analysis_summary import settings
 from sailmodels.report.tables.document import Table
@@ -40,6 +41,7 @@ _SECTIONS: list[tuple[Topic[Any], Callable[[Analysis, ReportOptions], Iterable[B
     (DESCRIPTION, participants.description),
     (EFFECTS, effects.effects),
     (MEANS, lambda *_: ()),  # They are a column of the last section's table.
+    (VISITS, visits.visits),
     (LEVEL_CHANCES, effects.level_chances),
     (PROPORTIONAL_HAZARDS, effects.proportional_hazards),
     (COMPETING, effects.competing),

@@ -24,6 +24,8 @@ def plain_refit(fit: Fit) -> Any:
     sample, coefficients = fit.sample, fit.coefficients
     rows, outcome, design = sample.rows, sample.rows.outcome, sample.design
     rows.sampling.check_is_one_copy("refit()", "Use infer(), or refit each of per_imputation().")
+    if design.working_covariance:
+        raise SailError("refit() would take a person's rows as independent. Use infer() or analyze().")
     is_linear = fit.solution.options.smoothing == np.inf and not fit.statistics.refinement
     columns, names = _columns(coefficients, is_linear, rows.values, len(rows))
     columns = columns.keeping(independent_columns(columns.values, outcome.stratum))

@@ -1,5 +1,6 @@
 """Estimates that carry each row's influence on them, so that no estimator works out a variance of its own."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ class Residuals(NamedTuple):
     hat: HatMatrix | None = None  # None where they are pooled, or taken to be many.
     gradient: Array | None = None  # Of the values in that regression's coefficients; None for those themselves.
     share: float = 1.0  # Of the variance that rests on them. The rest is the model's own.
+    df_of: Callable[[Array | None], Array] | None = None  # A likelihood's own rule, from the gradient.
 
 
 @dataclass(frozen=True)

@@ -218,6 +218,8 @@ class Sampling:
     def degrees_of_freedom(self, estimate: Estimate) -> Array:
         """Of each value's t distribution, in one copy. NaN where too few units inform a value to give its variance."""
         residuals = estimate.residuals
+        if residuals is not None and residuals.df_of is not None:
+            return residuals.df_of(residuals.gradient)
         most = np.inf if residuals is None else self.residual_df(residuals.n_columns)
         if residuals is None or residuals.hat is None:
             return np.full(len(estimate.values), most)

@@ -151,6 +151,8 @@ def _check(design: Design, rows: Rows) -> None:
             f"A scan has one interaction for each marker, and the exposure {design.exposure.label!r} has "
             f"{design.index.widths[EXPOSURE]} columns. Give it as a number, or compare two levels with subset=."
         )
+    if design.working_covariance:
+        raise SailError("A scan has no working covariance. Give id= alone, or scan one visit with subset=.")
     rows.sampling.check_is_one_copy("A scan", "Scan the complete cases, and impute for top().")
     if rows.outcome.count is not None or rows.sampling.is_aggregated:
         raise SailError(

@@ -24,7 +24,8 @@ def linear_model(
     if not loss.family.has_independent_rows and eta is not None:
         columns = loss.matrix.expanded(expanded, slice(None))
         pulled = columns @ residual
-        hessian, pulled[0] = _joint_hessian(loss, columns, eta), 0.0
+        hessian = _joint_hessian(loss, columns, eta)
+        pulled[0] *= loss.family.has_intercept
     else:
         roots = np.sqrt(curvature)
         pulled, hessian = np.zeros(len(linear)), np.zeros((len(linear), len(linear)))
@@ -48,9 +49,10 @@ def hessian_at(loss: Loss, layout: Layout, linear: Array, eta: Array) -> Array:
 
 
 def _joint_hessian(loss: Loss, columns: Array, eta: Array) -> Array:
-    """Where rows are compared with each other. The intercept then cancels, but for rounding."""
+    """Where rows are compared with each other. Without an intercept, its column cancels but for rounding."""
     hessian = loss.family.derivatives(loss.outcome, eta).information(columns.T) / loss.outcome.weight.sum()
-    hessian[0], hessian[:, 0] = 0.0, 0.0
+    if not loss.family.has_intercept:
+        hessian[0], hessian[:, 0] = 0.0, 0.0
     return hessian
 
 
@@ -59,7 +61,7 @@ def scaled_hessian(loss: Loss, layout: Layout, eta: Array | None) -> Array:
     if eta is not None and not loss.family.has_independent_rows and len(eta) * layout.n_linear < _MOST_JOINT_VALUES:
         hessian = _joint_hessian(loss, loss.matrix.expanded(layout.expanded, slice(None)), eta)
         hessian = (hessian + hessian.T) / 2
-        hessian[0, 0] = 1.0
+        hessian[0, 0] = hessian[0, 0] or 1.0
     else:
         whole = loss.hessian if eta is None else hessian_of(loss.matrix, loss.family, loss.outcome, eta)
         assert whole is not None

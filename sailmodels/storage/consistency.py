@@ -8,6 +8,7 @@ import numpy as np
 
 from sailmodels.data.roles import ROLES
 from sailmodels.data.variables import Variable
+from sailmodels.design.declarations import COVARIANCES
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import ask
@@ -34,6 +35,9 @@ def check_fit(saved: Mapping[str, Any], design: Design) -> None:
     for term in terms:
         check_term(term)
     require(all(0 <= own < len(design.terms) for own in (*design.adjusted, *design.stratum_terms)), "adjusters")
+    declared = design.as_declared
+    require(declared.working_covariance in (None, *COVARIANCES), "covariance")
+    require(not declared.schedule or (declared.terms and "id" in declared.roles), "schedule")
     require("outcome" in design.roles and design.roles.keys() <= ROLES.keys(), "roles")
     require(design.family.has_time == ("time" in design.roles), "roles")
     _check_levels(design, saved["statistics"].thresholds)

@@ -14,16 +14,15 @@ from sailmodels.analysis.analysis import Account, Analysis, Curves
 from sailmodels.analysis.exposure.kinds import KINDS
 from sailmodels.analysis.options import AnalysisOptions
 from sailmodels.analysis.plan import AnalysisPlan
+from sailmodels.analysis.repeated.adjusting import analysed_sample
 from sailmodels.analysis.topics import SAVED
 from sailmodels.data.complete import as_tables
 from sailmodels.data.response import OutcomeCoding
-from sailmodels.data.rows import Rows
-from sailmodels.data.variables import Variable
 from sailmodels.design.arrays import as_table
 from sailmodels.design.build import read_rows
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
-from sailmodels.errors import DataWarning, SailError, counted, listing, warn
+from sailmodels.errors import DataWarning, SailError, collected_warnings, counted, listing, warn
 from sailmodels.families import find_family
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.estimand import Estimand, ask
@@ -31,6 +30,7 @@ from sailmodels.fitted.fit import Fit
 from sailmodels.fitted.solutions import Solutions
 from sailmodels.formula.functions import Names
 from sailmodels.imputation.impute import imputed_sample
+from sailmodels.repeated.working_sample import working_sample
 from sailmodels.tuning.cross_validation import LambdaChoice
 from sailmodels.tuning.procedure import Procedure
 
@@ -49,12 +49,7 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
             f"context={{{lacking[0]!r}: ...}} to load()."
         )
     names = Names(saved["constants"] | {name: context[name] for name in saved["functions"]})
-    keys = dict(saved["design"])
-    family = replace(find_family(keys.pop("family")), parameter=keys.pop("family_parameter"))
-    coding = OutcomeCoding(keys.pop("event_levels"), keys.pop("causes"), keys.pop("merged_values"))
-    family = family.stratified() if "strata" in keys["roles"] else family
-    family = family.competing() if coding.competing_values else family
-    design = Design(**keys, family=family, outcome_coding=coding, names=names)
+    design = _design(saved["design"], names)
     check_fit(saved, design)
 
     def solutions(stored: Mapping[str, Any]) -> Solutions:
@@ -82,6 +77,18 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
     )
     check_stored_effects(fit)
     return fit
+
+
+def _design(saved: Mapping[str, Any], names: Names) -> Design:
+    keys = dict(saved)
+    family = replace(find_family(keys.pop("family")), parameter=keys.pop("family_parameter"))
+    coding = OutcomeCoding(keys.pop("event_levels"), keys.pop("causes"), keys.pop("merged_values"))
+    family = family.stratified() if "strata" in keys["roles"] else family
+    family = family.competing() if coding.competing_values else family
+    of_visits = keys.pop("of_visits", None)
+    return Design(
+        **keys, of_visits=of_visits and _design(of_visits, names), family=family, outcome_coding=coding, names=names
+    )
 
 
 def restore_analysis(saved: Mapping[str, Any], fit: Fit) -> Analysis:
@@ -114,49 +121,50 @@ def _with_named_classes(results: dict[str, Any], usual: Estimand) -> dict[str, A
 
 def with_rows(fit: Fit, data: Any, arrays: Mapping[str, Any]) -> Fit:
     """A loaded fit with the data that it was fitted on. `arrays` holds the roles that were given as arrays."""
-    design = fit.design
+    design = fit.design.as_declared
     data = as_table(design, data)
     known = {name: variable for name, variable in fit.variables.items() if not variable.is_withheld}
-    rows, tables = read_rows(design, data, "data", arrays), [table.unread() for table in as_tables(data)]
-    if design.imputes:
-        return replace(
-            fit, data=_imputed_again(fit, Sample(design, rows, None, tables), data, arrays, known), variables=known
-        )
-    if cause := _difference(rows, fit):  # A fit from a version 1 file took every number exactly as it was stored.
-        rows = read_rows(design, data, "data", arrays, is_literal=True)
-        if _difference(rows, fit):
+    tables = [table.unread() for table in as_tables(data)]
+
+    def read(is_literal: bool = False) -> Sample:
+        sample = Sample(design, read_rows(design, data, "data", arrays, is_literal=is_literal), None, tables)
+        sample = _imputed_again(sample, data, arrays) if design.imputes else sample
+        with collected_warnings():  # The fit gave them.
+            at_visit = fit.design.declared.get("at_visit")
+            sample = analysed_sample(sample, at_visit) if fit.design.of_visits else working_sample(sample)
+        sample = sample.with_family(replace(sample.design.family, parameter=fit.family.parameter))
+        return Sample(sample.design, sample.rows, known, sample.tables, sample.complete_cases, sample.origin)
+
+    sample = read()
+    if cause := _difference(sample, fit, is_deviance_known=not design.imputes):
+        # A fit from a version 1 file took every number exactly as it was stored.
+        if design.imputes or _difference(sample := read(is_literal=True), fit):
             raise SailError(
                 f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
             )
-    return replace(fit, data=Sample(design, rows, known, tables), variables=known)
-
-
-def _imputed_again(
-    fit: Fit, sample: Sample, data: Any, arrays: Mapping[str, Any], known: Mapping[str, Variable]
-) -> Sample:
-    """The same seed gives the same copies, but only with the same arithmetic."""
-    declared = {
-        name: value for name, value in fit.design.declared.items() if name not in ("missing", "imputations", "seed")
-    }
-    plain = replace(fit.design, declared=declared)
-    sample = imputed_sample(sample, lambda: Sample(plain, read_rows(plain, data, "data", arrays)), Runner(None, None))
-    if cause := _difference(sample.rows, fit, is_deviance_known=False):
-        raise SailError(
-            f"This is not the data that was fitted: {cause}. For new rows, load without data= and call predict()."
-        )
-    if _difference(sample.rows, fit):
+    elif design.imputes and _difference(sample, fit):
         warn(
             "The imputed copies are not those that were fitted, so new results will differ a little from the saved "
             "ones. Either some covariates have changed, or the file comes from another version or machine.",
             DataWarning,
         )
-    return Sample(sample.design, sample.rows, known, sample.tables, sample.complete_cases)
+    return replace(fit, data=sample, variables=known)
 
 
-def _difference(rows: Rows, fit: Fit, is_deviance_known: bool = True) -> str | None:
+def _imputed_again(sample: Sample, data: Any, arrays: Mapping[str, Any]) -> Sample:
+    """The same seed gives the same copies, but only with the same arithmetic."""
+    declared = {
+        name: value for name, value in sample.design.declared.items() if name not in ("missing", "imputations", "seed")
+    }
+    plain = replace(sample.design, declared=declared)
+    return imputed_sample(sample, lambda: Sample(plain, read_rows(plain, data, "data", arrays)), Runner(None, None))
+
+
+def _difference(sample: Sample, fit: Fit, is_deviance_known: bool = True) -> str | None:
+    rows = sample.rows
     if rows.nobs != fit.statistics.nobs:
         return f"it has {counted(rows.nobs, 'complete row')}, and the fit had {fit.statistics.nobs}"
-    deviance = fit.family.deviance(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0])
+    deviance = sample.design.family.deviance(rows.outcome, fit.coefficients.linear(rows.values, len(rows))[:, 0])
     if is_deviance_known and not np.isclose(deviance, fit.statistics.deviance, 1e-6):
         return "the fit leaves another deviance on it"
     if not np.isclose(rows.fingerprint, fit.statistics.fingerprint, rtol=0, atol=1e-6):

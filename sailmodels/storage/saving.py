@@ -7,6 +7,7 @@ from sailmodels._files import File, check_writable
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.topics import SAVED, account_of, work_everything_out
 from sailmodels.data.variables import Variable
+from sailmodels.design.design import Design
 from sailmodels.errors import SailError
 from sailmodels.fitted.estimand import ask
 from sailmodels.fitted.fit import Fit
@@ -48,10 +49,9 @@ def fit_content(fit: Fit) -> dict[str, Any]:
     identifying = fit.identifiers
     withheld = identifying - {*exposed(identifying, fit), *design.exposure.variables}
     constants, functions = _own_names(design.names, lists_of(identifying, design))
-    renamed: dict[str, Any] = {"family": design.family.name, "family_parameter": design.family.parameter}
-    renamed |= vars(design.outcome_coding) | {"event_levels": design.outcome_coding.levels}
+    of_visits = design.of_visits and _design(design.of_visits)
     return {
-        "design": keys_of(schema.Design, design, **renamed),
+        "design": _design(design) | {"of_visits": of_visits},
         "constants": constants,
         "functions": functions,
         "variables": [Variable.withheld(name) if name in withheld else fit.variable(name) for name in design.variables],
@@ -65,6 +65,12 @@ def fit_content(fit: Fit) -> dict[str, Any]:
         "procedure": _procedure(fit),
         "effects": _usual_effects(fit, withheld),
     }
+
+
+def _design(design: Design) -> dict[str, Any]:
+    renamed: dict[str, Any] = {"family": design.family.name, "family_parameter": design.family.parameter}
+    renamed |= vars(design.outcome_coding) | {"event_levels": design.outcome_coding.levels}
+    return keys_of(schema.PlainDesign, design, **renamed)
 
 
 def _own_names(names: Names, private: set[str]) -> tuple[dict[str, Any], list[str]]:

@@ -8,7 +8,15 @@ from scipy import special
 
 from . import version1, version3
 from .schema import Record
-from .version3 import Coding, Design, Expression, Factor, Options, Role, Search, Spline, Term, Validation, Variable
+from .version3 import Coding, Expression, Factor, Options, Role, Search, Spline, Term, Validation, Variable
+
+
+class PlainDesign(version3.Design):
+    visits: list[version1.Level]
+
+
+class Design(PlainDesign):
+    of_visits: PlainDesign | None  # Where this is the design of people at one visit.
 
 
 class Likelihood(Record):
@@ -58,6 +66,7 @@ def migrate(old: dict[str, Any]) -> dict[str, Any]:
     statistics = Statistics(old["statistics"], likelihood=None, swayed=[])
     analysis = old["analysis"] and _analysis(old["analysis"])
     return old | {
+        "design": old["design"] | {"visits": [], "of_visits": None},
         "statistics": statistics,
         "procedure": _as_it_ran(old["procedure"]),
         "tests": None,

@@ -35,6 +35,8 @@ def build_penalty(
         main[parents & np.isfinite(main)] = 0.0
     is_exempt = np.isin(np.arange(len(main)), FIRST_TERM + np.array(design.stratum_terms, int))
     main[is_exempt] = np.inf
+    if design.schedule:  # Each level of the exposure has its own mean at each visit.
+        main[EXPOSURE], interaction[FIRST_TERM], is_exempt[FIRST_TERM] = 0.0, 0.0, True
 
     block = design.index.block_of_column
     within = np.arange(len(block)) - matrix.start[block]

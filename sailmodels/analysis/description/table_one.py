@@ -211,9 +211,9 @@ def _notes(answers: Answers) -> Iterator[str]:
         f"{n:,} for {reason.replace('outside', 'lying outside')}" for reason, n in statistics.dropped.items()
     ]:
         supplied = statistics.nobs + statistics.n_dropped
-        yield f"Of {supplied:,} records we analysed {statistics.nobs:,}, and left out {in_words(reasons)}."
+        yield f"Of {supplied:,} {design.row_name}s we analysed {statistics.nobs:,}, and left out {in_words(reasons)}."
     else:
-        yield f"We analysed all {statistics.nobs:,} records."
+        yield f"We analysed all {statistics.nobs:,} {design.row_name}s."
 
 
 def _adjustment_notes(answers: Answers) -> Iterator[str]:

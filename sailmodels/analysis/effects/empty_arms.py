@@ -17,6 +17,11 @@ def is_empty_value(rows: AnalysedRows, estimand: Estimand) -> Array:
     return np.array([value in empty for value in estimand.exposure_values])
 
 
+def unknown_pairs(rows: AnalysedRows, estimand: Estimand) -> Array:
+    """NaN for each contrast with an empty arm, and 0 for the others."""
+    return np.where((estimand.signs != 0) @ is_empty_value(rows, estimand), np.nan, 0.0)
+
+
 def wilson_reach(rows: AnalysedRows, estimand: Estimand) -> Array:
     """How far each empty value's interval reaches: z²/(n + z²) for a risk, and z²/time for a rate. 0 for the others.
 

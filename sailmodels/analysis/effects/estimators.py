@@ -1,6 +1,6 @@
 """The average effect by four estimators: crude, prespecified, adjusted and standardised."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,14 +8,17 @@ import pandas as pd
 
 from sailmodels._types import Array
 from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.repeated.study import CRUDE, PRESPECIFIED
 from sailmodels.analysis.topic import Answers, Topic
 from sailmodels.errors import in_words
 from sailmodels.estimation.cells import Cells
 from sailmodels.estimation.regression import Regression
 from sailmodels.fitted.estimand import SCALES, Estimand
+from sailmodels.sampling.estimate import Estimate
+from sailmodels.sampling.estimates import Estimates
 from sailmodels.sampling.pooling import Intervals
 
-from .empty_arms import allowing_empty_arms, is_empty_value
+from .empty_arms import allowing_empty_arms, unknown_pairs
 from .standardized import how_averaged, standardized
 
 BOUNDS = ["estimate", "ci_lower", "ci_upper"]
@@ -30,12 +33,27 @@ class Effects:
     has_empty_arm: bool = False
 
 
+def follows_the_textbook(adjustment: Adjustment) -> bool:
+    """Whether the reported means are those of a protocol's mixed model."""
+    rows = adjustment.rows
+    return rows.study is not None and rows.plan.assignment.protocol is not None and rows.family.is_least_squares
+
+
+def overall_means(adjustment: Adjustment, estimand: Estimand, scales: Sequence[str]) -> dict[str, Estimates]:
+    """The standardised means of the primary model."""
+    if follows_the_textbook(adjustment):
+        means = adjustment.rows.textbook_means(PRESPECIFIED, estimand, is_guarded=True)
+        return {scale: means.mapped(Estimate.logarithm) if scale == "ratio" else means for scale in scales}
+    found = standardized(adjustment.primary, *adjustment.primary.standardizing, estimand, scales)
+    return {scale: found.means(scale) for scale in scales}
+
+
 def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
     """On each scale, the means behind the effect without a modifier. A ratio on the link scale is conditional."""
     adjustment, family, cells = adjustment.primary, adjustment.rows.family, {}
     if family.standardized_scales:
-        found = standardized(adjustment, *adjustment.standardizing, estimand, SCALES)
-        cells = {scale: Cells.compared(found.means(scale), estimand) for scale in SCALES}
+        means = overall_means(adjustment, estimand, SCALES)
+        cells = {scale: Cells.compared(own, estimand) for scale, own in means.items()}
     if family.link.gives_ratios:
         (regression, coefficients), scales = adjustment.adjusted, ["link"] if cells else family.scales
         if adjustment.link_weights is not None:
@@ -46,12 +64,19 @@ def overall_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells
     return {scale: allowing_empty_arms(adjustment.rows, estimand, scale, own) for scale, own in cells.items()}
 
 
+def _textbook_effects(adjustment: Adjustment, estimator: str) -> Estimates:
+    rows, usual = adjustment.rows, adjustment.rows.exposure.usual
+    if rows.study is not None:
+        return rows.textbook_means(estimator, usual).combined(usual.signs)
+    regression = Regression(rows, [] if estimator == CRUDE else rows.adjuster_blocks)
+    return adjustment.effect_of(regression, regression.textbook_estimates(usual))
+
+
 def average_effects(adjustment: Adjustment) -> Effects:
     rows, usual, alpha = adjustment.rows, adjustment.rows.exposure.usual, adjustment.options.alpha
-    textbook = {"crude": Regression(rows, []), "prespecified": Regression(rows, rows.adjuster_blocks)}
-    found = {name: adjustment.effect_of(own, own.textbook_estimates(usual)) for name, own in textbook.items()}
+    found = {name: _textbook_effects(adjustment, name) for name in (CRUDE, PRESPECIFIED)}
     found["adjusted"] = adjustment.effect_of(*adjustment.adjusted)
-    unknown = np.where((usual.signs != 0) @ is_empty_value(rows, usual), np.nan, 0.0)
+    unknown = unknown_pairs(rows, usual)
     intervals = {name: estimates.intervals() for name, estimates in found.items()}
     tables = [
         effect_table(name, usual, own._replace(value=own.value + unknown), alpha) for name, own in intervals.items()
@@ -60,9 +85,11 @@ def average_effects(adjustment: Adjustment) -> Effects:
     for scale in rows.family.standardized_scales:
         tables.append(effect_table("standardized", replace(usual, scale=scale), cells[scale].effects(usual), alpha))
         found["standardised"] = adjustment.primary.standardizing[1]
+    if rows.study and follows_the_textbook(adjustment):
+        found["standardised"] = rows.study.coefficients(PRESPECIFIED, is_guarded=True)
     if not rows.design.prespecified:  # It repeats the crude one.
-        del found["prespecified"]
-    variances = {name: rows.variance.words(estimates) for name, estimates in found.items()}
+        del found[PRESPECIFIED]
+    variances = {name: rows.words_for(estimates) for name, estimates in found.items()}
     has_empty_arm = bool(rows.is_empty_arm.any())
     corrects_bias = adjustment.adjusted[0].bias_share > 0 and not np.isnan(unknown).all()
     return Effects(pd.concat(tables, ignore_index=True), cells, variances, corrects_bias, has_empty_arm)

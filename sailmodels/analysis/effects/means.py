@@ -7,14 +7,13 @@ from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.topic import Topic
 
 from .empty_arms import wilson_reach
-from .estimators import BOUNDS
-from .standardized import standardized
+from .estimators import BOUNDS, overall_means
 
 
-def _arm_means(adjustment: Adjustment) -> pd.DataFrame:
+def arm_means(adjustment: Adjustment) -> pd.DataFrame:
     """The intervals are made on the link scale, so a risk's stays between 0 and 1."""
     adjustment, usual, link = adjustment.primary, adjustment.rows.exposure.usual, adjustment.rows.family.link
-    means = standardized(adjustment, *adjustment.standardizing, usual, ["difference"]).means("difference")
+    means = overall_means(adjustment, usual, ["difference"])["difference"]
     on_link = means.mapped(lambda mean: mean.through(link(mean.values), 1 / link.mean_slope(mean.values)))
     _, lower, upper = link.inverse(on_link.intervals().bounds(adjustment.options.alpha))
     reach, ends = wilson_reach(adjustment.rows, usual), np.round(means.values)
@@ -38,6 +37,6 @@ MEANS = Topic(
     "means",
     "The standardised means",
     pd.DataFrame,
-    _arm_means,
+    arm_means,
     lambda plan: plan.outcome.check_has_means("This analysis"),
 )

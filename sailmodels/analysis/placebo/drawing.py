@@ -11,6 +11,7 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.exposure.exposure import Exposure
+from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.data.matrices import joined_values
 from sailmodels.data.rows import Rows
 from sailmodels.design.sample import Sample
@@ -29,6 +30,8 @@ class Lottery:
 
     @staticmethod
     def of(adjustment: Adjustment) -> "Lottery":
+        if origin := adjustment.rows.sample.origin:  # All of a person's visits get the placebo.
+            adjustment = Adjustment(AnalysedRows(origin), adjustment.fit, adjustment.set, adjustment.runner)
         rows, n = adjustment.rows, adjustment.rows.sample.rows.n_records
         columns, unit = rows.exposure_block.columns[:n], None
         for labels in rows.sampling.nestings:

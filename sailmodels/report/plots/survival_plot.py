@@ -40,18 +40,18 @@ def plot_survival(analysis: Analysis, curves: SurvivalCurves, alpha: float, ax: 
     ax.set(xticks=curves.ticks, xlim=(times[0] - margin, times[-1] + margin), ylim=limits)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
-    _numbers_at_risk(ax, curves, names if len(curves.at_risk) > 1 else ["All"])
+    counts_below(ax, "Number at risk", curves.ticks, curves.at_risk, names if len(curves.at_risk) > 1 else ["All"])
     return figure_of(ax)
 
 
-def _numbers_at_risk(ax: Axes, curves: SurvivalCurves, names: list[str]) -> None:
+def counts_below(ax: Axes, title: str, ticks: Any, counts: Any, names: list[str]) -> None:
     def write(words: str, x: float, system: Any, shift: float, line: int, **look: Any) -> None:
         offset = (shift, -44 - 13 * line)
         ax.annotate(words, (x, 0), offset, system, "offset points", size="small", annotation_clip=False, **look)
 
-    write("Number at risk", 0, "axes fraction", -12, 0, weight="bold")
-    for line, (name, numbers) in enumerate(zip(texts_apart(names, 30), curves.at_risk), start=1):
+    write(title, 0, "axes fraction", -12, 0, weight="bold")
+    for line, (name, numbers) in enumerate(zip(texts_apart(names, 30), counts), start=1):
         colour = style(line - 1)["color"] if len(names) > 1 else "black"
         write(name, 0, "axes fraction", -12, line, ha="right", color=colour)
-        for tick, number in zip(curves.ticks, numbers):
+        for tick, number in zip(ticks, numbers):
             write(f"{number:,.0f}", tick, ax.get_xaxis_transform(), 0, line, ha="center")

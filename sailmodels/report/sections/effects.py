@@ -13,6 +13,7 @@ from sailmodels.analysis.doses.curve import DOSE_CURVE
 from sailmodels.analysis.doses.questions import dose_response
 from sailmodels.analysis.doses.tests import DOSE_TESTS
 from sailmodels.analysis.effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
+from sailmodels.analysis.repeated.visits import VISITS
 from sailmodels.analysis.survival.curves import SurvivalCurves
 from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
 from sailmodels.analysis.survival.questions import cautions_until
@@ -74,7 +75,7 @@ def _support(analysis: Analysis) -> str:
 def effects(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
     yield Heading(analysis.plan.assignment.words.effect)
     is_described = analysis.applies(LEVEL_CHANCES) or (analysis.has(DOSE_CATEGORIES) and not analysis.applies(SURVIVAL))
-    if not is_described:
+    if not (is_described or analysis.applies(VISITS)):
         yield outcomes_by_exposure(analysis)
     yield effects_table(analysis, in_report=True)
     yield from notes(estimators_note(analysis), *wording.dispersion_advice(analysis.fit.statistics.dispersion))

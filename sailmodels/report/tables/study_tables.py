@@ -8,6 +8,7 @@ from sailmodels._types import Array
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.description.balance import OVERLAP
 from sailmodels.analysis.description.table_one import COUNT, MEAN
+from sailmodels.analysis.repeated.people import NOT_SEEN
 from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
 from sailmodels.report.text.naming import by_groups, group_headings
@@ -109,7 +110,8 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         "In the first row, Missing counts those who lacked the exposure.": description.n_missing_exposure > 0,
         "A person with several rows is described by the first.": statistics.n_people < statistics.nobs,
         "A person whose exposure changed is in each of their groups.": people[1:].sum() > people[0] + 0.5,
-        "Counts are unweighted; all else is weighted.": "weights" in design.roles or LOST in statistics.dropped,
+        "Counts are unweighted; all else is weighted.": "weights" in design.roles
+        or bool({LOST, NOT_SEEN} & statistics.dropped.keys()),
         "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
         analysis.plan.units.note: True,
         f"{len(shown) - 1} of {len(set(variables)) - 1:,} covariates are shown.": len(shown) < len(set(variables)),

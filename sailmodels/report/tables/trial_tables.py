@@ -25,7 +25,7 @@ def flow_by_arm(analysis: Analysis) -> Table:
         steps["People analysed"] = description.totals["people"].to_numpy()
     if description.clusters and not np.allclose(description.totals["people"], description.clusters):
         steps["Clusters analysed"] = np.array(description.clusters)
-    header = ["Rows", "All", *group_headings(analysis)]
+    header = ["Rows" if analysis.design.row_name == "record" else "People", "All", *group_headings(analysis)]
     rows = [[step, *(fixed(count, 0) for count in counts)] for step, counts in steps.items()]
     return Table("The flow of participants", header, rows, "l" + "r" * (len(header) - 1))
 

@@ -16,6 +16,7 @@ from sailmodels.analysis.effects.estimators import BOUNDS, headline_of
 from sailmodels.analysis.effects.evalue import EVALUES
 from sailmodels.analysis.effects.means import MEANS
 from sailmodels.analysis.effects.questions import effect_on, nnt
+from sailmodels.analysis.repeated.correlation import dropout_assumption
 from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
 from sailmodels.design.naming import in_prose, outcome_name
@@ -166,6 +167,8 @@ def _variation(analysis: Analysis) -> str:
 
 def assumptions(analysis: Analysis) -> str:
     words = analysis.plan.assignment.words
+    if of_dropout := dropout_assumption(analysis.design.as_declared):
+        return f"{words.assumption} {of_dropout}"
     if analysis.design.imputes and analysis[MISSING]["missing"].any():
         return f"{words.assumption} Whether a value is missing must depend only on what was observed."
     return (

@@ -20,6 +20,8 @@ REFERENCES = {
     "confounders: the problem and the (simple) solution. Biol Psychiatry 2014;75:18-24.",
     "Kent et al. 2020": "Kent DM, Paulus JK, van Klaveren D, et al. The Predictive Approaches to Treatment effect "
     "Heterogeneity (PATH) statement. Ann Intern Med 2020;172:35-45.",
+    "Liang and Zeger 1986": "Liang KY, Zeger SL. Longitudinal data analysis using generalized linear models. "
+    "Biometrika 1986;73:13-22.",
     "Li et al. 2018": "Li F, Morgan KL, Zaslavsky AM. Balancing covariates via propensity score weighting. J Am Stat "
     "Assoc 2018;113:390-400.",
     "Liu and Xie 2020": "Liu Y, Xie J. Cauchy combination test: a powerful test with analytic p-value calculation "

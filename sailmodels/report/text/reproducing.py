@@ -7,6 +7,7 @@ from sailmodels.analysis.analysis import Analysis
 from sailmodels.data.roles import ARGUMENTS
 from sailmodels.design.design import Design
 from sailmodels.fitted.fit import Fit
+from sailmodels.repeated.columns import prespecified
 from sailmodels.tuning.criteria import CRITERIA
 from sailmodels.tuning.options import PathOptions
 from sailmodels.tuning.procedure import ADAPTIVE, Start
@@ -29,14 +30,16 @@ def reproducing_code(fit: Fit) -> str:
     else:
         method = "fit_path"
     steps = "".join(".adaptive()" if step == ADAPTIVE else f".at({step!r})" for step in fit.procedure.steps)
+    if fit.design.of_visits:
+        return f"model = {_model_call(fit.design.of_visits)}\nresults = model.analyze().results"
     return f"model = {_model_call(fit.design)}\nresults = model.{method}({', '.join(arguments)}){selection}{steps}"
 
 
 def _model_call(design: Design) -> str:
     arguments = [repr(design.formula), "data"] if design.formula else ["endog", "exog", "exposure", "groups=groups"]
     arguments.append(f"family={design.family.name!r}")
-    if design.adjuster_labels:
-        arguments.append(f"adjust={design.adjuster_labels!r}" if design.formula else "adjust=adjust")
+    if adjusters := [term.label for term in prespecified(design)]:
+        arguments.append(f"adjust={adjusters!r}" if design.formula else "adjust=adjust")
     for name, role in design.roles.items():
         if name in ARGUMENTS and f"{name}(" not in (design.formula or ""):
             arguments.append(f"{name}={role.label!r}" if role.expression else f"{name}={name}")
@@ -73,4 +76,6 @@ def reproducing_analysis(analysis: Analysis) -> str:
         f"target={analysis.options.target!r}, pairs={analysis.options.pairs}, cv={cv}, seed={tuning.seed}, "
         f"alpha={analysis.options.alpha}"
     )
-    return f"model = {_model_call(fit.design)}\nanalysis = model.analyze({arguments})"
+    if analysis.options.at_visit is not None:
+        arguments += f", at_visit={analysis.options.at_visit!r}"
+    return f"model = {_model_call(fit.design.as_declared)}\nanalysis = model.analyze({arguments})"

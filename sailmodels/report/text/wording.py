@@ -119,9 +119,15 @@ def short_list(labels: list[str], limit: int = 20) -> str:
 
 
 def describe_roles(design: Design) -> list[tuple[str, str]]:
-    return [
+    design = design.as_declared
+    found = [
         (f"{ROLES[role].title}:", named(design, design.roles[role].label)) for role in ARGUMENTS if role in design.roles
     ]
+    if design.schedule:
+        found.append(("Visit:" if design.visits else "Time:", named(design, design.schedule)))
+    if design.working_covariance:
+        found.append(("Covariance:", design.working_covariance))
+    return found
 
 
 def dispersion_advice(dispersion: float | None) -> list[str]:

@@ -8,6 +8,7 @@ from sailmodels.compiled.compiling import entry_point, kernel, spliced
 from sailmodels.compiled.references import by_reference
 from sailmodels.compiled.vectors import is_zero
 from sailmodels.families.binomial import BINOMIAL
+from sailmodels.families.correlated import CORRELATED
 from sailmodels.families.gaussian import GAUSSIAN
 from sailmodels.families.response import Response
 from sailmodels.solver.blocks import FIRST_TERM
@@ -199,7 +200,8 @@ def _runaway(response: Response, state: State) -> float:
 
     Counts and hazards go by the events alone, since a group without any may sink for ever and harm no other.
     """
-    rows, is_binomial = 0 if response.family == GAUSSIAN else len(response.y), response.family == BINOMIAL
+    rows = 0 if response.family in (GAUSSIAN, CORRELATED) else len(response.y)
+    is_binomial = response.family == BINOMIAL
     eta = state.anchor.eta if len(state.anchor.eta) else state.fit.eta
     total, mean, spread = 1e-300, 0.0, 0.0
     for i in range(rows):

@@ -1,0 +1,1 @@
+"""The analysis of outcomes that were measured several times."""

@@ -1,0 +1,148 @@
+"""The effect at each visit, each arm's trajectory, and who was still seen."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from sailmodels._types import Array
+from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.effects.empty_arms import unknown_pairs
+from sailmodels.analysis.effects.estimators import effect_table, overall_means
+from sailmodels.analysis.effects.means import arm_means
+from sailmodels.analysis.plan import AnalysisPlan
+from sailmodels.analysis.survival.standardized import round_times
+from sailmodels.analysis.topic import Topic
+from sailmodels.errors import NotApplicable
+from sailmodels.estimation.sandwich import REML
+from sailmodels.sampling.estimate import Estimate, Residuals
+from sailmodels.sampling.estimates import Estimates
+
+from .adjusting import at_moment, people_of
+from .moments import moment_at
+from .people import NEVER_SEEN, People
+from .study import CRUDE, PRESPECIFIED
+
+COLUMNS = ["estimator", "visit", "contrast", "estimate", "se", "df", "ci_lower", "ci_upper", "pvalue"]
+
+
+@dataclass(frozen=True)
+class Visits:
+    """With measured times, its visits are some round times. Counts are (visits, groups of the exposure)."""
+
+    visits: list[Any]
+    table: pd.DataFrame
+    pvalue: float  # That the effect is the same at every visit.
+    means: pd.DataFrame  # visit, level, and the standardised mean with its limits.
+    thirds: list[str]  # The groups' names, for a dose.
+    enrolled: Array  # In each group. A trial counts those without any outcome too.
+    seen: Array
+    still_in: Array  # With an outcome then or later.
+    n_outcomes: int
+    at: list[Any]  # The visits that the analysis is of.
+
+
+def _visits(adjustment: Adjustment) -> Visits:
+    people, usual = people_of(adjustment), adjustment.rows.exposure.usual
+    study, design = people.study, people.study.design
+    visits = design.visits or _round_times(people)
+    moments = [moment_at(design, visit) for visit in visits]
+    each = [at_moment(adjustment, moment) for moment in moments]
+    signs = np.kron(np.eye(len(visits)), usual.signs)
+    found = {name: study.means(name, moments, usual).combined(signs) for name in (CRUDE, PRESPECIFIED)}
+    adjusted = [own.effect_of(*own.adjusted) for own in each]
+    by_visit = {
+        name: [own.combined(part) for part in np.split(np.eye(len(signs)), len(visits))] for name, own in found.items()
+    }
+    by_visit["adjusted"] = adjusted
+    if adjustment.rows.family.is_least_squares:
+        by_visit["standardized"] = [overall_means(own, usual, ["link"])["link"].combined(usual.signs) for own in each]
+    tables = []
+    for name, estimates in by_visit.items():
+        for visit, own, here in zip(visits, estimates, each):
+            intervals = own.intervals()
+            intervals = intervals._replace(value=intervals.value + unknown_pairs(here.rows, usual))
+            tables.append(
+                effect_table(name, usual, intervals, adjustment.options.alpha).assign(visit=[visit] * len(usual.pairs))
+            )
+    is_textbook = adjustment.plan.assignment.protocol is not None or len(design.terms) == len(design.adjusted)
+    joint = (
+        study.means(PRESPECIFIED, moments, usual, True).combined(signs)
+        if is_textbook
+        else _joined(people, each, adjusted)
+    )
+    changes = np.diff(np.eye(len(visits))[slice(None) if design.visits else [0, -1]], axis=0)
+    is_known = not any(own.rows.is_empty_arm.any() for own in each)
+    means = [arm_means(own).assign(visit=[visit] * len(usual.exposure_values)) for visit, own in zip(visits, each)]
+    return Visits(
+        visits,
+        pd.concat(tables, ignore_index=True)[COLUMNS],
+        joint_pvalue(joint.combined(np.kron(changes, np.eye(len(usual.pairs))))) if is_known else np.nan,
+        pd.concat(means, ignore_index=True),
+        people.observed.thirds,
+        *_counts(adjustment, people, visits),
+        n_outcomes=study.sample.rows.nobs,
+        at=people.moment(adjustment.options.at_visit).at,
+    )
+
+
+def _times(people: People) -> Array:
+    return np.asarray(people.study.copies[0].values[str(people.study.design.schedule)], float)
+
+
+def _round_times(people: People) -> list[float]:
+    return [float(f"{time:.12g}") for time in round_times(_times(people).min(), _times(people).max())]
+
+
+def _counts(adjustment: Adjustment, people: People, visits: list[Any]) -> tuple[Array, Array, Array]:
+    occasions = people.study.occasions
+    member = np.eye(people.observed.group.max() + 1, dtype=int)[people.observed.group[: occasions.n_people]]
+    never = adjustment.rows.exposure.count_by_arm(people.everyone.rows.dropped_exposures.get(NEVER_SEEN, {}))
+    enrolled = member.sum(axis=0) + (never or 0)
+    if people.study.design.visits:
+        return enrolled, occasions.is_seen.T @ member, occasions.is_still_in.T @ member
+    last = pd.Series(_times(people)).groupby(occasions.person).max().to_numpy()
+    still_in = (last >= np.array(visits)[:, None]) @ member
+    return enrolled, still_in, still_in
+
+
+def _joined(people: People, each: list[Adjustment], estimates: list[Estimates]) -> Estimates:
+    """The visits' estimates as one, with each person's influence on them all."""
+    everyone, joined = people.everyone.rows, []
+    place = np.zeros(len(everyone.index), int)
+    place[everyone.source[: everyone.n_records]] = np.arange(everyone.n_records)
+    least = min(own.df.min() for own in estimates)
+    residuals = Residuals(0, df_of=lambda gradient: np.full(1 if gradient is None else gradient.shape[1], least))
+    for copies in zip(*(own.each for own in estimates)):
+        influence = np.zeros((everyone.n_records, len(copies), len(copies[0].values)))
+        for number, (own, here) in enumerate(zip(copies, each)):
+            influence[place[here.rows.sample.rows.source[: len(own.influence)]], number] = own.influence
+        values, errors = np.concatenate([own.values for own in copies]), [own.other_errors for own in copies]
+        joined.append(Estimate(values, influence.reshape(len(influence), -1), linalg.block_diag(*errors), residuals))
+    return Estimates(everyone.sampling, joined)
+
+
+def joint_pvalue(estimates: Estimates) -> float:
+    """That all values are 0, by F. Its df come from those of their principal components (Fai and Cornelius 1996)."""
+    within, between = estimates.covariances()
+    directions = np.linalg.eigh(within.T @ within + (1 + 1 / len(between)) * between.T @ between)[1]
+    value, se, df = estimates.combined(directions.T).intervals()
+    k, statistic = len(value), float(np.mean((value / se) ** 2))
+    if np.isnan(df).any():
+        return np.nan
+    df = np.minimum(df, 1e9)
+    expected = np.sum(df / (df - 2)) if df.min() > 2 else np.inf
+    df = 2 / (1 - k / expected) if k > 1 else df[0]
+    if estimates.variance != REML and df > k:  # Hotelling's form, since a sandwich is itself estimated.
+        return float(special.fdtrc(k, df - k + 1, statistic * (df - k + 1) / df))
+    return float(special.fdtrc(k, df, statistic))
+
+
+def check_has_a_schedule(plan: AnalysisPlan) -> None:
+    if plan.exposure.design.of_visits is None:
+        raise NotApplicable("This needs repeated outcomes. Declare them with sail(..., id=, visit=), or time=.")
+
+
+VISITS = Topic("visits", "The effects by visit", Visits, _visits, check_has_a_schedule)
