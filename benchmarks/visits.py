@@ -138,10 +138,12 @@ def power_study(seed):
 def power(studies):
     table = repeated(power_study, studies)
     print(
-        f"\nThe modifier passes Holm's bound in {percent(table['visits'])}%, and at the last visit alone in {percent(table['alone'])}%."
+        f"\nThe modifier passes Holm's bound in {percent(table['visits'])}%, and at the last visit alone in "
+        f"{percent(table['alone'])}%."
     )
     print(
-        f"The gain is {percent(table['visits'] * 1 - table['alone'])}. Its upper half covers {percent(table['subgroup'])}%."
+        f"The gain is {percent(table['visits'] * 1 - table['alone'])}. Its upper half covers "
+        f"{percent(table['subgroup'])}%."
     )
 
 
@@ -216,7 +218,8 @@ def speed(_):
         [lambda: RepeatedStudy(model()._sample).coefficients(PRESPECIFIED).df, lambda: model().analyze().visits], 3
     )
     print(
-        f"\nmmrm: {theirs:.2f} s. The textbook model: {textbook / theirs:.2f} times that. analyze(): {whole / theirs:.2f}."
+        f"\nmmrm: {theirs:.2f} s. The textbook model: {textbook / theirs:.2f} times that. analyze(): "
+        f"{whole / theirs:.2f}."
     )
 
 
@@ -234,7 +237,8 @@ def growth(_):
         found.append((seconds, tracemalloc.get_traced_memory()[1] / 1e6))
         tracemalloc.stop()
     print(
-        f"\nSeconds and MB: {np.round(found[1:], 1).tolist()}. They grow by {np.round(np.divide(found[2], found[1]), 1)}."
+        f"\nSeconds and MB: {np.round(found[1:], 1).tolist()}. They grow by "
+        f"{np.round(np.divide(found[2], found[1]), 1)}."
     )
 
 

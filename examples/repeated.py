@@ -4,7 +4,8 @@ Repeated visits: respiratory illness
 
 Patients in two centres were randomised to an active treatment or a placebo, and examined four times. The data are
 ``respiratory``, from the R package ``geepack``. ``id`` says which rows belong to one person, so that folds keep them
-together and intervals allow for their likeness. For clinics or households, use ``cluster``.
+together and intervals allow for their likeness. For clinics or households, use ``cluster``. No one missed a visit;
+where some did, give ``visit`` too.
 """
 
 from pathlib import Path

@@ -33,6 +33,7 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
         ("nhefs", r"weight change \(kg\) was 3\.[2-6]\d \(95% CI", "nhefs.docx"),
         ("wide", r"\d+ of 750 main effects", "wide_path.png"),
         ("trial", r"was 40 percentage points", "trial.docx"),
+        ("visits", r"at month 8 was -0\.2 \(95% CI -4\.6 to 4\.2", "visits.html"),
         ("toy", r"bs\(X2, df=5\):E", "toy.png"),
         ("own_design", r"clinic:treated", "own_design.png"),
     ],

@@ -547,8 +547,8 @@ class SailAnalysis:
     def visits(self) -> pd.DataFrame:
         """With `visit`: each `estimator`'s effect at each `visit`. With `time`, the visits are some round times.
 
-        The other columns are `contrast`, `estimate`, `se`, `df`, `ci_lower`, `ci_upper` and `pvalue`. Ratios are ratios,
-        and their `se` is that of the log.
+        The other columns are `contrast`, `estimate`, `se`, `df`, `ci_lower`, `ci_upper` and `pvalue`. Ratios are
+        ratios, and their `se` is that of the log.
         """
         return self._record[VISITS].table.copy()
 

@@ -1,6 +1,7 @@
 """The forms that a person's covariance may take, each as a matrix Σ(θ).
 
-With planned visits, Σ is their covariance. Otherwise it has the covariance G of d random effects, and then σ²·I of size d.
+With planned visits, Σ is their covariance. Otherwise it has the covariance G of d random effects, and then σ²·I of size
+d.
 """
 
 from collections.abc import Callable

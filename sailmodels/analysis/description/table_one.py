@@ -10,6 +10,7 @@ import pandas as pd
 from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.repeated.adjusting import at_baseline
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.analysis.survival.cohort import are_chained
 from sailmodels.analysis.topic import Answers, DerivedTopic, Topic
@@ -52,13 +53,14 @@ class Description:
     dropped: dict[str, list[int]] = field(default_factory=dict)  # In a trial: for each reason, the rows of each arm.
     filled: list[str] = field(default_factory=list)  # In a trial: the covariates whose missing values were filled.
     follow_up: list[str] = field(default_factory=list)  # The keys of `_FOLLOW_UP` that hold.
+    n_described: list[float] = field(default_factory=list)  # Where `covariates` is of more people than `totals`.
 
 
 def _describe(adjustment: Adjustment) -> Description:
     rows, observed, group = adjustment.rows, adjustment.rows.observed, adjustment.rows.observed.group
-    everyone, in_group = (rows.sampling.first_of_each_person(classes, rows.outcome.entry) for classes in (None, group))
-    members = [everyone, *(in_group & (group == number) for number in range(group.max() + 1))]
-    table, numbers = _covariates(rows, members, group)
+    members, described = _members(rows), at_baseline(adjustment)
+    everyone, of_table = members[0], members if described is rows else _members(described)
+    table, numbers = _covariates(described, of_table, described.observed.group)
     propensity = rows.exposure.propensity(observed, adjustment.scores)
     distinct = propensity if np.ptp(propensity) > 1e-9 else propensity[:1]
     edges = np.histogram_bin_edges(distinct, settings.PROPENSITY_BINS, rows.exposure.propensity_range(propensity))
@@ -82,7 +84,15 @@ def _describe(adjustment: Adjustment) -> Description:
         risk=_risk(rows, everyone),
         follow_up=_follow_up(rows, everyone),
         n_missing_exposure=max(n_missing(rows.sample.rows, name) for name in rows.design.exposure.variables),
+        n_described=[] if described is rows else [float(described.observed.people @ member) for member in of_table],
     )
+
+
+def _members(rows: AnalysedRows) -> list[Array]:
+    """One row for each person: in all, and in each group."""
+    group = rows.observed.group
+    everyone, in_group = (rows.sampling.first_of_each_person(classes, rows.outcome.entry) for classes in (None, group))
+    return [everyone, *(in_group & (group == number) for number in range(group.max() + 1))]
 
 
 def _risk(rows: AnalysedRows, everyone: Array) -> float:

@@ -30,8 +30,17 @@ def people_of(adjustment: Adjustment) -> People:
     return origin.derived(People)
 
 
+def at_baseline(adjustment: Adjustment) -> AnalysedRows:
+    """Those whom Table 1 describes: everyone with an outcome, though only some may have been seen at the visit."""
+    rows, origin = adjustment.rows, adjustment.rows.design.of_visits
+    if origin is None or has_trajectories(origin) or not rows.exposure.arm_values:
+        return rows
+    return AnalysedRows(people_of(adjustment).everyone)
+
+
 def with_own_trajectories(adjustment: Adjustment) -> Adjustment:
-    """The working mean gets the bends and clear interactions that were chosen, so that dropout cannot act through them."""
+    """The working mean gets the bends and clear interactions that were chosen, so that dropout cannot act through
+    them."""
     origin = adjustment.rows.design.of_visits
     if origin is None or not has_trajectories(origin):
         return adjustment

@@ -67,7 +67,8 @@ def _notes(answers: Answers) -> Iterator[str]:
     )
     mean = f"its own mean at each of the {len(design.visits)} visits" if design.visits else f"its own line in {column}"
     yield (
-        f"The {models} come{'' if adjusters else 's'} from all {found.n_outcomes:,} outcomes of {found.n_people:,} people. "
+        f"The {models} come{'' if adjusters else 's'} from all {found.n_outcomes:,} outcomes of {found.n_people:,} "
+        "people. "
         f"Each value of the exposure had {mean}, and the model of {fitted_outcome(design)} was fitted {fitted}."
     )
     yield from _of_people(design, found)
@@ -82,7 +83,8 @@ def _of_people(design: Design, found: Correlation) -> Iterator[str]:
         )
     elif found.is_weighted:
         yield (
-            "Each outcome was weighted by the inverse of its chance of being seen, from logistic regressions on the visit, "
+            "Each outcome was weighted by the inverse of its chance of being seen, from logistic regressions on the "
+            "visit, "
             "the exposure, the covariates and the earlier outcomes (Robins et al. 1995). The adjusted and standardised "
             "estimates, the modifiers and the subgroups use the weighted outcomes of the visits that they are of."
         )

@@ -1,7 +1,7 @@
 """A study of visits as one row for each person, which every step of an analysis can take.
 
-A numeric outcome, and any slope, becomes the value from `trajectories`. Any other outcome is that of the people who were
-seen at the visit, weighted to stand for everyone.
+A numeric outcome, and any slope, becomes the value from `trajectories`. Any other outcome is that of the people who
+were seen at the visit, weighted to stand for everyone.
 """
 
 from dataclasses import replace
@@ -66,7 +66,8 @@ class People:
         )
 
     def trajectories(self, key: Any = None, blocks: list[ColumnBlock] | None = None) -> Trajectories:
-        """Around the strongest lines, and any further blocks. Those that were last asked for are kept by their `key`."""
+        """Around the strongest lines, and any further blocks. Those that were last asked for are kept by their
+        `key`."""
         if self._kept is None or self._kept[0] is not key:
             rows, first = RefitRows(self.everyone), self.study.copies[0]
             terms = [term for term in prespecified(self._design) if self._design.schedule not in term.variables]
@@ -127,7 +128,8 @@ def _check_is_baseline(study: RepeatedStudy) -> None:
         if not is_constant_within(study.occasions.person, study.copies[0].values[column]):
             is_exposure = column in design.exposure.variables
             raise SailError(
-                f"The {'exposure' if is_exposure else 'covariate'} {column!r} changes within a person, and this analysis "
+                f"The {'exposure' if is_exposure else 'covariate'} {column!r} changes within a person, and this "
+                "analysis "
                 f"compares people by what they were at baseline. Use its value then. Or to compare rows, give "
                 f"covariance='exchangeable' in place of {'visit' if design.visits else 'time'}=."
             )

@@ -1,8 +1,9 @@
 """What the effect at a visit would be if those who left the exposed arm did not go on like those who stayed.
 
 Let δ be the effect if outcomes are missing at random, and p the share of the exposed who had left. If they jump to the
-reference arm's mean, the effect is (1 − p)·δ (Carpenter, Roger and Kenward 2013). If their outcomes are shifted by Δ, it
-is δ + p·Δ. These are what conditional mean imputation gives, with the variance of repeated studies (Wolbers et al. 2022).
+reference arm's mean, the effect is (1 − p)·δ (Carpenter, Roger and Kenward 2013). If their outcomes are shifted by Δ,
+it is δ + p·Δ. These are what conditional mean imputation gives, with the variance of repeated studies (Wolbers et al.
+2022).
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from sailmodels.errors import NotApplicable, SailError
 from sailmodels.sampling.pooling import NORMAL_DF, Intervals
 
 from .correlation import CORRELATION
-from .visits import VISITS
+from .visits import VISITS, has_dropout_sensitivity
 
 AT_RANDOM, JUMP, SHIFT = "missing at random", "jump to reference", "shift"
 
@@ -34,8 +35,7 @@ class DropoutSensitivity:
 
 
 def check_has_dropouts(analysis: Analysis) -> None:
-    design = analysis.design.as_declared
-    if not (design.visits and design.family.is_least_squares and analysis.exposure.arm_values):
+    if not has_dropout_sensitivity(analysis.plan):
         raise NotApplicable("dropout_sensitivity() needs a numeric outcome, visit=, and an exposure with levels.")
     if len(analysis[VISITS].at) > 1:
         raise NotApplicable("dropout_sensitivity() is of one visit. Name it in analyze(at_visit=).")

@@ -1,9 +1,9 @@
 """Each person's means at the visits, or their level and slope, as values whose mean is right whatever they missed.
 
-With a working mean mᵢ, they are φᵢ = mᵢ + J̄⁻¹·Zᵢ′Vᵢ⁻¹(yᵢ − Zᵢ·mᵢ). Z is the person's basis, V their covariance, and J̄ the
-mean of Zᵢ′Vᵢ⁻¹Zᵢ in their group of the exposure. That is one scoring step of the likelihood, so least squares on φ is the
-mixed model's estimate to first order, and its sandwich is that model's (Tsiatis 2006, chapter 4). Where no visit is
-missed, φ is the outcomes themselves.
+With a working mean mᵢ, they are φᵢ = mᵢ + J̄⁻¹·Zᵢ′Vᵢ⁻¹(yᵢ − Zᵢ·mᵢ). Z is the person's basis, V their covariance, and J̄
+the mean of Zᵢ′Vᵢ⁻¹Zᵢ in their group of the exposure. That is one scoring step of the likelihood, so least squares on φ
+is the mixed model's estimate to first order, and its sandwich is that model's (Tsiatis 2006, chapter 4). Where no visit
+is missed, φ is the outcomes themselves.
 """
 
 from collections.abc import Callable

@@ -1,5 +1,6 @@
 """The effect at each visit, each arm's trajectory, and who was still seen."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from sailmodels.analysis.effects.estimators import effect_table, overall_means
 from sailmodels.analysis.effects.means import arm_means
 from sailmodels.analysis.plan import AnalysisPlan
 from sailmodels.analysis.survival.standardized import round_times
-from sailmodels.analysis.topic import Topic
+from sailmodels.analysis.topic import Answers, Topic
 from sailmodels.errors import NotApplicable
 from sailmodels.estimation.sandwich import REML
 from sailmodels.sampling.estimate import Estimate, Residuals
@@ -140,9 +141,23 @@ def joint_pvalue(estimates: Estimates) -> float:
     return float(special.fdtrc(k, df, statistic))
 
 
+def _notes(answers: Answers) -> Iterator[str]:
+    found = answers[VISITS]
+    if has_dropout_sensitivity(answers.plan) and len(found.at) == 1 and (found.still_in[-1] < found.enrolled).any():
+        yield (
+            "In a sensitivity analysis, those who left an exposed arm were given the reference arm's mean, or a shift, "
+            "by conditional mean imputation (Wolbers et al. 2022)."
+        )
+
+
+def has_dropout_sensitivity(plan: AnalysisPlan) -> bool:
+    design = plan.exposure.design.as_declared
+    return bool(design.visits and design.family.is_least_squares and plan.exposure.arm_values)
+
+
 def check_has_a_schedule(plan: AnalysisPlan) -> None:
     if plan.exposure.design.of_visits is None:
         raise NotApplicable("This needs repeated outcomes. Declare them with sail(..., id=, visit=), or time=.")
 
 
-VISITS = Topic("visits", "The effects by visit", Visits, _visits, check_has_a_schedule)
+VISITS = Topic("visits", "The effects by visit", Visits, _visits, check_has_a_schedule, _notes)

@@ -22,8 +22,8 @@ from .options import ReportOptions
 def visits(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
     design, found = analysis.design.as_declared, analysis[VISITS]
     caption = (
-        f"The course of {fitted_outcome(design)} under each exposure, standardised to {analysis.options.population}, with "
-        f"pointwise {level_of(analysis.options.alpha)} intervals."
+        f"The course of {fitted_outcome(design)} under each exposure, standardised to {analysis.options.population}, "
+        f"with pointwise {level_of(analysis.options.alpha)} intervals."
     )
     yield Heading("The effect by visit" if design.visits else "The effect over time")
     yield _attendance(analysis)
@@ -91,8 +91,8 @@ def _dropout(analysis: Analysis) -> Iterator[Block]:
     header = ["Assumption", "Contrast", "Estimate", f"{level_of(analysis.options.alpha)} CI", "P"]
     yield Table("Sensitivity to dropout among the exposed", header, rows, "llrrr")
     tipping = [
-        f"For {shown_value(analysis, str(contrast))}, {percent(found.left[contrast])} of the exposed had left, and the interval "
-        f"reaches 0 at a shift of {fixed(point, decimals_for(abs(point)))}."
+        f"For {shown_value(analysis, str(contrast))}, {percent(found.left[contrast])} of the exposed had left, and "
+        f"the interval reaches 0 at a shift of {fixed(point, decimals_for(abs(point)))}."
         for contrast, point in found.tipping_points.items()
         if np.isfinite(point)
     ]

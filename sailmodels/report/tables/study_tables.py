@@ -51,7 +51,8 @@ def flow_table(analysis: Analysis) -> Table:
 def table_one(analysis: Analysis) -> pd.DataFrame:
     description = analysis.description
     n_missing = fixed(description.n_missing_exposure, 0) if description.n_missing_exposure else ""
-    index, rows = [("n", "")], [[*(fixed(people, 0) for people in description.totals["people"]), n_missing, ""]]
+    sizes = description.n_described or description.totals["people"]
+    index, rows = [("n", "")], [[*(fixed(people, 0) for people in sizes), n_missing, ""]]
     for line, numbers, is_first in zip(
         description.covariates.itertuples(), description.numbers, ~description.covariates["variable"].duplicated()
     ):
@@ -102,6 +103,8 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         analysis.plan.assignment.words,
         bool(analysis.fit.statistics.pooling),
     )
+    is_of_one_visit = NOT_SEEN in statistics.dropped and not description.n_described
+    is_weighted = "weights" in design.roles or LOST in statistics.dropped or is_of_one_visit
     notes = {
         f"SMD: standardised mean difference, {gap}.": analysis.applies(OVERLAP),
         words.of_missing: has_missing and not is_imputed,
@@ -110,8 +113,8 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         "In the first row, Missing counts those who lacked the exposure.": description.n_missing_exposure > 0,
         "A person with several rows is described by the first.": statistics.n_people < statistics.nobs,
         "A person whose exposure changed is in each of their groups.": people[1:].sum() > people[0] + 0.5,
-        "Counts are unweighted; all else is weighted.": "weights" in design.roles
-        or bool({LOST, NOT_SEEN} & statistics.dropped.keys()),
+        "Counts are unweighted; all else is weighted.": is_weighted,
+        "It describes everyone with an outcome at any visit.": design.of_visits is not None and not is_of_one_visit,
         "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
         analysis.plan.units.note: True,
         f"{len(shown) - 1} of {len(set(variables)) - 1:,} covariates are shown.": len(shown) < len(set(variables)),

@@ -50,6 +50,8 @@ REFERENCES = {
     "interaction analysis in millions of samples. Bioinformatics 2021;37:3514-20.",
     "White and Thompson 2005": "White IR, Thompson SG. Adjusting for partially missing baseline measurements in "
     "randomized trials. Stat Med 2005;24:993-1007.",
+    "Wolbers et al. 2022": "Wolbers M, Noci A, Delmar P, et al. Standard and reference-based conditional mean "
+    "imputation. Pharm Stat 2022;21:1246-57.",
 }
 
 
