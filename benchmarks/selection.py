@@ -32,7 +32,11 @@ def print_cell(name, table):
 
 def paper_study(seed, scenario):
     simulation = datasets.simulate(scenario, n=200, p=1000, seed=1000 + seed)
-    return judged(discoveries("y ~ bs(., df=5) | E", simulation.data), set(simulation.true_terms))
+    true = {
+        "E",
+        *simulation.true_terms,
+    }  # In 1c too the exposure has an average effect, since its curves are not centred.
+    return judged(discoveries("y ~ bs(., df=5) | E", simulation.data), true)
 
 
 def paper(studies):

@@ -8,6 +8,7 @@ import numpy as np
 
 from sailmodels._parallel import Runner
 from sailmodels.adjustment.selection import select
+from sailmodels.design.naming import outcome_name
 from sailmodels.design.sample import Sample
 from sailmodels.errors import NotApplicable, SailError, counted, listing
 from sailmodels.estimation.likelihood import inverse
@@ -74,6 +75,11 @@ def _check_study(rows: AnalysedRows) -> None:
                 f"The outcome {rows.design.roles['outcome'].label!r} lies wholly to one side of all other rows' where "
                 f"{exposure!r} is {arm.value!r}. That is separation: the odds ratio is 0 or infinite, and has no "
                 "interval here. Merge levels of the exposure, or use an exact rank test."
+            )
+        if arm.effective_size == 0 and rows.design.of_visits and not rows.plan.compares_empty_arms(rows.is_empty_arm):
+            raise SailError(
+                f"Everyone with {exposure!r} at {arm.value!r} has one value of {outcome_name(rows.design)}, so the "
+                "ratio is 0 or infinite. Analyse another visit, or their average, with at_visit=."
             )
         if arm.effective_size == 0 and not rows.plan.compares_empty_arms(rows.is_empty_arm):
             raise SailError(

@@ -89,8 +89,7 @@ def _unbalanced(rows: AnalysedRows, columns: Values) -> list[tuple[str, float]]:
     """Each is tested by itself, and given the others, which shows a change from its own baseline far better. Then that
     baseline differs too, so a covariate is named only if it also differs by itself."""
     first = rows.copies[0]
-    weight, entry = first.outcome.weight, first.outcome.entry
-    weight = weight if entry is None else weight * first.sampling.first_of_each_person(None, entry)
+    weight = first.outcome.weight * first.sampling.first_of_each_person(None, first.outcome.entry)
     shares, blocks = weight / weight.sum(), [_columns(rows, *own, weight) for own in columns.items()]
     x, owner = (
         np.hstack([np.empty((len(shares), 0)), *blocks]),

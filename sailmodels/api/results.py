@@ -509,6 +509,11 @@ class SailResults:
 
     @cached_property
     def _analysis(self) -> Analysis:
+        if self._fit.design.schedule:
+            raise SailError(
+                "This fit is of all visits, and an analysis is of one visit or a slope, so its bands do not belong "
+                "here. Use model.analyze().plot_effects()."
+            )
         return self.model.analyze()._record
 
     def plot_calibration(self, *, ax: "Axes | None" = None) -> "Figure":

@@ -42,7 +42,14 @@ from sailmodels.formula.terms import Term, learn_term
 from .aliasing import check_exposure_varies, constant_within_strata, match_adjusters
 from .declarations import Declarations, doubt_of_treated, with_reference
 from .design import Design, RoleSpec
-from .schedule import check_declared, check_schedule, follows_the_schedule, schedule_product, with_baseline_parts
+from .schedule import (
+    check_declared,
+    check_schedule,
+    follows_the_schedule,
+    schedule_product,
+    warn_of_an_empty_last_visit,
+    with_baseline_parts,
+)
 
 _FEWEST_ROWS = 3
 
@@ -212,6 +219,8 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     check_exposure_varies(design, rows)
     if schedule:
         check_schedule(design, rows)
+    if visits:
+        warn_of_an_empty_last_visit(design, rows, spec.tables[0])
     return design, rows
 
 

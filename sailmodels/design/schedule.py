@@ -1,19 +1,21 @@
 """How `visit=`, `time=` and `covariance=` enter a design, and the combinations that have no meaning."""
 
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from sailmodels._types import Array
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.rows import Rows
-from sailmodels.data.table import Table, as_numbers, quoted
-from sailmodels.data.visits import is_constant_within
-from sailmodels.errors import SailError, listing
+from sailmodels.data.table import Table, as_numbers, has_chosen_order, quoted
+from sailmodels.data.visits import MISSED, is_constant_within, ordered_visits
+from sailmodels.errors import DataWarning, SailError, listing, warn
 from sailmodels.families.family import Family
 from sailmodels.formula.parsing import Product, parse_expression
 from sailmodels.formula.terms import Term
-from sailmodels.solver.blocks import EXPOSURE
+from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
 from .declarations import Declarations
 from .design import Design
@@ -74,6 +76,11 @@ def check_schedule(design: Design, rows: Rows) -> None:
             f"No one in {design.roles['id'].label!r} has more than one outcome. Give a row for each person and visit, "
             "with one id for all of a person's rows."
         )
+    if "weights" in design.roles and not is_constant_within(person, rows.outcome.weight):
+        raise SailError(
+            f"The weight {design.roles['weights'].label!r} changes within a person. Give each person one weight, for "
+            "how they were sampled. Dropout is allowed for without it."
+        )
     if not design.visits:
         if is_constant_within(person, rows.values[name]):
             raise SailError(f"{name!r} never changes within a person, so there are no slopes. Check that column.")
@@ -95,4 +102,32 @@ def check_schedule(design: Design, rows: Rows) -> None:
             raise SailError(
                 f"Where {name!r} is {level!r}, some level of the exposure {design.exposure.label!r} has no outcome, so "
                 "there is no effect at that visit. Leave the visit out with subset=, or merge it with another."
+            )
+        if design.family.is_least_squares and (cause := _why_baseline(design, rows, visit == number)):
+            raise SailError(
+                f"Where {name!r} is {level!r}, the outcome {cause}. That seems to be the baseline, which is no "
+                "outcome. Leave the visit out with subset=."
+            )
+
+
+def _why_baseline(design: Design, rows: Rows, is_then: Array) -> str | None:
+    y = rows.outcome.y[is_then]
+    if np.ptp(y) == 0:
+        return f"is always {y[0]:g}"
+    for name in design.variables_of([ADJUSTERS, *(FIRST_TERM + index for index in range(1, len(design.terms)))]):
+        column = rows.values[name]
+        if isinstance(column, np.ndarray) and np.allclose(column[is_then], y, rtol=1e-6, atol=0):
+            return f"equals {name!r}"
+    return None
+
+
+def warn_of_an_empty_last_visit(design: Design, rows: Rows, table: Table) -> None:
+    name = str(design.schedule)
+    with suppress(SailError):  # Visits that are not analysed need no order.
+        supplied = table[name][np.concatenate([rows.source, rows.dropped_rows.get(MISSED, rows.source)])]
+        if (last := ordered_visits(name, supplied, has_chosen_order(table.series(name)))[-1]) != design.visits[-1]:
+            warn(
+                f"No one has an outcome where {name!r} is {last!r}, so the last visit is {design.visits[-1]!r}. If "
+                "that is meant, leave those rows out.",
+                DataWarning,
             )

@@ -8,6 +8,7 @@ import pandas as pd
 from sailmodels._parallel import one_blas_thread
 from sailmodels.design.arrays import as_table
 from sailmodels.design.build import read_validation
+from sailmodels.families.correlated import apart
 from sailmodels.solver.hat import Hat
 from sailmodels.solver.layout import Layout
 from sailmodels.tuning.procedure import ProcedureResult
@@ -20,7 +21,7 @@ def residuals(fit: Fit) -> pd.Series:
     rows = fit.sample.rows.as_given if fit.family.has_time else fit.sample.rows
     eta = fit.coefficients.linear(rows.values, len(rows))[:, 0]
     member = np.unique(rows.source, return_inverse=True)[1]
-    totals = np.bincount(member, fit.family.derivatives(rows.outcome, eta).residual)
+    totals = np.bincount(member, fit.family.derivatives(apart(rows.outcome), eta).residual)
     return pd.Series(totals / np.bincount(member, rows.outcome.weight), fit.sample.rows.subjects)
 
 

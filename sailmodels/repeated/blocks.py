@@ -27,9 +27,13 @@ def _by_pattern(occasions: Occasions, values: Array) -> list[PersonBlocks]:
     return [_pooled(padded[people], np.diag(is_seen * 1.0), len(people)) for is_seen, people in zip(patterns, groups)]
 
 
+def _compressed(values: Array) -> Array:
+    return np.asarray(np.linalg.qr(values, mode="r"))
+
+
 def _pooled(values: Array, own_map: Array, count: float) -> PersonBlocks:
     if len(values) > values[0].size:
-        values = np.linalg.qr(values.reshape(len(values), -1), mode="r").reshape(-1, *values.shape[1:])
+        values = _compressed(values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
     maps = np.broadcast_to(own_map, (len(values), *own_map.shape))
     return PersonBlocks(values, maps, np.full(len(values), count / len(values)))
 
@@ -43,7 +47,7 @@ def _turned(occasions: Occasions, values: Array) -> list[PersonBlocks]:
     leading = turns @ occasions.crossed(basis, values) / lengths
     maps = np.concatenate([turns * lengths, is_there[..., None] * np.eye(size)], axis=2)
     own = turns.swapaxes(1, 2) @ (leading / lengths)
-    rest = np.linalg.qr(values - sum(basis[:, [k]] * own[occasions.person, k] for k in range(size)), mode="r")
+    rest = _compressed(values - sum(basis[:, [k]] * own[occasions.person, k] for k in range(size)))
     noise_map = np.zeros((size, 2 * size))
     noise_map[0, -1] = 1.0
     noise = _pooled(np.pad(rest[:, None], ((0, 0), (0, size - 1), (0, 0))), noise_map, len(values) - is_there.sum())

@@ -46,7 +46,7 @@ class _Point(NamedTuple):
 def _at(blocks: PersonBlocks, matrix: Array) -> _Point | None:
     """None where Σ is no covariance."""
     values, maps, counts = blocks
-    variances = maps @ matrix @ maps.swapaxes(1, 2) + ~maps.any(axis=2)[..., None] * np.eye(maps.shape[1])
+    variances = maps @ matrix @ maps.swapaxes(1, 2) + ~maps.any(axis=2, keepdims=True) * np.eye(maps.shape[1])
     try:
         factors = np.linalg.cholesky(variances)
         precisions = np.linalg.inv(variances)

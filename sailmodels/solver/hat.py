@@ -40,9 +40,14 @@ class Hat:
         return np.maximum(np.bincount(effects, shares, 2 * n_blocks), 0.0).reshape(2, n_blocks)
 
     def leverage(self) -> Array:
-        """Of each row, by its own curvature."""
+        """Of each row, by its own curvature; or where rows are correlated, once they are made independent."""
         loss, layout = self._loss, self._layout
-        weight = loss.family.derivatives(loss.outcome, self._eta).curvature / loss.outcome.weight.sum()
+        here, total = loss.family.derivatives(loss.outcome, self._eta), loss.outcome.weight.sum()
+        if loss.outcome.loadings is not None:
+            columns = loss.matrix.expanded(layout.expanded[self._linear], slice(None)).T * layout.scale[self._linear]
+            roots = here.information_roots(columns)
+            return np.asarray(np.einsum("ik,ik->i", roots @ self._spread, roots) / total)
+        weight = here.curvature / total
         squares = np.empty(len(weight))
         for chunk in row_chunks(len(weight), len(self._linear)):
             columns = loss.matrix.expanded(layout.expanded[self._linear], chunk) * layout.scale[self._linear, None]

@@ -10,6 +10,7 @@ from scipy import stats
 from support import effect_row
 
 from sailmodels import DataWarning, SailError, load, sail
+from sailmodels.fitted.diagnostics import influence
 
 TRIAL = {"id": "id", "visit": "week", "randomized": True}
 
@@ -109,6 +110,9 @@ def test_a_covariance_that_the_data_cannot_settle_falls_back(trial):
         (lambda data: pd.concat([data, data[:1]]), {}, "The person 0 has several rows where 'week' is 2"),
         (lambda data: data.query("week < 12 or E == 0"), {}, "Where 'week' is 12, some level of the exposure"),
         (lambda data: data.replace({"week": {2: "2 weeks", 4: "4 weeks", 12: "3 months"}}), {}, "no clear order"),
+        (lambda data: data.assign(w=data.week), {"weights": "w"}, "'w' changes within a person"),
+        (lambda data: data.assign(y=data.y.mask(data.week == 2, data.x)), {}, "outcome equals 'x'.*baseline"),
+        (lambda data: data.assign(y=data.y.mask(data.week == 2, 0)), {}, "outcome is always 0.*baseline"),
         (lambda data: data.assign(id=data.index), {}, "more than one outcome"),
         (lambda data: data.assign(x=np.sqrt(data.index)), {}, "'x' changes within a person"),
     ],
@@ -128,9 +132,38 @@ def test_questions_that_do_not_apply_say_why(trial):
         (lambda: plain.analyze().icc, "working covariance"),
         (lambda: analysis.subgroups("high"), "changes within a person"),
         (lambda: sail("y ~ x | E", data, **TRIAL).fit(lam=0.1).refit(), "independent"),
+        (lambda: sail("y ~ x | E", data, **TRIAL).fit(lam=0.1).plot_effects(bands=True), "bands do not belong"),
     ]:
         with pytest.raises(SailError, match=message):
             ask()
+
+
+def test_where_no_one_left_nothing_tips_the_effect(trial):
+    found = sail("y ~ x | E", trial(leaves=False, effect=2), **TRIAL).analyze().dropout_sensitivity()
+    assert found.tipping_point == -np.inf and found.table["estimate"].nunique() == 1 and len(found.table) == 2
+
+
+def test_a_last_visit_without_outcomes_is_told(trial):
+    data = trial()
+    with pytest.warns(DataWarning, match="is 12, so the last visit is 4"):
+        sail("y ~ x | E", data.assign(y=data.y.mask(data.week == 12)), **TRIAL)
+
+
+def test_a_visit_without_events_leaves_no_average_ratio(trial):
+    data = trial(leaves=False)
+    data.loc[(data.week == 4) & (data.E == 1), "high"] = 0
+    with pytest.warns(DataWarning, match="same outcome at week 4"):
+        analysis = sail("high ~ x | E", data, family="binomial", adjust="x", **TRIAL).analyze(at_visit="average")
+    assert analysis.effects["estimate"].isna().tolist() == [True, True, False, False, False]
+    assert analysis.visits["se"].isna().tolist() == [False, True, False] * 3
+
+
+def test_leverages_add_up_to_the_coefficients_and_residuals_are_plain(trial):
+    data = trial().dropna()
+    data["y"] += 5 * np.random.default_rng(0).normal(size=120)[data.id]
+    fit = sail("y ~ x | E", data, id="id", visit="week").fit(lam=0, heredity="none")
+    assert influence(fit._fit, fit.path._current_run())["leverage"].sum() == pytest.approx(8)
+    assert fit.resid.to_numpy() == pytest.approx(data.y - fit.fittedvalues)
 
 
 STUDIES = {
@@ -162,7 +195,7 @@ def test_a_study_is_reported_saved_and_checked(trial, name, tmp_path):
     )
     if name != "exchangeable":
         pd.testing.assert_frame_equal(loaded.visits, analysis.visits)
-        assert "At baseline" in page and analysis.table_one().iloc[0, 0] == "120"
+        assert "In the study" in page and analysis.table_one().iloc[0, 0] == "120"
     assert analysis.placebo_check(2, n_jobs=1).draws["error"].isna().all()
 
 

@@ -6,12 +6,14 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.analysis.adjustment import Adjustment
-from sailmodels.analysis.caution import Caution
+from sailmodels.analysis.caution import Caution, as_level
 from sailmodels.design.design import Design
+from sailmodels.errors import in_words
 from sailmodels.repeated.structures import WORDS
 from sailmodels.repeated.working_sample import fallback_words
 
 from .adjusting import people_of
+from .moments import visit_name
 from .study import CRUDE, PRESPECIFIED
 
 
@@ -27,7 +29,21 @@ def repeated_cautions(adjustment: Adjustment) -> Iterator[Caution]:
         used = {fit.covariance.name for name in (CRUDE, PRESPECIFIED) for fit in study.textbook(name).fits}
         used |= people_of(adjustment).structures if design.schedule else set()
         for name in (name for name in WORDS if name in used - {design.working_covariance}):
-            yield Caution(fallback_words(str(design.working_covariance), name), "That holds for at least one model.")
+            yield Caution(
+                fallback_words(str(design.working_covariance), name),
+                "That holds for at least one model. Too few people may have been seen at some visits.",
+            )
+        for value, visits in study.empty_visits(rows.exposure.usual).items():
+            if visits and not rows.is_empty_arm.any():
+                yield Caution(
+                    "Everyone with $exposure at $level had the same outcome at $visits, so there is no ratio then, and "
+                    "no crude or prespecified ratio over all visits.",
+                    columns={"exposure": rows.exposure.label},
+                    values={
+                        "level": as_level(value),
+                        "visits": [in_words([visit_name(design, own) for own in visits])] * 2,
+                    },
+                )
         if (
             design.schedule
             and not (design.visits or design.family.is_least_squares)

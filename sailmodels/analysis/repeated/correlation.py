@@ -18,7 +18,6 @@ from sailmodels.repeated.columns import prespecified
 from sailmodels.repeated.structures import WORDS
 
 from .cautions import may_have_visits
-from .moments import fitted_outcome
 from .study import PRESPECIFIED
 
 
@@ -55,7 +54,8 @@ def _notes(answers: Answers) -> Iterator[str]:
     design, found = answers.design.as_declared, answers[CORRELATION]
     within = named(design, design.roles["id" if "id" in design.roles else "cluster"].label)
     method = "restricted maximum likelihood" if design.family.is_least_squares else _GEE
-    fitted = f"by {method}, with {WORDS[found.structure]} within {within}"
+    is_like = found.structure == "slopes" and not design.family.is_least_squares
+    fitted = f"by {method}, with {'the working covariance of ' * is_like}{WORDS[found.structure]} within {within}"
     if design.schedule is None:
         yield f"The models were fitted {fitted}. The intraclass correlation was {found.icc:.2f}."
         return
@@ -69,7 +69,8 @@ def _notes(answers: Answers) -> Iterator[str]:
     yield (
         f"The {models} come{'' if adjusters else 's'} from all {found.n_outcomes:,} outcomes of {found.n_people:,} "
         "people. "
-        f"Each value of the exposure had {mean}, and the model of {fitted_outcome(design)} was fitted {fitted}."
+        f"Each value of the exposure had {mean}, and the {design.family.regression_name} of {outcome_name(design)} "
+        f"was fitted {fitted}."
     )
     yield from _of_people(design, found)
 
@@ -78,7 +79,7 @@ def _of_people(design: Design, found: Correlation) -> Iterator[str]:
     if design.family.is_least_squares or not design.visits:
         yield (
             f"For the adjusted estimate, the modifiers and the subgroups, each person's outcomes were reduced to their "
-            f"{'value at the visit' if design.visits else 'slope'} by one scoring step of such a model, in which the "
+            f"{'value' if design.visits else 'slope'} by one scoring step of such a model, in which the "
             "covariates' effects could change with time."
         )
     elif found.is_weighted:

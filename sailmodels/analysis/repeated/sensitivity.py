@@ -48,8 +48,13 @@ def dropout_sensitivity(analysis: Analysis, shifts: Any, alpha: float) -> Dropou
     left = 1 - visits.still_in[place, arms] / visits.enrolled[arms]
     noise, (effect, se, df) = left * (1 - left) / visits.enrolled[arms], headline[["estimate", "se", "df"]].to_numpy().T
     tipping = _tipping_points(effect, se, special.stdtrit(np.minimum(df, NORMAL_DF), 1 - alpha / 2), left, noise)
-    if shifts is None:
-        reach = max(np.sqrt(analysis[CORRELATION].matrix[place, place]), 1.2 * np.nanmax([*np.abs(tipping), 0]))
+    if shifts is None and not left.any():
+        shifts = np.empty(0)
+    elif shifts is None:
+        reach = max(
+            np.sqrt(analysis[CORRELATION].matrix[place, place]),
+            1.2 * np.abs(tipping[np.isfinite(tipping)]).max(initial=0),
+        )
         shifts = round_times(-reach, 0) if effect[0] > 0 else round_times(0, reach)
         shifts = np.array(sorted((float(f"{shift:.12g}") for shift in shifts if shift), key=abs))
     cases = [

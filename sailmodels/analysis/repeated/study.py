@@ -105,6 +105,8 @@ class RepeatedStudy:
     ) -> Estimates:
         """On the link scale, at the people's mean covariates: for each moment, at each value of the exposure."""
         model, each = self.textbook(estimator).model, []
+        empty = self.empty_visits(estimand)
+        is_infinite = [bool(own and set(own.at) & set(empty[value])) for own in moments for value in empty]
         people = self.occasions.first_rows if self.design.schedule else np.arange(len(self.copies[0]))
         for rows, coefficients in zip(self.copies, self.coefficients(estimator, is_guarded).each):
             row = partial(_mean_columns, model, rows.take(people))
@@ -113,8 +115,21 @@ class RepeatedStudy:
                 for moment in moments
                 for value in estimand.exposure_values
             ]
-            each.append(coefficients.combined(np.array(combinations)))
+            means = coefficients.combined(np.array(combinations))
+            each.append(replace(means, values=np.where(is_infinite, np.nan, means.values)))
         return Estimates(self.sample.rows.sampling, each)
+
+    def empty_visits(self, estimand: Estimand) -> dict[Any, list[Any]]:
+        """For each value of the exposure, the visits at which those who have it have no events, or nothing else."""
+        design, rows, found = self.design, self.copies[0], {}
+        columns = design.exposure.evaluate(rows.values, design.names)
+        for value in estimand.exposure_values:
+            has = np.isclose(columns, design.exposure.evaluate(estimand.exposure_at(value), design.names)).all(axis=1)
+            people, events = (amounts @ self.occasions.basis for amounts in (has * 1.0, has * rows.outcome.y))
+            is_arm = design.exposure.width > 1 or len(np.unique(columns)) == 2
+            sizes = zip(design.visits * is_arm, people, events)
+            found[value] = [visit for visit, n, seen in sizes if n and design.family.effective_size(n, seen) == 0]
+        return found
 
     def _settings(self, moment: Moment | None) -> list[tuple[dict[str, Column], float]]:
         return [({}, 1.0)] if moment is None else [(self.at(at), weight) for at, weight in zip(*moment[:2])]
@@ -139,4 +154,4 @@ def _by_likelihood(fit: MarginalFit) -> Estimate:
 
 def study_of(sample: Sample) -> RepeatedStudy | None:
     """Of a sample that was made to allow for repeated outcomes."""
-    return sample.origin and sample.origin.derived(RepeatedStudy)
+    return None if sample.origin is None else sample.origin.derived(RepeatedStudy)

@@ -77,9 +77,10 @@ def _visits(adjustment: Adjustment) -> Visits:
     changes = np.diff(np.eye(len(visits))[slice(None) if design.visits else [0, -1]], axis=0)
     is_known = not any(own.rows.is_empty_arm.any() for own in each)
     means = [arm_means(own).assign(visit=[visit] * len(usual.exposure_values)) for visit, own in zip(visits, each)]
+    table = pd.concat(tables, ignore_index=True)[COLUMNS]
     return Visits(
         visits,
-        pd.concat(tables, ignore_index=True)[COLUMNS],
+        table.assign(**table[["se", "df"]].where(table["estimate"].notna())),
         joint_pvalue(joint.combined(np.kron(changes, np.eye(len(usual.pairs))))) if is_known else np.nan,
         pd.concat(means, ignore_index=True),
         people.observed.thirds,
@@ -135,10 +136,10 @@ def joint_pvalue(estimates: Estimates) -> float:
         return np.nan
     df = np.minimum(df, 1e9)
     expected = np.sum(df / (df - 2)) if df.min() > 2 else np.inf
-    df = 2 / (1 - k / expected) if k > 1 else df[0]
-    if estimates.variance != REML and df > k:  # Hotelling's form, since a sandwich is itself estimated.
-        return float(special.fdtrc(k, df - k + 1, statistic * (df - k + 1) / df))
-    return float(special.fdtrc(k, df, statistic))
+    joint = 2 / (1 - k / expected)
+    if estimates.variance != REML and joint > k:  # Hotelling's form, since a sandwich is itself estimated.
+        return float(special.fdtrc(k, joint - k + 1, statistic * (joint - k + 1) / joint))
+    return float(special.fdtrc(k, joint, statistic))
 
 
 def _notes(answers: Answers) -> Iterator[str]:

@@ -44,14 +44,14 @@ def plot_survival(analysis: Analysis, curves: SurvivalCurves, alpha: float, ax: 
     return figure_of(ax)
 
 
-def counts_below(ax: Axes, title: str, ticks: Any, counts: Any, names: list[str]) -> None:
+def counts_below(ax: Axes, title: str, ticks: Any, counts: Any, names: list[str], are_curves: bool = True) -> None:
     def write(words: str, x: float, system: Any, shift: float, line: int, **look: Any) -> None:
         offset = (shift, -44 - 13 * line)
         ax.annotate(words, (x, 0), offset, system, "offset points", size="small", annotation_clip=False, **look)
 
     write(title, 0, "axes fraction", -12, 0, weight="bold")
     for line, (name, numbers) in enumerate(zip(texts_apart(names, 30), counts), start=1):
-        colour = style(line - 1)["color"] if len(names) > 1 else "black"
+        colour = style(line - 1)["color"] if len(names) > 1 and are_curves else "black"
         write(name, 0, "axes fraction", -12, line, ha="right", color=colour)
         for tick, number in zip(ticks, numbers):
             write(f"{number:,.0f}", tick, ax.get_xaxis_transform(), 0, line, ha="center")

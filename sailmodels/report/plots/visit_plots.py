@@ -45,7 +45,8 @@ def plot_visits(analysis: Analysis, ax: Axes | None) -> Figure:
     if analysis.family.has_risks:
         ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
     title = "Number seen" if design.visits else "Number still followed"
-    counts_below(ax, title, x[shown], found.seen[shown].T, found.thirds or names)
+    groups = analysis.exposure.group_headings(found.thirds) if found.thirds else names
+    counts_below(ax, title, x[shown], found.seen[shown].T, groups, not found.thirds)
     return figure_of(ax)
 
 

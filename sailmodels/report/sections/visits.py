@@ -38,7 +38,7 @@ def visits(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
 def _attendance(analysis: Analysis) -> Table:
     design, found = analysis.design.as_declared, analysis[VISITS]
     groups = analysis.exposure.group_headings(found.thirds) if found.thirds else group_headings(analysis)
-    rows = [["At baseline", *(fixed(n, 0) for n in (found.enrolled.sum(), *found.enrolled))]]
+    rows = [["In the study", *(fixed(n, 0) for n in (found.enrolled.sum(), *found.enrolled))]]
     for visit, seen, left in zip(found.visits, found.seen, found.enrolled - found.still_in):
         pairs = [(seen.sum(), left.sum()), *zip(seen, left)]
         cells = (f"{n:,} ({gone:,})" if design.visits else f"{n:,}" for n, gone in pairs)
@@ -96,5 +96,5 @@ def _dropout(analysis: Analysis) -> Iterator[Block]:
         for contrast, point in found.tipping_points.items()
         if np.isfinite(point)
     ]
-    meaning = "A jump gives those who left the reference arm's mean from then on. A shift is added to their outcomes."
+    meaning = "After a jump, those who left have the mean of the reference arm. A shift is added to their outcomes."
     yield from notes(" ".join([meaning, *tipping]))

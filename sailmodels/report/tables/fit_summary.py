@@ -155,6 +155,8 @@ def _notes(fit: Fit, selected: pd.DataFrame) -> list[str]:
         reason = fit.path.stop_reason
         remedy = "lower lambda_min_ratio to go further" if reason == COMPLETE else f"it ended because {reason}"
         notes.append(f"Lambda is the last of the path; {remedy}.")
+    if design.working_covariance and design.family.is_least_squares:
+        notes.append("The deviance is that of generalised least squares, so compare it only under one covariance.")
     if design.stratum_terms:
         constant = wording.short_list([named(design, design.terms[index].label) for index in design.stratum_terms])
         notes.append(f"Constant within strata, and so only a candidate modifier: {constant}.")

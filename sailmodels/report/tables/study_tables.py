@@ -44,8 +44,9 @@ def flow_table(analysis: Analysis) -> Table:
         ]
         for step, row in table.iterrows()
     ]
+    table = table.rename(columns={"rows": "people"}) if analysis.design.row_name != "record" else table
     header = ["", *(name.replace("_t", "-t").replace("_", " ").capitalize() for name in table)]
-    return Table("From the rows supplied to those analysed", header, rows, "l" + "r" * table.shape[1])
+    return Table(f"From the {table.columns[0]} supplied to those analysed", header, rows, "l" + "r" * table.shape[1])
 
 
 def table_one(analysis: Analysis) -> pd.DataFrame:

@@ -25,7 +25,7 @@ def describe_outcome(fit: Fit) -> str:
     design, events = fit.design, fit.statistics.n_events
     text = outcome_label(design)
     if design.event is not None:
-        text += f"; the event is {named(design, design.roles['outcome'].label)} = {show(design.event)}"
+        text += f"; the event is {named(design.as_declared, design.roles['outcome'].label)} = {show(design.event)}"
     if design.family.has_ordered_levels:
         text += f": {' < '.join(map(show, abridged(design.outcome_coding.levels or [])))}"
     text += "" if events is None else f" ({counted(events, 'event')})"
