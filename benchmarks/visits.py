@@ -165,9 +165,10 @@ def small(studies):
     print(f"\nOf {len(table)} trials: {table.sum().to_dict()}")
 
 
-def fit_study(seed):
+def fit_study(seed, grows):
     """With 30 idle covariates. The fit with id= alone takes each outcome as independent."""
-    data = visits_study(seed, 200, modifier=0.6)[0].dropna()
+    data = visits_study(seed, 200, modifier=0.6 * grows)[0].dropna()
+    data["y"] += 0.45 * data["E"] * data["x3"] * (not grows)
     data = data.join(pd.DataFrame(np.random.default_rng(seed).normal(size=(200, 30))).add_prefix("z"), on="id")
     found = {}
     for name, roles in {"visit=": {"visit": "visit"}, "id= alone": {"adjust": "C(visit)"}}.items():
@@ -184,21 +185,13 @@ def fit_study(seed):
 
 
 def fits(studies):
-    table = repeated(fit_study, studies // 4)
-    print_row(
-        "Declared",
-        "Error of the fit's effect",
-        "select() finds the modifier, %",
-        "Idle share of its discoveries",
-        is_header=True,
-    )
-    for name in ("visit=", "id= alone"):
-        print_row(
-            name,
-            mean_and_se(table[name, "error"], 3),
-            percent(table[name, "finds"]),
-            mean_and_se(table[name, "false"], 3),
-        )
+    headings = "Error of the fit's effect", "select() finds the modifier, %", "Idle share of its discoveries"
+    print_row("Modifier", "Declared", *headings, is_header=True)
+    for kind in ("constant", "growing"):
+        table = repeated(fit_study, studies // 4, kind == "growing")
+        for name in ("visit=", "id= alone"):
+            error, finds, false = (table[name, part] for part in ("error", "finds", "false"))
+            print_row(kind, name, mean_and_se(error, 3), percent(finds), mean_and_se(false, 3))
 
 
 _MMRM = """d <- read.csv(commandArgs(TRUE)[1], stringsAsFactors = TRUE); suppressMessages(library(mmrm))

@@ -56,6 +56,8 @@ def write_atomically(file: File, content: bytes) -> None:
             os.chmod(draft, target.stat().st_mode)
         os.replace(draft, target)
     except OSError as error:
+        if error.filename is None:
+            raise
         raise type(error)(error.errno, error.strerror, name_of(file)) from None  # The draft's name would puzzle.
     finally:
         with suppress(OSError):

@@ -84,7 +84,7 @@ def _may_be_amounts(levels: list[Any], numbers: list[Any]) -> bool:
         return False
     units = {unit.casefold() for text in texts for unit in _UNIT.findall(text)}
     words = {tuple(re.findall(r"[^\W\d]+?(?=s?\b)", text.casefold())[:1]) for text in texts} - {()}
-    return len(units) > 1 or (not units and len(words) > 1 and numbers[-1] - numbers[0] >= 2 * len(numbers))
+    return len(units) > 1 or (not units and len(words) > 1 and numbers[-1] - numbers[0] >= 3 * len(numbers))
 
 
 def warn_of_lone_levels(levels: list[Any], outcome: Outcome, label: str) -> None:

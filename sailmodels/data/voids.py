@@ -19,7 +19,8 @@ _NEARLY_ALL, _BY_CHANCE = 0.95, 1e-6  # Of a level's rows, that lack a value.
 
 
 def tell_of_voids(table: Table, complete: CompleteRows, exposures: list[str]) -> None:
-    rows, lacking = complete.considered, [name for name in complete.n_missing if name in complete.values]
+    rows = complete.considered
+    lacking = [name for name in complete.values if name in complete.n_missing or name in complete.is_filled]
     if not lacking or complete.n_copies > 1:
         return
     outcomes = {name for role in RESPONSE if role in complete.roles for name in complete.roles[role].columns}

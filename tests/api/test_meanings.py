@@ -80,7 +80,8 @@ def test_a_clustered_cox_refit_with_an_early_censoring_and_heavy_ties(data):
     """The oracle is the sandwich of numerical derivatives of each cluster's weight in Efron's likelihood."""
     data = data[:90].assign(time=np.minimum(np.ceil(data["time"]), 3), site=data.index[:90] // 3)
     data.loc[0, ["time", "event"]] = 0.01, 0
-    refit = sail("Surv(time, event) ~ 1 | E", data, family="cox", cluster="site").fit(lam=0).refit()
+    with pytest.warns(DataWarning, match="'time' is coarse"):
+        refit = sail("Surv(time, event) ~ 1 | E", data, family="cox", cluster="site").fit(lam=0).refit()
     x, risk, scores = data["E"].to_numpy(), np.exp(refit.params[0] * data["E"].to_numpy()), np.zeros(90)
     for moment in (1, 2, 3):
         dying = ((data["time"] == moment) & (data["event"] == 1)).to_numpy()

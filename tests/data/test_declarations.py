@@ -179,6 +179,7 @@ def test_recurrent_events_count_people(role):
     assert "76/128" in [text.get_text() for text in analysis.plot_forest().findobj(Text)]
 
 
+@pytest.mark.filterwarnings("ignore:The people of 'who' have unequal numbers")
 def test_repeated_visits_count_patients():
     patients = study(100).assign(who=np.arange(100), visits=lambda d: 1 + 3 * (d["x1"] > 0))
     visits = patients.loc[patients.index.repeat(patients["visits"])].reset_index(drop=True)

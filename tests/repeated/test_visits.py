@@ -54,8 +54,9 @@ def test_dropout_does_not_make_an_effect(trial, outcome, family):
     assert "independence GEE" in naive.methods() and naive.effects["pvalue"][0] < 0.01
     told = sail(formula, data.dropna(), family=family, id="id", randomized=True, covariance="independent").analyze()
     pd.testing.assert_frame_equal(told.effects, naive.effects)
-    biased = naive.exposure_effect()["estimate"].item()
-    assert abs(model.fit(lam=0.01).exposure_effect()["estimate"].item()) < abs(biased) / 2
+    complete = sail(formula, trial(3000, effect=0, leaves=False), family=family, id="id").fit(lam=0.01)
+    whole, biased, found = (own.exposure_effect()["estimate"].item() for own in (complete, naive, model.fit(lam=0.01)))
+    assert abs(found - whole) < abs(biased - whole) / 2
 
 
 def test_a_binary_outcome_is_weighted_by_the_chance_of_staying():

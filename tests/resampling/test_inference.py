@@ -138,7 +138,8 @@ def test_the_interaction_table():
 
     question, means = inference.results._fit.estimand("high", None, None, "link"), np.log([[1, 2.0], [1.5, 6]])
     for cell, nudge in enumerate(1e-6 * np.eye(4)):
-        for line, moved in zip(table_lines(question, means), table_lines(question, means + nudge.reshape(2, 2))):
+        lines = (table_lines(question, own, ["no", "yes"]) for own in (means, means + nudge.reshape(2, 2)))
+        for line, moved in zip(*lines):
             assert (moved.value - line.value) / 1e-6 == pytest.approx(line.gradient[cell], abs=1e-4)
 
 

@@ -59,6 +59,15 @@ def test_format_4_keeps_a_selections_tests_and_likelihood():
     assert opened.aic == expected["aic"]
 
 
+def test_format_4_keeps_an_analysis_of_visits(tmp_path):
+    opened, expected = load(FOLDERS[2] / "visits-analysis.sail"), json.loads((FOLDERS[2] / "visits.json").read_text())
+    np.testing.assert_allclose(opened.visits[["estimate", "se", "df"]], expected["visits"])
+    np.testing.assert_allclose(opened.covariance, expected["covariance"])
+    assert opened.dropout_sensitivity().tipping_point == pytest.approx(expected["tipping_point"])
+    opened.report(tmp_path / "report.html")
+    assert "People seen at each visit" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_an_earlier_file_says_how_to_get_its_likelihood():
     path = ROOT / "tests/files/format-3/declared-fit.sail"
     with pytest.raises(SailError, match=r"at\(results.lam\)"):
