@@ -21,12 +21,16 @@ from .response import Response
 CORRELATED = 8
 
 
+def loadings_matrix(person: Array, loadings: Array) -> sparse.csr_array:
+    """Every person's U, side by side."""
+    n, k = loadings.shape
+    return sparse.csr_array((loadings.ravel(), (person[:, None] * k + np.arange(k)).ravel(), np.arange(n + 1) * k))
+
+
 class PrecisionRoot:
     def __init__(self, person: Array, loadings: Array) -> None:
-        n, k = loadings.shape
-        columns = person[:, None] * k + np.arange(k)
-        self._loadings = sparse.csr_array((loadings.ravel(), columns.ravel(), np.arange(n + 1) * k))
-        self.eigenvalues = np.maximum(1 - np.bincount(columns.ravel(), loadings.ravel() ** 2), 1e-300)
+        self._loadings = loadings_matrix(person, loadings)
+        self.eigenvalues = np.maximum(1 - np.bincount(self._loadings.indices, self._loadings.data**2), 1e-300)
 
     def __call__(self, columns: Array) -> Array:
         return np.asarray(

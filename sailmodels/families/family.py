@@ -136,11 +136,6 @@ class Family(ABC):
         """With the same means, and a fit whose predictions average to the outcomes even where the model is wrong."""
         return self
 
-    @property
-    def has_cross_products(self) -> bool:
-        """Whether the columns' weighted cross-products can stand in for the rows."""
-        return self.is_least_squares and self.has_independent_rows
-
     def is_multinomial(self, outcome: Outcome) -> bool:
         """Whether the loss is that of drawing each event from a set of rows."""
         return False

@@ -77,6 +77,10 @@ class Columns(ABC):
         return self.n_columns * (1 + int(self.width[EXPOSURE]))
 
     @property
+    def can_have_a_gram(self) -> bool:
+        return self.n_expanded <= _LARGEST_GRAM
+
+    @property
     def is_tall(self) -> bool:
         """Whether sweeps over cross-products repay building them."""
         return self.n_expanded <= min(_LARGEST_GRAM, 1.5 * self.n_rows)

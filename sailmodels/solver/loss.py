@@ -7,6 +7,7 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.families.family import Family
+from sailmodels.families.gaussian import GAUSSIAN
 from sailmodels.families.outcome import Outcome
 from sailmodels.families.response import Response
 
@@ -61,4 +62,5 @@ class Loss:
         gram *= share[:, None]
         gram *= layout.scale
         correlations = self.moments.with_outcome(self.centre)[layout.expanded] * share / self.unit
-        return Data(nothing, nothing, gram, layout.scale), response._replace(y=correlations, weight=np.empty(0))
+        response = response._replace(family=GAUSSIAN, y=correlations, weight=np.empty(0))
+        return Data(nothing, nothing, gram, layout.scale), response

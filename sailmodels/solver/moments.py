@@ -7,6 +7,7 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
+from sailmodels.families.correlated import apart, loadings_matrix
 from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
 
@@ -51,7 +52,24 @@ def moments_of(matrix: Columns, outcome: Outcome, centre: float, rows: Array) ->
         for (k, other), product, shift in zip(pairs, shifted, shifts):
             products[k, :, other] = products[other, :, k] = product + shift * shifted[0]
     order = np.append(np.arange(levels * size).reshape(levels, size)[:, :-1], size - 1)
-    return Moments(products.reshape(levels * size, -1).take(order, axis=0).take(order, axis=1), centre)
+    found = products.reshape(levels * size, -1).take(order, axis=0).take(order, axis=1)
+    return Moments(found if outcome.loadings is None else found - _shared(matrix, outcome, y, rows), centre)
+
+
+def _shared(matrix: Columns, outcome: Outcome, y: Array, rows: Array) -> Array:
+    """What a person's rows have in common, and so do not add to the cross-products: X′U·U′X."""
+    assert outcome.person is not None and outcome.loadings is not None
+    person, size = np.unique(outcome.person[rows], return_inverse=True)[1], matrix.n_expanded
+    order, total = np.argsort(person, kind="stable"), np.zeros((size + 1, size + 1))
+    starts = np.searchsorted(person[order], np.arange(person.max() + 2))
+    for people in row_chunks(person.max() + 1, size * len(rows) // (person.max() + 1), at_least=256):
+        checkpoint()
+        own = order[starts[people.start] : starts[min(people.stop, len(starts) - 1)]]
+        values = np.column_stack([matrix.expanded(np.arange(size), rows[own]).T, y[own]])
+        loadings = outcome.loadings[rows[own]] * np.sqrt(outcome.weight[rows[own], None])
+        sums = loadings_matrix(person[own] - people.start, loadings).T @ values
+        total += sums.T @ sums
+    return total
 
 
 def _weighted_products(matrix: Columns, rows: Array, y: Array, weights: list[Array]) -> Array:
@@ -89,4 +107,6 @@ def _few_patterns(multipliers: Array) -> list[tuple[Array, Array]] | None:
 def hessian_of(matrix: Columns, family: Family, outcome: Outcome, eta: Array) -> Array:
     """The mean loss's Hessian in the expanded design, from each row's own curvature."""
     curvature = family.evaluate(family.response(outcome), eta)[2] / outcome.weight.sum()
-    return moments_of(matrix, replace(outcome, weight=curvature), 0.0, np.flatnonzero(curvature > 0)).products[:-1, :-1]
+    return moments_of(matrix, replace(apart(outcome), weight=curvature), 0.0, np.flatnonzero(curvature > 0)).products[
+        :-1, :-1
+    ]

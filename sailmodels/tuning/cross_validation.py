@@ -92,7 +92,7 @@ class CrossValidation:
         """That of the null model, which every fold and candidate starts from."""
         matrix, family = self.matrix, self.family
         if (
-            family.has_cross_products
+            family.is_least_squares
             or not matrix.repays_a_hessian
             or len(self.folds) * matrix.n_expanded**2 > _MOST_GRAM_VALUES
         ):
@@ -102,7 +102,9 @@ class CrossValidation:
     def _moments(self, runner: Runner) -> list[Any]:
         """For each loss, cross-products in place of its rows, or None."""
         matrix, n_rows, folds = self.matrix, len(self.outcome.y), self.folds
-        if not self.family.has_cross_products or not matrix.is_tall:
+        # Sweeps over correlated rows know only a bound on the curvature, and so are many.
+        is_repaid = matrix.is_tall if self.outcome.loadings is None else matrix.can_have_a_gram
+        if not self.family.is_least_squares or not is_repaid:
             return [None] * (1 + len(folds))
         centre = self.family.null_intercept(self.outcome)
         everything, shared = np.arange(n_rows), (matrix, self.outcome, centre)

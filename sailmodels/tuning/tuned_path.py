@@ -148,7 +148,7 @@ def _fit(
         penalties = [penalties[0]] * len(penalties)  # Nothing was selected, so it is that model which is scored.
     is_wide = cv.outcome.n_people < whole.layout.n_linear
     plan = _Plan(cv, options, penalties, _grid(whole, options, cv.tuning.lam, is_wide and not n_adaptive))
-    has_cheap_tail = cv.family.has_cross_products and whole.layout.n_linear <= min(cv.outcome.n_people, _FEW_COLUMNS)
+    has_cheap_tail = cv.family.is_least_squares and whole.layout.n_linear <= min(cv.outcome.n_people, _FEW_COLUMNS)
     if stops_when_worse and not (has_cheap_tail and whole.layout.is_convex):
         traced = _trace_in_rounds(plan, whole, runner)
     elif cv.folds and options.max_terms is None:

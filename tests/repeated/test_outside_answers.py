@@ -131,8 +131,10 @@ def test_no_covariance_has_a_higher_restricted_likelihood(trial, structure):
     assert optimize.minimize(objective, 1.1 * values, method="BFGS").x == pytest.approx(values, abs=1e-3)
 
 
-@pytest.mark.parametrize("n", [40, 600])
-def test_the_path_is_optimal_for_generalised_least_squares(trial, n):
+@pytest.mark.parametrize(("n", "reads_rows"), [(40, True), (40, False), (600, False)])
+def test_the_path_is_optimal_for_generalised_least_squares(trial, n, reads_rows, monkeypatch):
+    if reads_rows:
+        monkeypatch.setattr("sailmodels.solver.columns._LARGEST_GRAM", 0)
     data = trial(n).dropna()
     model = sail("y ~ bs(x, df=3) + z | E", data, id="id", visit="week", weights="w")
     path = model.fit_path(heredity="none", standardize=False, n_lambdas=8, tol=1e-5)
