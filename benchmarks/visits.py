@@ -195,7 +195,7 @@ def fits(studies):
 
 
 _MMRM = """d <- read.csv(commandArgs(TRUE)[1], stringsAsFactors = TRUE); suppressMessages(library(mmrm))
-f <- BCVA_CHG ~ RACE + BCVA_BL + ARMCD * AVISIT + us(AVISIT | USUBJID)
+d$USUBJID <- factor(d$USUBJID); f <- BCVA_CHG ~ RACE + BCVA_BL + ARMCD * AVISIT + us(AVISIT | USUBJID)
 cat(min(replicate(3, system.time(summary(mmrm(f, d)))[["elapsed"]])))"""
 
 

@@ -38,15 +38,17 @@ class Adjustment:
     def with_values(self, derived: Values) -> "Adjustment":
         other = copy.copy(self)
         other.rows = self.rows.with_values(derived)
-        vars(other).pop("primary", None)
+        vars(other).pop("_by_protocol", None)
         return other
 
-    @cached_property
+    @property
     def primary(self) -> "Adjustment":
         """The adjustment behind the reported effects: a trial's protocol, or else this one."""
-        if (protocol := self.plan.assignment.protocol) is None:
-            return self
-        terms = [AdjustedTerm(term.label, term, True) for term in protocol]
+        return self if self.plan.assignment.protocol is None else self._by_protocol
+
+    @cached_property
+    def _by_protocol(self) -> "Adjustment":
+        terms = [AdjustedTerm(term.label, term, True) for term in self.plan.assignment.protocol or ()]
         return _Protocol(self.rows, self.fit, replace(self.set, terms=terms, interactions=[]), self.runner)
 
     def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
@@ -146,7 +148,7 @@ class Adjustment:
 class _Protocol(Adjustment):
     """Its terms are not shrunk at all."""
 
-    @cached_property
+    @property
     def primary(self) -> Adjustment:
         return self
 

@@ -22,8 +22,7 @@ def blocks_of(occasions: Occasions, values: Array) -> PersonBlocks:
 
 
 def _by_pattern(occasions: Occasions, values: Array) -> list[PersonBlocks]:
-    (patterns, member), padded = occasions.patterns, occasions.by_visit(values)
-    groups = np.split(np.argsort(member, kind="stable"), np.cumsum(np.bincount(member))[:-1])
+    patterns, groups, padded = occasions.patterns[0], occasions.people_by_pattern, occasions.by_visit(values)
     return [_pooled(padded[people], np.diag(is_seen * 1.0), len(people)) for is_seen, people in zip(patterns, groups)]
 
 

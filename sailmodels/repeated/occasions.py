@@ -85,3 +85,8 @@ class Occasions:
         keys = self.is_seen @ 2 ** np.arange(self.is_seen.shape[1])
         _, first, member = np.unique(keys, return_index=True, return_inverse=True)
         return self.is_seen[first], member
+
+    @cached_property
+    def people_by_pattern(self) -> list[Array]:
+        member = self.patterns[1]
+        return np.split(np.argsort(member, kind="stable"), np.cumsum(np.bincount(member))[:-1])

@@ -14,8 +14,10 @@ import numpy as np
 from sailmodels._types import Array
 from sailmodels.data.matrices import joined_values, values_of_rows
 from sailmodels.data.rows import Rows
+from sailmodels.families.family import weighted_squares
 from sailmodels.repeated.covariance import Covariance, by_reml, of_residuals
 from sailmodels.repeated.marginal import MarginalFit, linearised
+from sailmodels.repeated.occasions import Occasions
 
 from .moments import Moment
 from .study import PRESPECIFIED, RepeatedStudy
@@ -82,7 +84,7 @@ def _of_one_copy(
             covariance = _estimated_again(covariance, errors, family.is_least_squares)
         both = covariance.whitened(np.column_stack([basis * sds[:, None], sds * (eta - known) + errors]))
         crossed = occasions.crossed(both[:, :-1], both)
-        means = _working_means(crossed, covariates, weight * len(weight), bool(study.design.visits))
+        means = _working_means(crossed, covariates, weight * len(weight), occasions)
         eta = np.sum(basis * means[person], axis=1) + known
     scores = crossed[..., -1] - np.einsum("ijk,ik->ij", crossed[..., :-1], means)
     for group in np.unique(covariates.group):
@@ -98,12 +100,16 @@ def _estimated_again(last: Covariance, errors: Array, has_likelihood: bool) -> C
     return of_residuals(last.occasions, last.name, errors, last)
 
 
-def _working_means(crossed: Array, covariates: Covariates, weight: Array, has_visits: bool) -> Array:
+def _working_means(crossed: Array, covariates: Covariates, weight: Array, occasions: Occasions) -> Array:
     """Generalised least squares with a coefficient for each column at each visit, from each person's Z′V⁻¹(Z, y)."""
     x, size, width = covariates.columns, crossed.shape[1], len(covariates.ridge)
-    information = np.empty((size, width, size, width))
-    for j, k in zip(*np.triu_indices(size)):
-        information[j, :, k] = information[k, :, j] = x.T @ (x * (weight * crossed[:, j, k])[:, None])
+    information = np.zeros((size, width, size, width))
+    if has_visits := occasions.visit is not None:  # People who missed the same visits share their Z′V⁻¹Z.
+        for own in occasions.people_by_pattern:
+            information += crossed[own[0], :, None, :-1, None] * weighted_squares(x[own], weight[own])[:, None]
+    else:
+        for j, k in zip(*np.triu_indices(size)):
+            information[j, :, k] = information[k, :, j] = x.T @ (x * (weight * crossed[:, j, k])[:, None])
     precisions = 1 / np.diag(np.linalg.inv(crossed[..., :-1].mean(axis=0)))
     steps = np.diff(np.eye(size), axis=0) * has_visits
     prior = np.kron(np.diag(precisions), np.diag(covariates.ridge + 1e-9))

@@ -1,8 +1,8 @@
 """The effect at each visit, each arm's trajectory, and who was still seen."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,10 @@ from sailmodels.errors import NotApplicable
 from sailmodels.estimation.sandwich import REML
 from sailmodels.sampling.estimate import Estimate, Residuals
 from sailmodels.sampling.estimates import Estimates
+from sailmodels.sampling.pooling import Intervals
 
 from .adjusting import at_moment, people_of
-from .moments import moment_at
+from .moments import Moment, moment_at
 from .people import NEVER_SEEN, People
 from .study import CRUDE, PRESPECIFIED
 
@@ -41,51 +42,60 @@ class Visits:
     enrolled: Array  # In each group. A trial counts those without any outcome too.
     seen: Array
     still_in: Array  # With an outcome then or later.
-    n_outcomes: int
     at: list[Any]  # The visits that the analysis is of.
+
+
+class _AtVisit(NamedTuple):
+    """All that is kept of one visit's refits, which are large."""
+
+    intervals: dict[str, Intervals]  # By estimator.
+    adjusted: list[Estimate]  # Of each imputed copy.
+    people: Array  # Whose rows those have.
+    unknown: Array
+    means: pd.DataFrame
+
+
+def _at_visit(adjustment: Adjustment, moment: Moment) -> _AtVisit:
+    here, usual = at_moment(adjustment, moment), adjustment.rows.exposure.usual
+    found = {name: here.rows.textbook_means(name, usual).combined(usual.signs) for name in (CRUDE, PRESPECIFIED)}
+    found["adjusted"] = here.effect_of(*here.adjusted)
+    if here.rows.family.is_least_squares:
+        found["standardized"] = overall_means(here, usual, ["link"])["link"].combined(usual.signs)
+    unknown, intervals = unknown_pairs(here.rows, usual), {name: own.intervals() for name, own in found.items()}
+    return _AtVisit(
+        {name: own._replace(value=own.value + unknown) for name, own in intervals.items()},
+        [replace(own, residuals=None) for own in found["adjusted"].each],
+        here.rows.sample.rows.source,
+        unknown,
+        arm_means(here).assign(visit=moment.at * len(usual.exposure_values)),
+    )
 
 
 def _visits(adjustment: Adjustment) -> Visits:
     people, usual = people_of(adjustment), adjustment.rows.exposure.usual
-    study, design = people.study, people.study.design
+    study, design, alpha = people.study, people.study.design, adjustment.options.alpha
     visits = design.visits or _round_times(people)
     moments = [moment_at(design, visit) for visit in visits]
-    each = [at_moment(adjustment, moment) for moment in moments]
-    signs = np.kron(np.eye(len(visits)), usual.signs)
-    found = {name: study.means(name, moments, usual).combined(signs) for name in (CRUDE, PRESPECIFIED)}
-    adjusted = [own.effect_of(*own.adjusted) for own in each]
-    by_visit = {
-        name: [own.combined(part) for part in np.split(np.eye(len(signs)), len(visits))] for name, own in found.items()
-    }
-    by_visit["adjusted"] = adjusted
-    if adjustment.rows.family.is_least_squares:
-        by_visit["standardized"] = [overall_means(own, usual, ["link"])["link"].combined(usual.signs) for own in each]
-    tables = []
-    for name, estimates in by_visit.items():
-        for visit, own, here in zip(visits, estimates, each):
-            intervals = own.intervals()
-            intervals = intervals._replace(value=intervals.value + unknown_pairs(here.rows, usual))
-            tables.append(
-                effect_table(name, usual, intervals, adjustment.options.alpha).assign(visit=[visit] * len(usual.pairs))
-            )
-    is_textbook = adjustment.plan.assignment.protocol is not None or len(design.terms) == len(design.adjusted)
-    joint = (
-        study.means(PRESPECIFIED, moments, usual, True).combined(signs)
-        if is_textbook
-        else _joined(people, each, adjusted)
-    )
-    changes = np.diff(np.eye(len(visits))[slice(None) if design.visits else [0, -1]], axis=0)
-    is_known = not any(own.rows.is_empty_arm.any() for own in each)
-    means = [arm_means(own).assign(visit=[visit] * len(usual.exposure_values)) for visit, own in zip(visits, each)]
+    each = [_at_visit(adjustment, moment) for moment in moments]
+    tables = [
+        effect_table(name, usual, own.intervals[name], alpha).assign(visit=[visit] * len(usual.pairs))
+        for name in each[0].intervals
+        for visit, own in zip(visits, each)
+    ]
     table = pd.concat(tables, ignore_index=True)[COLUMNS]
+    if adjustment.plan.assignment.protocol is not None or len(design.terms) == len(design.adjusted):
+        joint = study.means(PRESPECIFIED, moments, usual, True).combined(np.kron(np.eye(len(visits)), usual.signs))
+    else:
+        joint = _joined(people, each)
+    changes = np.diff(np.eye(len(visits))[slice(None) if design.visits else [0, -1]], axis=0)
+    is_known = not np.isnan([own.unknown for own in each]).any()
     return Visits(
         visits,
         table.assign(**table[["se", "df"]].where(table["estimate"].notna())),
         joint_pvalue(joint.combined(np.kron(changes, np.eye(len(usual.pairs))))) if is_known else np.nan,
-        pd.concat(means, ignore_index=True),
+        pd.concat([own.means for own in each], ignore_index=True),
         people.observed.thirds,
         *_counts(adjustment, people, visits),
-        n_outcomes=study.sample.rows.nobs,
         at=people.moment(adjustment.options.at_visit).at,
     )
 
@@ -110,17 +120,17 @@ def _counts(adjustment: Adjustment, people: People, visits: list[Any]) -> tuple[
     return enrolled, still_in, still_in
 
 
-def _joined(people: People, each: list[Adjustment], estimates: list[Estimates]) -> Estimates:
+def _joined(people: People, each: list[_AtVisit]) -> Estimates:
     """The visits' estimates as one, with each person's influence on them all."""
     everyone, joined = people.everyone.rows, []
     place = np.zeros(len(everyone.index), int)
     place[everyone.source[: everyone.n_records]] = np.arange(everyone.n_records)
-    least = min(own.df.min() for own in estimates)
+    least = min(own.intervals["adjusted"].df.min() for own in each)
     residuals = Residuals(0, df_of=lambda gradient: np.full(1 if gradient is None else gradient.shape[1], least))
-    for copies in zip(*(own.each for own in estimates)):
+    for copies in zip(*(own.adjusted for own in each)):
         influence = np.zeros((everyone.n_records, len(copies), len(copies[0].values)))
         for number, (own, here) in enumerate(zip(copies, each)):
-            influence[place[here.rows.sample.rows.source[: len(own.influence)]], number] = own.influence
+            influence[place[here.people[: len(own.influence)]], number] = own.influence
         values, errors = np.concatenate([own.values for own in copies]), [own.other_errors for own in copies]
         joined.append(Estimate(values, influence.reshape(len(influence), -1), linalg.block_diag(*errors), residuals))
     return Estimates(everyone.sampling, joined)
