@@ -24,7 +24,6 @@ _LEAST_LOADING = 0.02  # Of a column, on the slow directions.
 _MOST_TIES, _FEWEST_ROWS = 24, 3  # Rarer sets of columns are left to single steps.
 _PARTNERS = 3  # Complete columns that may be part of a column's tie, as height is between weight and BMI.
 _DONORS = 1000  # For each part of the rows. More would only cost time.
-_LEAST_VARIANCE = 1e-3  # Of a standardised score's residual. An exact tie leaves none.
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,9 @@ class Tie:
         weighted = others * weight[:, None]
         means = others @ np.linalg.solve(weighted.T @ others + np.eye(others.shape[1]), weighted.T @ scores)
         variances, directions = np.linalg.eigh(np.cov((scores - means).T, aweights=weight, bias=True))
-        scores, means = (own @ directions / np.sqrt(variances + _LEAST_VARIANCE) for own in (scores, means))
+        # A tie with a complete column leaves no residual, and so next to no donors. Scott's (1992) bandwidth widens it.
+        variances = np.maximum(variances, min(len(weight), _DONORS) ** -0.4)
+        scores, means = (own @ directions / np.sqrt(variances) for own in (scores, means))
         own = self.vacancies.first_rows
         found = np.tile(own[:, None], CANDIDATES)
         for part in row_chunks(len(own), _DONORS):

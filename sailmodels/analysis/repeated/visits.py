@@ -105,7 +105,10 @@ def _times(people: People) -> Array:
 
 
 def _round_times(people: People) -> list[float]:
-    return [float(f"{time:.12g}") for time in round_times(_times(people).min(), _times(people).max())]
+    """Up to the last at which every group of the exposure is still followed."""
+    times = _times(people)
+    last = pd.Series(times).groupby(people.observed.group[people.study.occasions.person]).max().min()
+    return [float(f"{time:.12g}") for time in round_times(times.min(), last if last > times.min() else times.max())]
 
 
 def _counts(adjustment: Adjustment, people: People, visits: list[Any]) -> tuple[Array, Array, Array]:
