@@ -2,6 +2,7 @@
 
 import subprocess
 import tracemalloc
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -165,6 +166,48 @@ def small(studies):
     print(f"\nOf {len(table)} trials: {table.sum().to_dict()}")
 
 
+@cache
+def share_who_leave():
+    return visits_study(0, 100_000)[0].query("visit == 4 and E == 1")["y"].isna().mean()
+
+
+def other_study(seed, kind):
+    """Whether an interval covers, or a test that should not reject does not."""
+    random = np.random.default_rng([seed, 7])
+    if kind.startswith("20 clusters"):
+        site, is_binary = np.repeat(np.arange(20), random.integers(5, 40, 20)), "binary" in kind
+        data = pd.DataFrame({"site": site, "E": site % 2, "x0": random.normal(size=len(site))})
+        y = 0.5 * data["x0"] + 0.5 * random.normal(size=20)[site] + random.normal(size=len(site))
+        roles = {"family": "binomial" if is_binary else "gaussian", "cluster": "site", "covariance": "exchangeable"}
+        analysis = sail("y ~ x0 | E", data.assign(y=y > 0 if is_binary else y), randomized=True, **roles).analyze(
+            n_jobs=1
+        )
+        return judged(analysis.exposure_effect().iloc[0], 0)[0]
+    data, truth = visits_study(seed, 200)
+    roles = {"id": "id", "visit": "visit", "randomized": True}
+    if kind == "a jump to reference":
+        table = sail(FORMULA, data, **roles).analyze(n_jobs=1).dropout_sensitivity().table
+        return judged(table.iloc[1], (1 - share_who_leave()) * truth)[0]
+    if kind == "the average of the visits":
+        analysis = sail(FORMULA, data, **roles).analyze(at_visit="average", n_jobs=1)
+        return judged(analysis.exposure_effect().iloc[0], 0.25)[0]
+    if kind == "visit_pvalue":
+        return sail(FORMULA, data.eval("y = y - 0.1 * visit * E"), **roles).analyze(n_jobs=1).visit_pvalue > 0.05
+    data = visits_study(seed, 200, leaves=False)[0]
+    counts = random.poisson(np.exp(0.4 * data["y"])).reshape(-1, 4)
+    stays = random.random((200, 3)) > expit(-2.5 + 0.5 * data["E"].to_numpy()[::4, None] * counts[:, :3].clip(0, 5))
+    data["y"] = np.where(np.column_stack([np.ones(200), np.cumprod(stays, axis=1)]), counts, np.nan).ravel()
+    analysis = sail(FORMULA, data, family="poisson", **roles).analyze(n_jobs=1)
+    return judged(analysis.exposure_effect(scale="ratio").iloc[0], np.exp(0.4 * truth))[0]
+
+
+def others(studies):
+    print_row("Interval or test", "Covers, or does not reject, %", is_header=True)
+    kinds = "the average of the visits", "visit_pvalue", "a jump to reference", "a rate ratio"
+    for kind in (*kinds, "20 clusters, exchangeable", "20 clusters, exchangeable, binary"):
+        print_row(kind, percent(repeated(other_study, studies, kind)[0]))
+
+
 def fit_study(seed, grows):
     """With 30 idle covariates. The fit with id= alone takes each outcome as independent."""
     data = visits_study(seed, 200, modifier=0.6 * grows)[0].dropna()
@@ -236,5 +279,5 @@ def growth(_):
 
 
 if __name__ == "__main__":
-    parts = dropout, wrong, power, small, fits, speed, growth
+    parts = dropout, wrong, power, small, others, fits, speed, growth
     chosen_parts({part.__name__: part for part in parts}, 400)
