@@ -209,6 +209,8 @@ def _few_clusters(adjustment: Adjustment) -> Iterator[Caution]:
 
 def _coarse_times(adjustment: Adjustment) -> Iterator[Caution]:
     rows, first = adjustment.rows, adjustment.rows.copies[0]
+    if not rows.family.has_time:
+        return
     if doubt := doubt_of_ties(rows.family, first.outcome, adjustment.adjusted[0].x[first.positions] @ adjustment.start):
         remedy = {"remedy": [REMEDY, ""]}
         yield Caution(f"$time is coarse. {doubt}", "$remedy", {"time": rows.design.roles["time"].label}, remedy)

@@ -518,10 +518,11 @@ class Sail:
         options = start.candidates[0]
         if all(candidate.heredity == "strong" for candidate in start.candidates):
             warn_of_overlap(self._sample.design)
+        sample = working_sample(self._sample)
         with one_blas_thread:
-            self._sample.warn_of_idle_columns(self._sample.coordinates(options.standardize, options.center))
+            sample.warn_of_idle_columns(sample.coordinates(options.standardize, options.center))
             warn_of_late_covariates(self._sample)
-        return ProcedureResult(working_sample(self._sample), Procedure(start, tuning), runner)
+        return ProcedureResult(sample, Procedure(start, tuning), runner)
 
     def _results(
         self, run: ProcedureResult, path: Solutions | None = None, validation: Validation | None = None

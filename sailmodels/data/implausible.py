@@ -78,10 +78,13 @@ def warn_of_implausible_matrix(rows: Rows, names: list[str], is_genotype: Array,
 
 def warn_of_codes(columns: Mapping[str, Column], index: pd.Index) -> None:
     """In new rows, or in a column that the model lacks. There, a value that is merely far out may be meant."""
-    numbers = {name: own for name, own in columns.items() if isinstance(own, np.ndarray) and not np.isnan(own).all()}
-    if len(index) >= _FEWEST_ROWS:
-        numbers = {name: np.where(np.isnan(own), np.nanmedian(own), own) for name, own in numbers.items()}
-        _tell(list(_odd_values(_chunks(numbers, len(index)), index, only_codes=True).values()))
+    if len(index) < _FEWEST_ROWS:
+        return
+    numbers = {}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray) and not (is_absent := np.isnan(column)).all():
+            numbers[name] = np.where(is_absent, np.nanmedian(column), column) if is_absent.any() else column
+    _tell(list(_odd_values(_chunks(numbers, len(index)), index, only_codes=True).values()))
 
 
 def _tell(found: list[str]) -> None:

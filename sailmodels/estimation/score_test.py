@@ -64,11 +64,12 @@ def scores_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | No
     bread = np.linalg.inv(crossed[..., :m] + ridge[:, None, None] * np.eye(m))
     columns = columns[..., m:] - _times(others, bread @ crossed[..., m:])
 
-    scores, other_roots = _each(here.scores, columns), _each(here.information_roots, others)
+    scores = _each(here.scores, columns)
+    roots, other_roots = _each(here.information_roots, columns), _each(here.information_roots, others)
     if fit.family.has_intercept:  # The residuals that are left after one step in the nuisance columns.
         step = bread @ np.tensordot(here.residual, others, 1)[..., None]
-        scores -= _each(here.information_roots, columns) * _times(other_roots, step)
-    information, roots = _crossed(columns, _each(here.hessian_times, columns)), _each(here.information_roots, columns)
+        scores -= roots * _times(other_roots, step)
+    information = _crossed(columns, _each(here.hessian_times, columns))
     if fit.sampling.n_units < n:
         inflation, hat = _by_unit(fit, roots, other_roots, bread)
     else:

@@ -17,6 +17,7 @@ from sailmodels.estimation.rows import RefitRows
 from sailmodels.families import exposure_family
 from sailmodels.families.outcome import Outcome
 from sailmodels.sampling.sampling import Sampling
+from sailmodels.sampling.weight_cap import weight_cap
 
 from .curves import Curves
 from .structure import Pieces, design_columns
@@ -44,9 +45,8 @@ class LossModel:
         self._family, self._outcome, self._sampling = design.family, outcome, sampling
 
     def weights(self, codes: Codes) -> Array:
-        """The cap grows with the study, as √n·log n (Gruber et al. 2022)."""
         x, ridge = self._curves.columns(codes, len(self._study)), np.append(0.0, self._curves.ridge[1:])
         start = np.append(self._family.null_intercept(self._outcome), np.zeros(len(ridge) - 1))
         eta = maximise(x, self._family, self._outcome, self._sampling, ridge, start).eta[: len(self._study.rows)]
         n, typical = self._study.rows.sampling.n_people, 1 + np.exp(-start[0])
-        return np.asarray(np.minimum(1 + np.exp(-eta), typical * max(np.sqrt(n) * np.log(n) / 10, 3)))
+        return np.asarray(np.minimum(1 + np.exp(-eta), typical * weight_cap(n)))

@@ -49,7 +49,7 @@ class Covariance:
             least = np.linalg.eigvalsh(self.matrix)[0]
             variances, directions = np.linalg.eigh(self._by_pattern(least))
             by_pattern = directions * np.sqrt(np.maximum(1 - least / variances, 0))[:, None]
-            by_pattern = by_pattern[..., np.abs(by_pattern).max(axis=(0, 1)) > 1e-6] if size > 1 else by_pattern
+            by_pattern = by_pattern[..., np.abs(by_pattern).max(axis=(0, 1)) > 1e-6]
             found = by_pattern[occasions.patterns[1][occasions.person], occasions.visit]
             return np.asarray(found if found.size else np.zeros((len(found), 1)))
         variances, directions = np.linalg.eigh(self.matrix[:size, :size] / self.matrix[-1, -1])

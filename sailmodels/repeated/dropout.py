@@ -12,6 +12,7 @@ from sailmodels.design.design import Design
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.families import exposure_family
 from sailmodels.families.outcome import Outcome
+from sailmodels.sampling.weight_cap import weight_cap
 
 from .columns import prespecified, strongest_lines
 from .marginal import fit_independent
@@ -30,8 +31,8 @@ def dropout_weights(design: Design, rows: Rows, occasions: Occasions) -> Array:
     stays = np.cumprod(_chances(predictors, could_leave & (could_leave & ~is_in).any(axis=0), is_in, weight), axis=1)
     attends = _chances(predictors, is_in & (is_in & ~is_seen).any(axis=0), is_seen, weight)
     inverse = (1 / (stays * attends))[occasions.person, occasions.visit]
-    n, typical = occasions.n_people, 1 / is_seen.mean(axis=0)[occasions.visit]
-    return np.asarray(np.minimum(inverse, typical * max(np.sqrt(n) * np.log(n) / 10, 3)))  # Gruber et al. 2022.
+    typical = 1 / is_seen.mean(axis=0)[occasions.visit]
+    return np.asarray(np.minimum(inverse, typical * weight_cap(occasions.n_people)))
 
 
 def _predictors(design: Design, rows: Rows, occasions: Occasions) -> Array:

@@ -16,6 +16,7 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError
 from sailmodels.families import exposure_family
 from sailmodels.fitted.estimand import Estimand
+from sailmodels.sampling.weight_cap import weight_cap
 
 from .exposure import Exposure, Observed, Words
 
@@ -105,11 +106,10 @@ class SeveralLevels(Exposure):
     def inverse_weights(self, observed: Observed, scores: Array, target: str) -> Array:
         """h(x) over the chance of the row's own level, scaled so that each level keeps its total weight.
 
-        The cap grows with the smallest level's size, as √n·log n (Gruber et al. 2022).
+        The cap grows with the smallest level's size.
         """
         sizes = observed.sizes
-        size = max(2 * sizes.min(), 10)
-        cap = max(np.sqrt(size) * np.log(size) / 10, 3) * (sizes / sizes.min())[observed.arm]
+        cap = weight_cap(max(2 * sizes.min(), 10)) * (sizes / sizes.min())[observed.arm]
         return _keeping_totals(np.minimum(self._weights(observed, self.chances(scores), target), cap), observed)
 
     def donors(self, arm: Array, scores: Array, random: np.random.Generator) -> tuple[Array, Array]:

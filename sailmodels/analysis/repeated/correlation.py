@@ -18,6 +18,7 @@ from sailmodels.repeated.columns import prespecified
 from sailmodels.repeated.structures import WORDS
 
 from .cautions import may_have_visits
+from .people import has_trajectories
 from .study import PRESPECIFIED
 
 
@@ -68,15 +69,14 @@ def _notes(answers: Answers) -> Iterator[str]:
     mean = f"its own mean at each of the {len(design.visits)} visits" if design.visits else f"its own line in {column}"
     yield (
         f"The {models} come{'' if adjusters else 's'} from all {found.n_outcomes:,} outcomes of {found.n_people:,} "
-        "people. "
-        f"Each value of the exposure had {mean}, and the {design.family.regression_name} of {outcome_name(design)} "
-        f"was fitted {fitted}."
+        f"people. Each value of the exposure had {mean}, and the {design.family.regression_name} of "
+        f"{outcome_name(design)} was fitted {fitted}."
     )
     yield from _of_people(design, found)
 
 
 def _of_people(design: Design, found: Correlation) -> Iterator[str]:
-    if design.family.is_least_squares or not design.visits:
+    if has_trajectories(design):
         yield (
             f"For the adjusted estimate, the modifiers and the subgroups, each person's outcomes were reduced to their "
             f"{'value' if design.visits else 'slope'} by one scoring step of such a model, in which the "
@@ -85,9 +85,9 @@ def _of_people(design: Design, found: Correlation) -> Iterator[str]:
     elif found.is_weighted:
         yield (
             "Each outcome was weighted by the inverse of its chance of being seen, from logistic regressions on the "
-            "visit, "
-            "the exposure, the covariates and the earlier outcomes (Robins et al. 1995). The adjusted and standardised "
-            "estimates, the modifiers and the subgroups use the weighted outcomes of the visits that they are of."
+            "visit, the exposure, the covariates and the earlier outcomes (Robins et al. 1995). The adjusted and "
+            "standardised estimates, the modifiers and the subgroups use the weighted outcomes of the visits that "
+            "they are of."
         )
 
 

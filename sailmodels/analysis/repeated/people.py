@@ -129,8 +129,7 @@ def _check_is_baseline(study: RepeatedStudy) -> None:
             is_exposure = column in design.exposure.variables
             raise SailError(
                 f"The {'exposure' if is_exposure else 'covariate'} {column!r} changes within a person, and this "
-                "analysis "
-                f"compares people by what they were at baseline. Use its value then. Or to compare rows, give "
+                "analysis compares people by what they were at baseline. Use its value then. Or to compare rows, give "
                 f"covariance='exchangeable' in place of {'visit' if design.visits else 'time'}=."
             )
 
