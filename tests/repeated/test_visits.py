@@ -159,6 +159,12 @@ def test_a_visit_without_events_leaves_no_average_ratio(trial):
     assert analysis.visits["se"].isna().tolist() == [False, True, False] * 3
 
 
+def test_the_few_people_at_one_dose_are_no_empty_arm(trial):
+    data = trial(121, leaves=False)  # Each quartile is one person's dose.
+    analysis = sail("high ~ x | bs(z, df=3)", data, family="binomial", id="id", visit="week").analyze()
+    assert analysis.effects["estimate"].notna().all() and analysis.visits["estimate"].notna().all()
+
+
 def test_leverages_add_up_to_the_coefficients_and_residuals_are_plain(trial):
     data = trial().dropna()
     data["y"] += 5 * np.random.default_rng(0).normal(size=120)[data.id]

@@ -122,12 +122,14 @@ class RepeatedStudy:
     def empty_visits(self, estimand: Estimand) -> dict[Any, list[Any]]:
         """For each value of the exposure, the visits at which those who have it have no events, or nothing else."""
         design, rows, found = self.design, self.copies[0], {}
+        has_arms = estimand.classes or all(variable.levels is not None for variable in estimand.exposures)
+        if design.family.is_least_squares or not (design.visits and has_arms):
+            return {value: [] for value in estimand.exposure_values}
         columns = design.exposure.evaluate(rows.values, design.names)
         for value in estimand.exposure_values:
             has = np.isclose(columns, design.exposure.evaluate(estimand.exposure_at(value), design.names)).all(axis=1)
             people, events = (amounts @ self.occasions.basis for amounts in (has * 1.0, has * rows.outcome.y))
-            is_arm = design.exposure.width > 1 or len(np.unique(columns)) == 2
-            sizes = zip(design.visits * is_arm, people, events)
+            sizes = zip(design.visits, people, events)
             found[value] = [visit for visit, n, seen in sizes if n and design.family.effective_size(n, seen) == 0]
         return found
 
