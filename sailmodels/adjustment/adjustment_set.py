@@ -17,6 +17,7 @@ class AdjustedTerm:
     is_chosen: bool  # By the user or by the data; and not just because there were rows enough.
     ridge: float = 0.0  # See `ColumnBlock`.
     is_curved: bool = False
+    is_tangle: bool = False
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,15 @@ class AdjustmentSet:
 
     terms: list[AdjustedTerm]
     interactions: list[AdjustedTerm]  # With the exposure. They are part of the standardised effect.
-    products: list[Term]  # Of two covariates. They are among the terms too.
+    products: list[Term]  # Of two covariates, and tangles of several. They are among the terms too.
     propensity: Propensity
     reasons: pd.DataFrame  # term, form, reason
     n_left_out: int  # Selected terms that there were too few rows for.
     is_exposure_predicted: bool = True  # Clearly, by some term.
     unselected_share: float = 1.0  # How much of their coefficients the unselected terms keep.
     shared_signal: float = 0.0  # The z of a test that those terms confound the effect, where they are too many.
+    tangle_shift: float = 0.0  # How far the tangles moved the effect, in standard errors.
+    unlearned: float = 0.0  # What may be left of them, over what was found.
 
     @property
     def labels(self) -> list[str]:

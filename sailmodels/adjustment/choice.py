@@ -4,6 +4,7 @@ A bend or a product is kept as far as it predicts the outcome or the exposure. T
 Chernozhukov and Hansen 2014), with shrinkage in the place of its thresholds.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -23,8 +24,13 @@ from .lines import Lines, confounding_lines, strongest_lines
 from .pairs import Products
 from .propensity import ExposureModels, Propensity, fit_propensity
 from .selection import Strengths
-from .shrunk_model import LINE, PRODUCT, PROPENSITY, OptionalTerm, ShrunkModel, fit_shrunk_model
+from .shrunk_model import LINE, PRODUCT, PROPENSITY, TANGLE, OptionalTerm, ShrunkModel, fit_shrunk_model
+from .tangles.finding import find_tangles, shift
 from .terms import bends_of
+
+
+# It serves the standardised effect alone. In the tests it would hide the covariates' own interactions.
+_TANGLE_INTERACTION = f"interaction: {TANGLE}"
 
 
 class _Candidates(NamedTuple):
@@ -32,6 +38,13 @@ class _Candidates(NamedTuple):
     straight: list[OptionalTerm]  # The adjusters' first.
     curves: list[OptionalTerm]
     products: Products
+    tangles: Sequence[OptionalTerm] = ()
+
+
+class _Models(NamedTuple):
+    propensity: Propensity
+    exposure: list[ShrunkModel]
+    outcome: ShrunkModel
 
 
 def against_confounding(
@@ -39,12 +52,19 @@ def against_confounding(
 ) -> AdjustmentSet:
     lines = confounding_lines(rows, exposure.outcomes, strengths.sizes)
     candidates = _candidates(rows, lines, seeks_products, runner)
-    fixed = [
+    fixed = _prespecified(rows) + [
         AdjustedTerm(rows.design.terms[index].label, rows.design.terms[index].line, strengths.sizes[index] > 0, ridge)
         for index, ridge in lines.ridges.items()
     ]
-    fitted = fit_propensity(rows, exposure, [*candidates.straight, *candidates.curves], candidates.products)
-    return _chosen(rows, candidates, fixed, *fitted, strengths)
+    mains = [*candidates.straight, *candidates.curves]
+    models = _models(rows, candidates, fixed, *fit_propensity(rows, exposure, mains, candidates.products))
+    tangles = find_tangles(rows, candidates.products.lines, models.outcome, models.exposure)
+    if not tangles.for_outcome:
+        return _chosen(rows, lines, fixed, models, strengths)
+    fitted = fit_propensity(rows, exposure, [*mains, *tangles.for_exposure], candidates.products)
+    tangled = _models(rows, candidates._replace(tangles=tangles.for_outcome), fixed, *fitted)
+    moved = shift(rows, models.outcome, tangled.outcome)
+    return replace(_chosen(rows, lines, fixed, tangled, strengths), tangle_shift=moved, unlearned=tangles.unlearned)
 
 
 def for_precision(
@@ -52,7 +72,12 @@ def for_precision(
 ) -> AdjustmentSet:
     """Where nothing confounds, even a line is only worth what it explains of the outcome."""
     candidates = _candidates(rows, strongest_lines(rows, strengths.sizes), seeks_products, runner)
-    return _chosen(rows, candidates, [], *fit_propensity(rows, exposure, [], Products(rows, [])), strengths)
+    models = _models(rows, candidates, _prespecified(rows), *fit_propensity(rows, exposure, [], Products(rows, [])))
+    return _chosen(rows, candidates.lines, _prespecified(rows), models, strengths)
+
+
+def _prespecified(rows: RefitRows) -> list[AdjustedTerm]:
+    return [AdjustedTerm(term.label, term, True) for term in rows.design.prespecified]
 
 
 def _candidates(rows: RefitRows, lines: Lines, seeks_products: bool, runner: Runner) -> _Candidates:
@@ -62,16 +87,14 @@ def _candidates(rows: RefitRows, lines: Lines, seeks_products: bool, runner: Run
     return _Candidates(lines, straight, list(curves), Products(rows, terms if seeks_products else []))
 
 
-def _chosen(
+def _models(
     rows: RefitRows,
     candidates: _Candidates,
-    fixed_lines: list[AdjustedTerm],
+    fixed: list[AdjustedTerm],
     propensity: Propensity,
     exposure_models: list[ShrunkModel],
-    strengths: Strengths,
-) -> AdjustmentSet:
-    design, (lines, straight, curves, products) = rows.design, candidates
-    fixed = [*(AdjustedTerm(term.label, term, True) for term in design.prespecified), *fixed_lines]
+) -> _Models:
+    design, (_, straight, curves, products, tangles) = rows.design, candidates
     kept_for_exposure: dict[str, float] = {}
     for model in exposure_models:
         for name, prior in model.priors.items():
@@ -82,6 +105,8 @@ def _chosen(
     optional = [
         *straight[len(fixed) :],
         *curves,
+        *tangles,
+        *(term._replace(kind=_TANGLE_INTERACTION, interacts=True, cost=0.0) for term in tangles),
         *(term for model in exposure_models for term in model.terms.values() if term.kind == PRODUCT),
         *(OptionalTerm(PROPENSITY, term, PROPENSITY) for term in propensity.terms),
         *(
@@ -91,15 +116,20 @@ def _chosen(
         ),
     ]
     base = Regression(rows, [rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in fixed]).stacked()
-    model = fit_shrunk_model(rows, base, optional, products, kept_for_exposure)
+    return _Models(propensity, exposure_models, fit_shrunk_model(rows, base, optional, products, kept_for_exposure))
 
+
+def _chosen(
+    rows: RefitRows, lines: Lines, fixed: list[AdjustedTerm], models: _Models, strengths: Strengths
+) -> AdjustmentSet:
+    design, (propensity, exposure_models, model) = rows.design, models
     predicts_exposure = {term.label for of in exposure_models for name, term in of.terms.items() if _is_clear(of, name)}
     predicts_outcome = {term.label for term, is_selected in zip(design.terms, strengths.is_prognostic) if is_selected}
     fixed = [replace(term, is_chosen=bool(term.is_chosen or term.label in predicts_exposure)) for term in fixed]
     return AdjustmentSet(
         terms=[*fixed, *_adjusted_terms(model, interacts=False)],
         interactions=_adjusted_terms(model, interacts=True),
-        products=[term.term for name, term in model.terms.items() if term.kind == PRODUCT and _is_clear(model, name)],
+        products=[term.term for name, term in model.terms.items() if term.kind in (PRODUCT, TANGLE) and _is_clear(model, name)],
         propensity=propensity,
         reasons=_reasons(rows, fixed, model, predicts_outcome, predicts_exposure),
         n_left_out=lines.n_left_out,
@@ -130,7 +160,14 @@ def _is_clear(model: ShrunkModel, name: str) -> bool:
 
 def _adjusted_terms(model: ShrunkModel, interacts: bool) -> list[AdjustedTerm]:
     return [
-        AdjustedTerm(term.label, term.term, _is_clear(model, name), model.priors[name].ridge, "band" in term.kind)
+        AdjustedTerm(
+            term.label,
+            term.term,
+            _is_clear(model, name) and term.kind != _TANGLE_INTERACTION,
+            model.priors[name].ridge,
+            "band" in term.kind,
+            term.kind == TANGLE,
+        )
         for name, term in model.terms.items()
         if term.interacts == interacts
     ]
@@ -155,9 +192,9 @@ def _reasons(
         form = "curve" if label in curved else "straight line" if is_number else "whole"
         lines.append((label, f"{form}, shrunk" if adjusted.ridge else form, reason))
     for term in mains.values():
-        if term.kind == PRODUCT:
+        if term.kind in (PRODUCT, TANGLE):
             subject = "exposure" if term.label in of_exposure else "outcome"
-            lines.append((term.label, "product", f"product that predicts the {subject}"))
+            lines.append((term.label, term.kind, f"{term.kind} that predicts the {subject}"))
     if PROPENSITY in curved:
         lines.append((PROPENSITY, "curve in its rank", "sums up the exposure model"))
     return pd.DataFrame(lines, columns=["term", "form", "reason"])

@@ -35,6 +35,7 @@ class Candidate(NamedTuple):
     block: Array  # Standardised columns.
     exposure: Array | None  # For an interaction. The products are not kept, since they would double the memory.
     least_kept: float = 0.0  # What another model has asked for.
+    cost: float = 0.0  # The χ² that it owes to having been fitted to these same rows.
 
     @property
     def width(self) -> int:
@@ -137,6 +138,7 @@ class _Posterior:
         self._unit = float(here.curvature.sum())
         self._dispersion = self._dispersions(fit, columns, current)
         self._least = np.array([candidate.least_kept for candidate in listed])
+        self._cost = np.outer([candidate.cost / 2 for candidate in listed], settings.PRIOR_SIZES > 0)
         self.kept = np.array([prior.kept if prior else 0.0 for prior in priors])
         self._ridge = np.array([prior.ridge if prior else _ABSENT * self._unit for prior in priors])
         self._bread = inverse(information + np.diag(self._ridge[self._block]))
@@ -165,7 +167,7 @@ class _Posterior:
         squares = (self._bread[span] @ self._score / variance) ** 2 / (self._dispersion[block] * information)
         odds = np.outer(information / self._unit, settings.PRIOR_SIZES)
         shares, widths = odds / (1 + odds), np.diff(self._starts[first : last + 1])
-        evidence = np.add.reduceat(squares[:, None] * shares - np.log1p(odds), starts) / 2
+        evidence = np.add.reduceat(squares[:, None] * shares - np.log1p(odds), starts) / 2 - self._cost[first:last]
         mean_shares = np.add.reduceat(shares, starts) / widths[:, None]
         return evidence, mean_shares, np.add.reduceat(information, starts) / widths
 

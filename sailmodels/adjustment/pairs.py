@@ -18,7 +18,7 @@ class Products:
         values, names, most = rows.values, rows.design.names, rows.units.most_paired_lines
         lines = [line for term in terms[:most] for line in centred_lines(term, values, names, rows.shares)][:most]
         is_apart = [[set(first.variables).isdisjoint(second.variables) for first in lines] for second in lines]
-        self._lines, self._is_pair = lines, np.triu(np.reshape(is_apart, (len(lines), len(lines)))).astype(bool)
+        self.lines, self._is_pair = lines, np.triu(np.reshape(is_apart, (len(lines), len(lines)))).astype(bool)
         self._columns = np.hstack([np.empty((len(rows), 0)), *(line.evaluate(values, names) for line in lines)])
 
     def __len__(self) -> int:
@@ -35,4 +35,4 @@ class Products:
             variances += squares.T @ squares
         statistics = np.where(self._is_pair, scores**2 / np.maximum(variances, 1e-300), -1)
         best = np.argsort(-statistics, axis=None, kind="stable")[: min(settings.PRODUCTS_PER_ROUND, len(self))]
-        return [product(self._lines[j], self._lines[k]) for j, k in zip(*np.unravel_index(best, statistics.shape))]
+        return [product(self.lines[j], self.lines[k]) for j, k in zip(*np.unravel_index(best, statistics.shape))]

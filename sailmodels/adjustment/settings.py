@@ -28,6 +28,15 @@ MOST_CURVED_TERMS, PRODUCTS_PER_ROUND, MOST_SHORTLISTED = 100, 20, 200
 MOST_IDLE_VALUES, IDLE_Z = 10_000_000, 2.0
 PROPENSITY_KNOTS = 41
 
+# Tangles
+
+# A lead is fitted if its χ² is within this of what the best of so many would reach by chance.
+LEAST_TANGLE_LEAD = 0.2
+LEAST_TANGLE_MERIT = 4.0
+FINAL_SPARSITY = 0.5
+# These bound the time: the pieces whose products are scored, the covariates whose triples and sums are, and the rounds.
+MOST_TANGLE_PIECES, MOST_TANGLED_LINES, MOST_TANGLE_ROUNDS, MOST_FAILED_LEADS = 200, 10, 20, 1
+
 # Selection
 
 N_LAMBDAS, LAMBDAS_PER_ROUND = 25, 2  # Only the set of terms matters, so a coarse path that stops early will do.

@@ -16,7 +16,7 @@ from . import settings
 from .empirical_bayes import Candidate, Prior, learn_priors
 from .pairs import Products
 
-LINE, PRODUCT, PROPENSITY = "line", "product", "propensity"
+LINE, PRODUCT, TANGLE, PROPENSITY = "line", "product", "tangle", "propensity"
 
 
 class OptionalTerm(NamedTuple):
@@ -24,6 +24,7 @@ class OptionalTerm(NamedTuple):
     term: Term
     kind: str  # Those of one kind share a prior.
     interacts: bool = False
+    cost: float = 0.0  # See `Candidate`.
 
     @property
     def name(self) -> str:
@@ -37,6 +38,12 @@ class ShrunkModel:
     fit: Refit
     terms: dict[str, OptionalTerm]
     priors: dict[str, Prior]
+
+    def columns_but(self, *kinds: str) -> Array:
+        """A mask of the fit's columns."""
+        widths = [len(prior.coefficients) for prior in self.priors.values()]
+        optional = np.repeat([term.kind not in kinds for term in self.terms.values()], widths).astype(bool)
+        return np.append(np.ones(len(self.fit.params) - len(optional), bool), optional)
 
 
 def fit_shrunk_model(
@@ -53,7 +60,7 @@ def fit_shrunk_model(
         for name in (name for name in terms if name not in candidates):
             if (columns := rows.block(terms[name].term).columns).size:
                 exposure = rows.exposure_block.columns if terms[name].interacts else None
-                candidates[name] = Candidate(terms[name].kind, columns, exposure, least_kept.get(name, 0.0))
+                candidates[name] = Candidate(terms[name].kind, columns, exposure, least_kept.get(name, 0.0), terms[name].cost)
         unlisted = Counter({PRODUCT: len(products) - sum(term.kind == PRODUCT for term in terms.values())})
         before, priors = priors, learn_priors(fit, n_fixed, candidates, priors, unlisted)
         fit = _refit(fixed, [candidates[name].columns() for name in priors], list(priors.values()), fit)

@@ -56,8 +56,9 @@ class Adjustment:
         return [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
 
     def covariate_blocks(self) -> list[tuple[AdjustedTerm, ColumnBlock]]:
-        """Without the propensity, which is a function of the covariates and would take a part of each one's effect."""
-        return [(term, block) for term, block in zip(self.set.terms, self.blocks()) if term.label != PROPENSITY]
+        """Without the propensity and the tangles, which would take a part of each covariate's own effect."""
+        pairs = zip(self.set.terms, self.blocks())
+        return [(term, block) for term, block in pairs if term.label != PROPENSITY and not term.is_tangle]
 
     @cached_property
     def interactions(self) -> list[ColumnBlock]:

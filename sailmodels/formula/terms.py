@@ -112,6 +112,16 @@ class Term:
         return block
 
 
+@dataclass(frozen=True)
+class IndexTerm(Term):
+    """A curve in the sum of its factors, which have one column each."""
+
+    link: Spline
+
+    def evaluate(self, values: Values, names: Names) -> Array:
+        return self.link(np.sum([factor.evaluate(values, names)[:, 0] for factor in self.factors], axis=0))
+
+
 NO_EXPOSURE = Term("", [])  # It has no columns, and so no interactions.
 
 

@@ -19,6 +19,12 @@ class Design(PlainDesign):
     of_visits: PlainDesign | None  # Where this is the design of people at one visit.
 
 
+class IndexTerm(Record):
+    label: str
+    factors: list[Factor]
+    link: Spline
+
+
 class Likelihood(Record):
     llf: float
     aic: float
@@ -57,7 +63,7 @@ class File(version3.File):
 
 RECORDS = (
     *(Expression, Spline, Coding, Factor, Term, Role, Variable, Validation, Options, Search),
-    *(Statistics, Likelihood, Selection),
+    *(Statistics, Likelihood, Selection, IndexTerm),
 )
 
 

@@ -1,0 +1,66 @@
+"""Confounding through a function s of several covariates at once. Monte Carlo errors are in brackets.
+
+Unless said, there are 1,500 rows and eight normal covariates, y = 0.5·E + 1.5·s + N(0, 1), and logit E is a line in s.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from common import OUTCOMES, chosen_parts, percent, print_row, repeated, with_outcome
+from hard_studies import EFFECT, Study, drawn, kang_schafer
+
+from sailmodels import sail
+
+
+def normals(random, n, p):
+    return random.normal(size=(p, n))
+
+
+def uniforms(random, n, p):
+    return random.random((p, n))
+
+
+def correlated(random, n, p):
+    return 0.8 * random.normal(size=(p, n)) + 0.6 * random.normal(size=n)
+
+
+def through(rule, slope, beside=lambda x: 0.3 * x[3], draw=normals, n=1500, p=8, family="gaussian", is_dose=False):
+    def make(random):
+        x = draw(random, n, p)
+        s = rule(x) - np.mean(rule(x))
+        e = slope * s + random.normal(size=n) if is_dose else drawn(random, slope * s)
+        data = pd.DataFrame(x.T).add_prefix("x").assign(E=e)
+        return Study(with_outcome(data, EFFECT * e + 1.5 * s + beside(x), family, random), family)
+
+    return make
+
+
+def two_of_three(x):
+    return 1.0 * ((x[:3] > 0.3).sum(axis=0) >= 2)
+
+
+def wave(random):
+    """Nie and Wager's (2021) setup A, as in trials.py, with a constant effect."""
+    x = uniforms(random, 2500, 5)
+    s = np.sin(np.pi * x[0] * x[1])
+    chance = np.clip(s, 0.1, 0.9)
+    mean = s + 2 * (x[2] - 0.5) ** 2 + x[3] + x[4] / 2 + chance * (x[0] + x[1]) / 2
+    e = 1.0 * (random.random(2500) < chance)
+    return Study(pd.DataFrame(x.T).add_prefix("x").assign(E=e, y=EFFECT * e + mean / mean.std() + random.normal(size=2500)))
+
+
+# The method was developed on these.
+DEVELOPED = {
+    "Two of three values exceed 0.3": through(two_of_three, 2),
+    "The largest of four": through(lambda x: x[:4].max(axis=0), 1.3, lambda x: 0),
+    "sin(πx₁x₂)": wave,
+    "Kang and Schafer": kang_schafer,
+    "Three of five criteria": through(lambda x: 1.0 * ((x[:5] > 0.2).sum(axis=0) >= 3), 2, lambda x: x[6]),
+    "A decision tree": through(lambda x: 1.0 * np.where(x[0] > 0, x[1] > 0.5, x[2] < -0.3), 2),
+    "x₁x₂x₃": through(lambda x: x[0] * x[1] * x[2] / 2, 1.3),
+    "|x₁ − x₂|": through(lambda x: np.abs(x[0] - x[1]) / 1.5, 1.5),
+    "A step in a sum": through(lambda x: 1.0 * (x[0] + x[1] + x[2] > 0.8), 2),
+    "Inside a circle": through(lambda x: 1.0 * (x[0] ** 2 + x[1] ** 2 < 1.4), 2),
+    "Two of three, logistic": through(two_of_three, 2, n=3000, family="binomial"),
+}

@@ -1,0 +1,220 @@
+"""Finds the tangles that a fit lacks, one at a time, as MARS does (Friedman 1991). Nothing in it is random.
+
+Score tests of coarse products say where to look. The likeliest are fitted, and one is listed if its χ² beats what the
+search would find by chance.
+"""
+
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sailmodels._interrupts import checkpoint
+from sailmodels._types import Array
+from sailmodels.adjustment import settings
+from sailmodels.solver.columns import row_chunks
+
+from .curves import Axis, Curve
+from .forms import Index, Product, Tangle
+from .working import Working
+
+
+class Lead(NamedTuple):
+    excess: float  # Its χ², less twice the log of the number that it is the best of.
+    starts: list[Tangle]
+    replaces: int | None = None  # The position of the tangle that it extends.
+
+
+class Found(NamedTuple):
+    tangle: Tangle
+    cost: float  # The χ² that is put down to the search.
+    gain: float  # The χ² that it has.
+
+
+class Search:
+    def __init__(self, axes: list[Axis], working: Working) -> None:
+        self._working, self._shapes = working, _main_shapes(axes, working)
+        pieces = [piece for shape in self._shapes for piece in shape.axis.pieces]
+        self._pieces = pieces[: settings.MOST_TANGLE_PIECES]
+        self._columns = _side_by_side([piece.column for piece in self._pieces])
+        used = list(dict.fromkeys(piece.axis for piece in self._pieces))
+        self._axis = np.array([used.index(piece.axis) for piece in self._pieces])
+        self._used, self._tried = used, set[tuple[Axis, ...]]()
+        self._least = settings.LEAST_TANGLE_LEAD * np.sqrt(working.n_people)
+        self._chance = 2 * np.log(max(len(used), 2) ** 2 / 2)
+
+    def run(self) -> list[Found]:
+        tangles: list[Tangle] = []
+        n_failed = 0
+        for _ in range(settings.MOST_TANGLE_ROUNDS):
+            checkpoint()
+            leads = [lead for lead in self._leads(tangles) if lead.excess > self._least]
+            if not leads:
+                break
+            merit, changed = max((self._followed(lead, tangles) for lead in leads), key=lambda pair: pair[0])
+            if merit > settings.LEAST_TANGLE_MERIT:
+                tangles, n_failed = changed, 0
+            elif (n_failed := n_failed + 1) >= settings.MOST_FAILED_LEADS:
+                break
+            else:
+                self._tried |= {tuple(start.axes) for lead in leads for start in lead.starts}
+        return [self._finished(tangles, number) for number in range(len(tangles))]
+
+    def _finished(self, tangles: list[Tangle], number: int) -> Found:
+        """Smoothing that suits prediction leaves confounding, so it is fitted again with less. That is no evidence."""
+        working, rough = self._without(tangles, number), tangles[number]
+        tangles[number] = fine = rough.fitted(working, sparsity=settings.FINAL_SPARSITY)
+        gain = working.chi_squared(fine.column)
+        return Found(fine, rough.cost + self._chance + gain - working.chi_squared(rough.column), gain)
+
+    def _without(self, tangles: list[Tangle], number: int | None) -> Working:
+        return self._working.beside([tangle.column for place, tangle in enumerate(tangles) if place != number])
+
+    def _followed(self, lead: Lead, tangles: list[Tangle]) -> tuple[float, list[Tangle]]:
+        working = self._without(tangles, lead.replaces)
+
+        def merit(tangle: Tangle) -> float:
+            return working.chi_squared(tangle.column) - tangle.cost
+
+        starts = [start.fitted(working, 2) for start in lead.starts]
+        best = max(starts, key=lambda start: working.gain(start.column) / working.scale() - start.cost).fitted(working)
+        if lead.replaces is None:
+            return merit(best) - self._chance, [*tangles, best]
+        changed = [best if place == lead.replaces else tangle for place, tangle in enumerate(tangles)]
+        return merit(best) - merit(tangles[lead.replaces]) - 2 * np.log(len(self._used)), changed
+
+    def _leads(self, tangles: list[Tangle]) -> Iterator[Lead]:
+        working = self._without(tangles, None)
+        residual = working.residual()
+        spread = (residual**2 / working.counts + working.scale() * working.weights) / 2
+        plain = [*self._pairs(residual, spread), *self._triples(residual, spread), *self._step(working)]
+        yield from sorted(plain, key=lambda lead: -lead.excess)[:1]
+        yield from self._sums(residual, spread)
+        yield from self._extensions(tangles, residual, spread)
+
+    def _best(self, statistics: Array, is_allowed: Array) -> Iterator[tuple[float, int, int]]:
+        """The places of the largest few, with their excess."""
+        statistics = np.where(is_allowed, statistics, -np.inf)
+        chance = 2 * np.log(max(is_allowed.sum(), 1))
+        for place in np.argsort(-statistics, axis=None, kind="stable")[:50]:
+            first, second = np.unravel_index(place, statistics.shape)
+            if is_allowed[first, second]:
+                yield statistics[first, second] - chance, int(first), int(second)
+
+    def _new(self, leads: Iterator[Lead]) -> list[Lead]:
+        return list(itertools.islice((lead for lead in leads if tuple(lead.starts[0].axes) not in self._tried), 1))
+
+    def _apart_from(self, axes: list[Axis]) -> Array:
+        """For each piece."""
+        return np.array([axis.is_apart_from(axes) for axis in self._used])[self._axis]
+
+    @cached_property
+    def _is_pair(self) -> Array:
+        return np.triu(np.array([self._apart_from([axis]) for axis in self._used])[self._axis])
+
+    def _pairs(self, residual: Array, spread: Array) -> list[Lead]:
+        def starts(first: Curve, second: Curve) -> list[Tangle]:
+            sums = [Index((first, second.times(sign))) for sign in (1, -1)]
+            return [Product((first, second)), *(sums if first.axis.has_steps and second.axis.has_steps else ())]
+
+        best = self._best(_statistics(self._columns, self._columns, residual, spread), self._is_pair)
+        return self._new(Lead(excess, starts(self._pieces[j], self._pieces[k])) for excess, j, k in best)
+
+    @cached_property
+    def _lines(self) -> tuple[list[Curve], list[tuple[int, int]], Array, Array]:
+        """The leading covariates' lines and their pairs; and the columns of both."""
+        lines = [shape.axis.straight for shape in self._shapes[: settings.MOST_TANGLED_LINES]]
+        pairs = [(j, k) for k in range(len(lines)) for j in range(k) if lines[j].axis.is_apart_from([lines[k].axis])]
+        columns = _side_by_side([line.column for line in lines])
+        first, second = np.array(pairs, int).reshape(-1, 2).T
+        return lines, pairs, columns, columns[:, first] * columns[:, second]
+
+    def _triples(self, residual: Array, spread: Array) -> list[Lead]:
+        lines, pairs, columns, products = self._lines
+        is_allowed = np.array(
+            [[m > k and line.axis.is_apart_from([lines[j].axis, lines[k].axis]) for m, line in enumerate(lines)] for j, k in pairs], bool
+        ).reshape(len(pairs), len(lines))
+        best = self._best(_statistics(products, columns, residual, spread), is_allowed)
+        return self._new(Lead(excess, [Product(tuple(lines[m] for m in (*pairs[j], k)))]) for excess, j, k in best)
+
+    def _step(self, working: Working) -> list[Lead]:
+        """A sharp step in one covariate, which no spline follows."""
+        steps = [shape for shape in self._shapes[: settings.MOST_TANGLED_LINES] if shape.jump]
+        chance = 2 * np.log(max(len(steps), 1)) + 6
+        leads = [Lead(working.chi_squared(step.column) - chance, [Product((step,))]) for step in steps]
+        return self._new(iter(sorted(leads, key=lambda lead: -lead.excess)))
+
+    def _sums(self, residual: Array, spread: Array) -> list[Lead]:
+        """Tukey's (1949) test for non-additivity, of the square and the cube of each sum of the main shapes."""
+        shapes = self._shapes[: settings.MOST_TANGLED_LINES]
+        if (k := len(shapes)) < 3:
+            return []
+        columns = _side_by_side([shape.column for shape in shapes])
+        members = np.array([own for own in itertools.product((0, 1), repeat=k) if sum(own) > 2], np.float32)
+        first, second = np.triu_indices(k, 1)
+        has_pair = members[:, first] * members[:, second]
+        is_triple = np.arange(k) > second[:, None]
+        with_one = np.column_stack([np.ones(len(columns), np.float32), columns])
+        scores, variances = _moments(columns[:, first] * columns[:, second], with_one, residual, spread)
+        cubes = [np.sum(has_pair @ (own[:, 1:] * is_triple) * members, axis=1) for own in (scores, variances)]
+        statistics = (has_pair @ scores[:, 0]) ** 2 / np.maximum(has_pair @ variances[:, 0], 1e-30)
+        statistics += cubes[0] ** 2 / np.maximum(cubes[1], 1e-30)
+        best = self._best(statistics[:, None], np.ones((len(members), 1), bool))
+        return self._new(Lead(excess, _both_forms([*itertools.compress(shapes, members[j])])) for excess, j, _ in best)
+
+    def _extensions(self, tangles: list[Tangle], residual: Array, spread: Array) -> list[Lead]:
+        if not tangles:
+            return []
+        slopes = [tangle.slope() for tangle in tangles]
+        weights = self._working.weights
+        centred = _side_by_side([(own := slope - np.average(slope, weights=weights)) / max(own.std(), 1e-300) for slope in slopes])
+        is_allowed = np.array([self._apart_from(tangle.axes) for tangle in tangles])
+        best = self._best(_statistics(centred, self._columns, residual, spread), is_allowed)
+        return self._new(Lead(excess, [tangles[j].with_curve(self._pieces[k])], j) for excess, j, k in best)
+
+
+def _both_forms(shapes: list[Curve]) -> list[Tangle]:
+    size = max(np.abs(shape.coefficients).max() for shape in shapes)
+    return [Index(tuple(shapes)), *(Product(tuple(own.times(sign / 2 / size, 1) for own in shapes)) for sign in (1, -1))]
+
+
+def _main_shapes(axes: list[Axis], working: Working) -> list[Curve]:
+    """Each covariate's main effect as its best single piece, with the strongest first."""
+    weights = working.weights / working.weights.sum()
+    lines = np.column_stack([axis.straight.column for axis in axes])
+    lines -= weights @ lines
+    response = working.response - weights @ working.response
+    response = response / max(np.sqrt(weights @ response**2), 1e-300)
+    weighted = lines.T * weights
+    slopes = np.linalg.solve(weighted @ lines + 0.01 * np.eye(len(axes)), weighted @ response)
+    residual, shapes = response - lines @ slopes, []
+    for axis, line, slope in zip(axes, lines.T, slopes):
+        scores, pieces = weights * (residual + slope * line), axis.pieces[:2]
+        if axis.has_steps:
+            pieces.append(axis.piece(-1, axis.likeliest_cut(scores, weights)))
+        sizes = np.array([scores @ piece.column for piece in pieces])
+        shapes.append((np.abs(sizes).max(), pieces[np.abs(sizes).argmax()].times(sizes[np.abs(sizes).argmax()])))
+    return [shape for _, shape in sorted(shapes, key=lambda pair: -pair[0])]
+
+
+def _side_by_side(columns: list[Array]) -> Array:
+    """Single precision is enough to look with."""
+    return np.array(columns, np.float32).T
+
+
+def _moments(first: Array, second: Array, residual: Array, spread: Array) -> tuple[Array, Array]:
+    """The score of each product of two columns, and its variance."""
+    size = np.sqrt(spread.mean())
+    residual, spread = (residual / size).astype(np.float32), (spread / size**2).astype(np.float32)
+    scores, variances = np.zeros((2, first.shape[1], second.shape[1]))
+    for chunk in row_chunks(len(first), first.shape[1] + second.shape[1]):
+        scores += (first[chunk].T * residual[chunk]) @ second[chunk]
+        variances += (first[chunk].T ** 2 * spread[chunk]) @ second[chunk] ** 2
+    return scores, variances
+
+
+def _statistics(first: Array, second: Array, residual: Array, spread: Array) -> Array:
+    scores, variances = _moments(first, second, residual, spread)
+    return np.asarray(scores**2 / np.maximum(variances, 1e-30))
