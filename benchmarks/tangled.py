@@ -4,6 +4,7 @@ Unless said, there are 1,500 rows and eight normal covariates, y = 0.5Â·E + 1.5Â
 """
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,9 @@ def wave(random):
     chance = np.clip(s, 0.1, 0.9)
     mean = s + 2 * (x[2] - 0.5) ** 2 + x[3] + x[4] / 2 + chance * (x[0] + x[1]) / 2
     e = 1.0 * (random.random(2500) < chance)
-    return Study(pd.DataFrame(x.T).add_prefix("x").assign(E=e, y=EFFECT * e + mean / mean.std() + random.normal(size=2500)))
+    return Study(
+        pd.DataFrame(x.T).add_prefix("x").assign(E=e, y=EFFECT * e + mean / mean.std() + random.normal(size=2500))
+    )
 
 
 # The method was developed on these.
@@ -64,3 +67,74 @@ DEVELOPED = {
     "Inside a circle": through(lambda x: 1.0 * (x[0] ** 2 + x[1] ** 2 < 1.4), 2),
     "Two of three, logistic": through(two_of_three, 2, n=3000, family="binomial"),
 }
+
+
+def body_sizes(random, n, p):
+    """A height, a weight, and others."""
+    x = normals(random, n, p)
+    x[0], x[1] = 1.7 + 0.09 * x[0], 78 * np.exp(0.08 * x[0] + 0.17 * x[1])
+    return x
+
+
+# These were written afterwards, and nothing was changed for them.
+UNSEEN = {
+    "A body mass index over 30": through(lambda x: 1.0 * (x[1] / x[0] ** 2 > 30), 2, draw=body_sizes),
+    "The least of three that correlate; a dose": through(
+        lambda x: x[:3].min(axis=0), 0.8, draw=correlated, is_dose=True
+    ),
+    "Exactly one of two criteria; 600 rows": through(lambda x: 1.0 * ((x[0] > 0.1) != (x[1] > -0.2)), 2, n=600),
+    "Six points on a scale, among 25 covariates": through(
+        lambda x: 1.0 * (np.array([3, 2, 2, 1, 1]) @ (x[:5] > 0.4) >= 4),
+        2,
+        lambda x: x[5:15].sum(axis=0) / 4,
+        n=3000,
+        p=25,
+    ),
+    "One criterion and either of two more; Cox": through(
+        lambda x: 1.0 * ((x[0] > -0.3) & ((x[1] > 0.6) | (x[2] < -0.6))), 2, family="cox"
+    ),
+    "A rule that mostly drives the exposure": through(lambda x: two_of_three(x) / 3, 12),
+}
+
+
+def one_study(seed, name):
+    study = (DEVELOPED | UNSEEN)[name](np.random.default_rng([seed, len(name), 1]))
+    formula = f"{OUTCOMES[study.family]} ~ {' + '.join(study.data.filter(regex='^x'))} | E"
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        analysis = sail(formula, study.data, family=study.family).analyze(n_jobs=1)
+    row = analysis.effects.query(
+        "estimator == 'standardized'" if study.family == "gaussian" else "estimator == 'adjusted'"
+    )
+    bounds = row[["estimate", "ci_lower", "ci_upper"]].to_numpy()[0]
+    step = np.ptp(study.data["E"].quantile([0.25, 0.75])) if study.data["E"].nunique() > 2 else 1
+    error, lower, upper = (bounds if study.family == "gaussian" else np.log(bounds)) / step - EFFECT
+    warns = any("Confounding may remain" in str(each.message) for each in caught)
+    return {
+        "error": error,
+        "width": upper - lower,
+        "covers": lower < 0 < upper,
+        "warns": warns,
+        "global": analysis.heterogeneity_pvalue < 0.05,
+    }
+
+
+def coverage(names, studies):
+    header = (
+        "Covers, %",
+        "Bias",
+        "Width over 3.92 RMSE",
+        "Warns, %",
+        "Misses without a warning, %",
+        "Global test rejects, %",
+    )
+    print_row("Study", *header, is_header=True)
+    for name in names:
+        found = repeated(one_study, studies, name)
+        width = found["width"].mean() / 3.92 / np.sqrt(np.mean(found["error"] ** 2))
+        rates = found["warns"], ~found["covers"] & ~found["warns"], found["global"]
+        print_row(name, percent(found["covers"]), f"{found['error'].mean():.3f}", f"{width:.2f}", *map(percent, rates))
+
+
+if __name__ == "__main__":
+    parts = {"first": list(DEVELOPED)[:4], "developed": list(DEVELOPED)[4:], "unseen": UNSEEN}
+    chosen_parts({part: partial(coverage, names) for part, names in parts.items()}, 400)

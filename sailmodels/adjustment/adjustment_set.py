@@ -1,9 +1,10 @@
 """What is adjusted for, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from sailmodels.estimation.rows import ColumnBlock, RefitRows
 from sailmodels.formula.terms import Term
 
 from .propensity import Propensity
@@ -17,7 +18,14 @@ class AdjustedTerm:
     is_chosen: bool  # By the user or by the data; and not just because there were rows enough.
     ridge: float = 0.0  # See `ColumnBlock`.
     is_curved: bool = False
-    is_tangle: bool = False
+    unlearned: float = 0.0  # See `ColumnBlock`.
+
+    @property
+    def is_tangle(self) -> bool:
+        return self.unlearned > 0
+
+    def block(self, rows: RefitRows) -> ColumnBlock:
+        return replace(rows.block(self.term).shrunk(self.ridge), unlearned=self.unlearned)
 
 
 @dataclass(frozen=True)
@@ -33,8 +41,6 @@ class AdjustmentSet:
     is_exposure_predicted: bool = True  # Clearly, by some term.
     unselected_share: float = 1.0  # How much of their coefficients the unselected terms keep.
     shared_signal: float = 0.0  # The z of a test that those terms confound the effect, where they are too many.
-    tangle_shift: float = 0.0  # How far the tangles moved the effect, in standard errors.
-    unlearned: float = 0.0  # What may be left of them, over what was found.
 
     @property
     def labels(self) -> list[str]:

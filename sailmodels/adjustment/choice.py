@@ -25,9 +25,8 @@ from .pairs import Products
 from .propensity import ExposureModels, Propensity, fit_propensity
 from .selection import Strengths
 from .shrunk_model import LINE, PRODUCT, PROPENSITY, TANGLE, OptionalTerm, ShrunkModel, fit_shrunk_model
-from .tangles.finding import find_tangles, shift
+from .tangles.finding import find_tangles
 from .terms import bends_of
-
 
 # It serves the standardised effect alone. In the tests it would hide the covariates' own interactions.
 _TANGLE_INTERACTION = f"interaction: {TANGLE}"
@@ -59,12 +58,10 @@ def against_confounding(
     mains = [*candidates.straight, *candidates.curves]
     models = _models(rows, candidates, fixed, *fit_propensity(rows, exposure, mains, candidates.products))
     tangles = find_tangles(rows, candidates.products.lines, models.outcome, models.exposure)
-    if not tangles.for_outcome:
-        return _chosen(rows, lines, fixed, models, strengths)
-    fitted = fit_propensity(rows, exposure, [*mains, *tangles.for_exposure], candidates.products)
-    tangled = _models(rows, candidates._replace(tangles=tangles.for_outcome), fixed, *fitted)
-    moved = shift(rows, models.outcome, tangled.outcome)
-    return replace(_chosen(rows, lines, fixed, tangled, strengths), tangle_shift=moved, unlearned=tangles.unlearned)
+    if tangles.for_outcome:
+        fitted = fit_propensity(rows, exposure, [*mains, *tangles.for_exposure], candidates.products)
+        models = _models(rows, candidates._replace(tangles=tangles.for_outcome), fixed, *fitted)
+    return _chosen(rows, lines, fixed, models, strengths)
 
 
 def for_precision(
@@ -106,7 +103,7 @@ def _models(
         *straight[len(fixed) :],
         *curves,
         *tangles,
-        *(term._replace(kind=_TANGLE_INTERACTION, interacts=True, cost=0.0) for term in tangles),
+        *(term._replace(kind=_TANGLE_INTERACTION, interacts=True, cost=0.0, unlearned=0.0) for term in tangles),
         *(term for model in exposure_models for term in model.terms.values() if term.kind == PRODUCT),
         *(OptionalTerm(PROPENSITY, term, PROPENSITY) for term in propensity.terms),
         *(
@@ -115,7 +112,7 @@ def _models(
             if term.label in modifiers
         ),
     ]
-    base = Regression(rows, [rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in fixed]).stacked()
+    base = Regression(rows, [adjusted.block(rows) for adjusted in fixed]).stacked()
     return _Models(propensity, exposure_models, fit_shrunk_model(rows, base, optional, products, kept_for_exposure))
 
 
@@ -129,7 +126,9 @@ def _chosen(
     return AdjustmentSet(
         terms=[*fixed, *_adjusted_terms(model, interacts=False)],
         interactions=_adjusted_terms(model, interacts=True),
-        products=[term.term for name, term in model.terms.items() if term.kind in (PRODUCT, TANGLE) and _is_clear(model, name)],
+        products=[
+            term.term for name, term in model.terms.items() if term.kind in (PRODUCT, TANGLE) and _is_clear(model, name)
+        ],
         propensity=propensity,
         reasons=_reasons(rows, fixed, model, predicts_outcome, predicts_exposure),
         n_left_out=lines.n_left_out,
@@ -166,7 +165,7 @@ def _adjusted_terms(model: ShrunkModel, interacts: bool) -> list[AdjustedTerm]:
             _is_clear(model, name) and term.kind != _TANGLE_INTERACTION,
             model.priors[name].ridge,
             "band" in term.kind,
-            term.kind == TANGLE,
+            term.unlearned,
         )
         for name, term in model.terms.items()
         if term.interacts == interacts
@@ -193,8 +192,10 @@ def _reasons(
         lines.append((label, f"{form}, shrunk" if adjusted.ridge else form, reason))
     for term in mains.values():
         if term.kind in (PRODUCT, TANGLE):
+            form = "product" if term.kind == PRODUCT else "joint function" if len(term.term.variables) > 1 else "step"
             subject = "exposure" if term.label in of_exposure else "outcome"
-            lines.append((term.label, term.kind, f"{term.kind} that predicts the {subject}"))
+            line = term.label, form, f"{form} that predicts the {subject}"
+            lines += [line] if all(term.label != label for label, _, _ in lines) else []
     if PROPENSITY in curved:
         lines.append((PROPENSITY, "curve in its rank", "sums up the exposure model"))
     return pd.DataFrame(lines, columns=["term", "form", "reason"])

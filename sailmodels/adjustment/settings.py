@@ -30,12 +30,13 @@ PROPENSITY_KNOTS = 41
 
 # Tangles
 
-# A lead is fitted if its χ² is within this of what the best of so many would reach by chance.
+# A lead is fitted if its χ² exceeds what chance would give by this multiple of √n. With a like χ² for the exposure, it
+# could then bias the effect by so many standard errors.
 LEAST_TANGLE_LEAD = 0.2
-LEAST_TANGLE_MERIT = 4.0
-FINAL_SPARSITY = 0.5
+LEAST_TANGLE_MERIT = 4.0  # In χ² beyond its cost. With less, its prior would keep next to nothing of it.
+SEARCH_SPARSITY, FINAL_SPARSITY = 3.0, 0.5  # A coefficient of a curve with a smaller χ² is dropped.
 # These bound the time: the pieces whose products are scored, the covariates whose triples and sums are, and the rounds.
-MOST_TANGLE_PIECES, MOST_TANGLED_LINES, MOST_TANGLE_ROUNDS, MOST_FAILED_LEADS = 200, 10, 20, 1
+MOST_TANGLE_PIECES, MOST_TANGLED_LINES, MOST_TANGLE_ROUNDS = 200, 10, 20
 
 # Selection
 

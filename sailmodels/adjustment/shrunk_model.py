@@ -25,6 +25,7 @@ class OptionalTerm(NamedTuple):
     kind: str  # Those of one kind share a prior.
     interacts: bool = False
     cost: float = 0.0  # See `Candidate`.
+    unlearned: float = 0.0  # See `ColumnBlock`.
 
     @property
     def name(self) -> str:
@@ -60,7 +61,9 @@ def fit_shrunk_model(
         for name in (name for name in terms if name not in candidates):
             if (columns := rows.block(terms[name].term).columns).size:
                 exposure = rows.exposure_block.columns if terms[name].interacts else None
-                candidates[name] = Candidate(terms[name].kind, columns, exposure, least_kept.get(name, 0.0), terms[name].cost)
+                candidates[name] = Candidate(
+                    terms[name].kind, columns, exposure, least_kept.get(name, 0.0), terms[name].cost
+                )
         unlisted = Counter({PRODUCT: len(products) - sum(term.kind == PRODUCT for term in terms.values())})
         before, priors = priors, learn_priors(fit, n_fixed, candidates, priors, unlisted)
         fit = _refit(fixed, [candidates[name].columns() for name in priors], list(priors.values()), fit)

@@ -53,7 +53,7 @@ class Adjustment:
 
     def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
         terms = (adjusted for adjusted in self.set.terms if adjusted.is_chosen or not only_chosen)
-        return [self.rows.block(adjusted.term).shrunk(adjusted.ridge) for adjusted in terms]
+        return [adjusted.block(self.rows) for adjusted in terms]
 
     def covariate_blocks(self) -> list[tuple[AdjustedTerm, ColumnBlock]]:
         """Without the propensity and the tangles, which would take a part of each covariate's own effect."""

@@ -123,6 +123,11 @@ class Assignment:
                 "added as far as they predicted the outcome or the exposure: a form of double selection (Belloni et "
                 "al. 2014), with empirical Bayes shrinkage (Stephens 2017) in the place of thresholds."
             )
+        if any(adjusted.is_tangle for adjusted in chosen.terms):
+            yield (
+                "So were steps and joint functions of several covariates, which a forward search found (Friedman "
+                "1991). The intervals allow for the part of them that it may have missed (Oster 2019)."
+            )
         if any(adjusted.label == PROPENSITY for adjusted in chosen.terms):
             yield f"The model also had a curve in the {self.exposure.words.score}."
 

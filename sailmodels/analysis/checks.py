@@ -8,9 +8,10 @@ import numpy as np
 
 from sailmodels._parallel import Runner
 from sailmodels.adjustment.selection import select
+from sailmodels.design.labels import named
 from sailmodels.design.naming import outcome_name
 from sailmodels.design.sample import Sample
-from sailmodels.errors import NotApplicable, SailError, counted, listing
+from sailmodels.errors import NotApplicable, SailError, counted, in_words, listing
 from sailmodels.estimation.likelihood import inverse
 from sailmodels.estimation.rows import ColumnBlock
 from sailmodels.families.grouped_times import REMEDY, doubt_of_ties
@@ -138,6 +139,7 @@ def _cautions(adjustment: Adjustment) -> list[Caution]:
         repeated_cautions,
         _left_out,
         _dense_confounding,
+        _tangled_confounding,
     )
     return [caution for check in checks for caution in check(adjustment)]
 
@@ -232,6 +234,25 @@ def _dense_confounding(adjustment: Adjustment) -> Iterator[Caution]:
             f"they are taken together (z = {z:.1f}), and they are too many to adjust for. The effect may be biased, "
             "and its interval too narrow.",
             "Leave out terms that cannot be confounders, or sum up related ones in a score.",
+        )
+
+
+def _tangled_confounding(adjustment: Adjustment) -> Iterator[Caution]:
+    tangles = [adjusted for adjusted in adjustment.set.terms if adjusted.is_tangle]
+    if not tangles:
+        return
+    regression, coefficients = adjustment.adjusted
+    contrasts = regression.exposure_contrasts(adjustment.rows.exposure.usual)
+    bias = regression.unlearned_bias(regression.stacked(adjustment.start)) @ contrasts.T
+    share = np.max(np.abs(bias) / coefficients.combined(contrasts).intervals().se, initial=0.0)
+    if share > settings.ALARMING_UNLEARNED:
+        names = list(dict.fromkeys(name for adjusted in tangles for name in adjusted.term.variables))
+        words = [named(adjustment.rows.design, name) for name in names]
+        yield Caution(
+            "Confounding may remain. The outcome and the exposure both follow an intricate function of $names, which "
+            "could be learned only in part. The interval was widened to allow for the rest.",
+            "If a known rule or score decides the exposure, add it as a covariate.",
+            values={"names": [listing(names), in_words(words, 6)]},
         )
 
 

@@ -10,6 +10,7 @@ FEWEST_UNITS = 6  # Five folds need five, and a variance one more.
 FEW_EVENTS = 10  # Below this, Wald intervals for a ratio are rough (Peduzzi et al. 1996).
 FEW_CLUSTERS = 15  # Below this, even a corrected sandwich is so noisy that tests have little power.
 ALARMING_SIGNAL = 1.96  # The z of confounding that is left unmended. By chance, one wide study in twenty is warned.
+ALARMING_UNLEARNED = 0.4  # Of the standard error, from what tangles may miss. The interval is then a tenth wider.
 IMBALANCE_BY_CHANCE = 0.001  # The share of clean trials in which some covariate is said to differ between the arms.
 
 # Overlap

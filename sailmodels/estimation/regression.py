@@ -13,7 +13,7 @@ from sailmodels.sampling.estimate import Estimate
 from sailmodels.sampling.estimates import Estimates
 
 from .bias import has_bias_rule, without_bias
-from .likelihood import Refit, maximise
+from .likelihood import Refit, inverse, maximise
 from .rows import ColumnBlock, ImputedCopy, RefitRows, products
 from .sandwich import MODEL, SCALED
 
@@ -98,7 +98,20 @@ class Regression:
         """The coefficients, with the variance that suits the study."""
         fit = without_bias(fit, self.bias_share)
         estimate = self.rows.variance.adjusted(fit, self._weights is None and not self._is_averaged, keeps_hc2)
-        return estimate if estimate.variance in (MODEL, SCALED) else self.with_priors(estimate, fit)
+        estimate = estimate if estimate.variance in (MODEL, SCALED) else self.with_priors(estimate, fit)
+        return estimate.with_errors(self.unlearned_bias(fit))
+
+    def unlearned_bias(self, fit: Refit) -> Array:
+        """As one row, or none. What a fitted shape misses is taken to confound as the rest of it does (Oster 2019).
+
+        So it is that share of the change in the coefficients from leaving the shape's block out.
+        """
+        shares = np.zeros(len(self.ridge))
+        for block, span in zip(self.blocks, self.spans):
+            shares[span] = block.unlearned
+        if not len(own := np.flatnonzero(shares)):
+            return np.empty((0, len(shares)))
+        return np.asarray((shares * fit.params)[None, own] @ inverse(fit.bread[np.ix_(own, own)]) @ fit.bread[own])
 
     def with_priors(self, estimate: Estimate, fit: Refit) -> Estimate:
         """The shrunk blocks add φ·B·R·B to a sandwich, for the bread B and the ridge R. That is the expected square of

@@ -40,6 +40,7 @@ class ColumnBlock:
     ridge: Array  # The precision of a normal prior on each coefficient, in units of the likelihood's dispersion.
     interacts: bool = False
     is_shrunk: bool = False  # The ridge is a prior that matters, and not just a safeguard.
+    unlearned: float = 0.0  # Of a shape that was itself fitted: the variance that it misses, over that which it has.
 
     def __len__(self) -> int:
         return int(self.columns.shape[1])

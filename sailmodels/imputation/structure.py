@@ -55,19 +55,19 @@ class Pieces:
             self._made[key] = Piece(self._study, tuple(term.variables), self._rows.block(term).at)
         return self._made[key]
 
-    def effect(self, term: Term, ridge: float, interacts: bool = False) -> Effect:
+    def effect(self, term: Term, ridge: float, interacts: bool = False, is_whole: bool = False) -> Effect:
         rows, factors = self._rows, [Term(" ".join(factor.names), [factor]) for factor in term.factors]
         if interacts:
             return Effect((self.of(term), self.of(rows.design.exposure)), ridge + rows.weak_ridge)
         is_pair = len(factors) == 2 and len(term.variables) == 2 and term.width == 1 and term.label not in self._given
-        return Effect(tuple(map(self.of, factors if is_pair else [term])), ridge + rows.weak_ridge)
+        return Effect(tuple(map(self.of, factors if is_pair and not is_whole else [term])), ridge + rows.weak_ridge)
 
     def effects(self, terms: list[AdjustedTerm], interactions: list[AdjustedTerm]) -> list[Effect]:
         """With the exposure. A term that is listed twice gets the weaker of its priors."""
         found: dict[tuple[Piece, ...], float] = {(self.of(self._rows.design.exposure),): 1e-6}
         for adjusted, interacts in (*((own, False) for own in terms), *((own, True) for own in interactions)):
             if adjusted.label != PROPENSITY and len(self._rows.block(adjusted.term)):
-                pieces, ridge = self.effect(adjusted.term, adjusted.ridge + 1e-3, interacts)
+                pieces, ridge = self.effect(adjusted.term, adjusted.ridge + 1e-3, interacts, adjusted.is_tangle)
                 found[pieces] = min(ridge, found.get(pieces, np.inf))
         return [Effect(*item) for item in found.items()]
 

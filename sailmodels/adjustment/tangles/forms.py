@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from sailmodels._types import Array
+from sailmodels.adjustment import settings
 from sailmodels.data.order import weighted_quantiles
 from sailmodels.formula.terms import IndexTerm, Term
 
@@ -20,7 +21,7 @@ from .working import Working, sparse_solution
 
 _MOST_SWEEPS, _SETTLED = 10, 1.0  # The second is a gain in χ².
 _LINK_KNOTS, _LINK_GRID = 12, 200
-_STEP_COST = 6.0  # In χ². The best of all cuts gains about as much by chance as three coefficients do.
+_DF_OF_A_CUT = 3  # The best of all cuts gains about as much by chance as three coefficients do (Owen 1991).
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +54,18 @@ class Tangle(ABC):
     def term(self, number: int) -> Term: ...
 
     @property
-    def cost(self) -> float:
-        """The χ² that its fitted parts would gain by chance, twice over, as by Akaike's rule."""
+    def df(self) -> float:
         coefficients = sum(np.count_nonzero(curve.coefficients) for curve in self.curves)
-        return 2 * coefficients + _STEP_COST * sum(curve.jump != 0 for curve in self.curves)
+        return float(coefficients + _DF_OF_A_CUT * sum(curve.jump != 0 for curve in self.curves))
 
-    def fitted(self, working: Working, most_sweeps: int = _MOST_SWEEPS, sparsity: float = 3.0) -> Self:
+    @property
+    def cost(self) -> float:
+        """In χ², by Akaike's rule."""
+        return 2 * self.df
+
+    def fitted(
+        self, working: Working, most_sweeps: int = _MOST_SWEEPS, sparsity: float = settings.SEARCH_SPARSITY
+    ) -> Self:
         """A coefficient whose χ² is below `sparsity` is dropped."""
         best, gain = self, -np.inf
         for _ in range(most_sweeps):
@@ -77,7 +84,10 @@ class Tangle(ABC):
             if not (axis := curve.axis).has_steps:
                 continue
             if curve.jump:
-                columns, low = [own.column for own in tangle.curves], curve.column - curve.jump * (axis.place > curve.cut)
+                columns, low = (
+                    [own.column for own in tangle.curves],
+                    curve.column - curve.jump * (axis.place > curve.cut),
+                )
                 down, up = (
                     tangle.combined([*columns[:number], own, *columns[number + 1 :]]) - tangle.column
                     for own in (low, low + curve.jump)
@@ -114,7 +124,9 @@ class Product(Tangle):
         tangle, scale = self, working.scale(max(working.gain(self.column), 0.0))
         for number, curve in enumerate(self.curves):
             information, score = working.normal_equations(curve.basis * tangle.slope(number)[:, None])
-            if (coefficients := sparse_solution(information, score, sparsity * scale, np.zeros(len(score), bool))).any():
+            if (
+                coefficients := sparse_solution(information, score, sparsity * scale, np.zeros(len(score), bool))
+            ).any():
                 tangle = tangle._with(number, replace(curve, coefficients=coefficients))
         return tangle
 
@@ -147,8 +159,8 @@ class Index(Tangle):
         return replace(self, curves=(*self.curves, curve.times(0.0)))
 
     @property
-    def cost(self) -> float:
-        return super().cost + 2 * _LINK_KNOTS
+    def df(self) -> float:
+        return super().df + _LINK_KNOTS
 
     def _improved(self, working: Working, sparsity: float) -> Self:
         """A step of Gauss and Newton in all the curves at once, and then the link."""
@@ -160,7 +172,9 @@ class Index(Tangle):
             np.column_stack([start.column, np.hstack(bases) * start.slope()[:, None]])
         )
         score = (score - information[:, 0])[1:] + information[1:, 1:] @ now
-        step = sparse_solution(information[1:, 1:], score, sparsity * working.scale(gain), np.arange(len(now)) == 0) - now
+        step = (
+            sparse_solution(information[1:, 1:], score, sparsity * working.scale(gain), np.arange(len(now)) == 0) - now
+        )
         for length in (1.0, 0.4):
             parts = np.split(now + length * step, np.cumsum([basis.shape[1] for basis in bases])[:-1])
             curves = tuple(

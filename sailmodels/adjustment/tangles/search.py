@@ -5,7 +5,6 @@ search would find by chance.
 """
 
 import itertools
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,7 +29,7 @@ class Lead(NamedTuple):
 class Found(NamedTuple):
     tangle: Tangle
     cost: float  # The χ² that is put down to the search.
-    gain: float  # The χ² that it has.
+    unlearned: float  # The variance that its fit is expected to miss, over that which it has: its df over its χ².
 
 
 class Search:
@@ -41,25 +40,21 @@ class Search:
         self._columns = _side_by_side([piece.column for piece in self._pieces])
         used = list(dict.fromkeys(piece.axis for piece in self._pieces))
         self._axis = np.array([used.index(piece.axis) for piece in self._pieces])
-        self._used, self._tried = used, set[tuple[Axis, ...]]()
+        self._used = used
         self._least = settings.LEAST_TANGLE_LEAD * np.sqrt(working.n_people)
         self._chance = 2 * np.log(max(len(used), 2) ** 2 / 2)
 
     def run(self) -> list[Found]:
         tangles: list[Tangle] = []
-        n_failed = 0
         for _ in range(settings.MOST_TANGLE_ROUNDS):
             checkpoint()
             leads = [lead for lead in self._leads(tangles) if lead.excess > self._least]
             if not leads:
                 break
             merit, changed = max((self._followed(lead, tangles) for lead in leads), key=lambda pair: pair[0])
-            if merit > settings.LEAST_TANGLE_MERIT:
-                tangles, n_failed = changed, 0
-            elif (n_failed := n_failed + 1) >= settings.MOST_FAILED_LEADS:
+            if merit < settings.LEAST_TANGLE_MERIT:
                 break
-            else:
-                self._tried |= {tuple(start.axes) for lead in leads for start in lead.starts}
+            tangles = changed
         return [self._finished(tangles, number) for number in range(len(tangles))]
 
     def _finished(self, tangles: list[Tangle], number: int) -> Found:
@@ -67,7 +62,9 @@ class Search:
         working, rough = self._without(tangles, number), tangles[number]
         tangles[number] = fine = rough.fitted(working, sparsity=settings.FINAL_SPARSITY)
         gain = working.chi_squared(fine.column)
-        return Found(fine, rough.cost + self._chance + gain - working.chi_squared(rough.column), gain)
+        return Found(
+            fine, rough.cost + self._chance + gain - working.chi_squared(rough.column), rough.df / max(gain, rough.df)
+        )
 
     def _without(self, tangles: list[Tangle], number: int | None) -> Working:
         return self._working.beside([tangle.column for place, tangle in enumerate(tangles) if place != number])
@@ -85,26 +82,15 @@ class Search:
         changed = [best if place == lead.replaces else tangle for place, tangle in enumerate(tangles)]
         return merit(best) - merit(tangles[lead.replaces]) - 2 * np.log(len(self._used)), changed
 
-    def _leads(self, tangles: list[Tangle]) -> Iterator[Lead]:
+    def _leads(self, tangles: list[Tangle]) -> list[Lead]:
+        """The best for a new product, for a new sum, and for a further covariate in a tangle that is there."""
         working = self._without(tangles, None)
         residual = working.residual()
+        # Each row's variance is the mean of the model's and of its own square, so that no outlier makes a lead.
         spread = (residual**2 / working.counts + working.scale() * working.weights) / 2
-        plain = [*self._pairs(residual, spread), *self._triples(residual, spread), *self._step(working)]
-        yield from sorted(plain, key=lambda lead: -lead.excess)[:1]
-        yield from self._sums(residual, spread)
-        yield from self._extensions(tangles, residual, spread)
-
-    def _best(self, statistics: Array, is_allowed: Array) -> Iterator[tuple[float, int, int]]:
-        """The places of the largest few, with their excess."""
-        statistics = np.where(is_allowed, statistics, -np.inf)
-        chance = 2 * np.log(max(is_allowed.sum(), 1))
-        for place in np.argsort(-statistics, axis=None, kind="stable")[:50]:
-            first, second = np.unravel_index(place, statistics.shape)
-            if is_allowed[first, second]:
-                yield statistics[first, second] - chance, int(first), int(second)
-
-    def _new(self, leads: Iterator[Lead]) -> list[Lead]:
-        return list(itertools.islice((lead for lead in leads if tuple(lead.starts[0].axes) not in self._tried), 1))
+        products = [*self._pairs(residual, spread), *self._triples(residual, spread), *self._steps(working)]
+        best = sorted(products, key=lambda lead: -lead.excess)[:1]
+        return [*best, *self._sums(residual, spread), *self._extensions(tangles, residual, spread)]
 
     def _apart_from(self, axes: list[Axis]) -> Array:
         """For each piece."""
@@ -119,8 +105,8 @@ class Search:
             sums = [Index((first, second.times(sign))) for sign in (1, -1)]
             return [Product((first, second)), *(sums if first.axis.has_steps and second.axis.has_steps else ())]
 
-        best = self._best(_statistics(self._columns, self._columns, residual, spread), self._is_pair)
-        return self._new(Lead(excess, starts(self._pieces[j], self._pieces[k])) for excess, j, k in best)
+        best = _best(_statistics(self._columns, self._columns, residual, spread), self._is_pair)
+        return [Lead(excess, starts(self._pieces[j], self._pieces[k])) for excess, j, k in best]
 
     @cached_property
     def _lines(self) -> tuple[list[Curve], list[tuple[int, int]], Array, Array]:
@@ -133,18 +119,18 @@ class Search:
 
     def _triples(self, residual: Array, spread: Array) -> list[Lead]:
         lines, pairs, columns, products = self._lines
-        is_allowed = np.array(
-            [[m > k and line.axis.is_apart_from([lines[j].axis, lines[k].axis]) for m, line in enumerate(lines)] for j, k in pairs], bool
-        ).reshape(len(pairs), len(lines))
-        best = self._best(_statistics(products, columns, residual, spread), is_allowed)
-        return self._new(Lead(excess, [Product(tuple(lines[m] for m in (*pairs[j], k)))]) for excess, j, k in best)
+        is_pair = np.zeros((len(lines),) * 2, bool)
+        first, second = np.array(pairs, int).reshape(-1, 2).T
+        is_pair[first, second] = True
+        is_allowed = is_pair[first] & is_pair[second]
+        best = _best(_statistics(products, columns, residual, spread), is_allowed)
+        return [Lead(excess, [Product(tuple(lines[m] for m in (*pairs[j], k)))]) for excess, j, k in best]
 
-    def _step(self, working: Working) -> list[Lead]:
+    def _steps(self, working: Working) -> list[Lead]:
         """A sharp step in one covariate, which no spline follows."""
-        steps = [shape for shape in self._shapes[: settings.MOST_TANGLED_LINES] if shape.jump]
-        chance = 2 * np.log(max(len(steps), 1)) + 6
-        leads = [Lead(working.chi_squared(step.column) - chance, [Product((step,))]) for step in steps]
-        return self._new(iter(sorted(leads, key=lambda lead: -lead.excess)))
+        steps = [Product((shape,)) for shape in self._shapes[: settings.MOST_TANGLED_LINES] if shape.jump]
+        chance = 2 * np.log(max(len(steps), 1))
+        return [Lead(working.chi_squared(step.column) - chance - step.cost, [step]) for step in steps]
 
     def _sums(self, residual: Array, spread: Array) -> list[Lead]:
         """Tukey's (1949) test for non-additivity, of the square and the cube of each sum of the main shapes."""
@@ -161,23 +147,35 @@ class Search:
         cubes = [np.sum(has_pair @ (own[:, 1:] * is_triple) * members, axis=1) for own in (scores, variances)]
         statistics = (has_pair @ scores[:, 0]) ** 2 / np.maximum(has_pair @ variances[:, 0], 1e-30)
         statistics += cubes[0] ** 2 / np.maximum(cubes[1], 1e-30)
-        best = self._best(statistics[:, None], np.ones((len(members), 1), bool))
-        return self._new(Lead(excess, _both_forms([*itertools.compress(shapes, members[j])])) for excess, j, _ in best)
+        best = _best(statistics[:, None], np.ones((len(members), 1), bool))
+        return [Lead(excess, _both_forms([*itertools.compress(shapes, members[j])])) for excess, j, _ in best]
 
     def _extensions(self, tangles: list[Tangle], residual: Array, spread: Array) -> list[Lead]:
         if not tangles:
             return []
         slopes = [tangle.slope() for tangle in tangles]
-        weights = self._working.weights
-        centred = _side_by_side([(own := slope - np.average(slope, weights=weights)) / max(own.std(), 1e-300) for slope in slopes])
+        slopes = [slope - np.average(slope, weights=self._working.weights) for slope in slopes]
+        centred = _side_by_side([slope / max(slope.std(), 1e-300) for slope in slopes])
         is_allowed = np.array([self._apart_from(tangle.axes) for tangle in tangles])
-        best = self._best(_statistics(centred, self._columns, residual, spread), is_allowed)
-        return self._new(Lead(excess, [tangles[j].with_curve(self._pieces[k])], j) for excess, j, k in best)
+        best = _best(_statistics(centred, self._columns, residual, spread), is_allowed)
+        return [Lead(excess, [tangles[j].with_curve(self._pieces[k])], j) for excess, j, k in best]
+
+
+def _best(statistics: Array, is_allowed: Array) -> list[tuple[float, int, int]]:
+    """The largest one's excess over chance, and its place; or nothing."""
+    if not is_allowed.any():
+        return []
+    first, second = np.unravel_index(np.where(is_allowed, statistics, -np.inf).argmax(), statistics.shape)
+    return [(statistics[first, second] - 2 * np.log(is_allowed.sum()), int(first), int(second))]
 
 
 def _both_forms(shapes: list[Curve]) -> list[Tangle]:
+    """Their sum; and the products in which they strengthen each other, and weaken each other."""
     size = max(np.abs(shape.coefficients).max() for shape in shapes)
-    return [Index(tuple(shapes)), *(Product(tuple(own.times(sign / 2 / size, 1) for own in shapes)) for sign in (1, -1))]
+    return [
+        Index(tuple(shapes)),
+        *(Product(tuple(own.times(sign / 2 / size, 1) for own in shapes)) for sign in (1, -1)),
+    ]
 
 
 def _main_shapes(axes: list[Axis], working: Working) -> list[Curve]:

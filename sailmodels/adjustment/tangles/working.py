@@ -66,7 +66,9 @@ class Working:
         pulled = self.pull(fitted)
         scores = pulled / np.maximum(self.weights, 1e-300) * self._pulled
         variance = max(self._sampling.covariance(scores[:, None]).item(), self.scale() * (fitted @ pulled))
-        return float((self._pulled @ fitted) ** 2 / max(variance, 1e-9 * self.scale() * (self.weights @ fitted**2), 1e-300))
+        return float(
+            (self._pulled @ fitted) ** 2 / max(variance, 1e-9 * self.scale() * (self.weights @ fitted**2), 1e-300)
+        )
 
 
 def sparse_solution(information: Array, score: Array, least_gain: float, is_free: Array) -> Array:

@@ -56,7 +56,8 @@ def _fine_gray(rows: AnalysedRows, regression: Regression, is_adjusted: bool) ->
         family = FineGray.of(outcome, group[cause_specific.rows])
         fit = maximise(x, family, outcome, cause_specific.sampling, ridge, cause_specific.params)
         if is_adjusted:
-            return regression.with_priors(rows.variance.adjusted(fit, is_conditional=True), fit)
+            estimate = rows.variance.adjusted(fit, is_conditional=True)
+            return regression.with_priors(estimate, fit).with_errors(regression.unlearned_bias(fit))
         return rows.variance.without_likelihood(fit)
 
     return regression.estimates(of=estimate)

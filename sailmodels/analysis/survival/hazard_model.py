@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sailmodels._types import Array
 from sailmodels.estimation.likelihood import Refit
+from sailmodels.estimation.regression import Regression
 from sailmodels.families.product_limit import ProductLimit, relative_hazards
 from sailmodels.families.risk_sets import RiskSets
 from sailmodels.sampling.estimate import Estimate, Residuals
@@ -37,13 +38,13 @@ class Hazards(NamedTuple):
 
 
 class HazardModel:
-    def __init__(self, fit: Refit, prior_ridge: Array, inflation: Array) -> None:
+    def __init__(self, fit: Refit, regression: Regression, inflation: Array) -> None:
         """The fit's strata are its baseline hazards."""
         self._fit, self._inflation, here = fit, inflation, fit.derivatives
         assert isinstance(here, RiskSets)
-        priors = (np.sqrt(prior_ridge)[:, None] * fit.bread)[prior_ridge > 0]
         influence = here.scores(fit.x) @ fit.bread * inflation
-        self.coefficients = Estimate(fit.params, influence, priors, Residuals(fit.n_columns))
+        coefficients = Estimate(fit.params, influence, regression.unlearned_bias(fit), Residuals(fit.n_columns))
+        self.coefficients = regression.with_priors(coefficients, fit)
         self._limit = limit = ProductLimit(fit.outcome, fit.eta)
         steps = np.column_stack([limit.steps, limit.per_exposed, limit.gradient(fit.x)])
         totals = np.vstack([np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)])

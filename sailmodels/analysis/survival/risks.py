@@ -50,7 +50,7 @@ class RiskModel:
         for of_cause in followed.by_cause(are_merged=False):
             fit = maximise(regression.x[at_entry], rows.family, of_cause, copy.sampling, ridge, 0 * ridge)
             inflation = rows.variance.baseline_inflation(fit, arm, followed.weight * is_first)
-            self._models.append(HazardModel(fit, regression.prior_ridge, inflation))
+            self._models.append(HazardModel(fit, regression, inflation))
         self._settings = [
             (regression.columns_at(at, at_entry), stratum + number)
             for at, number in zip(rows.exposure_columns(rows.exposure.usual), arms)

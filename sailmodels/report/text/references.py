@@ -12,6 +12,7 @@ REFERENCES = {
     "Fine and Gray 1999": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. "
     "J Am Stat Assoc 1999;94:496-509.",
     "Firth's (1993)": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
+    "Friedman 1991": "Friedman JH. Multivariate adaptive regression splines. Ann Stat 1991;19:1-67.",
     "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on "
     "weighted residuals. Biometrika 1994;81:515-26.",
     "Hausman 1978": "Hausman JA. Specification tests in econometrics. Econometrica 1978;46:1251-71.",
@@ -34,6 +35,8 @@ REFERENCES = {
     "J Am Stat Assoc 2009;104:1671-81.",
     "Newcombe (1998)": "Newcombe RG. Interval estimation for the difference between independent proportions: "
     "comparison of eleven methods. Stat Med 1998;17:873-90.",
+    "Oster 2019": "Oster E. Unobservable selection and coefficient stability: theory and evidence. J Bus Econ Stat "
+    "2019;37:187-204.",
     "Ozenne et al. 2020": "Ozenne BMH, Scheike TH, Stærk L, Gerds TA. On the estimation of average treatment effects "
     "with right-censored time to event outcome and competing risks. Biom J 2020;62:751-63.",
     "Peterson and Harrell 1990": "Peterson B, Harrell FE. Partial proportional odds models for ordinal response "
