@@ -22,6 +22,7 @@ from .api.results import SailResults
 from .api.scan import SailScan
 from .api.screening import SailScreen, screen
 from .api.stability import SailStability
+from .api.unmeasured import SailUnmeasured
 from .errors import ConvergenceWarning, DataWarning, ExtrapolationWarning, SailError, SailWarning, SeparationWarning
 from .estimation.interaction_table import additive_interaction
 
@@ -45,6 +46,7 @@ __all__ = [
     "SailScan",
     "SailScreen",
     "SailStability",
+    "SailUnmeasured",
     "SailWarning",
     "SeparationWarning",
     "__version__",

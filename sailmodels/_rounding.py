@@ -22,6 +22,12 @@ def fixed(value: float, decimals: int) -> str:
     return f"{round(round(value, decimals + 9), decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
+def measured(value: float, decimals: int) -> str:
+    """A covariate's value. Four digits have no comma, since they may be a year."""
+    text = fixed(value, decimals)
+    return text.replace(",", "") if abs(value) < 1e4 else text
+
+
 def percent(share: float) -> str:
     return "<0.1%" if 0 < share < 0.0005 else f"{fixed(100 * share, int(share < 0.0995))}%"
 

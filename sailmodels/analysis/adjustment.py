@@ -24,6 +24,7 @@ from sailmodels.formula.terms import Term
 from sailmodels.sampling.estimates import Estimates
 
 from .rows import AnalysedRows
+from .weighting.calibration import Calibration
 
 
 class Adjustment:
@@ -100,6 +101,23 @@ class Adjustment:
     def inverse_weights(self) -> Array | None:
         weights = self.rows.exposure.inverse_weights(self.rows.observed, self.scores, self.options.target)
         return self.plan.assignment.weighted_by(weights)
+
+    @cached_property
+    def calibrations(self) -> list[Calibration]:
+        """One for each imputed copy; or none, where there are no weights."""
+        rows, weights = self.rows, self.inverse_weights
+        if weights is None:
+            return []
+        blocks = [block for term, block in zip(self.set.terms, self.blocks()) if term.label != PROPENSITY]
+        return [Calibration(rows, own, blocks, weights, self.membership) for own in rows.copies]
+
+    @property
+    def balancing_weights(self) -> Array | None:
+        """The inverse weights, calibrated so that each arm has the target's means of what is adjusted for."""
+        weights = np.empty(len(self.rows))
+        for own, calibration in zip(self.rows.copies, self.calibrations):
+            weights[own.positions] = calibration.weights
+        return weights if self.calibrations else None
 
     @property
     def standardizing_weights(self) -> Array | None:

@@ -16,15 +16,15 @@ from sailmodels.estimation.cells import Cells
 from sailmodels.fitted.estimand import Estimand
 from sailmodels.fitted.fit import Fit
 
-from .adjustment import Adjustment
 from .description.table_one import DESCRIPTION, Description
-from .effects.estimators import EFFECTS, headline_of, overall_cells
+from .effects.estimators import EFFECTS, overall_cells
 from .modifiers.baseline import BASELINE, BASELINE_SCORE
 from .modifiers.curves import curve_cells
 from .modifiers.tests import HETEROGENEITY
 from .outcomes import Measure
 from .plan import AnalysisPlan
 from .topic import Answers
+from .weighting.weighted import leading_rows
 
 Curves = dict[str, dict[str, Cells]]  # By modifier, and then by scale.
 
@@ -44,12 +44,6 @@ class Analysis(Answers):
         self.curves: Curves = {}
         self.account: Account | None = None  # Only a loaded analysis has one.
 
-    @staticmethod
-    def of(adjustment: Adjustment) -> "Analysis":
-        analysis = Analysis(adjustment.plan, adjustment.fit, adjustment.set, adjustment.runner)
-        analysis._adjustment = adjustment
-        return analysis
-
     def cells(self, estimand: Estimand) -> Cells:
         """At the modifier's own points. Those at the usual values of the exposure are kept."""
         modifier, usual, scale = estimand.modifier, self.usual.exposure_values, estimand.scale
@@ -67,7 +61,7 @@ class Analysis(Answers):
 
     @property
     def headline(self) -> pd.DataFrame:
-        return headline_of(self, self.effects)
+        return leading_rows(self)
 
     @property
     def heterogeneity(self) -> pd.DataFrame:

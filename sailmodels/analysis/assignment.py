@@ -40,7 +40,7 @@ class AssignmentWords(NamedTuple):
         "the exposure."
     )
     of_dropped: str = ""
-    of_risks: str = "If cases and controls were sampled apart, risks reflect that, and only the odds ratios hold."
+    of_risks: str = "The risks are those of the rows. They hold only if people were not sampled by their outcome."
 
 
 @dataclass(frozen=True)
@@ -104,10 +104,11 @@ class Assignment:
             yield f"Comparing within strata controls for {constant}."
         settled = {*design.adjusted, *design.stratum_terms}
         candidates = [term for index, term in enumerate(design.terms) if index not in settled]
-        if candidates and chosen.unselected_share == 1:
-            names = dict.fromkeys(named(design, name) for term in candidates for name in term.variables)
+        listed = {name for term in design.prespecified for name in term.variables}
+        names = dict.fromkeys(named(design, name) for own in candidates for name in own.variables if name not in listed)
+        if names and chosen.unselected_share == 1:
             yield f"The adjusted model {'also ' if design.adjuster_labels else ''}held {in_words(list(names), 20)}."
-        elif candidates:
+        elif candidates and chosen.unselected_share < 1:
             kept = {term.label for term in candidates} & {term.label for term in chosen.terms if not term.ridge}
             share = chosen.unselected_share
             yield (
@@ -185,7 +186,10 @@ class Randomised(Assignment):
         by = ""
         if n_clusters and design.cluster:
             by = f" by {named(design, design.cluster.label)} ({n_clusters:,} units)"
-        yield f"The exposure was assigned at random{by}, and people were analysed in the arm that the data give them."
+        yield (
+            f"The exposure was assigned at random{by}. Taking it as the arm that each person was assigned to, the "
+            "analysis is by intention to treat."
+        )
         if self.protocol is not None:
             purpose = "A secondary analysis"
             covariates = f"{adjuster_names(design)} alone" if self.protocol else "no covariate"

@@ -20,6 +20,11 @@ MOST_EXTREME_SHARE = 0.1  # Of the target. Beyond it, much of the effect is extr
 LEAST_EFFECTIVE_SHARE = 0.2  # Of the smallest level, after weighting: the interval is then over twice as wide.
 LEAST_UNEXPLAINED_DOSE = 0.1  # Of its variance: a variance inflation factor of 10.
 
+# Weights
+
+LEAST_BALANCING_RIDGE = 1e-5  # It leaves a standardised difference of about 1e-5·λ, and bounds λ where none would do.
+UNBALANCED = 0.1  # A standardised difference (Austin 2009).
+
 # Tests of modifiers
 
 # Polynomials of a number's ranks are tested with these degrees of freedom, and count this much in Cauchy's rule. Most
@@ -90,6 +95,8 @@ MOST_THRESHOLD_DEGREE = 5  # Seven levels are tested in full. With more, sparse 
 
 # Survival
 
+EVENTS_PER_PERIOD, MOST_USUAL_PERIODS = 50, 3  # Where the user names no periods.
+MOST_PERIODS = 50
 MOST_SURVIVAL_TIMES = 1000  # Each has a covariance, in memory and in a saved file.
 # Without `id`, entries that all match exits are people's intervals if chance would do that this seldom, or if this many
 # rows enter late.

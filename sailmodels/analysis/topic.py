@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from types import GenericAlias
+from typing import Any, Generic, Self, TypeVar
 
 from sailmodels._parallel import Runner, one_blas_thread
 from sailmodels.adjustment.adjustment_set import AdjustmentSet
@@ -25,7 +26,7 @@ class Topic(Generic[Result]):
     name: str
     title: str  # For a sentence that says it is missing.
     kind: Any  # Of its result: tables, arrays, plain values, and dataclasses of those. A table's index is not saved.
-    compute: Callable[[Any], Result]  # From the `Adjustment`.
+    compute: Callable[..., Result]  # From the `Adjustment`.
     check: Callable[[AnalysisPlan], None] | None = None  # It raises NotApplicable, with the reason.
     notes: "Callable[[Answers], Iterable[str]] | None" = None  # For the Methods.
     cautions: "Callable[[Answers], Iterable[Caution]] | None" = None
@@ -41,6 +42,32 @@ class DerivedTopic(Topic[Result]):
         return self.compute(answers)
 
 
+@dataclass(frozen=True)
+class Question(Generic[Result]):
+    """A topic that takes arguments. Each answer is kept, and saved, under their text."""
+
+    topic: Topic[dict[str, Result]]
+    compute: Callable[..., Result]  # From the `Answers` and the arguments.
+
+    @staticmethod
+    def of(
+        name: str, kind: Any, compute: Callable[..., Result], check: Callable[[AnalysisPlan], None]
+    ) -> "Question[Result]":
+        return Question(_Asked(name, name, GenericAlias(dict, (str, kind)), dict, check), compute)
+
+    def ask(self, answers: "Answers", *arguments: Any) -> Result:
+        known, key = answers[self.topic], repr(arguments)
+        if key not in known:
+            with one_blas_thread:
+                known[key] = self.compute(answers, *arguments)
+        return known[key]
+
+
+class _Asked(Topic[Result]):
+    def work_out(self, answers: "Answers") -> Result:
+        return self.compute()
+
+
 class Answers:
     """Each is worked out when it is first asked for. A saved analysis has them all, and no rows."""
 
@@ -51,6 +78,12 @@ class Answers:
         self.results: dict[str, Any] = {}
         self.failures: dict[str, str] = {}  # Why a topic that applies could not be worked out.
         self._adjustment: Adjustment | None = None
+
+    @classmethod
+    def of(cls, adjustment: Adjustment) -> Self:
+        answers = cls(adjustment.plan, adjustment.fit, adjustment.set, adjustment.runner)
+        answers._adjustment = adjustment
+        return answers
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_adjustment": None}

@@ -21,6 +21,7 @@ from .effects.evalue import EVALUES
 from .effects.main_effects import MAIN_EFFECTS
 from .effects.means import MEANS
 from .effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
+from .effects.unmeasured import UNMEASURED
 from .modifiers.baseline import BASELINE, BASELINE_SCORE
 from .modifiers.individual import INDIVIDUAL
 from .modifiers.product_terms import PRODUCT_TERMS
@@ -30,20 +31,23 @@ from .repeated.correlation import CORRELATION, INDEPENDENCE
 from .repeated.visits import VISITS
 from .survival.competing import COMPETING
 from .survival.hazards import PROPORTIONAL_HAZARDS
+from .survival.periods import PERIODS, USUAL_PERIODS
 from .survival.standardized import SURVIVAL
-from .topic import DerivedTopic, Topic
+from .topic import DerivedTopic, Question, Topic
+from .weighting.weighted import TARGET, WEIGHTED
 
 # Each list is a paragraph of the Methods.
 _PARAGRAPHS: list[list[Topic[Any]]] = [
     [DESCRIPTION, CORRELATION, INDEPENDENCE, VISITS, COMPETING, CAUTIONS],
     [MISSING, COMPLETE_CASES],
     [CONTROLS, BALANCE],
-    [EFFECTS, MEANS, LEVEL_CHANCES, SURVIVAL, MAIN_EFFECTS],
+    [EFFECTS, MEANS, LEVEL_CHANCES, SURVIVAL, WEIGHTED, TARGET, MAIN_EFFECTS],
     [DOSE_CURVE, DOSE_CURVES, DOSE_TESTS, DOSE_CATEGORIES],
     [HETEROGENEITY, PRODUCT_TERMS, *SUBGROUPS.values(), BASELINE_SCORE, RISK_GROUPS, INDIVIDUAL],
-    [PROPORTIONAL_HAZARDS, PROPORTIONAL_ODDS, EVALUES],
+    [PROPORTIONAL_HAZARDS, USUAL_PERIODS, PROPORTIONAL_ODDS, EVALUES],
 ]
-TOPICS = [topic for paragraph in _PARAGRAPHS for topic in paragraph]
+_QUESTIONS: list[Question[Any]] = [PERIODS, UNMEASURED]
+TOPICS = [*(topic for paragraph in _PARAGRAPHS for topic in paragraph), *(question.topic for question in _QUESTIONS)]
 SAVED = {topic.name: topic for topic in TOPICS if not isinstance(topic, DerivedTopic)}
 
 

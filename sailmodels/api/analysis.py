@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from sailmodels.analysis.effects.evalue import EVALUES
 from sailmodels.analysis.effects.means import MEANS
 from sailmodels.analysis.effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
 from sailmodels.analysis.effects.questions import coefficients, nnt
+from sailmodels.analysis.effects.unmeasured import unmeasured
 from sailmodels.analysis.modifiers.product_terms import PRODUCT_TERMS
 from sailmodels.analysis.modifiers.questions import bounds, effect, main_effect, predict_effect, subgroups
 from sailmodels.analysis.modifiers.subgroups import BY_ARM
@@ -34,8 +35,10 @@ from sailmodels.analysis.repeated.sensitivity import dropout_sensitivity
 from sailmodels.analysis.repeated.visits import VISITS
 from sailmodels.analysis.survival.competing import COMPETING
 from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
+from sailmodels.analysis.survival.periods import PERIODS, USUAL_PERIODS, checked_periods
 from sailmodels.analysis.survival.questions import checked_time, curves_until, risks
 from sailmodels.analysis.topics import account_of
+from sailmodels.analysis.weighting.weighted import WEIGHTED, weights_of_rows
 from sailmodels.design.naming import outcome_name
 from sailmodels.errors import DataWarning, NeedsRows, SailError, warn
 from sailmodels.estimation.interaction_table import build_table, table_estimand, table_transform
@@ -46,10 +49,13 @@ from sailmodels.storage.saving import save_analysis
 
 from .benefit import SailBenefit
 from .dropout import SailDropoutSensitivity
+from .including import checked_inclusions
 from .interaction_table import InteractionTable
+from .periods import PeriodTable
 from .placebo import SailPlaceboCheck
 from .printable import Printable
 from .results import SailResults
+from .unmeasured import SailUnmeasured
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -201,6 +207,25 @@ class SailAnalysis:
         """Each row's chance of being exposed; of its own level, among three or more; or its expected dose."""
         rows, scores = self._record.adjustment.rows, self._record.adjustment.scores
         return rows.sample.rows.by_subject(rows.exposure.propensity(rows.observed, scores), "propensity")
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each row's weight for the target, times any weight of its own. They give `balance` and `weighted`.
+
+        References
+        ----------
+        Hainmueller J. Entropy balancing for causal effects. Polit Anal 2012;20:25-46.
+        """
+        return weights_of_rows(self._record)
+
+    @property
+    def weighted(self) -> pd.DataFrame:
+        """The marginal effect in the target, from `weights`, with the columns of `effects`.
+
+        With `adjust`, the `prespecified` rows come first. They have the textbook's weights, from a plain logistic
+        regression on the adjusters, and a sandwich that takes those as known.
+        """
+        return self._record[WEIGHTED].table.drop(columns=["se", "df"])
 
     def exposure_effect(
         self,
@@ -364,7 +389,7 @@ class SailAnalysis:
         estimand = table_estimand(record.design, record.estimand, modifier, at, contrast, scale)
         limits = bounds(record, estimand, table_transform(estimand), alpha)
         return InteractionTable._of(
-            build_table(record.design, estimand, limits, alpha, "the analysis's adjustment set")
+            build_table(record.design, estimand, limits, alpha, "the analysis's adjustment set"), record
         )
 
     @property
@@ -501,6 +526,24 @@ class SailAnalysis:
         1994;81:515-26.
         """
         return pd.Series(self._record[PROPORTIONAL_HAZARDS], dtype=float, name=self._record.design.exposure.label)
+
+    def hazard_ratios(self, periods: Any = None) -> pd.DataFrame:
+        """Cox only: the exposure's hazard ratio in each period of follow-up.
+
+        Parameters
+        ----------
+        periods : float or sequence, optional
+            The times at which each period but the last ends. By default there are two or three, of about equal events.
+
+        Returns
+        -------
+        DataFrame
+            For each `estimator`, period from `start` to `end`, and `contrast`: its `events`, and the `estimate`,
+            `ci_lower`, `ci_upper` and `pvalue`. A period in which an arm has no events has NaN.
+        """
+        record = self._record
+        table = record[USUAL_PERIODS] if periods is None else PERIODS.ask(record, checked_periods(periods))
+        return PeriodTable._of(table, record)
 
     @property
     def proportional_odds(self) -> pd.Series:
@@ -674,6 +717,28 @@ class SailAnalysis:
         """`evalue`, with a row for each contrast."""
         return self._record[EVALUES].rename_axis("contrast")
 
+    def unmeasured(self, benchmark: str | list[str] | None = None, times: Any = (1, 2, 3)) -> SailUnmeasured:
+        """How far a confounder that was not measured could move each estimate.
+
+        Parameters
+        ----------
+        benchmark : str or list, optional
+            A covariate that is adjusted for, or several taken together. By default the strongest confounder.
+        times : float or sequence
+            How many times as strong as that the confounder is, for both the exposure and the outcome.
+
+        Returns
+        -------
+        SailUnmeasured
+
+        References
+        ----------
+        Cinelli C, Hazlett C. Making sense of sensitivity. J R Stat Soc B 2020;82:39-67.
+
+        Chernozhukov V, Cinelli C, Newey W, Sharma A, Syrgkanis V. Long story short. NBER Working Paper 30302, 2022.
+        """
+        return SailUnmeasured(unmeasured(self._record, benchmark, times), self._record)
+
     def plot_forest(self, by: By = None, *, scale: str | None = None, better: str | None = None) -> "Figure":
         """The overall effect and `subgroups(by, scale=scale)`. By default, as many of the likeliest modifiers as fit a
         page.
@@ -718,6 +783,8 @@ class SailAnalysis:
         horizon: Any = None,
         curves: str | list[str] | None = None,
         sensitivity: "Mapping[str, SailAnalysis] | None" = None,
+        interactions: str | list[str] | None = None,
+        include: Any = None,
     ) -> None:
         """Write the findings, tables, figures and methods: for Word if the name ends in .docx, else as HTML.
 
@@ -739,6 +806,10 @@ class SailAnalysis:
             The covariates along which the effect is drawn. By default, those with evidence of modifying it.
         sensitivity : dict, optional
             Other analyses by name, to set beside this one.
+        interactions : str or list, optional
+            The modifiers that get an `interaction_table`.
+        include : list, optional
+            Results of `unmeasured`, `mediation`, `hazard_ratios`, `interaction_table` or `dropout_sensitivity`.
         """
         from sailmodels.report.analysis_report import analysis_report
         from sailmodels.report.render.writing import write_report
@@ -751,6 +822,8 @@ class SailAnalysis:
         others = {} if sensitivity is None else sensitivity
         if not isinstance(others, Mapping) or not all(isinstance(other, SailAnalysis) for other in others.values()):
             raise SailError("sensitivity must be a dict of analyses by name, such as {'Never smokers': other}.")
+        modifiers = interactions if isinstance(interactions, list | tuple) else filter(None, [interactions])
+        included = [*map(self.interaction_table, modifiers), *checked_inclusions(self._record, include)]
         options = ReportOptions(
             title,
             checks._record if checks else None,
@@ -760,6 +833,7 @@ class SailAnalysis:
             horizon,
             [curves] if isinstance(curves, str) else curves,
             {name: other._record for name, other in others.items()},
+            [partial(result._section, self._record) for result in included],
         )
         write_report(path, format, lambda: analysis_report(self._record, options))
 

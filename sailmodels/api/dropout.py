@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.repeated.sensitivity import DropoutSensitivity
 
+from .including import Includable
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from sailmodels.report.render.content import Block
 
-class SailDropoutSensitivity:
+
+class SailDropoutSensitivity(Includable):
     """The effect under other assumptions about those who left, from `SailAnalysis.dropout_sensitivity`.
 
     Attributes
@@ -23,6 +27,8 @@ class SailDropoutSensitivity:
     tipping_points : Series
         The same for each contrast.
     """
+
+    _analysis: Analysis
 
     def __init__(self, record: DropoutSensitivity, analysis: Analysis) -> None:
         self._record, self._analysis = record, analysis
@@ -37,3 +43,10 @@ class SailDropoutSensitivity:
         from sailmodels.report.plots.visit_plots import plot_dropout
 
         return plot_dropout(self._analysis, self._record, ax)
+
+    def _section(self, analysis: Analysis) -> "list[Block]":
+        from sailmodels.report.render.content import Heading, Picture
+        from sailmodels.report.sections.visits import dropout
+
+        caption = "The effect under other assumptions about those who left."
+        return [Heading("Dropout"), *dropout(analysis, self._record), Picture(self.plot(), caption)]

@@ -4,17 +4,24 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sailmodels.analysis.analysis import Analysis
+
+from .including import Includable
+
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
+    from sailmodels.report.render.content import Block
 
-class InteractionTable(pd.DataFrame):
+
+class InteractionTable(Includable, pd.DataFrame):
     """A DataFrame that prints its `notes` below it. `summary()` renders it as text, HTML, LaTeX or CSV."""
 
     @classmethod
-    def _of(cls, table: pd.DataFrame) -> "InteractionTable":
+    def _of(cls, table: pd.DataFrame, analysis: Analysis | None = None) -> "InteractionTable":
         own = cls(table)
         own.attrs.update(table.attrs)
+        own._analysis = analysis
         return own
 
     @property
@@ -27,6 +34,12 @@ class InteractionTable(pd.DataFrame):
         from sailmodels.report.tables.inference_summary import summarise_interaction
 
         return summarise_interaction(self)
+
+    def _section(self, analysis: Analysis) -> "list[Block]":
+        from sailmodels.report.render.content import summarised
+        from sailmodels.report.tables.inference_summary import summarise_interaction
+
+        return summarised(f"Interaction with {self.attrs['modifier']}", summarise_interaction(self))
 
     def __repr__(self) -> str:
         return str(self.summary())

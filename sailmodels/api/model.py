@@ -57,7 +57,7 @@ class Sail:
         each is its own.
     adjust : array or DataFrame, optional
         Columns that are always in, unpenalised.
-    family, weights, offset, cluster, strata, freq_weights, survey_strata, subset, id
+    family, link, weights, offset, cluster, strata, freq_weights, survey_strata, subset, id
         As in `sail`, with arrays in place of names.
     event, censored, reference, aggregated, randomized, labels, missing, imputations, seed, n_jobs, progress
         As in `sail`.
@@ -79,6 +79,7 @@ class Sail:
         *,
         groups: Any = None,
         family: Any = "gaussian",
+        link: str | None = None,
         adjust: Any = None,
         weights: Any = None,
         offset: Any = None,
@@ -103,7 +104,7 @@ class Sail:
         extras = dict(
             zip(ARGUMENTS, (weights, freq_weights, offset, cluster, strata, survey_strata, subset, id), strict=True)
         )
-        parts = endog, exog, exposure, groups, find_family(family), adjust, extras
+        parts = endog, exog, exposure, groups, find_family(family, link), adjust, extras
 
         def read(said: Declarations, missing: str) -> Sample:
             return Sample(*design_from_arrays(*parts, said, missing, labels))
@@ -118,6 +119,7 @@ class Sail:
         data: Any,
         *,
         family: Any = "gaussian",
+        link: str | None = None,
         adjust: str | list[str] | None = None,
         weights: Any = None,
         offset: Any = None,
@@ -154,6 +156,8 @@ class Sail:
         family : {"gaussian", "binomial", "poisson", "negbin", "gamma", "ordinal", "cox"}
             Or the matching statsmodels family. A Cox outcome is `Surv(time, event)` or `Surv(entry, exit, event)`;
             a binomial one may be `cbind(cases, controls)`.
+        link : {"logit", "log", "identity"}, optional
+            Under "binomial", the last two give risk ratios and risk differences, with robust errors.
         adjust : str, optional
             Terms that are always in, unpenalised, such as "age + C(site)". One that is also in the formula stays a
             candidate for interaction.
@@ -222,7 +226,7 @@ class Sail:
         scope = caller_scope(context)
 
         def read(said: Declarations, missing: str) -> Sample:
-            spec = spec_from_formula(formula, data, find_family(family), adjust, extras, said, scope)
+            spec = spec_from_formula(formula, data, find_family(family, link), adjust, extras, said, scope)
             design, rows = learn_design(spec, scope, missing)
             tables = [table.unread() for table in spec.tables]
             return Sample(labelled(design, labels, spec.tables[0]), rows, tables=tables)
@@ -433,7 +437,7 @@ class Sail:
         target : {"all", "treated", "overlap"}
             Whom the standardised effect averages over. The last two need an exposure of two levels.
         pairs : bool
-            Also adjust for products of two covariates that the data clearly call for.
+            Also adjust for products and other joint functions of covariates, as far as the data call for them.
         alpha : float
             One less the level of every interval, in tables, plots and sentences.
         at_visit : optional

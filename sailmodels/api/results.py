@@ -277,7 +277,7 @@ class SailResults:
             return pd.DataFrame(new.spread(limits.T), new.index, ["obs_ci_lower", "obs_ci_upper"])
 
         mean = self.predict(newdata, exposure=exposure, adjust=adjust, offset=offset)
-        return SailPrediction(mean, interval if self._fit.family.has_free_dispersion else None)
+        return SailPrediction(mean, interval if self._fit.family.likelihood.has_free_dispersion else None)
 
     def predict_effect(
         self,

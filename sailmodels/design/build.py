@@ -32,6 +32,7 @@ from sailmodels.data.table import Table, Values, has_chosen_order, observed_leve
 from sailmodels.data.visits import ordered_visits
 from sailmodels.data.voids import tell_of_voids
 from sailmodels.errors import SailError, counted
+from sailmodels.families import suited_to
 from sailmodels.families.family import Family
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
@@ -161,6 +162,7 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     family = family.competing() if coding.competing_values else family
     rows = arrange(complete, family, coding)
     is_aggregated = decide_if_aggregated(rows, family, "offset" in roles, spec.declarations.aggregated)
+    family = family if is_aggregated else suited_to(family, rows.outcome, "offset" in roles)
     rows = replace(rows, sampling=replace(rows.sampling, is_aggregated=is_aggregated))
     if rows.sampling.n_people < _FEWEST_ROWS:
         raise SailError(

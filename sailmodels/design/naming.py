@@ -48,4 +48,4 @@ def cause_name(design: Design, value: object) -> str:
 
 
 def adjuster_names(design: Design, limit: int = 20) -> str:
-    return in_words([in_prose(design, label) for label in design.adjuster_labels], limit)
+    return in_words(list(dict.fromkeys(in_prose(design, label) for label in design.adjuster_labels)), limit)

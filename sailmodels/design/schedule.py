@@ -39,6 +39,10 @@ def check_declared(said: Declarations, family: Family, roles: Collection[str]) -
             f"{asked} is for numeric, binary, count and cost outcomes, and has no meaning in {family.regression_name}. "
             "Drop it: id= alone allows for a person's several rows."
         )
+    if family.is_least_squares and family.is_working_model:
+        raise SailError(
+            f"{asked} cannot go with link='identity'. Drop link=: the standardised effect is a risk difference anyway."
+        )
     if {"non_events", "freq_weights"} & set(roles) or said.aggregated:
         raise SailError(f"{asked} needs a row for each outcome of each person, and these rows are counts of people.")
     allowed = ("slopes", "exchangeable", "independent") if said.time is not None else ("exchangeable",)

@@ -121,6 +121,19 @@ class RefitRows:
             vars(rows).pop(name, None)
         return rows
 
+    def in_episodes(self, positions: Array, outcome: Outcome, exposure: ColumnBlock) -> Self:
+        """For refits alone. Each of some rows, which may repeat, has a part of the follow-up of its original."""
+        rows, sampling = copy.copy(self), self.sampling.take(positions)
+        if not sampling.has_units:  # A person's episodes have uncorrelated scores, as increments of a martingale do.
+            sampling = replace(sampling, unit=np.arange(len(positions)))
+        rows.outcome, rows.sampling, rows.exposure_block = outcome, sampling, exposure
+        rows.variance = replace(self.variance, sampling=sampling)
+        outcomes = (outcome.take(own).unstacked() for own in sampling.by_copy)
+        vars(rows).update(
+            copies=list(map(ImputedCopy, sampling.by_copy, outcomes, sampling.copies)), events=self.events
+        )
+        return rows
+
     @cached_property
     def copies(self) -> list[ImputedCopy]:
         if len(self.sampling.copies) == 1:

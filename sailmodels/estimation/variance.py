@@ -43,7 +43,7 @@ class VarianceRule:
 
         R's sandwich is too small where few units inform the contrasts, so there it is corrected.
         """
-        if self.sampling.is_simple and overdispersion(fits[0]) is None:
+        if self.sampling.is_simple and not fits[0].family.is_working_model and overdispersion(fits[0]) is None:
             return Estimates(self.sampling, list(map(sandwich.model_estimate, fits)))
         corrected = Estimates(self.sampling, [sandwich.corrected_estimate(fit, True) for fit in fits])
         if corrected.combined(contrasts).df.min() >= self.fewest_robust_df:

@@ -12,11 +12,14 @@ from .gamma import Gamma
 from .gaussian import Gaussian
 from .negbin import NegativeBinomial
 from .ordinal import Ordinal
+from .outcome import Outcome
 from .poisson import Poisson
+from .risks import PoissonOfFlags, RiskDifferences, RiskRatios
 
 _FAMILIES = {
     family.name: family for family in (Gaussian(), Binomial(), Poisson(), NegativeBinomial(), Gamma(), Ordinal(), Cox())
 }
+_FORMS = {family.form: family for family in (RiskRatios(), RiskDifferences(), PoissonOfFlags())}
 
 
 def exposure_family(has_levels: bool) -> Family:
@@ -24,18 +27,31 @@ def exposure_family(has_levels: bool) -> Family:
     return Binomial() if has_levels else Gaussian()
 
 
-def find_family(given: Any) -> Family:
+def find_family(given: Any, link: Any = None) -> Family:
     """The family that is given by its name, or as statsmodels'."""
     if isinstance(given, type):
         with warnings.catch_warnings(action="ignore"):  # Of a default that is not used here.
             given = given()
     if hasattr(given, "link"):
+        if link is not None:
+            raise SailError("The link is given twice, in the statsmodels family and as link=. Keep one.")
         name, link = type(given).__name__, type(given.link).__name__.lower()
         given = next((family.name for family in _FAMILIES.values() if family.statsmodels_name == name), name)
-        if given in _FAMILIES and link != _FAMILIES[given].link.name:
-            raise SailError(
-                f"The {given} family is fitted with the {_FAMILIES[given].link.name} link only, not {link}."
-            )
     given = given.lower() if isinstance(given, str) else given
     check_choice("family", given, _FAMILIES)
-    return _FAMILIES[given]
+    if link is None:
+        return _FAMILIES[given]
+    links = {family.link.name: family for family in (*_FORMS.values(), _FAMILIES[given]) if family.name == given}
+    if not isinstance(link, str) or link.lower() not in links:
+        raise SailError(f"The {given} family is fitted with the {' or '.join(links)} link only, not {link}.")
+    return links[link.lower()]
+
+
+def saved_family(name: str) -> Family:
+    return _FORMS.get(name) or find_family(name)
+
+
+def suited_to(family: Family, outcome: Outcome, has_offset: bool) -> Family:
+    """Counts that are all 0 or 1, with no time at risk, are events. Their means are risks."""
+    is_of_flags = type(family) is Poisson and not has_offset and outcome.y.max(initial=0) == 1
+    return PoissonOfFlags() if is_of_flags else family

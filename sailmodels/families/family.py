@@ -76,6 +76,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     regression_name: ClassVar[str]  # For a manuscript.
+    form: ClassVar[str | None] = None  # Its name in a saved file, where several families share a `name`.
     parameter_name: ClassVar[str | None] = None
     code: ClassVar[int]  # For the solver's kernels.
     loss_kernel: ClassVar[Any]  # See `Response`.
@@ -95,6 +96,7 @@ class Family(ABC):
     has_competing_events: ClassVar[bool] = False
 
     has_known_variance: ClassVar[bool] = False  # It follows from the mean, so tests need no sandwich.
+    is_working_model: ClassVar[bool] = False  # Its own variance is known to be wrong, so even the textbook's is robust.
     can_be_overdispersed: ClassVar[bool] = False
     has_risks: ClassVar[bool] = False  # The mean is a probability.
     has_rates: ClassVar[bool] = False  # The offset is the log of person-time.
@@ -103,6 +105,7 @@ class Family(ABC):
     standardized_name: ClassVar[str] = ""
     standardized_scales: ClassVar[tuple[str, ...]] = ()
     ratio_name: ClassVar[str] = ""  # What exp() of a difference in η is called.
+    former_ratio_names: ClassVar[tuple[str, ...]] = ()  # Columns that were released under them stay in tables.
     means_name: ClassVar[str]
     scales: ClassVar[tuple[str, ...]] = ("difference", "ratio", "link")  # Those on which effects have a meaning.
     summary_scales: ClassVar[tuple[str, ...]]  # The first is the default for plots.
@@ -135,6 +138,16 @@ class Family(ABC):
     def canonical(self) -> "Family":
         """With the same means, and a fit whose predictions average to the outcomes even where the model is wrong."""
         return self
+
+    @property
+    def likelihood(self) -> "Family":
+        """One that the outcomes could have been drawn from."""
+        return self
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        """Those of `sail` that ask for it."""
+        return {"family": self.name}
 
     def is_multinomial(self, outcome: Outcome) -> bool:
         """Whether the loss is that of drawing each event from a set of rows."""

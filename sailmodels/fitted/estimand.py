@@ -105,8 +105,8 @@ class Estimand:
         """Lay out values of shape (pairs, at), with the ratio by name where the scale is a log."""
         table = pd.DataFrame({"contrast": np.repeat(self.contrasts, len(self.at))})
         table = table.assign(**{name: np.ravel(values) for name, values in columns.items()})
-        if self.scale == "link" and self.family.ratio_name:
-            ratio = "_".join(self.family.ratio_name.split()[-2:])
+        for words in filter(None, [self.family.ratio_name, *self.family.former_ratio_names] * (self.scale == "link")):
+            ratio = "_".join(words.split()[-2:])
             for name in columns:
                 with np.errstate(over="ignore"):
                     table[ratio + name.removeprefix("estimate").removeprefix("ci")] = np.exp(table[name])

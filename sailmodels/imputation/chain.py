@@ -69,7 +69,7 @@ class Chain:
         self._outcomes = outcome.by_cause(are_merged=True)
         # Strata and matched sets have baselines of their own.
         group = study.group[: len(outcome)] if study.group is not None and study.rows.sampling.is_clustered else None
-        self._of_outcome = [Posterior(study.design.family, group) for _ in self._outcomes]
+        self._of_outcome = [Posterior(study.design.family.likelihood, group) for _ in self._outcomes]
         self._of_exposure = {name: self._conditional(name) for name in structure.exposures}
 
     def _best_predictors(self, name: str) -> Array:

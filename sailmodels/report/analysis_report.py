@@ -21,6 +21,7 @@ from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
 from sailmodels.analysis.survival.standardized import SURVIVAL
 from sailmodels.analysis.topic import Topic
 from sailmodels.analysis.topics import account_of, cautions_of
+from sailmodels.analysis.weighting.weighted import WEIGHTED
 from sailmodels.design.naming import outcome_name
 from sailmodels.errors import NotApplicable
 from sailmodels.report.render.content import Block, Content, Heading, Paragraph, notes
@@ -40,7 +41,8 @@ _SECTIONS: list[tuple[Topic[Any], Callable[[Analysis, ReportOptions], Iterable[B
     (DOSE_CATEGORIES, effects.dose_categories),
     (DESCRIPTION, participants.description),
     (EFFECTS, effects.effects),
-    (MEANS, lambda *_: ()),  # They are a column of the last section's table.
+    (MEANS, lambda *_: ()),  # These two are in the last section's tables.
+    (WEIGHTED, lambda *_: ()),
     (VISITS, visits.visits),
     (LEVEL_CHANCES, effects.level_chances),
     (PROPORTIONAL_HAZARDS, effects.proportional_hazards),
@@ -70,13 +72,16 @@ def analysis_report(analysis: Analysis, options: ReportOptions) -> Content:
             blocks += section(analysis, options)
         elif not isinstance(obstacle, NotApplicable):
             blocks.append(absence(topic.title, obstacle))
+    included = [block for section in options.included for block in section()]
+    cited = " ".join([methods, *(block.text for block in [*blocks, *included] if isinstance(block, Paragraph))])
     blocks += [
+        *included,
         *checks.sensitivity_analyses(analysis, options.sensitivity, options.scale),
         *(checks.placebo(options.check) if options.check else ()),
         Heading("Methods"),
         *map(Paragraph, methods.split("\n\n")),
         Heading("References"),
-        *notes(*references(methods)),
+        *notes(*references(cited)),
         Heading("Appendix: settings and code"),
         Table("Settings", None, settings(analysis), "ll"),
         Paragraph(reproducing_analysis(analysis), "code"),

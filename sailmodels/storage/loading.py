@@ -23,7 +23,7 @@ from sailmodels.design.build import read_rows
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
 from sailmodels.errors import DataWarning, SailError, collected_warnings, counted, listing, warn
-from sailmodels.families import find_family
+from sailmodels.families import saved_family
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.estimand import Estimand, ask
 from sailmodels.fitted.fit import Fit
@@ -81,7 +81,7 @@ def restore_fit(saved: Mapping[str, Any], context: Mapping[str, Any]) -> Fit:
 
 def _design(saved: Mapping[str, Any], names: Names) -> Design:
     keys = dict(saved)
-    family = replace(find_family(keys.pop("family")), parameter=keys.pop("family_parameter"))
+    family = replace(saved_family(keys.pop("family")), parameter=keys.pop("family_parameter"))
     coding = OutcomeCoding(keys.pop("event_levels"), keys.pop("causes"), keys.pop("merged_values"))
     family = family.stratified() if "strata" in keys["roles"] else family
     family = family.competing() if coding.competing_values else family

@@ -68,7 +68,8 @@ def fit_content(fit: Fit) -> dict[str, Any]:
 
 
 def _design(design: Design) -> dict[str, Any]:
-    renamed: dict[str, Any] = {"family": design.family.name, "family_parameter": design.family.parameter}
+    family = design.family
+    renamed: dict[str, Any] = {"family": family.form or family.name, "family_parameter": family.parameter}
     renamed |= vars(design.outcome_coding) | {"event_levels": design.outcome_coding.levels}
     return keys_of(schema.PlainDesign, design, **renamed)
 

@@ -21,6 +21,7 @@ from .working import Working, sparse_solution
 
 _MOST_SWEEPS, _SETTLED = 10, 1.0  # The second is a gain in χ².
 _LINK_KNOTS, _LINK_GRID = 12, 200
+_LINK_RIDGE = 2.0  # On each rise of the link, in people. It keeps the ends, which few rows reach, in bounds.
 _DF_OF_A_CUT = 3  # The best of all cuts gains about as much by chance as three coefficients do (Owen 1991).
 
 
@@ -196,7 +197,9 @@ class Index(Tangle):
         knots = knots[np.append(True, np.diff(knots) > 1e-9 * np.ptp(knots))]
         ramps = np.clip((self._sum[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
         information, score = working.normal_equations(ramps)
-        rises = np.linalg.solve(information + 2 * np.mean(working.weights) * np.eye(len(score)), score)
+        rises = np.linalg.solve(
+            information + _LINK_RIDGE * working.weights.sum() / working.n_people * np.eye(len(score)), score
+        )
         return replace(self, knots=knots, heights=np.append(0.0, np.cumsum(rises)))
 
     def term(self, number: int) -> Term:

@@ -36,9 +36,7 @@ def doubly_robust_scores(adjustment: Adjustment, time: float | None) -> Array:
     means = np.column_stack(
         [fit.family.link.inverse(np.einsum("ij,ij->i", x, fit.params - steps) + offset) for x in at_arms]
     )
-    weights = rows.plan.assignment.weighted_by(
-        rows.exposure.calibrated_weights(rows.observed, adjustment.scores, "all")
-    )
+    weights = rows.plan.assignment.weighted_by(rows.exposure.isotonic_weights(rows.observed, adjustment.scores, "all"))
     inverse_chance = (1.0 if weights is None else weights) / np.bincount(arm, rows.shares)[arm]
     return np.asarray(means + np.eye(2)[arm] * (inverse_chance * (y - means[np.arange(len(arm)), arm]))[:, None])
 

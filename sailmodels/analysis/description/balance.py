@@ -27,8 +27,8 @@ def _balance(adjustment: Adjustment) -> pd.DataFrame:
 
 
 def _adjusted_means(adjustment: Adjustment) -> Array:
-    """The weights, (groups, n), that give a column's means: inverse propensities, or a regression on the propensity."""
-    rows, weights, group = adjustment.rows, adjustment.inverse_weights, adjustment.rows.observed.group
+    """The weights, (groups, n), that give a column's means: calibrated ones, or a regression on the propensity."""
+    rows, weights, group = adjustment.rows, adjustment.balancing_weights, adjustment.rows.observed.group
     members = np.eye(group.max() + 1)[group]
     x = np.hstack([members, *(rows.block(term).columns for term in adjustment.propensity.terms if weights is None)])
     weighted = x.T * (rows.shares if weights is None else rows.shares * weights)

@@ -11,6 +11,7 @@ from sailmodels.analysis.checks import adjust
 from sailmodels.analysis.effects.estimators import average_effects
 from sailmodels.analysis.plan import AnalysisPlan
 from sailmodels.analysis.topic import Answers, Topic
+from sailmodels.analysis.weighting.weighted import leading_rows, leads
 from sailmodels.data.gaps import LOST
 from sailmodels.data.roles import RESPONSE
 from sailmodels.data.rows import Rows
@@ -70,7 +71,11 @@ def _complete_cases(adjustment: Adjustment) -> CompleteCases:
         sample, tuning = complete_cases_of(adjustment.fit)
         plain = adjust(sample, adjustment.options, tuning, adjustment.runner)
         effects, counts = average_effects(plain), plain.fit.statistics
-    return CompleteCases(effects.table, counts.nobs, counts.n_people, counts.n_events)
+        answers = Answers.of(plain)
+        table = (
+            pd.concat([effects.table, leading_rows(answers)], ignore_index=True) if leads(answers) else effects.table
+        )
+    return CompleteCases(table, counts.nobs, counts.n_people, counts.n_events)
 
 
 def _check_imputes(plan: AnalysisPlan) -> None:

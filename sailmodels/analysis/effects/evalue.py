@@ -6,8 +6,9 @@ import pandas as pd
 from sailmodels.analysis.description.table_one import DESCRIPTION
 from sailmodels.analysis.outcomes import Conversion
 from sailmodels.analysis.topic import Answers, DerivedTopic
+from sailmodels.analysis.weighting.weighted import leading_rows
 
-from .estimators import BOUNDS, EFFECTS, headline_of
+from .estimators import BOUNDS
 
 
 def evalue_of(ratio: float) -> float:
@@ -31,7 +32,7 @@ def conversion(answers: Answers) -> Conversion:
 
 def _evalues(answers: Answers) -> pd.DataFrame:
     """For each contrast, that of the estimate and that of its limit nearer the null. A ratio is its last row."""
-    headline, convert, found = headline_of(answers, answers[EFFECTS].table), conversion(answers).to_risk_ratio, {}
+    headline, convert, found = leading_rows(answers), conversion(answers).to_risk_ratio, {}
     with np.errstate(all="ignore"):
         for _, row in headline[headline["measure"] == headline["measure"].iloc[-1]].iterrows():
             estimate, lower, upper = map(convert, row[BOUNDS])

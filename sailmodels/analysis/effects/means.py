@@ -16,6 +16,8 @@ def arm_means(adjustment: Adjustment) -> pd.DataFrame:
     means = overall_means(adjustment, usual, ["difference"])["difference"]
     on_link = means.mapped(lambda mean: mean.through(link(mean.values), 1 / link.mean_slope(mean.values)))
     _, lower, upper = link.inverse(on_link.intervals().bounds(adjustment.options.alpha))
+    if adjustment.rows.family.has_risks:
+        lower, upper = np.clip([lower, upper], 0, 1)
     reach, ends = wilson_reach(adjustment.rows, usual), np.round(means.values)
     bounds = np.where(reach > 0, [ends, ends * (1 - reach), np.maximum(ends, reach)], [means.values, lower, upper])
     return pd.DataFrame({"level": usual.value_names, **dict(zip(BOUNDS, bounds))})

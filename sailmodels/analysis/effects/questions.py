@@ -37,7 +37,8 @@ def subgroup_scale(analysis: Analysis, scale: str | None) -> str:
 
 def overall(analysis: Analysis, scale: str) -> pd.DataFrame:
     """The effect in the whole target, on a scale of the subgroups."""
-    if scale == "link" and analysis.plan.assignment.protocol is not None and analysis.family.link.gives_ratios:
+    is_by_protocol = analysis.plan.assignment.protocol is not None and analysis.family.link.gives_ratios
+    if scale == "link" and is_by_protocol:
         return effect_on(analysis, scale)
     estimand = replace(analysis.usual, scale=scale)
     return effect_table("overall", estimand, analysis.cells(estimand).effects(estimand), analysis.options.alpha)
@@ -47,7 +48,7 @@ def effect_on(analysis: Analysis, scale: str) -> pd.DataFrame:
     """The rows of `effects` that lead on a scale. An odds, rate or hazard ratio is conditional."""
     family, effects = analysis.family, analysis.effects
     scale = subgroup_scale(analysis, scale) if family.standardized_scales or scale != "ratio" else "link"
-    if not family.link.gives_ratios and scale == "link":
+    if scale == "link" and not (family.link.gives_ratios and family.standardized_scales):
         return analysis.headline
     if scale == "link":
         return effects[effects["estimator"] == analysis.plan.assignment.conditional_estimator]

@@ -130,6 +130,12 @@ class Exposure(ABC):
             f"{asker} needs an exposure of two levels, and {self.label!r} {self.description}. Use subset=, or I()."
         )
 
+    def check_has_weights(self) -> None:
+        raise NotApplicable(
+            f"Weights need an exposure with levels, and {self.label!r} {self.description}. Those from a density are "
+            "too unstable, so use the standardised effect."
+        )
+
     def check_has_a_curve(self) -> None:
         raise NotApplicable(
             f"This needs a dose, and the exposure {self.label!r} {self.description}. Its contrasts are in `effects`."
@@ -151,7 +157,7 @@ class Exposure(ABC):
     def inverse_weights(self, observed: Observed, scores: Array, target: str) -> Array | None:
         """Weights that make each arm look like the target, where there are any."""
 
-    def calibrated_weights(self, observed: Observed, scores: Array, target: str) -> Array | None:
+    def isotonic_weights(self, observed: Observed, scores: Array, target: str) -> Array | None:
         """The same, from chances that agree with the shares that were seen."""
         return self.inverse_weights(observed, scores, target)
 

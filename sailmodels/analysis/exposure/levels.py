@@ -69,6 +69,9 @@ class SeveralLevels(Exposure):
         modelled = (arm[:, None] == self._modelled_arms).astype(float)
         return Observed(arm, arm, [], modelled, arm, rows.outcome.shares, rows.sampling.people)
 
+    def check_has_weights(self) -> None:
+        """It has."""
+
     def chances(self, scores: Array) -> Array:
         """Of each level, (n, levels)."""
         each = expit(scores)
@@ -87,7 +90,7 @@ class SeveralLevels(Exposure):
         """The target's density over the sample's, up to a constant: the h(x) of Li, Morgan and Zaslavsky (2018)."""
         return np.ones(len(chances))
 
-    def calibrated_weights(self, observed: Observed, scores: Array, target: str) -> Array:
+    def isotonic_weights(self, observed: Observed, scores: Array, target: str) -> Array:
         """From each level's isotonic regression on its fitted chance (van der Laan et al. 2024).
 
         A logistic model overshoots where the true chance levels off. This makes a weight large only where few such
@@ -101,7 +104,11 @@ class SeveralLevels(Exposure):
         return self._weights(observed, np.maximum(calibrated, 1e-12), target)
 
     def _weights(self, observed: Observed, chances: Array, target: str) -> Array:
-        return _keeping_totals(self._tilt(chances, target) / chances[np.arange(len(chances)), observed.arm], observed)
+        return _keeping_totals(self.plain_weights(observed, chances, target), observed)
+
+    def plain_weights(self, observed: Observed, chances: Array, target: str) -> Array:
+        """The textbook's: neither scaled nor capped."""
+        return np.asarray(self._tilt(chances, target) / chances[np.arange(len(chances)), observed.arm])
 
     def inverse_weights(self, observed: Observed, scores: Array, target: str) -> Array:
         """h(x) over the chance of the row's own level, scaled so that each level keeps its total weight.
@@ -146,7 +153,7 @@ class SeveralLevels(Exposure):
         extreme = np.average(needed.min(axis=1) < settings.EXTREME_CHANCE, weights=observed.shares * members)
         if extreme > settings.MOST_EXTREME_SHARE:
             causes.append(f"the propensity is near 0 or 1 in {extreme:.0%} of the target")
-        weights = self.calibrated_weights(observed, scores, target)
+        weights = self.isotonic_weights(observed, scores, target)
         effective = np.bincount(arm, people * weights) ** 2 / np.bincount(arm, people * weights**2)
         worst, others = int(effective.argmin()), self._easier_targets(target)
         if effective[worst] < settings.LEAST_EFFECTIVE_SHARE * sizes.min():

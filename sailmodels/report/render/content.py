@@ -54,6 +54,10 @@ def blocks_of(summary: Document) -> list[Block]:
     return [*summary.tables, *notes(*summary.notes)]
 
 
+def summarised(heading: str, summary: Document) -> list[Block]:
+    return [Heading(heading), *map(Paragraph, summary.lead), *blocks_of(summary)]
+
+
 def absence(title: str, obstacle: SailError) -> Paragraph:
     reason = "The saved file does not hold it." if isinstance(obstacle, NeedsRows) else obstacle
     return Paragraph(f"{title} could not be shown. {reason}", "warning")

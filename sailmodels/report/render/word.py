@@ -20,6 +20,7 @@ from .content import Content, Heading, Paragraph, Picture
 
 _WIDTH, _MOST_HEIGHT = 6.6, 8.0  # Inches that fit both A4 and letter paper.
 _INCHES_PER_LETTER, _CELL_MARGINS = 0.0075, 0.16  # The first is for each point of the type's size.
+_BOLD = 1.1
 _LONGEST_PROPERTY = 255
 _STYLES = {"body": "Normal", "lead": "Normal", "warning": "Warning", "note": "Note", "code": "Code"}
 
@@ -129,13 +130,22 @@ def _table(document: Any, source: Table, has_note: bool) -> None:
         paragraph.paragraph_format.element.getparent().getparent().get_or_add_trPr().extend(map(_element, flags))
 
 
+def _room_for(word: str) -> float:
+    """In average letters of Arial, of which capitals, m and w take about one and a half."""
+    return sum(
+        1.75 if sign in "MWmw%" else 1.45 if sign.isupper() else 0.6 if sign in "fijlt.,()" else 1.08 for sign in word
+    )
+
+
 def _type_and_widths(table: Table) -> tuple[float, Array]:
     """A column gets room for its longest word, and then its share of the rest. A crowded table gets smaller type."""
     columns = list(zip(*table.lines))
-    words = np.array([min(max(len(word) for cell in own for word in cell.split(" ")) * 1.08, 24) for own in columns])
+    words = np.array([min(max(_room_for(word) for cell in own for word in cell.split(" ")), 26) for own in columns])
+    if table.has_header:  # It is bold, and has no limit.
+        words = np.maximum(words, [_BOLD * max(map(_room_for, cell.split(" "))) for cell in table.lines[0]])
     wanted = np.maximum([min(max(map(len, own[table.has_header :]), default=0), 60) for own in columns], words)
     room = (_WIDTH - _CELL_MARGINS * len(columns)) / _INCHES_PER_LETTER
-    size = float(np.clip(np.floor(2 * room / max(words.sum(), 0.8 * wanted.sum() * table.has_header, 1)) / 2, 7, 9))
+    size = float(np.clip(np.floor(2 * room / max(words.sum(), 0.8 * wanted.sum() * table.has_header, 1)) / 2, 6, 9))
     spare, given = max(room / size - words.sum(), 0), words.astype(float)
     for is_number in (True, False):  # A number should not wrap; a name may.
         lacking = (wanted - given) * (np.array(list(table.aligns)) == ("r" if is_number else "l"))

@@ -7,14 +7,18 @@ import numpy as np
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.description.balance import OVERLAP
 from sailmodels.analysis.description.table_one import CONTROLS
+from sailmodels.analysis.effects.unmeasured import Unmeasured
 from sailmodels.analysis.placebo.check import PlaceboCheck
+from sailmodels.analysis.weighting.weighted import WEIGHTED, imbalance, leads
 from sailmodels.design.naming import in_prose
 from sailmodels.report.plots.overlap_plots import plot_balance, plot_overlap
 from sailmodels.report.plots.placebo_plot import plot_placebo
 from sailmodels.report.plots.several_plots import plot_effects_of
-from sailmodels.report.render.content import Block, Heading, Paragraph, Picture, blocks_of
+from sailmodels.report.plots.unmeasured_plot import plot_unmeasured
+from sailmodels.report.render.content import Block, Heading, Paragraph, Picture, blocks_of, summarised
 from sailmodels.report.tables.document import Table
 from sailmodels.report.tables.placebo_summary import summarise_placebo
+from sailmodels.report.tables.reviewer_tables import summarise_unmeasured
 from sailmodels.report.tables.several import compared_rows, summarise_comparison
 from sailmodels.report.text.findings import sensitivity
 
@@ -48,7 +52,18 @@ def overlap(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
         words, balancing = analysis.exposure.words, analysis.exposure.balancing(analysis.options.target)
         caption = f"The {words.score} in {words.each_group}. Groups can be compared only where they overlap."
         yield Picture(plot_overlap(analysis, None), caption)
+        balancing += ", with calibration" * analysis.has(WEIGHTED)
         yield Picture(plot_balance(analysis, None), f"Balance before and after {balancing}. The dashed line is at 0.1.")
+        if not leads(analysis):  # Otherwise it is among the warnings at the top.
+            yield from (Paragraph(own.for_reader(analysis.design), "warning") for own in imbalance(analysis))
+
+
+def unmeasured(analysis: Analysis, found: Unmeasured) -> list[Block]:
+    caption = "The estimate that an unmeasured confounder of each strength would leave, at the worst."
+    return [
+        *summarised("An unmeasured confounder", summarise_unmeasured(analysis, found)),
+        Picture(plot_unmeasured(analysis, found, None), caption),
+    ]
 
 
 def sensitivity_analyses(analysis: Analysis, others: Mapping[str, Analysis], scale: str | None) -> list[Block]:
@@ -63,11 +78,5 @@ def sensitivity_analyses(analysis: Analysis, others: Mapping[str, Analysis], sca
 
 
 def placebo(check: PlaceboCheck) -> list[Block]:
-    summary = summarise_placebo(check)
     caption = "False findings with a placebo exposure. The dashed lines show what exact tests would give."
-    return [
-        Heading("Placebo check"),
-        *map(Paragraph, summary.lead),
-        *blocks_of(summary),
-        Picture(plot_placebo(check), caption),
-    ]
+    return [*summarised("Placebo check", summarise_placebo(check)), Picture(plot_placebo(check), caption)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from sailmodels._rounding import level_of, p_equals
 from sailmodels._types import Array
@@ -16,6 +17,7 @@ from sailmodels.analysis.effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
 from sailmodels.analysis.repeated.visits import VISITS
 from sailmodels.analysis.survival.curves import SurvivalCurves
 from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
+from sailmodels.analysis.survival.periods import USUAL_PERIODS, are_not_proportional
 from sailmodels.analysis.survival.questions import cautions_until
 from sailmodels.analysis.survival.standardized import SURVIVAL
 from sailmodels.design.naming import outcome_name
@@ -25,10 +27,12 @@ from sailmodels.fitted.survival import checked_times
 from sailmodels.report.plots.dose_plot import plot_dose_response
 from sailmodels.report.plots.levels_plot import plot_levels
 from sailmodels.report.plots.survival_plot import plot_survival
-from sailmodels.report.render.content import Block, Heading, Paragraph, Picture, notes
+from sailmodels.report.render.content import Block, Heading, Paragraph, Picture, absence, notes
 from sailmodels.report.tables.analysis_summary import effects_table, estimators_note
 from sailmodels.report.tables.dose_tables import dose_categories_table
 from sailmodels.report.tables.outcome_tables import competing_table, levels_table, outcomes_by_exposure, risk_table
+from sailmodels.report.tables.reviewer_tables import periods_table
+from sailmodels.report.tables.study_tables import is_weighted
 from sailmodels.report.text import wording
 from sailmodels.report.text.naming import dose_name
 
@@ -77,8 +81,11 @@ def effects(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
     is_described = analysis.applies(LEVEL_CHANCES) or (analysis.has(DOSE_CATEGORIES) and not analysis.applies(SURVIVAL))
     if not (is_described or analysis.applies(VISITS)):
         yield outcomes_by_exposure(analysis)
+        yield from notes("Counts are unweighted; shares and means are weighted." * is_weighted(analysis))
     yield effects_table(analysis, in_report=True)
-    yield from notes(estimators_note(analysis), *wording.dispersion_advice(analysis.fit.statistics.dispersion))
+    yield from notes(
+        estimators_note(analysis, in_report=True), *wording.dispersion_advice(analysis.fit.statistics.dispersion)
+    )
 
 
 def level_chances(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
@@ -95,6 +102,17 @@ def proportional_hazards(analysis: Analysis, options: ReportOptions) -> Iterator
     yield Heading(analysis.plan.outcome.curve_words.heading)
     test = p_equals(analysis[PROPORTIONAL_HAZARDS]["pvalue"])
     yield Paragraph(f"Schoenfeld's test of proportional hazards for the exposure has {test}.")
+    if are_not_proportional(analysis):
+        obstacle = analysis.obstacle(USUAL_PERIODS)
+        yield from [absence(USUAL_PERIODS.title, obstacle)] if obstacle else periods(analysis, analysis[USUAL_PERIODS])
+
+
+def periods(analysis: Analysis, table: pd.DataFrame) -> list[Block]:
+    note = (
+        "Each period compares those who reached it without the event. An exposure that takes the frail early can thus "
+        "seem harmless later (Hernán 2010)."
+    )
+    return [periods_table(analysis, table), *notes(note)]
 
 
 def competing(analysis: Analysis, options: ReportOptions) -> list[Block]:

@@ -35,8 +35,7 @@ def heterogeneity(analysis: Analysis, options: ReportOptions) -> list[Block]:
         return []
     note = (
         f"Each term is tested for modifying the {analysis.family.effect_name('link')}. Holm's P allows for the number "
-        f"of tests, and FDR is the false discovery rate. Selected: the sparse fit kept the interaction, which "
-        "it does for prediction and not as a test."
+        "of tests, and FDR is the false discovery rate."
     )
     caption = (
         f"The effect overall and in subgroups{', adjusted as above' if adjusted_names(analysis) else ''}. P is not "

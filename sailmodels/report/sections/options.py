@@ -1,6 +1,6 @@
 """What the user asked of a report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.effects.questions import subgroup_scale
 from sailmodels.analysis.modifiers.subgroups import SUBGROUPS
 from sailmodels.analysis.placebo.check import PlaceboCheck
+from sailmodels.report.render.content import Block
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class ReportOptions:
     horizon: Any
     curves: list[str] | None
     sensitivity: Mapping[str, Analysis]
+    included: Sequence[Callable[[], Iterable[Block]]] = ()  # Further sections, which the user chose.
 
     def scale_for(self, analysis: Analysis) -> str:
         """A file of format 2 has subgroups on the link scale alone."""

@@ -8,7 +8,7 @@ from sailmodels._rounding import decimals_for, fixed, level_of, p_equals, percen
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.analysis.repeated.moments import fitted_outcome, visit_name
-from sailmodels.analysis.repeated.sensitivity import SHIFT, check_has_dropouts, dropout_sensitivity
+from sailmodels.analysis.repeated.sensitivity import SHIFT, DropoutSensitivity, check_has_dropouts, dropout_sensitivity
 from sailmodels.analysis.repeated.visits import VISITS
 from sailmodels.errors import NotApplicable
 from sailmodels.report.plots.visit_plots import plot_visits
@@ -70,9 +70,13 @@ def _dropout(analysis: Analysis) -> Iterator[Block]:
         check_has_dropouts(analysis)
     except NotApplicable:
         return
-    found, measure = dropout_sensitivity(analysis, None, analysis.options.alpha), analysis.measure_on("link")
-    if not found.left.any():
-        return
+    found = dropout_sensitivity(analysis, None, analysis.options.alpha)
+    if found.left.any():
+        yield from dropout(analysis, found)
+
+
+def dropout(analysis: Analysis, found: DropoutSensitivity) -> Iterator[Block]:
+    measure = analysis.measure_on("link")
     margin, rows = (found.table["ci_upper"] - found.table["ci_lower"]).min() / 2, []
     for _, row in found.table.iterrows():
         name = (

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sailmodels._rounding import decimals_for, fixed
+from sailmodels._rounding import decimals_for, fixed, measured
 from sailmodels._types import Array
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.description.balance import OVERLAP
@@ -69,9 +69,13 @@ def _cells(statistic: str, numbers: Array) -> list[str]:
     spread = numbers[0, 1] if statistic == MEAN else numbers[0, 2] - numbers[0, 1] or np.abs(numbers).max()
     decimals = max(decimals_for(spread), int(spread < 100))
     if statistic == MEAN:
-        return [f"{fixed(mean, decimals)} ({fixed(sd, decimals)})" for mean, sd, _ in numbers]
+        return [f"{measured(mean, decimals)} ({measured(sd, decimals)})" for mean, sd, _ in numbers]
     decimals *= bool((numbers % 1).any())
-    return ["{} ({} to {})".format(*(fixed(value, decimals) for value in own)) for own in numbers]
+    return ["{} ({} to {})".format(*(measured(value, decimals) for value in own)) for own in numbers]
+
+
+def is_weighted(analysis: Analysis) -> bool:
+    return "weights" in analysis.design.roles or LOST in analysis.fit.statistics.dropped
 
 
 def characteristics(analysis: Analysis) -> tuple[Table, str]:
@@ -105,7 +109,6 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         bool(analysis.fit.statistics.pooling),
     )
     is_of_one_visit = NOT_SEEN in statistics.dropped and not description.n_described
-    is_weighted = "weights" in design.roles or LOST in statistics.dropped or is_of_one_visit
     notes = {
         f"SMD: standardised mean difference, {gap}.": analysis.applies(OVERLAP),
         words.of_missing: has_missing and not is_imputed,
@@ -114,7 +117,7 @@ def characteristics(analysis: Analysis) -> tuple[Table, str]:
         "In the first row, Missing counts those who lacked the exposure.": description.n_missing_exposure > 0,
         "A person with several rows is described by the first.": statistics.n_people < statistics.nobs,
         "A person whose exposure changed is in each of their groups.": people[1:].sum() > people[0] + 0.5,
-        "Counts are unweighted; all else is weighted.": is_weighted,
+        "Counts are unweighted; all else is weighted.": is_weighted(analysis) or is_of_one_visit,
         "It describes everyone with an outcome at any visit.": design.of_visits is not None and not is_of_one_visit,
         "The exposure changes over time, so intervals are counted, not people.": description.counts_intervals,
         analysis.plan.units.note: True,

@@ -12,11 +12,12 @@ from sailmodels.analysis.description.table_one import ARMS
 from sailmodels.analysis.doses.curve import DOSE_CURVE
 from sailmodels.analysis.doses.questions import dose_response
 from sailmodels.analysis.doses.tests import DOSE_TESTS
-from sailmodels.analysis.effects.estimators import BOUNDS, headline_of
+from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.analysis.effects.evalue import EVALUES
 from sailmodels.analysis.effects.means import MEANS
 from sailmodels.analysis.effects.questions import effect_on, nnt
 from sailmodels.analysis.repeated.correlation import dropout_assumption
+from sailmodels.analysis.weighting.weighted import leads
 from sailmodels.data.gaps import LOST
 from sailmodels.design.labels import named
 from sailmodels.design.naming import in_prose, outcome_name
@@ -95,7 +96,7 @@ def _missing_values(analysis: Analysis) -> Iterator[str]:
         yield f"The outcome was missing in {counted(lost, 'record')}, and the others were weighted to stand for those."
     if (len(imputed) or lost) and analysis.has(COMPLETE_CASES):
         plain, contrasts = analysis[COMPLETE_CASES], analysis.usual.contrasts
-        rows = headline_of(analysis, plain.effects)
+        rows = plain.effects[plain.effects["estimator"] == analysis.headline["estimator"].iloc[0]]
         row = rows[rows["measure"] == analysis.measure_on(analysis.family.leading_scale).name].iloc[0]
         which = "" if list(rows["contrast"].unique()) == contrasts[:1] == contrasts else f" for {row['contrast']}"
         who = analysis.plan.assignment.words.among_complete.format(plain.nobs)
@@ -121,6 +122,8 @@ def _adjusted_for(analysis: Analysis, n_estimates: int, scale: str | None) -> st
     text = f"{these} adjusted for {covariates}{analysis.plan.assignment.words.why_adjusted}"
     if family.standardized_scales and not (scale == "link" and family.link.gives_ratios):
         text += f", and standardised to {analysis.options.population}"
+    elif leads(analysis):
+        text += f" by weighting, and so marginal in {analysis.options.population}"
     return f"{text}."
 
 

@@ -9,13 +9,21 @@ REFERENCES = {
     "multi-stage samples. Surv Methodol 2002;28:169-81.",
     "Bhatnagar et al. 2023": "Bhatnagar SR, Lu T, Lovato A, et al. A sparse additive model for high-dimensional "
     "interactions with an exposure variable. Comput Stat Data Anal 2023;179:107624.",
+    "Chernozhukov et al. 2022": "Chernozhukov V, Cinelli C, Newey W, Sharma A, Syrgkanis V. Long story short: omitted "
+    "variable bias in causal machine learning. NBER Working Paper 30302, 2022.",
+    "Cheung 2007": "Cheung YB. A modified least-squares regression approach to the estimation of risk difference. Am J "
+    "Epidemiol 2007;166:1337-44.",
+    "Cinelli and Hazlett 2020": "Cinelli C, Hazlett C. Making sense of sensitivity: extending omitted variable bias. "
+    "J R Stat Soc B 2020;82:39-67.",
     "Fine and Gray 1999": "Fine JP, Gray RJ. A proportional hazards model for the subdistribution of a competing risk. "
     "J Am Stat Assoc 1999;94:496-509.",
     "Firth's (1993)": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
     "Friedman 1991": "Friedman JH. Multivariate adaptive regression splines. Ann Stat 1991;19:1-67.",
     "Grambsch and Therneau 1994": "Grambsch PM, Therneau TM. Proportional hazards tests and diagnostics based on "
     "weighted residuals. Biometrika 1994;81:515-26.",
+    "Hainmueller 2012": "Hainmueller J. Entropy balancing for causal effects. Polit Anal 2012;20:25-46.",
     "Hausman 1978": "Hausman JA. Specification tests in econometrics. Econometrica 1978;46:1251-71.",
+    "Hernán 2010": "Hernán MA. The hazards of hazard ratios. Epidemiology 2010;21:13-5.",
     "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.",
     "Keller 2014": "Keller MC. Gene × environment interaction studies have not properly controlled for potential "
     "confounders: the problem and the (simple) solution. Biol Psychiatry 2014;75:18-24.",
@@ -55,6 +63,8 @@ REFERENCES = {
     "randomized trials. Stat Med 2005;24:993-1007.",
     "Wolbers et al. 2022": "Wolbers M, Noci A, Delmar P, et al. Standard and reference-based conditional mean "
     "imputation. Pharm Stat 2022;21:1246-57.",
+    "Zou 2004": "Zou G. A modified Poisson regression approach to prospective studies with binary data. Am J Epidemiol "
+    "2004;159:702-6.",
 }
 
 

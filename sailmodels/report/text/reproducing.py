@@ -37,7 +37,7 @@ def reproducing_code(fit: Fit) -> str:
 
 def _model_call(design: Design) -> str:
     arguments = [repr(design.formula), "data"] if design.formula else ["endog", "exog", "exposure", "groups=groups"]
-    arguments.append(f"family={design.family.name!r}")
+    arguments += [f"{name}={value!r}" for name, value in design.family.arguments.items()]
     if adjusters := [term.label for term in prespecified(design)]:
         arguments.append(f"adjust={adjusters!r}" if design.formula else "adjust=adjust")
     for name, role in design.roles.items():

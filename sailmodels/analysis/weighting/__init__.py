@@ -1,0 +1,1 @@
+"""Weights that make each arm like the target, and the effect that they give."""
