@@ -53,6 +53,13 @@ def wave(random):
     )
 
 
+def body_sizes(random, n, p):
+    """A height, a weight, and others."""
+    x = normals(random, n, p)
+    x[0], x[1] = 1.7 + 0.09 * x[0], 78 * np.exp(0.08 * x[0] + 0.17 * x[1])
+    return x
+
+
 # The method was developed on these.
 DEVELOPED = {
     "Two of three values exceed 0.3": through(two_of_three, 2),
@@ -65,31 +72,28 @@ DEVELOPED = {
     "|x₁ − x₂|": through(lambda x: np.abs(x[0] - x[1]) / 1.5, 1.5),
     "A step in a sum": through(lambda x: 1.0 * (x[0] + x[1] + x[2] > 0.8), 2),
     "Inside a circle": through(lambda x: 1.0 * (x[0] ** 2 + x[1] ** 2 < 1.4), 2),
-    "Two of three, logistic": through(two_of_three, 2, n=3000, family="binomial"),
-}
-
-
-def body_sizes(random, n, p):
-    """A height, a weight, and others."""
-    x = normals(random, n, p)
-    x[0], x[1] = 1.7 + 0.09 * x[0], 78 * np.exp(0.08 * x[0] + 0.17 * x[1])
-    return x
-
-
-# These were written afterwards, and nothing was changed for them.
-UNSEEN = {
     "A body mass index over 30": through(lambda x: 1.0 * (x[1] / x[0] ** 2 > 30), 2, draw=body_sizes),
-    "The least of three that correlate; a dose": through(
-        lambda x: x[:3].min(axis=0), 0.8, draw=correlated, is_dose=True
-    ),
-    "Exactly one of two criteria; 600 rows": through(lambda x: 1.0 * ((x[0] > 0.1) != (x[1] > -0.2)), 2, n=600),
-    "Six points on a scale, among 25 covariates": through(
+    "Four points on a scale, among 25 covariates": through(
         lambda x: 1.0 * (np.array([3, 2, 2, 1, 1]) @ (x[:5] > 0.4) >= 4),
         2,
         lambda x: x[5:15].sum(axis=0) / 4,
         n=3000,
         p=25,
     ),
+    "Two of three, logistic": through(two_of_three, 2, n=3000, family="binomial"),
+}
+
+
+# These were written afterwards, and nothing was changed for them.
+UNSEEN = {
+    "The least of three that correlate; a dose": through(
+        lambda x: x[:3].min(axis=0), 0.8, draw=correlated, is_dose=True
+    ),
+    "Exactly one of two criteria; 600 rows": through(lambda x: 1.0 * ((x[0] > 0.1) != (x[1] > -0.2)), 2, n=600),
+    "The middle of three, among 20 covariates": through(
+        lambda x: np.median(x[:3], axis=0), 1.3, lambda x: x[5:10].sum(axis=0) / 3, p=20
+    ),
+    "One value is over twice another": through(lambda x: 1.0 * (x[0] > 2 * x[1]), 2, draw=uniforms),
     "One criterion and either of two more; Cox": through(
         lambda x: 1.0 * ((x[0] > -0.3) & ((x[1] > 0.6) | (x[2] < -0.6))), 2, family="cox"
     ),

@@ -35,8 +35,9 @@ PROPENSITY_KNOTS = 41
 LEAST_TANGLE_LEAD = 0.2
 LEAST_TANGLE_MERIT = 4.0  # In χ² beyond its cost. With less, its prior would keep next to nothing of it.
 SEARCH_SPARSITY, FINAL_SPARSITY = 3.0, 0.5  # A coefficient of a curve with a smaller χ² is dropped.
-# These bound the time: the pieces whose products are scored, the covariates whose triples and sums are, and the rounds.
-MOST_TANGLE_PIECES, MOST_TANGLED_LINES, MOST_TANGLE_ROUNDS = 200, 10, 20
+# These bound the time: the pieces whose products are scored; the covariates whose triples are, and those that may join
+# a sum; and the rounds.
+MOST_TANGLE_PIECES, MOST_TANGLED_LINES, MOST_SUMMED, MOST_TANGLE_ROUNDS = 200, 10, 30, 20
 
 # Selection
 

@@ -17,6 +17,7 @@ from sailmodels.solver.columns import row_chunks
 
 from .curves import Axis, Curve
 from .forms import Index, Product, Tangle
+from .sums import Bins, main_effects
 from .working import Working
 
 
@@ -34,7 +35,8 @@ class Found(NamedTuple):
 
 class Search:
     def __init__(self, axes: list[Axis], working: Working) -> None:
-        self._working, self._shapes = working, _main_shapes(axes, working)
+        self._working, effects = working, main_effects(axes, working)
+        self._shapes, self._slopes = [effect.shape for effect in effects], [effect.line for effect in effects]
         pieces = [piece for shape in self._shapes for piece in shape.axis.pieces]
         self._pieces = pieces[: settings.MOST_TANGLE_PIECES]
         self._columns = _side_by_side([piece.column for piece in self._pieces])
@@ -89,8 +91,9 @@ class Search:
         # Each row's variance is the mean of the model's and of its own square, so that no outlier makes a lead.
         spread = (residual**2 / working.counts + working.scale() * working.weights) / 2
         products = [*self._pairs(residual, spread), *self._triples(residual, spread), *self._steps(working)]
-        best = sorted(products, key=lambda lead: -lead.excess)[:1]
-        return [*best, *self._sums(residual, spread), *self._extensions(tangles, residual, spread)]
+        sums = [*self._tukey(residual, spread), *self._binned(residual, spread)]
+        extensions = [*self._extensions(tangles, residual, spread), *self._longer_sum(tangles, spread)]
+        return [max(own, key=lambda lead: lead.excess) for own in (products, sums, extensions) if own]
 
     def _apart_from(self, axes: list[Axis]) -> Array:
         """For each piece."""
@@ -132,7 +135,7 @@ class Search:
         chance = 2 * np.log(max(len(steps), 1))
         return [Lead(working.chi_squared(step.column) - chance - step.cost, [step]) for step in steps]
 
-    def _sums(self, residual: Array, spread: Array) -> list[Lead]:
+    def _tukey(self, residual: Array, spread: Array) -> list[Lead]:
         """Tukey's (1949) test for non-additivity, of the square and the cube of each sum of the main shapes."""
         shapes = self._shapes[: settings.MOST_TANGLED_LINES]
         if (k := len(shapes)) < 3:
@@ -148,7 +151,31 @@ class Search:
         statistics = (has_pair @ scores[:, 0]) ** 2 / np.maximum(has_pair @ variances[:, 0], 1e-30)
         statistics += cubes[0] ** 2 / np.maximum(cubes[1], 1e-30)
         best = _best(statistics[:, None], np.ones((len(members), 1), bool))
-        return [Lead(excess, _both_forms([*itertools.compress(shapes, members[j])])) for excess, j, _ in best]
+        excess, number, _ = best[0]
+        chosen = list(itertools.compress(shapes, members[number]))
+        if excess > self._least:
+            chosen = Bins(residual, spread, self._working.weights).grown(chosen, self._shapes[: settings.MOST_SUMMED])[
+                1
+            ]
+        return [Lead(excess, _both_forms(chosen))]
+
+    def _binned(self, residual: Array, spread: Array) -> list[Lead]:
+        """A sharp link has little of a square or a cube."""
+        bins, leads = Bins(residual, spread, self._working.weights), []
+        for curves in (self._shapes[: settings.MOST_SUMMED], self._slopes[: settings.MOST_SUMMED]):
+            if pair := bins.best_pair(curves[: settings.MOST_TANGLED_LINES // 2]):
+                statistic, chosen = bins.grown(pair, curves)
+                leads.append(Lead(statistic - 2 * len(chosen) * np.log(len(curves)), [Index(tuple(chosen))]))
+        return leads
+
+    def _longer_sum(self, tangles: list[Tangle], spread: Array) -> list[Lead]:
+        """The last tangle as a sum, with further covariates."""
+        if not tangles:
+            return []
+        bins = Bins(self._without(tangles, len(tangles) - 1).residual(), spread, self._working.weights)
+        start = [shape for shape in self._shapes if shape.axis in tangles[-1].axes]
+        statistic, chosen = bins.grown(start, self._shapes[: settings.MOST_SUMMED])
+        return [Lead(statistic - bins.grown(start, [])[0], [Index(tuple(chosen))], len(tangles) - 1)]
 
     def _extensions(self, tangles: list[Tangle], residual: Array, spread: Array) -> list[Lead]:
         if not tangles:
@@ -176,25 +203,6 @@ def _both_forms(shapes: list[Curve]) -> list[Tangle]:
         Index(tuple(shapes)),
         *(Product(tuple(own.times(sign / 2 / size, 1) for own in shapes)) for sign in (1, -1)),
     ]
-
-
-def _main_shapes(axes: list[Axis], working: Working) -> list[Curve]:
-    """Each covariate's main effect as its best single piece, with the strongest first."""
-    weights = working.weights / working.weights.sum()
-    lines = np.column_stack([axis.straight.column for axis in axes])
-    lines -= weights @ lines
-    response = working.response - weights @ working.response
-    response = response / max(np.sqrt(weights @ response**2), 1e-300)
-    weighted = lines.T * weights
-    slopes = np.linalg.solve(weighted @ lines + 0.01 * np.eye(len(axes)), weighted @ response)
-    residual, shapes = response - lines @ slopes, []
-    for axis, line, slope in zip(axes, lines.T, slopes):
-        scores, pieces = weights * (residual + slope * line), axis.pieces[:2]
-        if axis.has_steps:
-            pieces.append(axis.piece(-1, axis.likeliest_cut(scores, weights)))
-        sizes = np.array([scores @ piece.column for piece in pieces])
-        shapes.append((np.abs(sizes).max(), pieces[np.abs(sizes).argmax()].times(sizes[np.abs(sizes).argmax()])))
-    return [shape for _, shape in sorted(shapes, key=lambda pair: -pair[0])]
 
 
 def _side_by_side(columns: list[Array]) -> Array:
