@@ -14,6 +14,7 @@ from .api.imputations import SailImputations
 from .api.inference import SailInference
 from .api.interaction_table import InteractionTable
 from .api.loading import load
+from .api.mediation import SailMediation
 from .api.model import Sail, sail
 from .api.path import SailPath
 from .api.placebo import SailPlaceboCheck
@@ -39,6 +40,7 @@ __all__ = [
     "SailError",
     "SailImputations",
     "SailInference",
+    "SailMediation",
     "SailPath",
     "SailPlaceboCheck",
     "SailPrediction",

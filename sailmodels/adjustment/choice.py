@@ -74,12 +74,12 @@ def for_precision(
 
 
 def _prespecified(rows: RefitRows) -> list[AdjustedTerm]:
-    return [AdjustedTerm(term.label, term, True) for term in rows.design.prespecified]
+    return [AdjustedTerm(term.label, term, True) for term in rows.design.always_in]
 
 
 def _candidates(rows: RefitRows, lines: Lines, seeks_products: bool, runner: Runner) -> _Candidates:
     terms = [*rows.design.prespecified, *(rows.design.terms[index] for index in lines.ridges)]
-    straight = [OptionalTerm(term.label, term.line, LINE) for term in terms]
+    straight = [OptionalTerm(term.label, term.line, LINE) for term in [*rows.design.exposure.profile, *terms]]
     curves = chain(*runner.in_threads(partial(_built_bends, rows), terms[: settings.MOST_CURVED_TERMS], len(rows)))
     return _Candidates(lines, straight, list(curves), Products(rows, terms if seeks_products else []))
 
@@ -181,7 +181,10 @@ def _reasons(
     curved = {term.label for term in mains.values()}
     kept_lines = [term for term in model.terms.values() if term.kind == LINE]
     of_outcome, lines = of_outcome | curved, []
-    for adjusted in [*fixed, *(AdjustedTerm(term.label, term.term, True) for term in kept_lines)]:
+    for adjusted in [
+        *fixed[len(design.exposure.profile) :],
+        *(AdjustedTerm(term.label, term.term, True) for term in kept_lines),
+    ]:
         label, is_number = adjusted.label, adjusted.label != adjusted.term.label
         predicted = [name for name, labels in (("outcome", of_outcome), ("exposure", of_exposure)) if label in labels]
         if label in named or label in constant:

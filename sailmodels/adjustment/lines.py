@@ -100,7 +100,7 @@ def shared_signal(rows: RefitRows, exposure: Array, adjusted: list[Term], others
     """
     if not others:
         return 0.0
-    blocks = [rows.block(term) for term in [*rows.design.prespecified, *adjusted]]
+    blocks = [rows.block(term) for term in [*rows.design.always_in, *adjusted]]
     fit, roots = Regression(rows, blocks).stacked(), np.sqrt(rows.shares)[:, None]
     known = np.hstack([roots, *(block.columns * roots for block in blocks)])
     bread = inverse(known.T @ known + 1e-10 * np.eye(known.shape[1]))

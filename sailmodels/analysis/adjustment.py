@@ -24,7 +24,7 @@ from sailmodels.formula.terms import Term
 from sailmodels.sampling.estimates import Estimates
 
 from .rows import AnalysedRows
-from .weighting.calibration import Calibration
+from .weighting.calibration import Calibration, first_rows
 
 
 class Adjustment:
@@ -75,6 +75,16 @@ class Adjustment:
         return regression, regression.estimates()
 
     @cached_property
+    def unlearned_shares(self) -> Array:
+        """For each usual contrast: the bias that the tangles may leave, over the adjusted estimate's standard error."""
+        regression, coefficients = self.adjusted
+        contrasts = regression.exposure_contrasts(self.rows.exposure.usual)
+        if not any(adjusted.is_tangle for adjusted in self.set.terms):
+            return np.zeros(len(contrasts))
+        bias = (regression.unlearned_bias(regression.stacked(self.start)) @ contrasts.T).sum(axis=0)
+        return np.asarray(np.minimum(np.abs(bias) / coefficients.combined(contrasts).intervals().se, 0.99))
+
+    @cached_property
     def standardizing(self) -> tuple[Regression, Estimates]:
         """With the interactions and the weights, for means over the target."""
         blocks = [*self.blocks(), *self.interactions]
@@ -104,9 +114,10 @@ class Adjustment:
 
     @cached_property
     def calibrations(self) -> list[Calibration]:
-        """One for each imputed copy; or none, where there are no weights."""
+        """One for each imputed copy; or none, where there are no weights, or the exposure changes during follow-up."""
         rows, weights = self.rows, self.inverse_weights
-        if weights is None:
+        arm = rows.observed.arm[rows.copies[0].positions]
+        if weights is None or (arm != arm[first_rows(rows.copies[0])]).any():
             return []
         blocks = [block for term, block in zip(self.set.terms, self.blocks()) if term.label != PROPENSITY]
         return [Calibration(rows, own, blocks, weights, self.membership) for own in rows.copies]
@@ -117,7 +128,7 @@ class Adjustment:
         weights = np.empty(len(self.rows))
         for own, calibration in zip(self.rows.copies, self.calibrations):
             weights[own.positions] = calibration.weights
-        return weights if self.calibrations else None
+        return weights if self.calibrations else self.inverse_weights
 
     @property
     def standardizing_weights(self) -> Array | None:

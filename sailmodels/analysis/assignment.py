@@ -40,6 +40,9 @@ class AssignmentWords(NamedTuple):
         "the exposure."
     )
     of_dropped: str = ""
+    of_mediation: str = (
+        "Mediation assumes more than that the exposure is not confounded, with the outcome or the mediator."
+    )
     of_risks: str = "The risks are those of the rows. They hold only if people were not sampled by their outcome."
 
 
@@ -124,10 +127,10 @@ class Assignment:
                 "added as far as they predicted the outcome or the exposure: a form of double selection (Belloni et "
                 "al. 2014), with empirical Bayes shrinkage (Stephens 2017) in the place of thresholds."
             )
-        if any(adjusted.is_tangle for adjusted in chosen.terms):
+        if tangled := [named(design, name) for own in chosen.terms if own.is_tangle for name in own.term.variables]:
             yield (
-                "So were steps and joint functions of several covariates, which a forward search found (Friedman "
-                "1991). The intervals allow for the part of them that it may have missed (Oster 2019)."
+                f"So were steps or joint functions of {in_words(list(dict.fromkeys(tangled)), 8)}, which a forward "
+                "search found (Friedman 1991). The intervals allow for what it may have missed of them (Oster 2019)."
             )
         if any(adjusted.label == PROPENSITY for adjusted in chosen.terms):
             yield f"The model also had a curve in the {self.exposure.words.score}."
@@ -142,6 +145,7 @@ class Randomised(Assignment):
         complete_cases="Without imputation or weights",
         among_complete="Without imputation or weights",
         of_missing="",
+        of_mediation="The mediator was not randomised, so a trial needs further assumptions too.",
         of_risks="",
         why_adjusted=", as far as each predicted the outcome",
         adjusted="any covariates that predicted the outcome",
@@ -192,7 +196,7 @@ class Randomised(Assignment):
         )
         if self.protocol is not None:
             purpose = "A secondary analysis"
-            covariates = f"{adjuster_names(design)} alone" if self.protocol else "no covariate"
+            covariates = f"{adjuster_names(design)} alone" if design.prespecified else "no covariate"
             yield f"The primary analysis adjusted for {covariates}."
         if design.terms:
             yield (
@@ -214,7 +218,7 @@ class RandomisedByProtocol(Randomised):
 
     @property
     def protocol(self) -> list[Term]:
-        return self.exposure.design.prespecified
+        return self.exposure.design.always_in
 
 
 def assignment_kind(design: Design) -> type[Assignment]:

@@ -239,18 +239,12 @@ def _dense_confounding(adjustment: Adjustment) -> Iterator[Caution]:
 
 def _tangled_confounding(adjustment: Adjustment) -> Iterator[Caution]:
     tangles = [adjusted for adjusted in adjustment.set.terms if adjusted.is_tangle]
-    if not tangles:
-        return
-    regression, coefficients = adjustment.adjusted
-    contrasts = regression.exposure_contrasts(adjustment.rows.exposure.usual)
-    bias = regression.unlearned_bias(regression.stacked(adjustment.start)) @ contrasts.T
-    share = np.max(np.abs(bias) / coefficients.combined(contrasts).intervals().se, initial=0.0)
-    if share > settings.ALARMING_UNLEARNED:
+    if adjustment.unlearned_shares.max() > settings.ALARMING_UNLEARNED:
         names = list(dict.fromkeys(name for adjusted in tangles for name in adjusted.term.variables))
         words = [named(adjustment.rows.design, name) for name in names]
         yield Caution(
             "Confounding may remain. The outcome and the exposure both follow an intricate function of $names, which "
-            "could be learned only in part. The interval was widened to allow for the rest.",
+            "could be learned only in part. The intervals were widened to allow for the rest.",
             "If a known rule or score decides the exposure, add it as a covariate.",
             values={"names": [listing(names), in_words(words, 6)]},
         )

@@ -115,6 +115,9 @@ class OutcomeSummary:
             "This analysis has no competing events. Declare them with Surv(time, status), event= and censored=."
         )
 
+    def check_has_mediation(self) -> None:
+        self.check_has_means("Mediation compares means, and this analysis")
+
     def check_has_differences(self, asker: str) -> None:
         """Between one person's outcomes under two exposures."""
 
@@ -222,6 +225,9 @@ class RiskOverTime(OutcomeSummary):
     def check_has_times(self, asker: str) -> None:
         """It has."""
 
+    def check_has_mediation(self) -> None:
+        """Of the risk by some time."""
+
 
 class Incidence(RiskOverTime):
     """With competing events."""
@@ -252,6 +258,9 @@ class Incidence(RiskOverTime):
 
     def check_has_causes(self) -> None:
         """It has."""
+
+    def check_has_mediation(self) -> None:
+        raise NotApplicable("Mediation is not offered with competing events. Analyse the first event of any kind.")
 
 
 def per_person_time(size: float, unit: str = "") -> tuple[int, str]:

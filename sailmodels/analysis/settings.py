@@ -113,6 +113,11 @@ HORIZON_SHARE = 0.25  # Of each arm is still at risk at the default time, so tha
 MOST_CENSORING_COLUMNS = 50  # It bounds the time of wide studies.
 LEAST_UNCENSORED = 0.02  # A floor under one person's chance, so that no one stands for more than fifty.
 
+# Mediation
+
+MOST_MEDIATOR_PRODUCTS = 30  # The terms that a mediator may multiply. It bounds the time of wide studies.
+LEAST_FREE_MEDIATOR = 0.05  # The SD of its residuals, over its own. With less, its variance is inflated 400 times.
+
 # The placebo check
 
 DOSE_NEIGHBOURS = 20  # Enough for the spread of doses at one expected dose, as in predictive mean matching.

@@ -16,12 +16,14 @@ from .description.table_one import CONTROLS, DESCRIPTION
 from .doses.categories import DOSE_CATEGORIES
 from .doses.curve import DOSE_CURVE, DOSE_CURVES
 from .doses.tests import DOSE_TESTS
+from .effects.components import COMPONENTS
 from .effects.estimators import EFFECTS, estimators_by_variance
 from .effects.evalue import EVALUES
 from .effects.main_effects import MAIN_EFFECTS
 from .effects.means import MEANS
 from .effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
 from .effects.unmeasured import UNMEASURED
+from .mediation.mediation import MEDIATION
 from .modifiers.baseline import BASELINE, BASELINE_SCORE
 from .modifiers.individual import INDIVIDUAL
 from .modifiers.product_terms import PRODUCT_TERMS
@@ -34,11 +36,11 @@ from .survival.hazards import PROPORTIONAL_HAZARDS
 from .survival.periods import PERIODS, USUAL_PERIODS
 from .survival.standardized import SURVIVAL
 from .topic import DerivedTopic, Question, Topic
-from .weighting.weighted import TARGET, WEIGHTED
+from .weighting.weighted import TARGET, WEIGHTED, imbalance, leads
 
 # Each list is a paragraph of the Methods.
 _PARAGRAPHS: list[list[Topic[Any]]] = [
-    [DESCRIPTION, CORRELATION, INDEPENDENCE, VISITS, COMPETING, CAUTIONS],
+    [DESCRIPTION, COMPONENTS, CORRELATION, INDEPENDENCE, VISITS, COMPETING, CAUTIONS],
     [MISSING, COMPLETE_CASES],
     [CONTROLS, BALANCE],
     [EFFECTS, MEANS, LEVEL_CHANCES, SURVIVAL, WEIGHTED, TARGET, MAIN_EFFECTS],
@@ -46,7 +48,7 @@ _PARAGRAPHS: list[list[Topic[Any]]] = [
     [HETEROGENEITY, PRODUCT_TERMS, *SUBGROUPS.values(), BASELINE_SCORE, RISK_GROUPS, INDIVIDUAL],
     [PROPORTIONAL_HAZARDS, USUAL_PERIODS, PROPORTIONAL_ODDS, EVALUES],
 ]
-_QUESTIONS: list[Question[Any]] = [PERIODS, UNMEASURED]
+_QUESTIONS: list[Question[Any]] = [PERIODS, UNMEASURED, MEDIATION]
 TOPICS = [*(topic for paragraph in _PARAGRAPHS for topic in paragraph), *(question.topic for question in _QUESTIONS)]
 SAVED = {topic.name: topic for topic in TOPICS if not isinstance(topic, DerivedTopic)}
 
@@ -73,8 +75,10 @@ def settings_of(analysis: Analysis) -> list[list[str]]:
     return [["Selection:", selection], ["Errors:", "; ".join([*errors, *analysis.fit.statistics.pooling])]]
 
 
-def cautions_of(analysis: Analysis) -> list[Caution]:
-    return [found for topic in TOPICS if topic.cautions and analysis.has(topic) for found in topic.cautions(analysis)]
+def all_cautions(analysis: Analysis) -> list[Caution]:
+    """With that of imbalance, which `analyze()` gives only where the weighted effect leads."""
+    found = [found for topic in TOPICS if topic.cautions and analysis.has(topic) for found in topic.cautions(analysis)]
+    return found if leads(analysis) else [*found, *imbalance(analysis)]
 
 
 def work_everything_out(analysis: Analysis) -> None:

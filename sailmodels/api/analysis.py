@@ -20,12 +20,15 @@ from sailmodels.analysis.description.missing import MISSING, complete_cases_of
 from sailmodels.analysis.description.table_one import CONTROLS
 from sailmodels.analysis.doses import questions as doses
 from sailmodels.analysis.doses.tests import DOSE_TESTS
+from sailmodels.analysis.effects.components import COMPONENTS
 from sailmodels.analysis.effects.estimators import BOUNDS
 from sailmodels.analysis.effects.evalue import EVALUES
 from sailmodels.analysis.effects.means import MEANS
 from sailmodels.analysis.effects.ordered import LEVEL_CHANCES, PROPORTIONAL_ODDS
 from sailmodels.analysis.effects.questions import coefficients, nnt
 from sailmodels.analysis.effects.unmeasured import unmeasured
+from sailmodels.analysis.mediation.mediation import mediation
+from sailmodels.analysis.modifiers.curves import textbook_cells
 from sailmodels.analysis.modifiers.product_terms import PRODUCT_TERMS
 from sailmodels.analysis.modifiers.questions import bounds, effect, main_effect, predict_effect, subgroups
 from sailmodels.analysis.modifiers.subgroups import BY_ARM
@@ -40,7 +43,7 @@ from sailmodels.analysis.survival.questions import checked_time, curves_until, r
 from sailmodels.analysis.topics import account_of
 from sailmodels.analysis.weighting.weighted import WEIGHTED, weights_of_rows
 from sailmodels.design.naming import outcome_name
-from sailmodels.errors import DataWarning, NeedsRows, SailError, warn
+from sailmodels.errors import DataWarning, NeedsRows, SailError, check_choice, warn
 from sailmodels.estimation.interaction_table import build_table, table_estimand, table_transform
 from sailmodels.fitted.estimand import own_column
 from sailmodels.fitted.survival import checked_times
@@ -51,6 +54,7 @@ from .benefit import SailBenefit
 from .dropout import SailDropoutSensitivity
 from .including import checked_inclusions
 from .interaction_table import InteractionTable
+from .mediation import SailMediation
 from .periods import PeriodTable
 from .placebo import SailPlaceboCheck
 from .printable import Printable
@@ -210,7 +214,9 @@ class SailAnalysis:
 
     @property
     def weights(self) -> pd.Series:
-        """Each row's weight for the target, times any weight of its own. They give `balance` and `weighted`.
+        """Each row's weight for the target, times any of `weights=`. They give `balance` and `weighted`.
+
+        Where a row counts several people, it is the weight of each.
 
         References
         ----------
@@ -377,9 +383,18 @@ class SailAnalysis:
         )
 
     def interaction_table(
-        self, modifier: str, *, at: Any = None, contrast: Any = None, scale: str = "link", alpha: float | None = None
+        self,
+        modifier: str,
+        *,
+        at: Any = None,
+        contrast: Any = None,
+        scale: str = "link",
+        alpha: float | None = None,
+        estimator: str = "adjusted",
     ) -> InteractionTable:
         """Each cell against one reference, and interaction on both scales. See `SailInference.interaction_table`.
+
+        With `estimator="prespecified"` it is the textbook's: that of `adjust`, the modifier and its product.
 
         Returns
         -------
@@ -387,10 +402,13 @@ class SailAnalysis:
         """
         record, alpha = self._record, self._alpha(alpha)
         estimand = table_estimand(record.design, record.estimand, modifier, at, contrast, scale)
-        limits = bounds(record, estimand, table_transform(estimand), alpha)
-        return InteractionTable._of(
-            build_table(record.design, estimand, limits, alpha, "the analysis's adjustment set"), record
-        )
+        check_choice("estimator", estimator, ("adjusted", "prespecified"))
+        if estimator == "adjusted":
+            limits, others = bounds(record, estimand, table_transform(estimand), alpha), "the analysis's adjustment set"
+        else:
+            cells, others = textbook_cells(record.adjustment, estimand), "the modifier"
+            limits = cells.intervals(table_transform(estimand))[0].bounds(alpha)
+        return InteractionTable._of(build_table(record.design, estimand, limits, alpha, others), record)
 
     @property
     def means(self) -> pd.DataFrame:
@@ -463,6 +481,55 @@ class SailAnalysis:
             An effect for each row. `benefit` checks whether such predictions hold.
         """
         return predict_effect(self._record, newdata, contrast, scale, adjust, time, strata)
+
+    def mediation(self, mediator: str | list[str], at: Any = None, *, time: float | None = None) -> SailMediation:
+        """How much of the effect goes through a column that came between the exposure and the outcome.
+
+        Parameters
+        ----------
+        mediator : str or list
+            A column of the data that is not in the model: a number, or one with two levels. Several are taken together.
+        at : optional
+            Where it is held for the controlled direct effect: by default its mean, or its first level. For several, a
+            list or a dict.
+        time : float
+            For Cox, the time of the risk that is decomposed.
+
+        Returns
+        -------
+        SailMediation
+
+        Notes
+        -----
+        The covariates must hold every confounder of the mediator and the outcome, even in a trial, and none of those
+        may be affected by the exposure.
+
+        References
+        ----------
+        VanderWeele TJ. A unification of mediation and interaction. Epidemiology 2014;25:749-61.
+
+        Imai K, Keele L, Yamamoto T. Stat Sci 2010;25:51-71.
+        """
+        return SailMediation(mediation(self._record, mediator, at, time), self._record)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """For a `mixture()`: the adjusted effect of raising each part alone by one quantile.
+
+        Each has its `estimate`, `ci_lower`, `ci_upper`, `pvalue` and `measure`. Its `weight` is its share of all
+        effects in its direction, so the positive weights add up to 1, and the negative ones to -1.
+
+        References
+        ----------
+        Keil AP, Buckley JP, O'Brien KM, et al. Environ Health Perspect 2020;128:047004.
+        """
+        return self._record[COMPONENTS].set_index("component")
+
+    def plot_components(self, *, ax: "Axes | None" = None) -> "Figure":
+        """A mixture's joint effect above its `components`."""
+        from sailmodels.report.plots.parts_plots import plot_components
+
+        return plot_components(self._record, ax)
 
     def benefit(
         self,
@@ -543,6 +610,11 @@ class SailAnalysis:
         """
         record = self._record
         table = record[USUAL_PERIODS] if periods is None else PERIODS.ask(record, checked_periods(periods))
+        if len(empty := table.loc[table["estimate"].isna(), "end"].unique()):
+            warn(
+                f"An arm has no events in the period up to {empty[0]:g}, so that has no ratio. Merge periods.",
+                DataWarning,
+            )
         return PeriodTable._of(table, record)
 
     @property

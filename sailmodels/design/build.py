@@ -1,7 +1,7 @@
 """From the user's formula and table to a learned design and its rows."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,6 +43,7 @@ from sailmodels.formula.terms import Term, learn_term
 from .aliasing import check_exposure_varies, constant_within_strata, match_adjusters
 from .declarations import Declarations, doubt_of_treated, with_reference
 from .design import Design, RoleSpec
+from .exposures import as_written, check_mixtures, check_parts_are_numbers
 from .schedule import (
     check_declared,
     check_schedule,
@@ -69,6 +70,7 @@ class ModelSpec:
     extras: Mapping[str, Any]  # By role: an expression or an array
     through_wildcard: set[str]
     declarations: Declarations
+    exposure_parts: Sequence[str] = ()
 
 
 def spec_from_formula(
@@ -110,7 +112,17 @@ def spec_from_formula(
         terms = [schedule_product(declarations, table), *terms]
         fixed = with_baseline_parts(fixed, declarations.schedule)
     return ModelSpec(
-        formula, family, tables, parsed.response, parsed.exposure, terms, fixed, extras, set(spare), declarations
+        formula,
+        family,
+        tables,
+        parsed.response,
+        parsed.exposure,
+        terms,
+        fixed,
+        extras,
+        set(spare),
+        declarations,
+        parsed.exposure_parts,
     )
 
 
@@ -178,7 +190,10 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
 
     in_model = {frozenset(product) for product in products}
     people = rows.values if rows.outcome.count is None else Repeated(rows.values, rows.outcome.count)
+    check_parts_are_numbers(spec.exposure_parts, rows.values)
     exposure, *others = (learn_term(product, people, names, in_model) for product in products)
+    exposure = as_written(exposure, spec.exposure_parts)
+    check_mixtures(exposure, others)
     if spec.declarations.reference is not None:
         exposure = with_reference(exposure, spec.declarations.reference, rows.values, names)
     is_order_chosen = spec.declarations.reference is not None or any(

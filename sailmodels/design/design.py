@@ -156,6 +156,11 @@ class Design:
         return [*self.adjusters, *(self.terms[index] for index in self.adjusted)]
 
     @property
+    def always_in(self) -> list[Term]:
+        """Those, and what is held fixed of the exposure."""
+        return [*self.exposure.profile, *self.prespecified]
+
+    @property
     def adjuster_labels(self) -> list[str]:
         return [term.label for term in self.prespecified]
 

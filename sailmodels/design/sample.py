@@ -114,6 +114,10 @@ class Sample:
         """Knots and levels stay those of all rows."""
         return Sample(self.design, self.rows.resampled(resample))
 
+    def keep_variables_of(self, other: "Sample") -> None:
+        """So that some of its rows are compared at the same values of the exposure."""
+        self._variables |= {name: other.variable(name) for name in self.design.exposure.variables}
+
     def with_family(self, family: Family) -> "Sample":
         design = replace(self.design, family=family)
         other = Sample(design, self.rows, None, self.tables, self.complete_cases, self.origin)

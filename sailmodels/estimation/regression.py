@@ -111,7 +111,13 @@ class Regression:
             shares[span] = block.unlearned
         if not len(own := np.flatnonzero(shares)):
             return np.empty((0, len(shares)))
-        return np.asarray((shares * fit.params)[None, own] @ inverse(fit.bread[np.ix_(own, own)]) @ fit.bread[own])
+        bread = fit.bread
+        if self._weights is not None:  # They miss that part too, so they are no protection.
+            plain = fit.outcome.weighted(1 / self._weights[fit.rows])
+            bread = (
+                replace(fit, outcome=plain.weighted(fit.sampling.n_people / plain.weight.sum())).at(fit.params).bread
+            )
+        return np.asarray((shares * fit.params)[None, own] @ inverse(bread[np.ix_(own, own)]) @ bread[own])
 
     def with_priors(self, estimate: Estimate, fit: Refit) -> Estimate:
         """The shrunk blocks add φ·B·R·B to a sandwich, for the bread B and the ridge R. That is the expected square of

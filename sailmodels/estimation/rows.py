@@ -91,7 +91,7 @@ class RefitRows:
         self.weak_ridge = max(self.no_ridge, 0.0 if self.family.is_least_squares else _WEAK_RIDGE)
         self.slight_ridge = max(self.no_ridge, self.weak_ridge / 100)  # It only keeps a cell without events finite.
         self._blocks: dict[tuple[str, int], ColumnBlock] = {}
-        self.exposure_block = self.block(design.exposure).with_ridge(0.0)
+        self.exposure_block = self.block(design.exposure.joint).with_ridge(0.0)
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -178,9 +178,13 @@ class RefitRows:
         return 0.0
 
     @property
+    def crude_blocks(self) -> list[ColumnBlock]:
+        return [self.block(term).with_ridge(self.no_ridge) for term in self.design.exposure.profile]
+
+    @property
     def adjuster_blocks(self) -> list[ColumnBlock]:
         """Of the prespecified model."""
-        terms = self.design.prespecified
+        terms = self.design.always_in
         return [self.joint_block(terms).with_ridge(self.no_ridge)] if terms else []
 
     def exposure_columns(self, estimand: Estimand) -> Array:

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from sailmodels.errors import SailError, check_choice
+from sailmodels.errors import SailError, check_choice, in_words
 
 from .binomial import Binomial
 from .cox import Cox
@@ -43,7 +43,8 @@ def find_family(given: Any, link: Any = None) -> Family:
         return _FAMILIES[given]
     links = {family.link.name: family for family in (*_FORMS.values(), _FAMILIES[given]) if family.name == given}
     if not isinstance(link, str) or link.lower() not in links:
-        raise SailError(f"The {given} family is fitted with the {' or '.join(links)} link only, not {link}.")
+        offered = f"{in_words(list(links))} links" if len(links) > 1 else f"{next(iter(links))} link"
+        raise SailError(f"The {given} family is fitted with the {offered} only, not {link}.")
     return links[link.lower()]
 
 

@@ -13,6 +13,7 @@ from sailmodels.data.variables import Variable
 from sailmodels.design.design import Design
 from sailmodels.errors import SailError
 from sailmodels.families.family import Family
+from sailmodels.formula.mixtures import JOINT
 
 from .comparisons import class_names, usual_pairs
 
@@ -116,6 +117,11 @@ class Estimand:
         return table
 
 
+def _joint_quantile(q: int) -> Variable:
+    """The one that all parts of a mixture are set to."""
+    return Variable.describe(JOINT, np.linspace(0, q - 1, 101), False)
+
+
 def ask(
     design: Design, variable: Callable[[str], Variable], by: str | None, at: Any, contrast: Any, scale: str | None
 ) -> Estimand:
@@ -123,14 +129,18 @@ def ask(
     design.family.check_scale(scale)
     if by is None and at is not None:
         raise SailError("at= gives values of a modifier, so name one with by=. For the exposure's own, use contrast=.")
-    exposures = [variable(name) for name in design.exposure.variables]
-    if contrast is None:
+    mixture = design.exposure.mixture
+    exposures = [_joint_quantile(mixture["q"])] if mixture else [variable(name) for name in design.exposure.variables]
+    if contrast is None and mixture:
+        middle = mixture["q"] / 2
+        pairs: list[tuple[Any, Any]] = [(middle, middle - 1)]
+    elif contrast is None:
         pairs = usual_pairs(design, exposures)
     else:
         if isinstance(contrast, str) or not hasattr(contrast, "__len__") or len(contrast) != 2:
             raise SailError("contrast must be two values of the exposure, (a, b), for a against b.")
         if any(np.size(value) != len(exposures) or np.any(pd.isna(value)) for value in contrast):
-            raise SailError(f"Each side of contrast needs a value for {', '.join(design.exposure.variables)}.")
+            raise SailError(f"Each side of contrast needs a value for {', '.join(own.name for own in exposures)}.")
         first, second = (value if len(exposures) == 1 else tuple(value) for value in contrast)
         pairs = [(first, second)]
     modifier = None if by is None else variable(design.find_variable(by))

@@ -20,6 +20,7 @@ from sailmodels.errors import SailError, counted
 from .factors import Coding, learn_coding
 from .functions import FACTORS, ROW_METHODS, SUMMARIES, Names, as_series
 from .limits import TOO_DEEP, check_arguments
+from .mixtures import JOINT, MIXTURE, learn_mixture, quantile_scores
 from .splines import SPLINES, Spline
 
 SLOT = "_column_"
@@ -190,8 +191,10 @@ class Evaluation:
 
     def _call(self, node: ast.Call) -> Any:
         name, key = _dotted(node.func), str(node.end_col_offset)
-        options = {option.arg: self._value(option.value) for option in node.keywords if option.arg}
         is_own = name is not None and self._names.is_own(name, is_called=True)
+        if name == MIXTURE and not is_own:
+            return self._mixture(node)
+        options = {option.arg: self._value(option.value) for option in node.keywords if option.arg}
         if not is_own and node.args and (name in SPLINES or name in FACTORS):
             return self._expand(node, str(name), key, options)
         if name is None:
@@ -229,6 +232,18 @@ class Evaluation:
         if name is None and method == "map" and isinstance(result.dtype, pd.CategoricalDtype):
             result = result.astype(object).infer_objects()  # Text is only held as categories; its scores are numbers.
         return getattr(result, "__wrapped__", result)
+
+    def _mixture(self, node: ast.Call) -> pd.DataFrame:
+        if JOINT in self._values and MIXTURE in self._state:
+            return pd.DataFrame(dict.fromkeys(self._state[MIXTURE]["parts"], as_numbers(self._values[JOINT], MIXTURE)))
+        parts = {self._expression.part(own).label: np.asarray(self._number(own), float) for own in node.args}
+        if any(x.ndim != 1 for x in parts.values()) or any(option.arg != "q" for option in node.keywords):
+            raise SailError("mixture() takes columns of numbers, and q=, as in mixture(lead, cadmium, q=4).")
+        for x in parts.values():
+            check_finite(x)
+        if MIXTURE not in self._state:
+            self._state[MIXTURE] = learn_mixture(parts, *(self._value(option.value) for option in node.keywords))
+        return pd.DataFrame(quantile_scores(list(parts.values()), self._state[MIXTURE]), columns=list(parts))
 
     def _expand(self, node: ast.Call, name: str, key: str, options: dict[str, Any]) -> Expansion:
         label = self._expression.columns[0] if self._expression.columns else name

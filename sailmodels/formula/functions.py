@@ -55,7 +55,7 @@ _ARGUMENTS = {
 }
 _SURFACE = "For a surface in two covariates write bs(x) * bs(z), and in a covariate and the exposure, bs(x) | bs(E)."
 _ARGUMENTS |= dict.fromkeys(("te", "ti", "t2"), _SURFACE) | dict.fromkeys(("pspline", "lo"), "Write bs(x), or s(x).")
-_COMMON_NAMES = {"s", "rcs"}  # Anything of the user's by such a name comes first, if it can serve.
+_COMMON_NAMES = {"s", "rcs", "mixture"}  # Anything of the user's by such a name comes first, if it can serve.
 _KNOWN = {*_ELEMENTWISE, *_FORMULAIC, *SPLINES, *FACTORS, *(f"contr.{name}" for name in _CONTRASTS)} - _COMMON_NAMES
 
 

@@ -36,6 +36,7 @@ class Formula:
     response: dict[str, Expression]  # By role. In Surv(time, event), the outcome is the event.
     terms: "Sum"
     exposure: Product
+    exposure_parts: list[str]  # Their labels, where it is a sum of several.
 
 
 def parse_formula(text: str, columns: Collection[str]) -> Formula:
@@ -51,12 +52,15 @@ def parse_formula(text: str, columns: Collection[str]) -> Formula:
     outcomes, exposures = Sum(sides[0], columns).products(), Sum(parts[1], columns).products()
     if len(outcomes) != 1 or len(outcomes[0]) != 1:
         raise SailError("The outcome must be one column or expression. Put arithmetic in I(), as in 'I(y2 - y1)'.")
-    if len(exposures) != 1:
+    if not exposures or (len(exposures) > 1 and max(map(len, exposures)) > 1):
         raise SailError(
-            "The exposure must be one term: a number, a factor or a spline. Put other variables before the bar, "
+            "The exposure must be one term, or a sum of numbers without products. Put other variables before the bar, "
             "or in adjust=."
         )
-    return Formula(_response(outcomes[0][0]), Sum(parts[0], columns), exposures[0])
+    labels = [product[0].label for product in exposures] if len(exposures) > 1 else []
+    if labels:
+        exposures = [(combined([product[0] for product in exposures], "cbind"),)]
+    return Formula(_response(outcomes[0][0]), Sum(parts[0], columns), exposures[0], labels)
 
 
 def _response(outcome: Expression) -> dict[str, Expression]:
@@ -83,14 +87,14 @@ def strata_in(product: Product) -> list[Expression]:
     return [expression.part(argument) for argument in tree.args] if isinstance(tree, ast.Call) else []
 
 
-def combined(expressions: list[Expression]) -> Expression:
-    """One expression whose labels are the combinations of theirs."""
+def combined(expressions: list[Expression], function: str = COMBINED) -> Expression:
+    """One call of them all. By default its labels are the combinations of theirs."""
     if len(expressions) == 1:
         return expressions[0]
     columns = tuple(name for expression in expressions for name in expression.columns)
     starts = itertools.accumulate((len(expression.columns) for expression in expressions), initial=0)
     parts = [expression.shifted(start) for expression, start in zip(expressions, starts)]
-    return Expression(f"{COMBINED}({', '.join(parts)})", columns)
+    return Expression(f"{function}({', '.join(parts)})", columns)
 
 
 def without_terms(formula: str, names: Iterable[str]) -> str:

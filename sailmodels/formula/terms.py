@@ -17,6 +17,7 @@ from .expression import Evaluation, Expansion, Expression, check_finite
 from .factors import Coding, learn_coding
 from .functions import Names
 from .limits import MOST_COLUMNS_OF_A_TERM
+from .mixtures import MIXTURE
 from .parsing import Product
 from .splines import Spline
 
@@ -98,6 +99,27 @@ class Term:
         """A spline as its straight line. Any other term is left whole."""
         return self._straight if isinstance(self.basis, Spline) and self.width > 1 else self
 
+    @property
+    def mixture(self) -> dict[str, Any] | None:
+        """What was learned of its parts, where it is one."""
+        return self.factors[0].state.get(MIXTURE) if self.factors else None
+
+    @property
+    def joint(self) -> "Term":
+        """The columns of an exposure whose effect is asked for. Of a mixture, that is the mean of its parts."""
+        return (
+            self
+            if self.mixture is None
+            else Combination(f"{self.label}: mean", self.factors, np.full((self.width, 1), 1 / self.width))
+        )
+
+    @property
+    def profile(self) -> "list[Term]":
+        """The rest of an exposure, which is held fixed. Raising every part of a mixture leaves their differences."""
+        if self.mixture is None:
+            return []
+        return [Combination("the differences among the parts", self.factors, np.diff(np.eye(self.width)))]
+
     @cached_property
     def _straight(self) -> "Term":
         basis, label = self.basis, self.argument_label
@@ -120,6 +142,24 @@ class IndexTerm(Term):
 
     def evaluate(self, values: Values, names: Names) -> Array:
         return self.link(np.sum([factor.evaluate(values, names)[:, 0] for factor in self.factors], axis=0))
+
+
+@dataclass(frozen=True)
+class Combination(Term):
+    """Of the columns of its one factor."""
+
+    mixing: Array
+
+    @property
+    def width(self) -> int:
+        return int(self.mixing.shape[1])
+
+    @property
+    def mixture(self) -> None:
+        return None
+
+    def evaluate(self, values: Values, names: Names) -> Array:
+        return np.asarray(super().evaluate(values, names) @ self.mixing)
 
 
 NO_EXPOSURE = Term("", [])  # It has no columns, and so no interactions.

@@ -9,6 +9,7 @@ from sailmodels.analysis.description.missing import COMPLETE_CASES, MISSING
 from sailmodels.analysis.description.table_one import DESCRIPTION
 from sailmodels.analysis.doses.categories import DOSE_CATEGORIES
 from sailmodels.analysis.doses.curve import DOSE_CURVE
+from sailmodels.analysis.effects.components import COMPONENTS
 from sailmodels.analysis.effects.estimators import EFFECTS
 from sailmodels.analysis.effects.evalue import EVALUES
 from sailmodels.analysis.effects.means import MEANS
@@ -20,12 +21,12 @@ from sailmodels.analysis.survival.competing import COMPETING
 from sailmodels.analysis.survival.hazards import PROPORTIONAL_HAZARDS
 from sailmodels.analysis.survival.standardized import SURVIVAL
 from sailmodels.analysis.topic import Topic
-from sailmodels.analysis.topics import account_of, cautions_of
+from sailmodels.analysis.topics import account_of, all_cautions
 from sailmodels.analysis.weighting.weighted import WEIGHTED
 from sailmodels.design.naming import outcome_name
 from sailmodels.errors import NotApplicable
 from sailmodels.report.render.content import Block, Content, Heading, Paragraph, notes
-from sailmodels.report.sections import checks, effects, modifiers, participants, visits
+from sailmodels.report.sections import checks, effects, modifiers, participants, parts, visits
 from sailmodels.report.sections.options import ReportOptions
 from sailmodels.report.tables.analysis_summary import settings
 from sailmodels.report.tables.document import Table
@@ -43,6 +44,7 @@ _SECTIONS: list[tuple[Topic[Any], Callable[[Analysis, ReportOptions], Iterable[B
     (EFFECTS, effects.effects),
     (MEANS, lambda *_: ()),  # These two are in the last section's tables.
     (WEIGHTED, lambda *_: ()),
+    (COMPONENTS, parts.components),
     (VISITS, visits.visits),
     (LEVEL_CHANCES, effects.level_chances),
     (PROPORTIONAL_HAZARDS, effects.proportional_hazards),
@@ -64,7 +66,7 @@ def analysis_report(analysis: Analysis, options: ReportOptions) -> Content:
     blocks: list[Block] = [
         Heading("Findings"),
         *(Paragraph(text, "lead") for text in answer(analysis, options.scale and options.scale_for(analysis))),
-        *(Paragraph(f"Warning: {caution.for_reader(design)}", "warning") for caution in cautions_of(analysis)),
+        *(Paragraph(f"Warning: {caution.for_reader(design)}", "warning") for caution in all_cautions(analysis)),
         Paragraph(assumptions(analysis)),
     ]
     for topic, section in _SECTIONS:

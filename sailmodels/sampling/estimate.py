@@ -1,6 +1,6 @@
 """Estimates that carry each row's influence on them, so that no estimator works out a variance of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -36,6 +36,16 @@ class Estimate:
     other_errors: Array
     residuals: Residuals | None  # None where the variance is taken as known.
     variance: str = ""  # The kind that its refit was given.
+
+    @staticmethod
+    def side_by_side(estimates: "Sequence[Estimate]") -> "Estimate":
+        """Functions of one fit's coefficients, as one estimate."""
+        first, residuals = estimates[0], estimates[0].residuals
+        if residuals is not None:
+            gradients = [own.residuals.gradient for own in estimates if own.residuals is not None]
+            residuals = residuals._replace(gradient=np.hstack([own for own in gradients if own is not None]))
+        parts = (np.hstack(own) for own in zip(*((own.values, own.influence, own.other_errors) for own in estimates)))
+        return Estimate(next(parts), next(parts), next(parts), residuals, first.variance)
 
     def transformed(self, values: Array, gradient: Array) -> "Estimate":
         """Functions of the values, from their own values, (j,), and their gradient, (k, j)."""

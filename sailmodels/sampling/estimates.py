@@ -57,7 +57,7 @@ class Estimates:
         """The mean over the copies, before Rubin's rules."""
         return np.mean([copy.degrees_of_freedom(own) for copy, own in zip(self.sampling.copies, self.each)], axis=0)
 
-    def intervals(self, df: float | None = None) -> Intervals:
+    def intervals(self, df: Array | float | None = None) -> Intervals:
         """`df` stands in for their own."""
         variances = [(copy.error_roots(own) ** 2).sum(axis=0) for copy, own in zip(self.sampling.copies, self.each)]
         return rubin(self._by_copy, np.array(variances), self.df if df is None else df)

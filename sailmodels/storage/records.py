@@ -10,7 +10,7 @@ from sailmodels.fitted.statistics import Likelihood, Statistics, Validation
 from sailmodels.formula.expression import Expression
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.splines import Spline
-from sailmodels.formula.terms import Factor, IndexTerm, Term
+from sailmodels.formula.terms import Combination, Factor, IndexTerm, Term
 from sailmodels.tuning.options import PathOptions
 from sailmodels.tuning.search import Search
 
@@ -24,6 +24,7 @@ _CLASSES: dict[type[Record], Any] = {
     schema.Factor: Factor,
     schema.Term: Term,
     schema.IndexTerm: IndexTerm,
+    schema.Combination: Combination,
     schema.Role: RoleSpec,
     schema.Variable: Variable,
     schema.Statistics: Statistics,

@@ -25,6 +25,12 @@ class IndexTerm(Record):
     link: Spline
 
 
+class Combination(Record):
+    label: str
+    factors: list[Factor]
+    mixing: np.ndarray
+
+
 class Likelihood(Record):
     llf: float
     aic: float
@@ -63,7 +69,7 @@ class File(version3.File):
 
 RECORDS = (
     *(Expression, Spline, Coding, Factor, Term, Role, Variable, Validation, Options, Search),
-    *(Statistics, Likelihood, Selection, IndexTerm),
+    *(Statistics, Likelihood, Selection, IndexTerm, Combination),
 )
 
 

@@ -16,6 +16,7 @@ from support import shared
 from sailmodels import DataWarning, SailError, compare, load, sail
 
 BOUNDS = ["estimate", "ci_lower", "ci_upper"]
+LINKS = ("logit", "log", "identity")
 ROTTERDAM = "age + meno + size + grade + nodes + pgr + er + chemo"
 
 
@@ -63,6 +64,25 @@ def test_a_risk_ratio_is_that_of_modified_poisson_regression(family, tmp_path):
     assert model.family == family["family"] and "rate ratio" not in page_of(analysis)
 
 
+def test_every_link_has_the_e_value_of_the_risk_ratio():
+    found = [sail("case ~ a + b | E", cohort(2000), family="binomial", link=link).analyze().evalue for link in LINKS]
+    assert np.allclose(found, found[0], rtol=0.05)
+
+
+def test_imputed_weights_keep_each_arms_total():
+    data = cohort().assign(a=lambda table: table["a"].mask(table["c"] > 1))
+    analysis = sail("case ~ a + b | E", data, family="binomial", link="log", missing="impute", imputations=3).analyze()
+    assert np.allclose(analysis.weights.groupby(data["E"]).sum(), data["E"].value_counts().sort_index())
+
+
+@pytest.mark.filterwarnings("ignore::sailmodels.DataWarning")
+def test_an_exposure_that_changes_has_no_weights():
+    model = sail("Surv(start, stop, event) ~ age | transplant", rdata("survival", "heart"), family="cox", id="id")
+    analysis = model.analyze(target="treated")
+    assert "does not follow target='treated'" in " ".join(str(analysis.summary()).split())
+    assert "changes during follow-up" in (page := page_of(analysis)) and "Balance before" not in page
+
+
 def test_counts_keep_their_rates_and_flags_their_released_columns():
     data = cohort()
     with_time = sail("case ~ a | E", data, family="poisson", offset="log(time)").analyze()
@@ -75,9 +95,8 @@ def test_risk_ratios_give_the_additive_interaction(wilms):
     options = {"family": sm.families.Binomial(sm.families.links.Log()), "adjust": "late + age + study"}
     analysis = sail("rel ~ late | unfavourable", wilms, **options).analyze()
     assert log_and_se(row_of(analysis, "prespecified")) == pytest.approx((1.3336, 0.0727), abs=1e-4)
-    reri = analysis.interaction_table("late").set_index("measure").loc["RERI"]
-    assert reri["estimate"] == pytest.approx(2.657, abs=0.518 / 4)  # R's has age as a line, and ours lets it bend.
-    assert (reri["ci_upper"] - reri["ci_lower"]) / 3.92 == pytest.approx(0.518, rel=0.1)
+    reri = analysis.interaction_table("late", estimator="prespecified").set_index("measure").loc["RERI"]
+    assert (reri["estimate"], (reri["ci_upper"] - reri["ci_lower"]) / 3.92) == pytest.approx((2.657, 0.518), abs=6e-4)
     assert "link='log'" in page_of(analysis).replace("&#39;", "'")
 
 
@@ -107,7 +126,7 @@ def test_a_fit_with_another_link_solves_the_working_model(link, family):
     ("options", "message"),
     [
         ({"family": "poisson", "link": "identity"}, "log link only"),
-        ({"family": "binomial", "link": "probit"}, "log or identity or logit"),
+        ({"family": "binomial", "link": "probit"}, "log, identity and logit links"),
         ({"family": "binomial", "link": "log", "strata": "site"}, "odds ratios alone"),
         ({"family": "binomial", "link": "identity", "cluster": "site", "covariance": "exchangeable"}, "Drop link="),
     ],
@@ -134,6 +153,8 @@ def test_the_weighted_hazard_ratio_follows_the_target(target, answer, tmp_path):
     for own in (analysis, reloaded(analysis, tmp_path)):
         assert f"was {leading['estimate']:.2f} (95% CI" in " ".join(str(own.summary()).split())
         assert np.exp(own.params.item()) == pytest.approx(leading["estimate"])
+    bounds = analysis.unmeasured("grade", 1e-9).table
+    assert bounds["estimate"].iloc[-1] == pytest.approx(leading["estimate"], rel=1e-4)
     assert compare({"one": analysis}).table["estimate"].item() == pytest.approx(leading["estimate"])
 
 
@@ -243,7 +264,8 @@ def test_a_crude_period_is_the_study_cut_to_it(roles):
 def test_a_period_without_events_in_an_arm_has_no_ratio():
     data = cohort()
     data.loc[(data["time"] > 1) & (data["E"] == 1), "died"] = 0
-    table = sail("Surv(time, died) ~ a | E", data, family="cox").analyze().hazard_ratios([1])
+    with pytest.warns(DataWarning, match="no events in the period up to"):
+        table = sail("Surv(time, died) ~ a | E", data, family="cox").analyze().hazard_ratios([1])
     assert table["estimate"].isna().tolist() == [False, True] * 3
 
 

@@ -41,6 +41,8 @@ def test_it_warns_and_depends_on_no_seed_order_or_unit(tmp_path):
     changed = data.sample(frac=1, random_state=0).assign(x0=lambda d: 1000 * d["x0"] + 5, y=lambda d: d["y"] / 100)
     with pytest.warns(DataWarning, match="intricate function of .*'x0'"):
         first, second = sail(FORMULA, data).analyze(), sail(FORMULA, changed).analyze(seed=3)
+    widths = [(table["ci_upper"] - table["ci_lower"]).iloc[-1] for table in (first.effects, first.weighted)]
+    assert min(widths) > 1.1 * 3.92 * smf.ols("y ~ E + s + x3", data).fit().bse["E"]
     bounds = ["estimate", "ci_lower", "ci_upper"]
     assert np.allclose(first.effects[bounds], 100 * second.effects[bounds], atol=1e-4)
     first.save(tmp_path / "tangled.sail")

@@ -58,7 +58,9 @@ class DoseBasis:
     def has_step(self) -> bool:
         """Those with none of an exposure often differ from those with a little (Royston et al. 2010)."""
         share = np.average(self.doses == self.doses.min(), weights=self.rows.sampling.counts)
-        return bool(share >= settings.SPIKE and len(np.unique(self.doses)) > FEW_VALUES)
+        return bool(
+            self.rows.exposure.may_be_absent and share >= settings.SPIKE and len(np.unique(self.doses)) > FEW_VALUES
+        )
 
     @cached_property
     def step(self) -> ColumnBlock:

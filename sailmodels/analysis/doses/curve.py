@@ -130,7 +130,7 @@ def _in_each_class(block: ColumnBlock, classes: Classes) -> ColumnBlock:
 
 
 def _notes(answers: Answers) -> Iterator[str]:
-    width, basis = answers.design.exposure.width, answers.design.exposure.basis
+    width, basis = answers.design.exposure.joint.width, answers.design.exposure.basis
     if width > 1:
         kind = f"is a {'polynomial' if basis.is_polynomial else 'spline'} with" if isinstance(basis, Spline) else "has"
         yield f"The dose-response curve {kind} {width} degrees of freedom."

@@ -149,11 +149,11 @@ def effect_per(
         step = number("per", per, lambda value: np.isfinite(value) and value != 0, "other than 0, or 'sd'")
         name = f"per {show(step)}"
     (factor,), design = analysis.design.exposure.factors, analysis.design
-    amounts = [factor.argument(estimand.exposure_at(value), design.names).item() for value in estimand.exposure_values]
+    amounts = [factor.argument(estimand.exposure_at(value), design.names).mean() for value in estimand.exposure_values]
     times = step / (estimand.signs @ amounts)[:, None]
     bends = analysis[DOSE_TESTS]["nonlinear"] if analysis.has(DOSE_TESTS) else 1.0
     is_transformed = len(factor.names) == 1 and not design.exposure.is_column
-    level = alpha if len(factor.names) > 1 else settings.BEND_AGAINST_A_LINE
+    level = alpha if design.exposure.joint.width > 1 else settings.BEND_AGAINST_A_LINE
     if bends < level and not is_transformed:  # A line in log(dose) is a bend in the dose.
         warn(
             f"The curve of {design.exposure.label!r} bends, so it has no one slope. This is its mean slope across "

@@ -68,7 +68,7 @@ def _textbook_effects(adjustment: Adjustment, estimator: str) -> Estimates:
     rows, usual = adjustment.rows, adjustment.rows.exposure.usual
     if rows.study is not None:
         return rows.textbook_means(estimator, usual).combined(usual.signs)
-    regression = Regression(rows, [] if estimator == CRUDE else rows.adjuster_blocks)
+    regression = Regression(rows, rows.crude_blocks if estimator == CRUDE else rows.adjuster_blocks)
     return adjustment.effect_of(regression, regression.textbook_estimates(usual))
 
 

@@ -1,5 +1,7 @@
 """How strong an unmeasured confounder would have to be to explain an effect away (VanderWeele and Ding 2017)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,7 @@ from sailmodels.analysis.outcomes import Conversion
 from sailmodels.analysis.topic import Answers, DerivedTopic
 from sailmodels.analysis.weighting.weighted import leading_rows
 
-from .estimators import BOUNDS
+from .estimators import BOUNDS, EFFECTS, effect_table
 
 
 def evalue_of(ratio: float) -> float:
@@ -34,6 +36,10 @@ def _evalues(answers: Answers) -> pd.DataFrame:
     """For each contrast, that of the estimate and that of its limit nearer the null. A ratio is its last row."""
     headline, convert, found = leading_rows(answers), conversion(answers).to_risk_ratio, {}
     with np.errstate(all="ignore"):
+        if answers.family.has_risks and "ratio" not in answers.family.standardized_scales:
+            estimand = replace(answers.usual, scale="ratio")
+            ratios = answers[EFFECTS].cells["ratio"].effects(estimand)
+            headline = effect_table("standardized", estimand, ratios, answers.options.alpha)
         for _, row in headline[headline["measure"] == headline["measure"].iloc[-1]].iterrows():
             estimate, lower, upper = map(convert, row[BOUNDS])
             found[row["contrast"]] = evalue_of(estimate), evalue_of(float(np.clip(1.0, lower, upper)))

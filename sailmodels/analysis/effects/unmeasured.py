@@ -21,6 +21,7 @@ from sailmodels.adjustment.shrunk_model import PROPENSITY
 from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.repeated.study import PRESPECIFIED
 from sailmodels.analysis.topic import Answers, Question
+from sailmodels.analysis.weighting.weighted import CALIBRATED, WEIGHTED, leads
 from sailmodels.errors import SailError, listing, suggestion
 from sailmodels.estimation.likelihood import Refit, inverse
 from sailmodels.estimation.regression import Regression
@@ -47,7 +48,9 @@ class Unmeasured:
 
     @property
     def leading(self) -> pd.DataFrame:
-        return self.estimates[self.estimates["estimator"] == "adjusted"]
+        """The weighted estimate is there only where it is the headline."""
+        estimators = self.estimates["estimator"]
+        return self.estimates[estimators == (CALIBRATED if CALIBRATED in set(estimators) else "adjusted")]
 
 
 class _Strength(NamedTuple):
@@ -86,7 +89,8 @@ class _Model:
         self._regression = Regression(adjustment.rows, blocks)
         self._fits = list(self._regression.fits())
         self._contrasts = self._regression.exposure_contrasts(adjustment.rows.exposure.usual)
-        self.variables = list(dict.fromkeys(name for block in blocks if len(block) for name in block.variables))
+        names = dict.fromkeys(name for block in blocks if len(block) for name in block.variables)
+        self.variables = [name for name in names if name not in adjustment.rows.design.exposure.variables]
 
     @property
     def sizes(self) -> Array:
@@ -140,7 +144,7 @@ def _unmeasured(answers: Answers, benchmark: list[str] | None, times: list[float
     adjusted = _Model(adjustment, [block for term, block in kept if term.label != PROPENSITY])
     benchmark = _checked_benchmark(answers, adjusted, benchmark)
     models = [("adjusted", usual, adjusted.sizes, adjusted.strength(benchmark))]
-    textbook = _Model(adjustment, [rows.block(term).with_ridge(rows.no_ridge) for term in rows.design.prespecified])
+    textbook = _Model(adjustment, [rows.block(term).with_ridge(rows.no_ridge) for term in rows.design.always_in])
     if set(benchmark) <= set(textbook.variables) and rows.study is None:
         models.insert(0, (PRESPECIFIED, usual, textbook.sizes, textbook.strength(benchmark)))
     if scales := family.standardized_scales:
@@ -150,6 +154,8 @@ def _unmeasured(answers: Answers, benchmark: list[str] | None, times: list[float
         for scale in scales:
             sizes = _sizes(means.means(scale).combined(usual.signs))
             models.append(("standardized", replace(usual, scale=scale), sizes, strength))
+    if leads(answers):  # A marginal ratio moves about as the conditional one does, or less.
+        models.append((CALIBRATED, *models[-1][1:]))
     tables, estimates = zip(*(_bounds(answers, *model, times) for model in models))
     return Unmeasured(benchmark, pd.concat(tables, ignore_index=True), pd.concat(estimates, ignore_index=True))
 
@@ -157,7 +163,8 @@ def _unmeasured(answers: Answers, benchmark: list[str] | None, times: list[float
 def _bounds(
     answers: Answers, estimator: str, estimand: Estimand, sizes: Array, strength: _Strength, times: list[float]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    effects, measure, alpha = answers[EFFECTS].table, answers.family.effect_name(estimand.scale), answers.options.alpha
+    effects = answers[WEIGHTED].table if estimator == CALIBRATED else answers[EFFECTS].table
+    measure, alpha = answers.family.effect_name(estimand.scale), answers.options.alpha
     own = effects[(effects["estimator"] == estimator) & (effects["measure"] == measure)]
     is_log = measure != answers.family.effect_name("difference")
     value, se, df = (own[name].to_numpy(float) for name in ("estimate", "se", "df"))

@@ -55,6 +55,7 @@ class Exposure(ABC):
     kind: ClassVar[str]  # Its name in a saved file.
     words: ClassVar[Words]
     model_family: ClassVar[Family]
+    may_be_absent: ClassVar[bool] = True  # Its least amount may be none at all, which is unlike a little.
 
     @property
     def label(self) -> str:
@@ -75,6 +76,11 @@ class Exposure(ABC):
     @property
     def contrast_note(self) -> str:
         """Why those values are compared, where a reader could not tell."""
+        return ""
+
+    @property
+    def usual_change(self) -> str:
+        """The opening of a sentence on its contrast, where that is not a comparison of two values."""
         return ""
 
     def group_headings(self, thirds: list[str]) -> list[str]:
@@ -135,6 +141,9 @@ class Exposure(ABC):
             f"Weights need an exposure with levels, and {self.label!r} {self.description}. Those from a density are "
             "too unstable, so use the standardised effect."
         )
+
+    def check_has_parts(self) -> None:
+        raise NotApplicable(f"Components are those of a mixture(), and the exposure {self.label!r} {self.description}.")
 
     def check_has_a_curve(self) -> None:
         raise NotApplicable(

@@ -15,6 +15,7 @@ from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.data.levels import level_numbers
 from sailmodels.data.table import Values
 from sailmodels.data.variables import Variable
+from sailmodels.errors import SailError
 from sailmodels.estimation.cells import Cells
 from sailmodels.estimation.regression import Regression
 from sailmodels.estimation.rows import ColumnBlock
@@ -34,6 +35,23 @@ def curve_cells(adjustment: Adjustment, estimand: Estimand) -> dict[str, Cells]:
     others = [block for block in adjustment.interactions if is_covariate and block.variables != (variable.name,)]
     along = _along_a_number if variable.levels is None else _at_levels
     return along(adjustment, [*adjustment.blocks(), *others], variable, estimand)
+
+
+def textbook_cells(adjustment: Adjustment, estimand: Estimand) -> Cells:
+    """From the adjusters, with the modifier's terms as they are written and their products with the exposure."""
+    rows, variable = adjustment.rows, estimand.modifier
+    assert variable is not None
+    terms = [term for term in rows.design.terms if term.variables == [variable.name]]
+    if not terms or rows.study is not None:
+        raise SailError(
+            f"The prespecified table needs {variable.name!r} as a term of its own in the formula, and one outcome for "
+            "each person. Drop estimator=."
+        )
+    blocks = [rows.block(term).with_ridge(rows.no_ridge) for term in [*rows.design.always_in, *terms]]
+    regression = Regression(rows, [*blocks, rows.joint_block(terms).with_ridge(rows.no_ridge).times_exposure()])
+    coefficients = regression.textbook_estimates(rows.exposure.usual)
+    found = standardized(adjustment, regression, coefficients, estimand, [estimand.scale])
+    return Cells.compared(found.means(estimand.scale), estimand)
 
 
 def _at_levels(

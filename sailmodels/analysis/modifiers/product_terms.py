@@ -58,7 +58,7 @@ def _product_term(adjustment: Adjustment, with_twins: tuple[int, list[int]]) -> 
     if rows.exposure.arm_values:
         step = (rows.exposure.usual.signs @ rows.exposure_columns(rows.exposure.usual))[0, 0]
     else:
-        step = _per_unit(rows.design.exposure, rows.exposure_block.transform)
+        step = _per_unit(rows.design.exposure.joint, rows.exposure_block.transform)
     contrast[0, -1] = _per_unit(line, block.transform) * step
     intervals = regression.estimates(adjustment.start).combined(contrast).intervals()
     estimate, lower, upper = intervals.bounds(adjustment.options.alpha)[:, 0]

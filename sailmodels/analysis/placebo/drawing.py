@@ -38,7 +38,9 @@ class Lottery:
             _, first, member = np.unique(labels[:n], return_index=True, return_inverse=True)
             if unit is None and len(first) < n and np.allclose(columns, columns[first[member]]):
                 unit = member
-        scores = rows.sampling.mean_of_copies(adjustment.scores)
+        # A mixture's expected dose follows the differences among its parts too, and those have real effects.
+        profile = adjustment.propensity.score.through(rows.design.exposure.variables[0])
+        scores = rows.sampling.mean_of_copies(adjustment.scores - profile(rows.values, rows.design.names, len(rows)))
         is_baseline = rows.sampling.first_of_each_person(order=rows.outcome.entry)[:n]
         return Lottery(rows.sample, rows.exposure, rows.observed.arm[:n], scores, unit, is_baseline)
 

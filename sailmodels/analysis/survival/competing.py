@@ -21,7 +21,7 @@ from sailmodels.sampling.estimates import Estimates
 
 def _competing_ratios(adjustment: Adjustment) -> pd.DataFrame:
     rows, alpha, usual, tables = adjustment.rows, adjustment.options.alpha, adjustment.rows.exposure.usual, []
-    blocks = {"crude": [], "prespecified": rows.adjuster_blocks, "adjusted": adjustment.blocks()}
+    blocks = {"crude": rows.crude_blocks, "prespecified": rows.adjuster_blocks, "adjusted": adjustment.blocks()}
     for cause, value in enumerate(rows.design.outcome_coding.competing_values, start=2):
         other = rows.with_outcome(rows.outcome.of_causes([cause]))
         has_no_events = np.bincount(rows.observed.arm, other.events) == 0

@@ -71,3 +71,19 @@ class HazardModel:
             rows,
             (outcome.weight[:, None] * self._inflation)[rows] * residuals,
         )
+
+    def risk(
+        self, hazards: Hazards, x: Array, shares: Array, shifts: Array | float = 0.0
+    ) -> tuple[Array, Array, Estimate]:
+        """Each row's risk and its slope in η; and their total over some shares, which are taken as fixed.
+
+        There is a column for each time, or for each column of `shifts` in η.
+        """
+        cumulative = hazards.cumulative * np.exp(shifts)
+        survival = np.exp(-cumulative)
+        per_hazard = hazards.by_baseline(shares[:, None] * survival * np.exp(shifts))
+        gradients = x.T @ (shares[:, None] * survival * cumulative)
+        gradients += np.sum(per_hazard[:, :, None] * hazards.gradient, axis=0).T
+        total = self.coefficients.transformed(shares @ (1 - survival), gradients)
+        total.influence[hazards.informing] += per_hazard[hazards.member[hazards.informing]] * hazards.influence
+        return 1 - survival, survival * cumulative, total

@@ -16,7 +16,6 @@ from sailmodels.data.order import weighted_quantiles
 from sailmodels.errors import SailError
 from sailmodels.estimation.regression import Regression
 from sailmodels.estimation.rows import ColumnBlock, products
-from sailmodels.fitted.survival import checked_times
 
 from .hazards import PROPORTIONAL_HAZARDS
 
@@ -55,7 +54,7 @@ def _by_period(adjustment: Adjustment, cuts: list[float]) -> pd.DataFrame:
 
     changing = [replace(own, columns=products(own.columns[source], periods[:, 1:])) for own in _scores(adjustment)]
     models = {
-        "crude": [],
+        "crude": on_episodes(rows.crude_blocks),
         "prespecified": on_episodes(rows.adjuster_blocks),
         "adjusted": [*on_episodes(adjustment.blocks()), *(own.with_ridge(rows.weak_ridge) for own in changing)],
     }
@@ -101,10 +100,15 @@ def _usual_periods(adjustment: Adjustment) -> pd.DataFrame:
 
 
 def checked_periods(periods: object) -> list[float]:
-    cuts: Array = np.unique(checked_times(periods, may_be_negative=True))
-    if not 0 < len(cuts) < settings.MOST_PERIODS:
-        raise SailError(f"periods must have from 1 to {settings.MOST_PERIODS - 1} times at which a period ends.")
-    return [float(cut) for cut in cuts]
+    cuts: Array = np.atleast_1d(np.asarray(periods))
+    if (
+        cuts.ndim != 1
+        or cuts.dtype.kind not in "fiu"
+        or np.isnan(cuts).any()
+        or not 0 < len(cuts) < settings.MOST_PERIODS
+    ):
+        raise SailError(f"periods must be from 1 to {settings.MOST_PERIODS - 1} numbers: the times at which they end.")
+    return [float(cut) for cut in np.unique(cuts)]
 
 
 def are_not_proportional(answers: Answers) -> bool:
@@ -113,7 +117,7 @@ def are_not_proportional(answers: Answers) -> bool:
 
 def _notes(answers: Answers) -> Iterator[str]:
     if are_not_proportional(answers):
-        yield "Since they were not, we also give the hazard ratio in periods with about equal numbers of events."
+        yield "The test rejected them, so we also give the hazard ratio in periods of follow-up."
 
 
 def _check(plan: AnalysisPlan) -> None:

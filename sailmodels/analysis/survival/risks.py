@@ -18,9 +18,7 @@ from sailmodels.data.rows import Rows
 from sailmodels.estimation.likelihood import maximise
 from sailmodels.estimation.regression import Regression
 from sailmodels.estimation.rows import ImputedCopy
-from sailmodels.families.links import NegativeLog
 from sailmodels.fitted.incidence import chance_per_hazard, slope_of_log_chance
-from sailmodels.fitted.standardization import standardize
 from sailmodels.sampling.estimate import Estimate
 from sailmodels.solver.columns import row_chunks
 
@@ -80,13 +78,8 @@ class RiskModel:
     def _risks(self, x: Array, stratum: Array, times: Array, chunks: list[slice]) -> Iterator[Estimate]:
         (model,) = self._models
         for chunk in chunks:
-            hazards = model.at(x, stratum, times[chunk])
-            cumulative = hazards.cumulative
-            survival, slopes, as_member = standardize(NegativeLog(), cumulative, self._shares)
-            per_hazard, influence = hazards.by_baseline(-slopes), -as_member
-            gradients = x.T @ (-slopes * cumulative) + np.einsum("gt,gtk->kt", per_hazard, hazards.gradient)
-            influence[hazards.informing] += per_hazard[hazards.member[hazards.informing]] * hazards.influence
-            yield model.coefficients.transformed(np.maximum(1 - survival, 0.0), gradients).with_influence(influence)
+            risks, _, risk = model.risk(model.at(x, stratum, times[chunk]), x, self._shares)
+            yield risk.with_influence(self._shares[:, None] * (risks - risk.values))
 
     def _incidences(self, x: Array, stratum: Array, times: Array, chunks: list[slice]) -> Iterator[Estimate]:
         """A step at u in the hazard of cause c changes Fᵢ(t) by aᵢ(u) − Fᵢ(t), where a = 1{c = 1}·S + F. So each part

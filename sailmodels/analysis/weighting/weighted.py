@@ -43,9 +43,7 @@ class Weighted:
 
 def balancing_weights(adjustment: Adjustment) -> Array:
     rows, weights = adjustment.rows, adjustment.balancing_weights
-    assert weights is not None
-    arm = rows.observed.arm[rows.copies[0].positions]
-    if (arm != arm[first_rows(rows.copies[0])]).any():
+    if weights is None or not adjustment.calibrations:
         raise SailError(
             f"The exposure {rows.exposure.label!r} changes during follow-up, so no weight at entry can balance it. Use "
             "the adjusted hazard ratio."
@@ -57,7 +55,7 @@ def weights_of_rows(answers: Answers) -> pd.Series:
     """For one person of each."""
     answers.require(WEIGHTED)
     rows = answers.adjustment.rows
-    own = rows.outcome.weight / rows.sampling.counts
+    own = rows.outcome.weight / rows.sampling.people
     return rows.sample.rows.by_subject(balancing_weights(answers.adjustment) * own, "weight")
 
 
@@ -72,7 +70,9 @@ def _weighted(adjustment: Adjustment) -> Weighted:
             pairs = zip(adjustment.calibrations, effects.combined(contrast).each)
             each = [calibration.allowing_for_the_fit(estimate) for calibration, estimate in pairs]
             estimand = replace(usual, scale=scale, pairs=[usual.pairs[number]])
-            tables.append(effect_table(CALIBRATED, estimand, Estimates(rows.sampling, each).intervals(), alpha))
+            intervals = Estimates(rows.sampling, each).intervals()
+            widened = intervals._replace(se=intervals.se / np.sqrt(1 - adjustment.unlearned_shares[number] ** 2))
+            tables.append(effect_table(CALIBRATED, estimand, widened, alpha))
     arm, whole = rows.observed.arm, weights * rows.shares / rows.observed.people
     people = rows.observed.people * rows.sampling.first_of_each_person()
     sizes = np.bincount(arm, people * whole) ** 2 / np.bincount(arm, people * whole**2)

@@ -28,7 +28,11 @@ def plot_unmeasured(analysis: Analysis, found: Unmeasured, ax: Axes | None) -> F
     levels = [level for level in levels if not np.isclose(level, measure.null) and shown.min() < level < shown.max()]
     if levels:
         lines = ax.contour(exposure, outcome, shown, levels, colors=GREY, linewidths=0.8, linestyles="-")
-        ax.clabel(lines, fmt="%g", fontsize="small")
+        along = np.maximum.accumulate(np.abs(np.diag(shown) - shown[0, 0]))  # The labels stand on the diagonal.
+        shares = np.interp(np.abs(np.array(levels) - shown[0, 0]), along, np.diag(exposure) / ends[0])
+        places = [(share * ends[0], share * ends[1]) for share in shares if 0.04 < share < 0.96]
+        ax.set(xlim=(0, ends[0]), ylim=(0, ends[1]))
+        ax.clabel(lines, fmt="%g", fontsize="small", manual=places or False)
     entries = []
     for level, look, name in (
         (abs(row["value"]), "-", "No effect"),
@@ -44,8 +48,8 @@ def plot_unmeasured(analysis: Analysis, found: Unmeasured, ax: Axes | None) -> F
             ax.annotate(f"{times:g}×", (place[0], place[1]), (5, 2), textcoords="offset points", size="small")
             last = np.array(place)
     legend(ax, [*entries, (marks, f"Times as strong as {benchmark_name(analysis, found)}")])
-    which = f", {shown_value(analysis, row['contrast'])}" if len(analysis.usual.pairs) > 1 else ""
-    ax.set_title(text(f"The adjusted {measure.heading}{which} that would be left", 60), loc="left")
+    which = f": {shown_value(analysis, row['contrast'])}" if len(analysis.usual.pairs) > 1 else ""
+    ax.set_title(text(f"What would be left of the {row['estimator']} {measure.heading}{which}", 60), loc="left")
     ax.set(xlim=(0, ends[0]), ylim=(0, ends[1]))
     ax.set(xlabel="The confounder's partial R² with the exposure", ylabel="Its partial R² with the outcome")
     for axis in (ax.xaxis, ax.yaxis):

@@ -9,7 +9,7 @@ from sailmodels.analysis.description.balance import OVERLAP
 from sailmodels.analysis.description.table_one import CONTROLS
 from sailmodels.analysis.effects.unmeasured import Unmeasured
 from sailmodels.analysis.placebo.check import PlaceboCheck
-from sailmodels.analysis.weighting.weighted import WEIGHTED, imbalance, leads
+from sailmodels.analysis.weighting.weighted import WEIGHTED
 from sailmodels.design.naming import in_prose
 from sailmodels.report.plots.overlap_plots import plot_balance, plot_overlap
 from sailmodels.report.plots.placebo_plot import plot_placebo
@@ -52,10 +52,10 @@ def overlap(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
         words, balancing = analysis.exposure.words, analysis.exposure.balancing(analysis.options.target)
         caption = f"The {words.score} in {words.each_group}. Groups can be compared only where they overlap."
         yield Picture(plot_overlap(analysis, None), caption)
+        if analysis.applies(WEIGHTED) and WEIGHTED.name in analysis.failures:  # The report has said why.
+            return
         balancing += ", with calibration" * analysis.has(WEIGHTED)
         yield Picture(plot_balance(analysis, None), f"Balance before and after {balancing}. The dashed line is at 0.1.")
-        if not leads(analysis):  # Otherwise it is among the warnings at the top.
-            yield from (Paragraph(own.for_reader(analysis.design), "warning") for own in imbalance(analysis))
 
 
 def unmeasured(analysis: Analysis, found: Unmeasured) -> list[Block]:

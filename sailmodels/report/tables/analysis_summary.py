@@ -7,8 +7,8 @@ import pandas as pd
 from sailmodels._rounding import level_of, pvalue
 from sailmodels.analysis.analysis import Analysis
 from sailmodels.analysis.effects.estimators import BOUNDS
-from sailmodels.analysis.topics import cautions_of, settings_of
-from sailmodels.analysis.weighting.weighted import WEIGHTED, imbalance, leads
+from sailmodels.analysis.topics import all_cautions, settings_of
+from sailmodels.analysis.weighting.weighted import WEIGHTED, leads
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
 from sailmodels.design.naming import adjuster_names, outcome_name
@@ -24,10 +24,8 @@ _MOST_TERMS = 15
 
 def summarise_analysis(analysis: Analysis) -> Document:
     tables = [effects_table(analysis), *modifiers_table(analysis), Table("Settings", None, settings(analysis), "ll")]
-    lead = [*answer(analysis), *(f"Warning: {caution.for_caller()}" for caution in cautions_of(analysis))]
+    lead = [*answer(analysis), *(f"Warning: {caution.for_caller()}" for caution in all_cautions(analysis))]
     advice = wording.dispersion_advice(analysis.fit.statistics.dispersion)
-    if not leads(analysis):
-        advice = [*advice, *(caution.for_caller() for caution in imbalance(analysis))]
     if analysis.family.has_risks and not analysis.fit.statistics.survey_df:
         advice = [*advice, *filter(None, [analysis.plan.assignment.words.of_risks])]
     return Document(tables, [estimators_note(analysis), *advice, assumptions(analysis)], lead)

@@ -41,7 +41,8 @@ def periods_table(analysis: Analysis, table: pd.DataFrame) -> Table:
     ]
     time, level = named(analysis.design, analysis.design.roles["time"].label), level_of(analysis.options.alpha)
     header = ["Estimator", "Contrast", time, "Events", "Estimate", f"{level} CI", "P"]
-    title = f"The {analysis.family.ratio_name} of {analysis.exposure.name} in each period"
+    cuts = in_words([f"{end:,.6g}" for end in table["end"].unique()[:-1]])
+    title = f"The {analysis.family.ratio_name} of {analysis.exposure.name} in each period, cut at {cuts}"
     return by_contrast(analysis, title, header, rows, "lllrrrr")
 
 
@@ -60,7 +61,13 @@ def summarise_unmeasured(analysis: Analysis, found: Unmeasured) -> Document:
         strength = f"{row['times']:g} ×" if row["times"] else "none"
         rows.append([estimator_name(row["estimator"]), row["contrast"], measure.heading, strength, *shares, shown])
     header = ["Estimator", "Contrast", "Measure", "Confounder", "R² exposure", "R² outcome", f"Estimate ({level} CI)"]
-    table = by_contrast(analysis, f"With a confounder that is some times as strong as {name}", header, rows, "lllrrrr")
+    table = by_contrast(
+        analysis,
+        f"Bounds for multiples of the strength of {name}, on the effect of {analysis.exposure.name}",
+        header,
+        rows,
+        "lllrrrr",
+    )
     notes = [
         "Each estimate is moved toward no effect, by the most that such a confounder could bias it; the bias could as "
         "well be the other way. R² is the share that it would explain of what the covariates leave (Cinelli and "

@@ -80,7 +80,7 @@ def _bend(analysis: Analysis, pvalue: float, scale: str) -> Iterator[str]:
         "straight line), so no one contrast sums it up."
     )
     yield f"Against the median of {show(median, 3)}, the {analysis.measure_on(scale).name} was {in_words(values)}."
-    if analysis.design.exposure.is_column:
+    if analysis.design.exposure.is_column or analysis.design.exposure.mixture:
         yield "The next contrast comes from a straight line, so it gives only an average slope."
 
 
@@ -109,8 +109,9 @@ def adjusted_names(analysis: Analysis, estimator: str | None = None) -> list[str
     by_estimator = {"crude": [], "prespecified": design.prespecified, "adjusted": None}
     terms = by_estimator.get(estimator or "", analysis.plan.assignment.protocol)
     terms = [adjusted.term for adjusted in analysis.adjustment_set.terms] if terms is None else terms
-    names = dict.fromkeys(name for term in terms for name in term.variables if name in design.blocks_of_variable)
-    return [named(design, name) for name in names if not design.is_constant_in_strata(name)]
+    names = dict.fromkeys(name for term in terms for name in term.variables)
+    covariates = design.blocks_of_variable.keys() - design.exposure.variables
+    return [named(design, name) for name in names if name in covariates and not design.is_constant_in_strata(name)]
 
 
 def _adjusted_for(analysis: Analysis, n_estimates: int, scale: str | None) -> str:
@@ -185,7 +186,7 @@ def sensitivity(analysis: Analysis) -> list[str]:
     """What each E-value means."""
     sentences, is_only_one = [], len(analysis.exposure.arm_values) == 2
     for contrast, estimate, limit in analysis[EVALUES].itertuples():
-        sentences.append(f"The E-value{'' if is_only_one else f' for {contrast}'} is {ratio(estimate)}.")
+        sentences.append(f"The E-value{'' if is_only_one else f' for {contrast}'} is {ratio(estimate) or 'not known'}.")
         if limit == 1:
             sentences.append("The interval already includes no effect.")
         elif not np.isnan(limit):

@@ -14,7 +14,8 @@ _NAMES_TWO_KINDS = re.compile(r"(?i)sex|gender|arm|group")  # Its 0 and 1 are no
 
 def dose_name(analysis: Analysis) -> str:
     design = analysis.design
-    return analysis.exposure.name if len(design.exposure.variables) == 1 else in_prose(design, design.exposure.label)
+    is_named = len(analysis.usual.exposures) == 1
+    return analysis.exposure.name if is_named else in_prose(design, design.exposure.label)
 
 
 def is_flag(analysis: Analysis) -> bool:
@@ -36,6 +37,8 @@ def shown_value(analysis: Analysis, text: str) -> str:
 def comparing(analysis: Analysis, contrast: str) -> str:
     """The opening of a sentence on one contrast."""
     exposure, name = analysis.exposure, analysis.exposure.name
+    if exposure.usual_change:
+        return exposure.usual_change
     if is_flag(analysis):
         return f"Comparing those with and without {name}"
     signs = analysis.usual.signs[analysis.usual.contrasts.index(contrast)]

@@ -25,6 +25,10 @@ REFERENCES = {
     "Hausman 1978": "Hausman JA. Specification tests in econometrics. Econometrica 1978;46:1251-71.",
     "Hernán 2010": "Hernán MA. The hazards of hazard ratios. Epidemiology 2010;21:13-5.",
     "Holm 1979": "Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65-70.",
+    "Imai et al. 2010": "Imai K, Keele L, Yamamoto T. Identification, inference and sensitivity analysis for causal "
+    "mediation effects. Stat Sci 2010;25:51-71.",
+    "Keil et al. 2020": "Keil AP, Buckley JP, O'Brien KM, et al. A quantile-based g-computation approach to addressing "
+    "the effects of exposure mixtures. Environ Health Perspect 2020;128:047004.",
     "Keller 2014": "Keller MC. Gene × environment interaction studies have not properly controlled for potential "
     "confounders: the problem and the (simple) solution. Biol Psychiatry 2014;75:18-24.",
     "Kent et al. 2020": "Kent DM, Paulus JK, van Klaveren D, et al. The Predictive Approaches to Treatment effect "
@@ -55,6 +59,8 @@ REFERENCES = {
     "new procedure based on fractional polynomials. Stat Med 2010;29:1219-27.",
     "Rubin 1987": "Rubin DB. Multiple imputation for nonresponse in surveys. Wiley, 1987.",
     "Stephens 2017": "Stephens M. False discovery rates: a new deal. Biostatistics 2017;18:275-94.",
+    "VanderWeele 2014": "VanderWeele TJ. A unification of mediation and interaction: a 4-way decomposition. "
+    "Epidemiology 2014;25:749-61.",
     "VanderWeele and Ding 2017": "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing "
     "the E-value. Ann Intern Med 2017;167:268-74.",
     "Westerman et al. 2021": "Westerman KE, Pham DT, Hong L, et al. GEM: scalable and flexible gene-environment "

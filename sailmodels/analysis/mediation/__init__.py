@@ -1,0 +1,1 @@
+"""How much of the effect goes through some mediators."""
