@@ -80,6 +80,9 @@ DEVELOPED = {
         n=3000,
         p=25,
     ),
+    "The middle of three, among 20 covariates": through(
+        lambda x: np.median(x[:3], axis=0), 1.3, lambda x: x[5:10].sum(axis=0) / 3, p=20
+    ),
     "Two of three, logistic": through(two_of_three, 2, n=3000, family="binomial"),
 }
 
@@ -90,8 +93,8 @@ UNSEEN = {
         lambda x: x[:3].min(axis=0), 0.8, draw=correlated, is_dose=True
     ),
     "Exactly one of two criteria; 600 rows": through(lambda x: 1.0 * ((x[0] > 0.1) != (x[1] > -0.2)), 2, n=600),
-    "The middle of three, among 20 covariates": through(
-        lambda x: np.median(x[:3], axis=0), 1.3, lambda x: x[5:10].sum(axis=0) / 3, p=20
+    "The range of three, among 20 covariates": through(
+        lambda x: np.ptp(x[:3], axis=0) / 2, 1.5, lambda x: x[5:10].sum(axis=0) / 3, p=20
     ),
     "One value is over twice another": through(lambda x: 1.0 * (x[0] > 2 * x[1]), 2, draw=uniforms),
     "One criterion and either of two more; Cox": through(

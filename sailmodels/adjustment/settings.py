@@ -34,6 +34,7 @@ PROPENSITY_KNOTS = 41
 # could then bias the effect by so many standard errors.
 LEAST_TANGLE_LEAD = 0.2
 LEAST_TANGLE_MERIT = 4.0  # In χ² beyond its cost. With less, its prior would keep next to nothing of it.
+LEAST_SUMMED_Z = 3.0  # Of a main effect that may join a sum. The best of its shapes often reaches less by chance.
 SEARCH_SPARSITY, FINAL_SPARSITY = 3.0, 0.5  # A coefficient of a curve with a smaller χ² is dropped.
 # These bound the time: the pieces whose products are scored; the covariates whose triples are, and those that may join
 # a sum; and the rounds.

@@ -12,6 +12,7 @@ from sailmodels.data.table import Values
 from sailmodels.design.design import Design
 from sailmodels.errors import ExtrapolationWarning, listing, warn
 from sailmodels.formula.functions import Names
+from sailmodels.formula.mixtures import JOINT
 from sailmodels.formula.terms import Term
 from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
@@ -79,7 +80,7 @@ class Coefficients:
     def linear(self, values: Values, n_rows: int) -> Array:
         """η without the offset, (n, L). Works in chunks, and reads only the blocks in use."""
         coefficients = {block: self.of_block(block) for block in self.used_blocks}
-        needed = self.design.variables_of(self.used_blocks)
+        needed = [name for name in [*self.design.variables_of(self.used_blocks), JOINT] if name in values]
         eta = np.zeros((n_rows, len(self)))
         for first in range(0, n_rows, _CHUNK_ROWS):
             chunk = eta[first : first + _CHUNK_ROWS]

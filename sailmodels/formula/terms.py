@@ -146,7 +146,7 @@ class IndexTerm(Term):
 
 @dataclass(frozen=True)
 class Combination(Term):
-    """Of the columns of its one factor."""
+    """Of the columns that its factors give."""
 
     mixing: Array
 

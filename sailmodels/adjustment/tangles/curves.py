@@ -20,7 +20,8 @@ _NEARLY_NORMAL = 0.98  # A covariate that correlates so with its normal score ha
 def polyline(knots: Array, heights: Array) -> Spline:
     """Through some points, and flat beyond them."""
     low, high = knots[0] - np.ptp(knots), knots[-1] + np.ptp(knots)
-    return Spline(np.r_[low, low, knots, high, high], 1, np.r_[heights[0], heights, heights[-1]][:, None])
+    columns = heights.reshape(len(knots), -1)
+    return Spline(np.r_[low, low, knots, high, high], 1, np.vstack([columns[:1], columns, columns[-1:]]))
 
 
 class Axis:
@@ -34,6 +35,7 @@ class Axis:
         self._reached = np.cumsum(shares)
         at = np.unique([0, *self.cuts_at(np.linspace(0, 1, _KNOTS)[1:-1]), len(shares) - 1])
         self._knots, score = self.values[at], np.clip(special.ndtri((self._reached - shares / 2)[at]), -3, 3)
+        self._position = (score - score[0]) / max(np.ptp(score), 1e-300)
         heights = np.column_stack([self._knots, score**2, score**3 - 3 * score, score])[:, : len(at) - 1]
         shapes = np.column_stack([np.interp(self.values, self._knots, own) for own in heights.T])
         centres = shares @ shapes
@@ -103,9 +105,20 @@ class Axis:
         knots = np.union1d(self._knots, self.values[cut : cut + 2])
         heights = np.interp(knots, self._knots, self._heights @ coefficients[1:-1])
         heights += coefficients[0] + coefficients[-1] * self._step(cut, knots)
+        return self._through(knots, heights[:, None])
+
+    def waves(self, most: int) -> tuple[Array, Factor]:
+        """Cosines of its normal score, from a constant to ever shorter ones: in each row, and as a factor."""
+        heights = np.cos(np.pi * np.outer(self._position, np.arange(min(most, len(self._knots)))))
+        heights[:, 1:] *= np.sqrt(2)
+        at_values = np.column_stack([np.interp(self.values, self._knots, own) for own in heights.T])
+        return at_values[self.place], self._through(self._knots, heights)
+
+    def _through(self, knots: Array, heights: Array) -> Factor:
+        basis, names = polyline(knots, heights), self._factor.names * heights.shape[1]
         if isinstance(coding := self._factor.basis, Coding):
-            return replace(self._factor, basis=replace(coding, matrix=np.interp(coding.matrix, knots, heights)))
-        return replace(self._factor, basis=polyline(knots, heights))
+            return replace(self._factor, basis=replace(coding, matrix=basis(coding.matrix[:, 0])), names=names)
+        return replace(self._factor, basis=basis, names=names)
 
 
 @dataclass(frozen=True, eq=False)

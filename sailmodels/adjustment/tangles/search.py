@@ -18,6 +18,7 @@ from sailmodels.solver.columns import row_chunks
 from .curves import Axis, Curve
 from .forms import Index, Product, Tangle
 from .sums import Bins, main_effects
+from .surface import Surface
 from .working import Working
 
 
@@ -28,7 +29,7 @@ class Lead(NamedTuple):
 
 
 class Found(NamedTuple):
-    tangle: Tangle
+    tangle: Tangle | Surface
     cost: float  # The χ² that is put down to the search.
     unlearned: float  # The variance that its fit is expected to miss, over that which it has: its df over its χ².
 
@@ -36,7 +37,9 @@ class Found(NamedTuple):
 class Search:
     def __init__(self, axes: list[Axis], working: Working) -> None:
         self._working, effects = working, main_effects(axes, working)
-        self._shapes, self._slopes = [effect.shape for effect in effects], [effect.line for effect in effects]
+        self._shapes = [effect.shape for effect in effects]
+        clear = [effect for effect in effects[: settings.MOST_SUMMED] if effect.z > settings.LEAST_SUMMED_Z]
+        self._clear_shapes, self._clear_lines = [effect.shape for effect in clear], [effect.line for effect in clear]
         pieces = [piece for shape in self._shapes for piece in shape.axis.pieces]
         self._pieces = pieces[: settings.MOST_TANGLE_PIECES]
         self._columns = _side_by_side([piece.column for piece in self._pieces])
@@ -57,7 +60,24 @@ class Search:
             if merit < settings.LEAST_TANGLE_MERIT:
                 break
             tangles = changed
-        return [self._finished(tangles, number) for number in range(len(tangles))]
+        return [*(self._finished(tangles, number) for number in range(len(tangles))), *self._surface(tangles)]
+
+    def _surface(self, tangles: list[Tangle]) -> list[Found]:
+        """In the covariates of the first tangles, which are known to act together."""
+        axes = [axis for tangle in tangles if len(tangle.axes) > 1 for axis in self._used_in(tangle)]
+        if not axes:
+            return []
+        working = self._without(tangles, None)
+        surface = Surface.fitted(list(dict.fromkeys(axes)), working)
+        gain = working.chi_squared(surface.column)
+        evidence = min(surface.evidence, gain - surface.df)  # The second allows for clusters and unequal variances.
+        if evidence < settings.LEAST_TANGLE_MERIT:
+            return []
+        return [Found(surface, gain - evidence - settings.LEAST_TANGLE_MERIT, surface.df / gain)]
+
+    def _used_in(self, tangle: Tangle) -> list[Axis]:
+        """With the strongest main effect first."""
+        return [shape.axis for shape in self._shapes if shape.axis in tangle.axes]
 
     def _finished(self, tangles: list[Tangle], number: int) -> Found:
         """Smoothing that suits prediction leaves confounding, so it is fitted again with less. That is no evidence."""
@@ -137,7 +157,7 @@ class Search:
 
     def _tukey(self, residual: Array, spread: Array) -> list[Lead]:
         """Tukey's (1949) test for non-additivity, of the square and the cube of each sum of the main shapes."""
-        shapes = self._shapes[: settings.MOST_TANGLED_LINES]
+        shapes = self._clear_shapes[: settings.MOST_TANGLED_LINES]
         if (k := len(shapes)) < 3:
             return []
         columns = _side_by_side([shape.column for shape in shapes])
@@ -154,15 +174,13 @@ class Search:
         excess, number, _ = best[0]
         chosen = list(itertools.compress(shapes, members[number]))
         if excess > self._least:
-            chosen = Bins(residual, spread, self._working.weights).grown(chosen, self._shapes[: settings.MOST_SUMMED])[
-                1
-            ]
+            chosen = Bins(residual, spread, self._working.weights).grown(chosen, self._clear_shapes)[1]
         return [Lead(excess, _both_forms(chosen))]
 
     def _binned(self, residual: Array, spread: Array) -> list[Lead]:
         """A sharp link has little of a square or a cube."""
         bins, leads = Bins(residual, spread, self._working.weights), []
-        for curves in (self._shapes[: settings.MOST_SUMMED], self._slopes[: settings.MOST_SUMMED]):
+        for curves in (self._clear_shapes, self._clear_lines):
             if pair := bins.best_pair(curves[: settings.MOST_TANGLED_LINES // 2]):
                 statistic, chosen = bins.grown(pair, curves)
                 leads.append(Lead(statistic - 2 * len(chosen) * np.log(len(curves)), [Index(tuple(chosen))]))
@@ -174,7 +192,7 @@ class Search:
             return []
         bins = Bins(self._without(tangles, len(tangles) - 1).residual(), spread, self._working.weights)
         start = [shape for shape in self._shapes if shape.axis in tangles[-1].axes]
-        statistic, chosen = bins.grown(start, self._shapes[: settings.MOST_SUMMED])
+        statistic, chosen = bins.grown(start, self._clear_shapes)
         return [Lead(statistic - bins.grown(start, [])[0], [Index(tuple(chosen))], len(tangles) - 1)]
 
     def _extensions(self, tangles: list[Tangle], residual: Array, spread: Array) -> list[Lead]:

@@ -21,6 +21,7 @@ _BINS, _REACH = 16, 2.0  # Of equal width, within so many SDs of the mean.
 class MainEffect(NamedTuple):
     shape: Curve  # The best single piece.
     line: Curve
+    z: float  # Roughly.
 
 
 def main_effects(axes: list[Axis], working: Working) -> list[MainEffect]:
@@ -39,8 +40,9 @@ def main_effects(axes: list[Axis], working: Working) -> list[MainEffect]:
             pieces.append(axis.piece(-1, axis.likeliest_cut(scores, weights)))
         sizes = np.array([scores @ piece.column for piece in pieces])
         best = np.abs(sizes).argmax()
-        found.append((abs(sizes[best]), MainEffect(pieces[best].times(sizes[best]), axis.straight.times(sizes[0]))))
-    return [effect for _, effect in sorted(found, key=lambda pair: -pair[0])]
+        z = abs(sizes[best]) * np.sqrt(working.n_people / max(weights @ residual**2, 1e-12))
+        found.append(MainEffect(pieces[best].times(sizes[best]), axis.straight.times(sizes[0]), z))
+    return sorted(found, key=lambda effect: -effect.z)
 
 
 class Bins:
