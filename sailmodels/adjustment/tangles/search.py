@@ -175,7 +175,7 @@ class Search:
         chosen = list(itertools.compress(shapes, members[number]))
         if excess > self._least:
             chosen = Bins(residual, spread, self._working.weights).grown(chosen, self._clear_shapes)[1]
-        return [Lead(excess, _both_forms(chosen))]
+        return [Lead(excess, [Index(tuple(chosen))])]
 
     def _binned(self, residual: Array, spread: Array) -> list[Lead]:
         """A sharp link has little of a square or a cube."""
@@ -212,15 +212,6 @@ def _best(statistics: Array, is_allowed: Array) -> list[tuple[float, int, int]]:
         return []
     first, second = np.unravel_index(np.where(is_allowed, statistics, -np.inf).argmax(), statistics.shape)
     return [(statistics[first, second] - 2 * np.log(is_allowed.sum()), int(first), int(second))]
-
-
-def _both_forms(shapes: list[Curve]) -> list[Tangle]:
-    """Their sum; and the products in which they strengthen each other, and weaken each other."""
-    size = max(np.abs(shape.coefficients).max() for shape in shapes)
-    return [
-        Index(tuple(shapes)),
-        *(Product(tuple(own.times(sign / 2 / size, 1) for own in shapes)) for sign in (1, -1)),
-    ]
 
 
 def _side_by_side(columns: list[Array]) -> Array:

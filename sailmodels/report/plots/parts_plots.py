@@ -35,6 +35,8 @@ def _finish(ax: Axes, analysis: Analysis, labels: list[str], n_above: int, measu
         ax.xaxis.set_major_locator(ratio_locator(*ax.get_xlim()))
         ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_locator(ticker.NullLocator())
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.set_yticks(np.arange(len(labels)), texts_apart(labels, 40))
     ax.set(ylim=(len(labels) - 0.4, -0.6))
     ax.set_xlabel(text(f"{measure.heading.capitalize()} ({level_of(analysis.options.alpha)} CI)", 60))
