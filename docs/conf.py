@@ -14,7 +14,7 @@ import sailmodels
 DOCS = Path(__file__).parent
 EXAMPLES = [
     *("interaction", "wide", "nhefs", "trial", "survey", "matched", "visits", "repeated", "survival", "competing"),
-    *("ordinal", "costs", "dose", "imputed", "plink", "toy", "own_design"),
+    *("ordinal", "costs", "dose", "mixture", "mediation", "imputed", "plink", "toy", "own_design"),
 ]
 # The page is wide enough for a summary, and shows all of it.
 STYLE = """<style>

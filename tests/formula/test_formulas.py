@@ -115,7 +115,7 @@ def test_a_function_that_looks_at_other_rows_is_refused(data):
         ("y ~ x1", r"outcome ~ terms \| exposure"),
         ("y ~ x1 | E | x2", "more than one bar"),
         ("x1 | E", "needs one '~'"),
-        ("y ~ x1 | E + x2", "one term"),
+        ("y ~ x1 | E * x2", "one term"),
         ("y + x2 ~ x1 | E", "one column"),
         ("y ~ bs(x1 | E", "unmatched"),
         ("y ~ x1 x2 | E", "backticks"),

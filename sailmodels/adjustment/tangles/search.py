@@ -109,7 +109,7 @@ class Search:
         working = self._without(tangles, None)
         residual = working.residual()
         # Each row's variance is the mean of the model's and of its own square, so that no outlier makes a lead.
-        spread = (residual**2 / working.counts + working.scale() * working.weights) / 2
+        spread = (residual**2 / working.people + working.scale() * working.weights) / 2
         products = [*self._pairs(residual, spread), *self._triples(residual, spread), *self._steps(working)]
         sums = [*self._tukey(residual, spread), *self._binned(residual, spread)]
         extensions = [*self._extensions(tangles, residual, spread), *self._longer_sum(tangles, spread)]

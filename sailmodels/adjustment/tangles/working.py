@@ -22,7 +22,7 @@ class Working:
         """`columns` marks those of the fit that stay."""
         here, x, ridge = fit.derivatives, fit.x[:, columns], fit.ridge[columns]
         ridge[0] = 0.0
-        self.weights, self.counts, self._sampling = here.curvature, fit.sampling.counts, fit.sampling
+        self.weights, self.people, self._sampling = here.curvature, fit.sampling.people, fit.sampling
         self.n_people = fit.sampling.n_people
         bread = inverse(weighted_squares(x, self.weights) + np.diag(ridge))
         self._known = (covariance_roots(bread) @ x.T) * self.weights
