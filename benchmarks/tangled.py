@@ -142,6 +142,22 @@ def coverage(names, studies):
         print_row(name, percent(found["covers"]), f"{found['error'].mean():.3f}", f"{width:.2f}", *map(percent, rates))
 
 
+def moved_study(seed, name):
+    data = DEVELOPED[name](np.random.default_rng([seed, 2])).data
+    formula = f"y ~ {' + '.join(data.filter(regex='^x'))} | E"
+    tables = data, data.sample(frac=1, random_state=seed), data[1:]
+    rows = [sail(formula, table).analyze(seed=number, n_jobs=1).effects.iloc[-1] for number, table in enumerate(tables)]
+    return [abs(row["estimate"] - rows[0]["estimate"]) * 3.92 / (row["ci_upper"] - row["ci_lower"]) for row in rows[1:]]
+
+
+def moved(studies):
+    """How far the estimate moves, in standard errors."""
+    print_row("Study", "Another seed and order: at most", "One row fewer: median", "At most", is_header=True)
+    for name in list(DEVELOPED)[:3]:
+        shuffled, fewer = repeated(moved_study, studies, name).T.to_numpy()
+        print_row(name, f"{shuffled.max():.3f}", f"{np.median(fewer):.2f}", f"{fewer.max():.2f}")
+
+
 if __name__ == "__main__":
     parts = {"first": list(DEVELOPED)[:4], "developed": list(DEVELOPED)[4:], "unseen": UNSEEN}
-    chosen_parts({part: partial(coverage, names) for part, names in parts.items()}, 400)
+    chosen_parts({part: partial(coverage, names) for part, names in parts.items()} | {"moved": moved}, 400)

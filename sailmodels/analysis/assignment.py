@@ -41,7 +41,7 @@ class AssignmentWords(NamedTuple):
     )
     of_dropped: str = ""
     of_mediation: str = (
-        "Mediation assumes more than that the exposure is not confounded, with the outcome or the mediator."
+        "Mediation needs further assumptions. The exposure's effect on the mediator must not be confounded."
     )
     of_risks: str = "The risks are those of the rows. They hold only if people were not sampled by their outcome."
 

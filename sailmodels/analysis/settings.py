@@ -116,6 +116,7 @@ LEAST_UNCENSORED = 0.02  # A floor under one person's chance, so that no one sta
 # Mediation
 
 MOST_MEDIATOR_PRODUCTS = 30  # The terms that a mediator may multiply. It bounds the time of wide studies.
+MOST_MEDIATOR_SHIFT = 3.0  # In SDs of its residuals. Two normal curves so far apart share an eighth of their area.
 LEAST_FREE_MEDIATOR = 0.05  # The SD of its residuals, over its own. With less, its variance is inflated 400 times.
 
 # The placebo check

@@ -43,7 +43,7 @@ from sailmodels.formula.terms import Term, learn_term
 from .aliasing import check_exposure_varies, constant_within_strata, match_adjusters
 from .declarations import Declarations, doubt_of_treated, with_reference
 from .design import Design, RoleSpec
-from .exposures import as_written, check_mixtures, check_parts_are_numbers
+from .exposures import as_written, check_mixtures, check_parts_are_numbers, check_parts_differ
 from .schedule import (
     check_declared,
     check_schedule,
@@ -194,6 +194,8 @@ def _learn(spec: ModelSpec, names: Names, missing: str) -> tuple[Design, Rows]:
     exposure, *others = (learn_term(product, people, names, in_model) for product in products)
     exposure = as_written(exposure, spec.exposure_parts)
     check_mixtures(exposure, others)
+    if spec.exposure_parts or exposure.mixture:
+        check_parts_differ(exposure, rows.values, names)
     if spec.declarations.reference is not None:
         exposure = with_reference(exposure, spec.declarations.reference, rows.values, names)
     is_order_chosen = spec.declarations.reference is not None or any(

@@ -1,14 +1,19 @@
 """Exposures of several columns: a sum of numbers, and a mixture."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from sailmodels.data.table import Values
 from sailmodels.errors import SailError, listing
+from sailmodels.formula.functions import Names
 from sailmodels.formula.mixtures import MIXTURE
 from sailmodels.formula.terms import Term
+
+from .orthonormal import independent_columns
 
 
 def check_parts_are_numbers(parts: Sequence[str], values: Values) -> None:
@@ -27,6 +32,17 @@ def as_written(exposure: Term, parts: Sequence[str]) -> Term:
     if len(factor.names) != len(parts):
         raise SailError("Each of several exposures must be one column, with no spline or factor. Study those singly.")
     return Term(" + ".join(parts), [replace(factor, names=list(parts))])
+
+
+def check_parts_differ(exposure: Term, values: Values, names: Names) -> None:
+    columns = exposure.evaluate(values, names)
+    is_new = independent_columns(np.column_stack([np.ones(len(columns)), columns]))[1:]
+    if not is_new.all():
+        parts = exposure.mixture["parts"] if exposure.mixture else exposure.column_names
+        raise SailError(
+            f"In {exposure.label}, {listing(itertools.compress(parts, ~is_new))} is constant or follows from the "
+            "others, so their effects cannot be told apart. Leave one out."
+        )
 
 
 def check_mixtures(exposure: Term, others: list[Term]) -> None:

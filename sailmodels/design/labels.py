@@ -34,6 +34,7 @@ def labelled(design: Design, labels: Any, table: Table) -> Design:
     used = {*design.variables, *design.effects, *design.adjuster_labels, *roles}
     for name in parts.keys() - used - table.names.keys():
         warn(f"labels has {name!r}, which is no column. {suggestion(name, design.variables)}", DataWarning)
+    used |= table.names.keys() & parts.keys()  # Any column may come to be a subgroup or a mediator.
     texts = {name: text for name, (text, _) in parts.items() if name in used and text is not None}
     level_labels = {name: _of_levels(name, levels, table) for name, (_, levels) in parts.items() if levels}
     return replace(design, labels=texts, level_labels=level_labels)

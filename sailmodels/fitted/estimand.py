@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sailmodels._checks import number
 from sailmodels._types import Array
 from sailmodels.data.table import Column
 from sailmodels.data.variables import Variable
@@ -143,6 +144,14 @@ def ask(
             raise SailError(f"Each side of contrast needs a value for {', '.join(own.name for own in exposures)}.")
         first, second = (value if len(exposures) == 1 else tuple(value) for value in contrast)
         pairs = [(first, second)]
+        highest = mixture["q"] - 1 if mixture else 0
+        for value in pairs[0] if mixture else ():
+            number(
+                "Each side of contrast",
+                value,
+                lambda score: 0 <= score <= highest,
+                f"from 0 to {highest:g}: a quantile",
+            )
     modifier = None if by is None else variable(design.find_variable(by))
     estimand = Estimand(
         design.family, exposures, pairs, modifier, [None] if modifier is None else modifier.points(at), scale

@@ -35,15 +35,16 @@ def learn_mixture(parts: dict[str, Array], q: Any = 4) -> dict[str, Any]:
         tied = np.unique(breaks[1:][np.diff(breaks) == 0])
         spans = n_quantiles * np.array([[np.mean(x < value), np.mean(x <= value)] for value in tied]).reshape(-1, 2)
         areas = np.floor(spans) * (spans - (np.floor(spans) + 1) / 2)  # The integral of ⌊u⌋ up to each end.
-        learned.append([breaks[1:-1], tied, np.diff(areas).ravel() / np.diff(spans).ravel()])
+        learned.append([breaks, tied, np.diff(areas).ravel() / np.diff(spans).ravel()])
     return {"q": n_quantiles, "parts": list(parts), "scores": learned}
 
 
 def quantile_scores(parts: list[Array], learned: dict[str, Any]) -> Array:
     columns = []
-    for x, (cuts, tied, scores) in zip(parts, learned["scores"], strict=True):
-        column = np.searchsorted(cuts, x).astype(float)
+    for x, (breaks, tied, scores) in zip(parts, learned["scores"], strict=True):
+        within = np.clip(x, breaks[0], breaks[-1])  # A new row below a limit of detection is like those at it.
+        column = np.searchsorted(breaks[1:-1], within).astype(float)
         for value, score in zip(tied, scores):
-            column[x == value] = score
+            column[within == value] = score
         columns.append(column)
     return np.column_stack(columns)

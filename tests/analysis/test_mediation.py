@@ -116,14 +116,30 @@ def test_an_indirect_effect_needs_both_paths():
     assert effects_of(at_its_level).loc["natural indirect", "ci_lower"] == pytest.approx(0, abs=1e-4)
 
 
+def test_a_skewed_mediator_that_acts_by_its_logarithm():
+    random = np.random.default_rng(0)
+    x, e, noise = random.normal(size=5000), random.integers(0, 2, 5000), random.normal(size=(2, 5000))
+    data = pd.DataFrame({"x": x, "E": e, "m": np.exp(0.5 * e + noise[0]), "y": e + noise[0] + x + noise[1]})
+    analysis = sail("y ~ x | E", data.assign(log=np.log(data["m"])), randomized=True).analyze()
+    raw, logged = (effects_of(analysis.mediation(name), "adjusted")[:3] for name in ("m", "log"))
+    assert (np.abs(raw["estimate"] - logged["estimate"]) < logged["se"]).all()
+    assert raw["se"].to_numpy() == pytest.approx(logged["se"].to_numpy(), rel=0.15)
+
+
+def test_a_mediator_without_overlap_is_warned_of_by_its_label():
+    analysis = sail("y ~ x | E", study().eval("m = m + 8 * E"), labels={"m": "the marker"}).analyze()
+    with pytest.warns(DataWarning, match="hardly overlap"):
+        assert "values of the marker at" in " ".join(str(analysis.mediation("m").summary()).split())
+
+
 def test_counts_copies_and_the_order_of_rows_change_nothing():
     data = study(300)
     rows = data.loc[data.index.repeat(data["w"])].sample(frac=1, random_state=0)
     found = [
         sail("y ~ x + z | E", table, adjust="x", **roles).analyze().mediation("m").table[NUMBERS]
-        for table, roles in ((rows, {}), (data, {"freq_weights": "w"}), ([rows, rows], {}))
+        for table, roles in ((rows, {}), (data, {"freq_weights": "w"}), (data, {}), ([data, data], {}))
     ]
-    assert np.allclose(found[0], found[1], atol=1e-3) and np.allclose(found[0], found[2], atol=2e-3)
+    assert np.allclose(found[0], found[1], atol=1e-3) and np.allclose(found[2], found[3], atol=2e-3)
 
 
 def test_rows_without_the_mediator_are_left_out_aloud():
@@ -156,6 +172,7 @@ def test_it_is_reported_and_saved(tmp_path):
         (("one",), "is constant"),
         (("sum",), "determine the mediator"),
         (("grade",), "two levels"),
+        (("adherence",), "one value wherever 'E' is 0"),
         (("mm",), "Did you mean 'm'"),
         (("m", 99), "among the values of 'm'"),
         (("flag", 2), "no level"),
@@ -164,7 +181,11 @@ def test_it_is_reported_and_saved(tmp_path):
     ],
 )
 def test_what_cannot_be_a_mediator_is_refused(arguments, message):
-    data = study(200).eval("copy = 3 * y + 1\none = 1\nsum = E + x").assign(grade=np.resize(list("abc"), 200))
+    data = (
+        study(200)
+        .eval("copy = 3 * y + 1\none = 1\nsum = E + x\nadherence = E * flag")
+        .assign(grade=np.resize(list("abc"), 200))
+    )
     with pytest.raises(SailError, match=message):
         sail("y ~ x | E", data).analyze().mediation(*arguments)
 

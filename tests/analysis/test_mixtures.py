@@ -84,6 +84,7 @@ def test_undetected_values_get_the_mean_of_the_quantiles_that_they_fill():
     analysis = sail(f"y ~ x | {MIXTURE}", data).analyze()
     assert effect_row(analysis, "crude")[0] == pytest.approx(smf.ols("y ~ qa + qb + qc", data).fit().params[1:].sum())
     assert "filled a whole quartile" in analysis.methods()
+    assert np.ptp(analysis.results.predict(data.iloc[[0, 0]].assign(a=[0, data["a"].min()]))) == 0
 
 
 def test_a_placebo_mixture_has_none_of_the_real_parts_effects():
@@ -130,6 +131,8 @@ def test_a_users_own_mixture_function_keeps_its_meaning():
         ("y ~ mixture(a, b) | x", "stand alone after the bar"),
         ("y ~ x | mixture(a, b) + c", "must be one column"),
         ("y ~ x | a + name", "'name' has levels"),
+        ("y ~ x | a + b + I(a + b)", "follows from the others"),
+        ("y ~ x | mixture(a, log(a))", "follows from the others"),
         ("y ~ x | a * b", "without products"),
     ],
 )

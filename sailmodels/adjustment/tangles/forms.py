@@ -21,6 +21,7 @@ from .working import Working, sparse_solution
 
 _MOST_SWEEPS, _SETTLED = 10, 1.0  # The second is a gain in χ².
 _LINK_KNOTS, _LINK_GRID = 12, 200
+_ROUNDING = 1e-9  # Sums of steps tie, and rounding must not part them, or the order of the rows would matter.
 _LINK_RIDGE = 2.0  # On each rise of the link, in people. It keeps the ends, which few rows reach, in bounds.
 _DF_OF_A_CUT = 3  # The best of all cuts gains about as much by chance as three coefficients do (Owen 1991).
 
@@ -154,7 +155,7 @@ class Index(Tangle):
     def slope(self, number: int | None = None) -> Array:
         assert self.knots is not None and self.heights is not None
         slopes = np.diff(self.heights) / np.diff(self.knots)
-        return np.asarray(slopes[np.searchsorted(self.knots[1:-1], self._sum)])
+        return np.asarray(slopes[np.searchsorted(self.knots[1:-1], self._sum - _ROUNDING * np.ptp(self.knots))])
 
     def with_curve(self, curve: Curve) -> Self:
         return replace(self, curves=(*self.curves, curve.times(0.0)))
@@ -188,13 +189,14 @@ class Index(Tangle):
 
     def _with_link(self, working: Working) -> Self:
         """Half the knots follow the rows, and half the rise of the last link, so that a sharp one grows sharper."""
-        grid = np.unique(weighted_quantiles(self._sum, np.linspace(0, 1, _LINK_GRID), working.weights))
+        grid = weighted_quantiles(self._sum, np.linspace(0, 1, _LINK_GRID), working.weights)
+        grid = grid[np.append(True, np.diff(grid) > _ROUNDING * np.ptp(grid))]
         grid = np.linspace(grid[0], grid[-1] + (np.ptp(grid) < 1e-9), _LINK_GRID) if len(grid) < 3 else grid
         along = np.linspace(0, 1, len(grid))
         rise = np.cumsum(np.abs(np.diff(own := self.combined([grid]), prepend=own[0])))
         along = along + rise / max(rise[-1], 1e-300)
         knots = np.interp(np.linspace(0, along[-1], min(_LINK_KNOTS + 1, len(grid))), along, grid)
-        knots = knots[np.append(True, np.diff(knots) > 1e-9 * np.ptp(knots))]
+        knots = knots[np.append(True, np.diff(knots) > _ROUNDING * np.ptp(knots))]
         ramps = np.clip((self._sum[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
         information, score = working.normal_equations(ramps)
         rises = np.linalg.solve(

@@ -31,12 +31,13 @@ def _components(adjustment: Adjustment) -> pd.DataFrame:
 def _notes(answers: Answers) -> Iterator[str]:
     exposure = answers.exposure
     assert isinstance(exposure, Mixture)
+    highest = (answers.design.exposure.mixture or {})["q"] - 1
     yield (
-        f"Each of {exposure.part_names} was scored by its {exposure.quantile}, from 0. Every model held all the "
-        "scores, and the joint effect is the sum of theirs: that of raising them all by one (Keil et al. 2020)."
+        f"Each of {exposure.part_names} was scored by its {exposure.step}, from 0 to {highest}. Every model "
+        "held all the scores, and the joint effect is the sum of theirs: that of raising all by one (Keil et al. 2020)."
     )
     if any(len(tied) for _, tied, _ in (answers.design.exposure.mixture or {})["scores"]):
-        yield f"A value that filled a whole {exposure.quantile} had the mean of the scores that it spanned."
+        yield f"A value that filled a whole {exposure.step} had the mean of the scores that it spanned."
 
 
 COMPONENTS = Topic(

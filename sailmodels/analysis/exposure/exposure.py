@@ -79,6 +79,11 @@ class Exposure(ABC):
         return ""
 
     @property
+    def step(self) -> str:
+        """What its parts are raised by."""
+        return "unit"
+
+    @property
     def usual_change(self) -> str:
         """The opening of a sentence on its contrast, where that is not a comparison of two values."""
         return ""

@@ -23,13 +23,13 @@ class Mixture(Dose):
         return list((self.design.exposure.mixture or {})["parts"])
 
     @property
-    def quantile(self) -> str:
+    def step(self) -> str:
         q = (self.design.exposure.mixture or {})["q"]
-        return _QUANTILES.get(q, f"{q}-quantile")
+        return _QUANTILES.get(q, "quantile")
 
     @property
     def name(self) -> str:
-        return self.design.labels.get(self.label, f"the mixture's mean {self.quantile}")
+        return self.design.labels.get(self.label, f"the parts' mean {self.step}")
 
     @property
     def part_names(self) -> str:
@@ -37,7 +37,7 @@ class Mixture(Dose):
 
     @property
     def usual_change(self) -> str:
-        return f"For a rise of one {self.quantile} in each of {self.part_names}"
+        return f"For a rise of one {self.step} in each of {self.part_names}"
 
     @property
     def description(self) -> str:

@@ -79,7 +79,8 @@ class Sources:
         paths = Intervals(np.broadcast_to(whole.value, ses.shape), np.maximum(ses, 1e-300), np.fmin(df, whole.df))
         reach = paths.bounds(alpha)[2] - whole.value
         first, second = reach[0][:, None] * np.cos(_ANGLES), reach[1][:, None] * np.sin(_ANGLES)
-        value = np.where(whole.value == 0, np.inf, whole.value)[:, None]
+        # The last term is the product of the two errors. The floor bounds it near 0, where a value is not quite a·b.
+        value = np.copysign(np.maximum(np.abs(whole.value), paths.se.max(axis=0)), whole.value)[:, None]
         around = whole.value[:, None] + first + second + first * second / value
         return np.array([whole.value, around.min(axis=1), around.max(axis=1)]), paths.pvalues.max(axis=0)
 
@@ -129,5 +130,5 @@ def _proportion(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
         reach = np.sqrt(max(b**2 - a * c, 0.0))
         variance = indirect["se"] ** 2 - 2 * share * crossed + share**2 * total["se"] ** 2
         row |= {"estimate": share, "se": np.sqrt(max(variance, 0.0)) / abs(total["estimate"])}
-        row |= {"ci_lower": (b - reach) / a, "ci_upper": (b + reach) / a, "pvalue": indirect["pvalue"]}
+        row |= {"ci_lower": (b - reach) / a, "ci_upper": (b + reach) / a}
     return pd.DataFrame([row])

@@ -3,7 +3,8 @@
     μ(a, a′) = Σᵢ sᵢ·∫ g⁻¹(η(a, m, xᵢ)) dF(m | a′, xᵢ)                                              (Pearl 2001)
 
 Mediators of two levels are summed over. A numeric one keeps each person's own residual, and moves by as much as its
-mean does. So no distribution is assumed for it, and nothing is drawn.
+mean does. Where the outcome bends with it, that curve's value is moved likewise, by its own regression. So no
+distribution is assumed, no curve is extended beyond the data, and nothing is drawn.
 """
 
 import itertools
@@ -56,7 +57,7 @@ class _Columns:
         return x
 
     def slope(self, exposure: Array, setting: Setting, mediator: Mediator, params: Array) -> Array:
-        """Of η in one mediator."""
+        """Of η in one mediator, through the columns that have some coefficients."""
         step, name = _STEP * mediator.values.std(), mediator.name
         up, down = (
             sum(
@@ -127,9 +128,17 @@ class Mean(NamedTuple):
 
 class _MediatorFit:
     def __init__(self, mediator: Mediator, model: Model, number: int) -> None:
+        self._regression, self._number = model.regression, number
         self.mediator, self.coefficients = mediator, model.coefficients.each[number]
         self.columns, self.params = _Columns(model.regression, number), self.coefficients.values
         self.observed = mediator.values[model.regression.rows.copies[number].positions]
+
+    def of_curve(self, columns: Array, params: Array) -> tuple[Array, Estimate]:
+        """The same model's coefficients for each of some columns in the mediator, and for their combination."""
+        copy, regression = self._regression.rows.copies[self._number], self._regression
+        x, outcome = self.columns.observed, copy.outcome.with_y(columns @ params)
+        fit = maximise(x, regression.rows.family, outcome, copy.sampling, regression.ridge, 0 * self.params)
+        return fit.bread @ (x.T @ (fit.outcome.weight[:, None] * columns)), regression.estimate(fit)
 
     def expected(self, exposure: Array) -> tuple[Array, Array]:
         """Its mean in each row, and the gradient of that."""
@@ -152,12 +161,26 @@ class Counterfactuals:
         self._columns = _Columns(models.outcome.regression, number)
         self._outcome = _Means(adjustment, models, number) if time is None else _Risks(adjustment, models, number, time)
         self._shares = self._outcome.members / self._outcome.members.sum()
+        self._curves: dict[int, tuple[Array, Array, Estimate]] = {}  # By the mediator's position.
+        self._straight = self._outcome.params.copy()
+        for place, mediator in enumerate(mediators):
+            if spans := models.bends.get(mediator.name):
+                own = np.r_[tuple(spans)]
+                self._curves[place] = (
+                    own,
+                    *self._fits[place].of_curve(self._columns.observed[:, own], self._straight[own]),
+                )
+                self._straight[own] = 0.0
+
+    def _no_gradients(self, width: int) -> list[Array]:
+        """For each mediator's model, and then for each curve's."""
+        return [np.zeros((len(self._fits[place].params), width)) for place in (*range(len(self._fits)), *self._curves)]
 
     def controlled(self, value: int, at: list[float]) -> Mean:
         setting = {fit.mediator.name: np.full(len(self._shares), own) for fit, own in zip(self._fits, at)}
         x = self._columns.at(self._exposures[value], setting)
         found = self._outcome.predict(x, self._arms[value], self._shares, np.zeros((1, 1)))
-        return self._mean(found.rows, [found.total], [np.zeros((len(fit.params), 1)) for fit in self._fits])
+        return self._mean(found.rows, [found.total], self._no_gradients(1))
 
     def natural(self, value: int, of_mediators: int, biases: Array | None = None) -> Mean:
         """With a value for each of some `biases`: the part of the one mediator's slope that is due to a confounder."""
@@ -167,7 +190,7 @@ class Counterfactuals:
             (here, of_here), (there, of_there) = map(self._fits[0].expected, (exposure, other))
             shifts, of_shifts = np.outer(here - there, biases), of_here - of_there
         binary = [fit for fit in self._fits if fit.mediator.levels]
-        gradients = [np.zeros((len(fit.params), shifts.shape[1])) for fit in self._fits]
+        gradients = self._no_gradients(shifts.shape[1])
         means = np.zeros(shifts.shape)
         totals: list[Estimate] = []
         for levels in itertools.product((0.0, 1.0), repeat=len(binary)):
@@ -180,11 +203,18 @@ class Counterfactuals:
                 x -= fit.columns.observed
                 setting[fit.mediator.name] = fit.observed + x @ fit.params
             shares = self._shares * chance
-            found = self._outcome.predict(self._columns.at(exposure, setting), self._arms[value], shares, shifts)
+            moved = self._columns.at(exposure, setting)
+            for place, (own, slopes, _) in self._curves.items():
+                moved[:, own] = self._columns.observed[:, own] + columns[place] @ slopes
+            found = self._outcome.predict(moved, self._arms[value], shares, shifts)
+            for place, gradient in zip(self._curves, gradients[len(self._fits) :]):
+                gradient += columns[place].T @ (shares[:, None] * found.slopes)
             means, totals = means + chance[:, None] * found.rows, [*totals, found.total]
-            for fit, x, gradient, residual in itertools.zip_longest(self._fits, columns, gradients, residuals):
+            for fit, x, gradient, residual in zip(
+                self._fits, columns, gradients, itertools.chain(residuals, itertools.repeat(None))
+            ):
                 if residual is None:
-                    slope = self._columns.slope(exposure, setting, fit.mediator, self._outcome.params)
+                    slope = self._columns.slope(exposure, setting, fit.mediator, self._straight)
                     gradient += x.T @ ((shares * slope)[:, None] * found.slopes)
                 else:
                     gradient += x.T @ ((shares * residual)[:, None] * found.rows)
@@ -196,4 +226,7 @@ class Counterfactuals:
         values = self._shares @ rows
         outcome = Estimate.side_by_side(totals).transformed(values, np.tile(np.eye(len(values)), (len(totals), 1)))
         mediators = [fit.coefficients.transformed(values, gradient) for fit, gradient in zip(self._fits, gradients)]
+        for (place, (*_, curve)), gradient in zip(self._curves.items(), gradients[len(self._fits) :]):
+            through = curve.transformed(values, gradient)
+            mediators[place] = mediators[place].with_influence(through.influence).with_errors(through.other_errors)
         return Mean(outcome.with_influence(self._shares[:, None] * (rows - values)), mediators)

@@ -1,7 +1,7 @@
 """The question of mediation: its arguments, its steps and its record."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,21 @@ import pandas as pd
 
 from sailmodels._checks import number
 from sailmodels._types import Array
+from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment import Adjustment
+from sailmodels.analysis.caution import Caution
+from sailmodels.analysis.effects.estimators import BOUNDS, EFFECTS
 from sailmodels.analysis.plan import AnalysisPlan
 from sailmodels.analysis.repeated.study import PRESPECIFIED
+from sailmodels.analysis.survival.standardized import SURVIVAL
 from sailmodels.analysis.topic import Answers, Question
 from sailmodels.data.table import plain
-from sailmodels.errors import NotApplicable, SailError, listing
+from sailmodels.errors import DataWarning, NotApplicable, SailError, listing, warn
 
-from .decomposition import INDIRECT, Sources, differences, ratios, table_of
+from .decomposition import INDIRECT, TOTAL, Sources, differences, ratios, table_of
 from .means import Counterfactuals
-from .mediators import read_mediators
-from .models import Models, adjusted_models, confounding_scale, textbook_models
+from .mediators import Mediator, read_mediators
+from .models import Models, adjusted_models, confounding_scale, separation, textbook_models
 
 ADJUSTED = "adjusted"
 _CORRELATIONS = np.linspace(-0.9, 0.9, 19).round(1) + 0.0
@@ -35,6 +39,7 @@ class Mediation:
     sensitivity: pd.DataFrame | None  # Of one mediator: the adjusted indirect effect at each `rho`.
     n_people: float
     n_left_out: float  # For lack of a mediator.
+    cautions: list[Caution]
 
     @property
     def leading(self) -> pd.DataFrame:
@@ -75,8 +80,49 @@ def _mediation(answers: Answers, names: list[str], at: list[Any], time: float | 
     table, of_ratios, curve = (pd.concat(own, ignore_index=True) if own else None for own in tables.values())
     assert table is not None
     n_left_out = answers.adjustment.rows.n_people - rows.n_people
+    cautions = [
+        *_extrapolation(adjustment, mediators, adjusted),
+        *(() if n_left_out else _discord(answers, table, time)),
+    ]
+    for caution in cautions:
+        warn(caution.for_caller(), DataWarning)
     names, of_ratios = [mediator.name for mediator in mediators], None if of_ratios is None else of_ratios[columns]
-    return Mediation(names, list(shown), time, table[columns], of_ratios, curve, rows.n_people, n_left_out)
+    return Mediation(names, list(shown), time, table[columns], of_ratios, curve, rows.n_people, n_left_out, cautions)
+
+
+def _extrapolation(adjustment: Adjustment, mediators: list[Mediator], models: Models) -> Iterator[Caution]:
+    observed = adjustment.rows.observed
+    for mediator, model in zip(mediators, models.mediators):
+        if mediator.levels is None:
+            is_apart = separation(model, adjustment) > settings.MOST_MEDIATOR_SHIFT
+        else:
+            is_apart = (
+                np.bincount(2 * observed.arm + mediator.values.astype(int), observed.people).min()
+                < settings.FEW_EVENTS / 2
+            )
+        if is_apart:
+            yield Caution(
+                "The values of $mediator at different levels of the exposure hardly overlap, so the direct and "
+                "indirect effects rest on extrapolation.",
+                columns={"mediator": mediator.name},
+            )
+
+
+def _discord(answers: Answers, table: pd.DataFrame, time: float | None) -> Iterator[Caution]:
+    """The total is known without the mediator too, which checks these models."""
+    usual, alpha = replace(answers.usual, scale="difference"), answers.options.alpha
+    if time is None:
+        own, lower, upper = answers[EFFECTS].cells["difference"].effects(usual).bounds(alpha)
+    else:
+        risks = answers[SURVIVAL].risk(usual, np.array([time]), alpha)
+        own, lower, upper = risks.loc[risks["measure"] == "risk difference", BOUNDS].to_numpy().T
+    totals = table.loc[(table["estimator"] == ADJUSTED) & (table["effect"] == TOTAL), "estimate"].to_numpy()
+    if (np.abs(totals - own) > (upper - lower) / 2).any():
+        yield Caution(
+            "The total effect from the mediation's models lies outside the interval of the analysis's own, so one of "
+            "them fits badly.",
+            "A skewed mediator may do better as its logarithm.",
+        )
 
 
 def _curve(

@@ -116,6 +116,12 @@ def _checked(rows: AnalysedRows, name: str, column: Column) -> Mediator:
         raise SailError(f"The mediator {name!r} has infinite values. Mend them, or set them to NaN.")
     else:
         mediator = Mediator(name, values, None)
+    for arm, value in enumerate(rows.exposure.value_names if rows.exposure.arm_values else ()):
+        if not np.ptp(mediator.values[rows.observed.arm == arm]):
+            raise SailError(
+                f"The mediator {name!r} has one value wherever {rows.exposure.label!r} is {value}, so nothing shows "
+                "what it does there. It must vary at every level of the exposure, which adherence does not."
+            )
     outcomes = [own for own in (rows.outcome.y, rows.outcome.time) if own is not None and np.ptp(own)]
     if any(abs(pd.Series(own).rank().corr(pd.Series(mediator.values).rank())) > _COPY for own in outcomes):
         raise SailError(f"The mediator {name!r} is a copy of the outcome. Name a column that came before it.")

@@ -1,5 +1,6 @@
 """The regressions of a mediation: one for each mediator, and one for the outcome."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ class Models(NamedTuple):
     mediators: list[Model]
     outcome: Model
     is_textbook: bool
+    bends: Mapping[str, list[slice]] = {}  # The outcome's columns in which each mediator is not straight.
 
 
 def textbook_models(adjustment: Adjustment, mediators: list[Mediator]) -> Models:
@@ -70,7 +72,13 @@ def adjusted_models(adjustment: Adjustment, mediators: list[Mediator]) -> Models
             other = blocks.setdefault(adjusted.term.label, block)
             blocks[adjusted.term.label] = min(other, block, key=lambda own: own.ridge.sum())
     fixed = [*blocks.values(), *adjustment.interactions, *_lines(rows, mediators)]
-    return Models(of_mediators, _averaged(rows, [*fixed, *_shapes(adjustment, fixed, mediators)]), False)
+    kept = _shapes(adjustment, fixed, mediators)
+    outcome = _averaged(rows, [*fixed, *(block for _, block in kept)])
+    spans: dict[str, list[slice]] = {}
+    for (term, _), span in zip(kept, outcome.regression.spans[len(fixed) :]):
+        if term.kind != PRODUCT:
+            spans.setdefault(term.label, []).append(span)
+    return Models(of_mediators, outcome, False, spans)
 
 
 def _averaged(rows: RefitRows, blocks: list[ColumnBlock]) -> Model:
@@ -115,7 +123,9 @@ def _lines(rows: AnalysedRows, mediators: list[Mediator]) -> list[ColumnBlock]:
     return [*blocks, *(block.times_exposure() for block in blocks)]
 
 
-def _shapes(adjustment: Adjustment, fixed: list[ColumnBlock], mediators: list[Mediator]) -> list[ColumnBlock]:
+def _shapes(
+    adjustment: Adjustment, fixed: list[ColumnBlock], mediators: list[Mediator]
+) -> list[tuple[OptionalTerm, ColumnBlock]]:
     """As much of the mediators' bends, and of their products with covariates, as the outcome calls for."""
     rows = adjustment.rows
     optional = [band for mediator in mediators for band in bends(rows, mediator.term)]
@@ -133,7 +143,7 @@ def _shapes(adjustment: Adjustment, fixed: list[ColumnBlock], mediators: list[Me
         )
         optional += [OptionalTerm(pair.label, pair, PRODUCT) for pair in pairs]
     model = fit_shrunk_model(rows, Regression(rows, fixed).stacked(), optional, Products(rows, []), {})
-    return [rows.block(term.term).shrunk(model.priors[name].ridge) for name, term in model.terms.items()]
+    return [(term, rows.block(term.term).shrunk(model.priors[name].ridge)) for name, term in model.terms.items()]
 
 
 def _fitted(model: Model) -> tuple[Array, Array]:
@@ -156,6 +166,12 @@ def _check_not_determined(mediator: Mediator, model: Model) -> None:
             f"The exposure and the covariates determine the mediator {mediator.name!r}, so its effect cannot be told "
             "from theirs. It must vary among people who are otherwise alike."
         )
+
+
+def separation(model: Model, adjustment: Adjustment) -> float:
+    """The exposure's largest effect on a numeric mediator, in SDs of its residuals."""
+    effects = model.coefficients.combined(model.regression.exposure_contrasts(adjustment.rows.exposure.usual)).values
+    return float(np.abs(effects).max() / np.std(_fitted(model)[0]))
 
 
 def confounding_scale(models: Models) -> float:

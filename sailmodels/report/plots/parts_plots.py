@@ -48,7 +48,7 @@ def plot_components(analysis: Analysis, ax: Axes | None) -> Figure:
     ax, measure = panel(ax, 6.4, 1.5 + 0.24 * len(parts)), analysis.measure_on("link")
     _intervals(ax, np.arange(len(parts) + 1), pd.concat([joint, parts]), measure, NEUTRAL)
     _finish(ax, analysis, ["All together", *(named(analysis.design, part) for part in parts["component"])], 1, measure)
-    ax.set_title(text(f"A rise of one quantile: {outcome_name(analysis.design)}", 56), loc="left")
+    ax.set_title(text(f"A rise of one {analysis.exposure.step}: {outcome_name(analysis.design)}", 56), loc="left")
     return figure_of(ax)
 
 

@@ -29,7 +29,7 @@ def components(analysis: Analysis, options: ReportOptions) -> Iterator[Block]:
         for _, row in parts.iterrows()
     ]
     yield Heading("The parts of the mixture")
-    title = f"A rise of one quantile in each part alone ({measure.heading})"
+    title = f"A rise of one {analysis.exposure.step} in each part alone ({measure.heading})"
     yield Table(title, ["Part", "Estimate", f"{level} CI", "P", "Weight"], rows, "lrrrr")
     yield from notes(
         "A weight is the part's share of all effects in its direction; it has no interval, and is unstable where parts "

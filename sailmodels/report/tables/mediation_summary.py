@@ -15,7 +15,7 @@ from sailmodels.design.labels import level_name, named
 from sailmodels.design.naming import outcome_name
 from sailmodels.errors import in_words
 from sailmodels.fitted.estimand import show
-from sailmodels.report.text.naming import comparing
+from sailmodels.report.text.naming import comparing, time_unit
 
 from .document import Document, Table
 from .reviewer_tables import by_contrast
@@ -30,7 +30,9 @@ def mediator_names(analysis: Analysis, found: Mediation) -> str:
 def measure_of(analysis: Analysis, found: Mediation) -> Measure:
     if found.time is None:
         return analysis.measure_on("difference")
-    return Measure(f"risk difference by {found.time:,g}", False, 100, "percentage points")
+    unit, name = time_unit(analysis.design), named(analysis.design, analysis.design.roles["time"].label)
+    when = f"{found.time:,g} {unit}s" if unit else f"{name} {found.time:,g}"
+    return Measure(f"risk difference by {when}", False, 100, "percentage points")
 
 
 def summarise_mediation(analysis: Analysis, found: Mediation) -> Document:
@@ -43,7 +45,16 @@ def summarise_mediation(analysis: Analysis, found: Mediation) -> Document:
         " ".join(_findings(analysis, found, str(name), rows))
         for name, rows in found.leading.groupby("contrast", sort=False)
     ]
-    return Document(tables, list(_notes(analysis, found)), [*lead, _assumptions(analysis, found)])
+    warnings = [caution.for_reader(analysis.design) for caution in found.cautions]
+    if found.n_left_out:
+        warnings.append(
+            f"{found.n_left_out:,.0f} people who lacked {names} were left out, and {found.n_people:,.0f} remain."
+        )
+    return Document(
+        tables,
+        list(_notes(analysis, found)),
+        [*lead, *(f"Warning: {text}" for text in warnings), _assumptions(analysis, found)],
+    )
 
 
 def _table(analysis: Analysis, table: pd.DataFrame, measure: Measure, title: str) -> Table:
@@ -78,8 +89,13 @@ def _findings(analysis: Analysis, found: Mediation, contrast: str, rows: pd.Data
         yield "The two have opposite signs, so the proportion mediated is no share of the total."
     else:
         estimate, limits = _SHARE.shown(share[BOUNDS])
-        yield f"The proportion mediated was {estimate}% ({limits})."
-    if found.sensitivity is not None and not np.isnan(rho := found.rho_at_zero(contrast)):
+        is_vague = share["ci_upper"] - share["ci_lower"] > 1
+        yield f"The proportion mediated {'is hardly known:' if is_vague else 'was'} {estimate}% ({limits})."
+    if found.sensitivity is None or not effects.loc[INDIRECT, "pvalue"] < analysis.options.alpha:
+        return
+    if np.isnan(rho := found.rho_at_zero(contrast)):
+        yield "No correlation up to 0.9 between the errors of the mediator and of the outcome would explain it away."
+    else:
         yield (
             "The indirect effect would be none if a hidden confounder made the errors of the mediator and of the "
             f"outcome correlate at {fixed(rho, 2)} (Imai et al. 2010)."
@@ -110,5 +126,3 @@ def _notes(analysis: Analysis, found: Mediation) -> Iterator[str]:
     yield f"{prespecified}Adjusted: with the covariates, and curves and products as far as the data call for them."
     if len(found.mediators) == 1:
         yield "An indirect effect's test asks that both of its paths differ from 0, and its interval agrees with that."
-    if found.n_left_out:
-        yield f"{found.n_left_out:,.0f} people who lacked the mediator were left out, and {found.n_people:,.0f} remain."
