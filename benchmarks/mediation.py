@@ -15,7 +15,7 @@ from scipy.special import expit, ndtri
 
 from sailmodels import sail
 
-TIME = 0.7
+TIME, STUDIES_FOR_WIDTH = 0.7, 40
 DESIGNS = {
     "simple": {},
     "a survey": {"weights": "w", "cluster": "site", "survey_strata": "stratum"},
@@ -72,12 +72,14 @@ def coverage_study(seed, family, is_binary, design, truth):
         data["x3"] = data["x3"].mask(random.random(800) < 0.3)
     time, found = TIME if family == "cox" else None, {}
     ours = analysed(data, family, **DESIGNS[design]).mediation("m", time=time).table.set_index(["estimator", "effect"])
-    roles = {} if design == "imputed" else DESIGNS[design]
-    model = sail(f"{OUTCOMES[family]} ~ x2 | E", data, family=family, adjust="I(x0**2) + x1 + x2", **roles)
-    true = model.analyze(pairs=False, n_jobs=1).mediation("m", time=time).table.set_index(["estimator", "effect"])
     for effect, value in zip(EFFECTS, truth):
         found[effect] = scored(ours.loc[("adjusted", effect), BOUNDS], value)
-        found[effect]["true width"] = scored(true.loc[("prespecified", effect), BOUNDS], value)["width"]
+    if seed < STUDIES_FOR_WIDTH:
+        roles = {} if design == "imputed" else DESIGNS[design]
+        model = sail(f"{OUTCOMES[family]} ~ x2 | E", data, family=family, adjust="I(x0**2) + x1 + x2", **roles)
+        true = model.analyze(pairs=False, n_jobs=1).mediation("m", time=time).table.set_index(["estimator", "effect"])
+        for effect in EFFECTS:
+            found[effect]["true width"] = scored(true.loc[("prespecified", effect), BOUNDS], 0)["width"]
     return found
 
 
@@ -95,7 +97,14 @@ def coverage(studies):
         for effect in EFFECTS:
             found = pd.DataFrame(list(every[effect]))
             width = f"{(found['width'] / found['true width']).median():.2f}"
-            print_row(family, "binary" if is_binary else "numeric", design, effect, *cells(found), width)
+            print_row(
+                family,
+                "binary" if is_binary else "numeric",
+                design,
+                effect,
+                *cells(found.drop(columns="true width")),
+                width,
+            )
 
 
 def test_study(seed, on_mediator, on_outcome):
@@ -159,6 +168,7 @@ def mixtures(studies):
     for cell in [
         (5, 0.9, "gaussian", 0),
         (30, 0.9, "gaussian", 0),
+        (12, 0.3, "gaussian", 0),
         (12, 0.3, "gaussian", 0.4),
         (10, 0.7, "binomial", 0),
         (8, 0.7, "cox", 0),

@@ -2,7 +2,10 @@
 
 import io
 import re
+from pathlib import Path
 
+import docx
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -333,3 +336,18 @@ def test_a_report_has_none_of_the_wordings_that_reviewers_caught():
     assert re.search(r"198\d\.\d", page) and "shares and means are weighted" in page and "also held b and year." in page
     assert not any(text in page + str(analysis.summary()) for text in ("1,98", "Selected", "controls were"))
     assert "by intention to treat" in sail("y ~ c | E", data, randomized=True).analyze().methods()
+
+
+def test_no_word_of_a_header_is_wider_than_its_column_in_word(tmp_path):
+    """Arial has the widths of Helvetica, whose metrics come with matplotlib."""
+    metrics = Path(matplotlib.get_data_path(), "fonts/pdfcorefonts/Helvetica-Bold.afm").read_text("latin-1")
+    widths = {chr(int(code)): int(width) / 1000 for code, width in re.findall(r"^C (\d+) ; WX (\d+)", metrics, re.M)}
+    arms = ["Mammography", "Watchful", "Chemoradiotherapy", "WHO-recommended", "Immunomodulators"]
+    data = cohort(1000).assign(arm=np.resize(arms, 1000))
+    analysis = sail("Surv(time, died) ~ a + b | arm", data, family="cox").analyze()
+    analysis.report(tmp_path / "report.docx", include=[analysis.unmeasured()])
+    for table in docx.Document(tmp_path / "report.docx").tables[:-1]:
+        for column, cell in zip(table.columns, table.rows[0].cells):
+            run = cell.paragraphs[0].runs[0]
+            longest = max(sum(widths.get(sign, 0.6) for sign in word) for word in run.text.split(" "))
+            assert longest * run.font.size.pt <= column.width.pt - 10.8, run.text

@@ -254,5 +254,5 @@ def test_a_bad_option_lists_the_choices(data, options, message):
 def test_an_unknown_family_or_link(data):
     with pytest.raises(SailError, match="'gaussian', 'binomial'"):
         sail(formula(), data, family="tweedie")
-    with pytest.raises(SailError, match="logit link only"):
+    with pytest.raises(SailError, match="and logit links only"):
         sail(formula("binomial"), data, family=sm.families.Binomial(sm.families.links.Probit()))

@@ -62,7 +62,7 @@ def adjusted_models(adjustment: Adjustment, mediators: list[Mediator]) -> Models
         own = _rows_of(rows, mediator)
         chosen = _choose(adjustment, own)
         terms = [_named_apart(adjusted, mediator) for adjusted in chosen.terms if adjusted.label != PROPENSITY]
-        interactions = [_named_apart(term, mediator).block(own).times_exposure() for term in chosen.interactions]
+        interactions = [adjusted.block(own).times_exposure() for adjusted in chosen.interactions]
         covariates = [*(adjusted.block(own) for adjusted in terms), *interactions, *_given(rows, mediator, mediators)]
         of_mediators.append(_averaged(own, covariates))
         _check_not_determined(mediator, of_mediators[-1])
@@ -103,12 +103,9 @@ def _choose(adjustment: Adjustment, rows: RefitRows) -> AdjustmentSet:
 
 def _named_apart(adjusted: AdjustedTerm, mediator: Mediator) -> AdjustedTerm:
     """Each search numbers its own tangles."""
-    is_own = adjusted.term.label.startswith("(tangle")
-    return (
-        replace(adjusted, term=replace(adjusted.term, label=f"{adjusted.term.label} {mediator.name}"))
-        if is_own
-        else adjusted
-    )
+    if not adjusted.is_tangle:
+        return adjusted
+    return replace(adjusted, term=replace(adjusted.term, label=f"{adjusted.term.label} for {mediator.name}"))
 
 
 def _given(rows: AnalysedRows, mediator: Mediator, mediators: list[Mediator]) -> list[ColumnBlock]:
