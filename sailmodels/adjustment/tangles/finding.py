@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from sailmodels._types import Array
 from sailmodels.adjustment.shrunk_model import PRODUCT, PROPENSITY, TANGLE, OptionalTerm, ShrunkModel
 from sailmodels.estimation.rows import RefitRows
 from sailmodels.formula.terms import Term
@@ -31,10 +34,10 @@ def find_tangles(rows: RefitRows, lines: list[Term], outcome: ShrunkModel, expos
     if found and any(term.kind == PRODUCT for term in outcome.terms.values()):
         found = _beyond(Working(outcome.fit, outcome.columns_but(PROPENSITY)), found)
     n_of_outcome = len(found)
+    pattern = _patterns(axes)  # A table's cell, or an area, may have been given one exposure for all its people.
     for model in exposure:
-        found += Search(
-            axes, Working(model.fit, model.columns_but()).beside([own.tangle.column for own in found])
-        ).run()
+        working = Working(model.fit, model.columns_but(), pattern)
+        found += Search(axes, working.beside([own.tangle.column for own in found])).run()
     terms = [own.tangle.term(number) for number, own in enumerate(found, start=1)]
     for_outcome, for_exposure = (
         [
@@ -51,6 +54,15 @@ def find_tangles(rows: RefitRows, lines: list[Term], outcome: ShrunkModel, expos
         for is_outcome in (True, False)
     )
     return Tangles(for_outcome, for_exposure)
+
+
+def _patterns(axes: list[Axis]) -> Array:
+    """A number for each row, which those with the same covariates share."""
+    pattern = np.zeros(len(axes[0].place), np.int64)
+    for axis in axes:
+        if pattern.max() < len(pattern) - 1:
+            pattern = np.unique(pattern * len(axis.values) + axis.place, return_inverse=True)[1]
+    return pattern
 
 
 def _beyond(products: Working, found: list[Found]) -> list[Found]:

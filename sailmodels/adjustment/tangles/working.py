@@ -18,8 +18,9 @@ class Working:
     z is the working response, and M = W − W·X·(X′WX + R)⁻¹·X′W.
     """
 
-    def __init__(self, fit: Refit, columns: Array) -> None:
-        """`columns` marks those of the fit that stay."""
+    def __init__(self, fit: Refit, columns: Array, group: Array | None = None) -> None:
+        """`columns` marks those of the fit that stay. The rows of a `group` may be alike for reasons of their own."""
+        self._group = group
         here, x, ridge = fit.derivatives, fit.x[:, columns], fit.ridge[columns]
         ridge[0] = 0.0
         self.weights, self.people, self._sampling = here.curvature, fit.sampling.people, fit.sampling
@@ -66,6 +67,8 @@ class Working:
         pulled = self.pull(fitted)
         scores = pulled / np.maximum(self.weights, 1e-300) * self._pulled
         variance = max(self._sampling.covariance(scores[:, None]).item(), self.scale() * (fitted @ pulled))
+        if self._group is not None:
+            variance = max(variance, np.sum(np.bincount(self._group, scores) ** 2))
         return float(
             (self._pulled @ fitted) ** 2 / max(variance, 1e-9 * self.scale() * (self.weights @ fitted**2), 1e-300)
         )
