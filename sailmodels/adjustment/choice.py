@@ -57,7 +57,7 @@ def against_confounding(
     ]
     mains = [*candidates.straight, *candidates.curves]
     models = _models(rows, candidates, fixed, *fit_propensity(rows, exposure, mains, candidates.products))
-    tangles = find_tangles(rows, candidates.products.lines, models.outcome, models.exposure)
+    tangles = find_tangles(rows, candidates.products.lines, models.outcome, models.exposure, runner)
     if tangles.for_outcome:
         fitted = fit_propensity(rows, exposure, [*mains, *tangles.for_exposure], candidates.products)
         models = _models(rows, candidates._replace(tangles=tangles.for_outcome), fixed, *fitted)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sailmodels.estimation.likelihood import Refit
-from sailmodels.estimation.rows import RefitRows
+from sailmodels.estimation.rows import RefitRows, side_by_side
 from sailmodels.formula.terms import Term
 from sailmodels.solver.columns import row_chunks
 
@@ -19,7 +19,7 @@ class Products:
         lines = [line for term in terms[:most] for line in centred_lines(term, values, names, rows.shares)][:most]
         is_apart = [[set(first.variables).isdisjoint(second.variables) for first in lines] for second in lines]
         self.lines, self._is_pair = lines, np.triu(np.reshape(is_apart, (len(lines), len(lines)))).astype(bool)
-        self._columns = np.hstack([np.empty((len(rows), 0)), *(line.evaluate(values, names) for line in lines)])
+        self._columns = side_by_side([np.empty((len(rows), 0)), *(line.evaluate(values, names) for line in lines)])
 
     def __len__(self) -> int:
         return int(self._is_pair.sum())

@@ -9,7 +9,7 @@ import numpy as np
 
 from sailmodels._types import Array
 from sailmodels.estimation.likelihood import Refit, maximise
-from sailmodels.estimation.rows import RefitRows
+from sailmodels.estimation.rows import RefitRows, side_by_side
 from sailmodels.formula.terms import Term
 
 from . import settings
@@ -76,7 +76,7 @@ def fit_shrunk_model(
 def _refit(fixed: Refit, blocks: list[Array], priors: list[Prior], last: Refit) -> Refit:
     """Newton's method starts from the quadratic model's coefficients, unless those overshoot."""
     ridges = (np.full(len(prior.coefficients), prior.ridge) for prior in priors)
-    x, ridge = np.hstack([fixed.x, *blocks]), np.concatenate([fixed.ridge, *ridges])
+    x, ridge = side_by_side([fixed.x, *blocks]), np.concatenate([fixed.ridge, *ridges])
     n_fixed = len(fixed.params)
     predicted = np.concatenate([last.params[:n_fixed], *(prior.coefficients for prior in priors)])
     plain = np.append(fixed.params, np.zeros(len(ridge) - n_fixed))

@@ -1,10 +1,10 @@
 """The adjustment set's columns and weights, on the analysed rows."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from sailmodels._parallel import Runner
 from sailmodels._types import Array
 from sailmodels.adjustment.adjustment_set import AdjustedTerm, AdjustmentSet
 from sailmodels.adjustment.shrunk_model import PROPENSITY
-from sailmodels.data.matrices import joined_values
+from sailmodels.data.matrices import alike, joined_values, once_if_alike
 from sailmodels.data.table import Values
 from sailmodels.data.variables import Variable
 from sailmodels.estimation.regression import Regression
-from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.estimation.rows import ColumnBlock, products
 from sailmodels.fitted.fit import Fit
 from sailmodels.formula.functions import Names
 from sailmodels.formula.splines import Spline
@@ -25,6 +25,8 @@ from sailmodels.sampling.estimates import Estimates
 
 from .rows import AnalysedRows
 from .weighting.calibration import Calibration, first_rows
+
+Result = TypeVar("Result")
 
 
 class Adjustment:
@@ -35,6 +37,20 @@ class Adjustment:
         self.set, self.propensity = chosen, chosen.propensity
         self.scores = self.propensity.score(rows.values, rows.design.names, len(rows))
         self.rows = rows.with_values(self.propensity.ranks(self.scores))
+        # Refits know what they share by the identity of these, so no two threads may each make their own.
+        self._blocks = list(map(self._block, chosen.terms))
+        self.interactions = [
+            _within_support(self.rows, own).shrunk(own.ridge).times_exposure() for own in chosen.interactions
+        ]
+        self._bases: dict[tuple[bool, ...], Regression] = {}
+        self._derived: dict[tuple[Hashable, ...], Any] = {}
+
+    def derived(self, function: Callable[..., Result], *arguments: Hashable) -> Result:
+        """function(self, *arguments), worked out once."""
+        if (key := (function, *arguments)) not in self._derived:
+            self._derived[key] = function(self, *arguments)
+        result: Result = self._derived[key]
+        return result
 
     def with_values(self, derived: Values) -> "Adjustment":
         other = copy.copy(self)
@@ -53,20 +69,25 @@ class Adjustment:
         return _Protocol(self.rows, self.fit, replace(self.set, terms=terms, interactions=[]), self.runner)
 
     def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
-        terms = (adjusted for adjusted in self.set.terms if adjusted.is_chosen or not only_chosen)
-        return [adjusted.block(self.rows) for adjusted in terms]
+        return [block for term, block in zip(self.set.terms, self._blocks) if term.is_chosen or not only_chosen]
+
+    def _block(self, adjusted: AdjustedTerm) -> ColumnBlock:
+        return adjusted.block(self.rows)
+
+    def refit(self, blocks: list[ColumnBlock], weights: Array | None = None, is_averaged: bool = False) -> Regression:
+        """One of many that share a fit and its Hessian. Its blocks are some of `blocks()`, then some of `interactions`,
+        in their order, and then a few of its own. `weights` are the standardising ones, or none."""
+        interacts = not set(map(id, self.interactions)).isdisjoint(map(id, blocks))
+        key = interacts, weights is None, is_averaged and self.rows.averaged_family != self.rows.family
+        if key not in self._bases:
+            shared = [*self._blocks, *self.interactions * interacts]
+            self._bases[key] = Regression(self.rows, shared, weights, is_averaged)
+        return Regression(self.rows, blocks, weights, is_averaged, self._bases[key])
 
     def covariate_blocks(self) -> list[tuple[AdjustedTerm, ColumnBlock]]:
         """Without the propensity and the tangles, which would take a part of each covariate's own effect."""
         pairs = zip(self.set.terms, self.blocks())
         return [(term, block) for term, block in pairs if term.label != PROPENSITY and not term.is_tangle]
-
-    @cached_property
-    def interactions(self) -> list[ColumnBlock]:
-        return [
-            _within_support(self.rows, adjusted).shrunk(adjusted.ridge).times_exposure()
-            for adjusted in self.set.interactions
-        ]
 
     @cached_property
     def adjusted(self) -> tuple[Regression, Estimates]:
@@ -167,10 +188,11 @@ class Adjustment:
         fixed = self.scores - moving(rows.values, names, len(rows))
 
         def at(value: Any) -> Values:
-            values = joined_values(rows.values, {variable.name: variable.column([value])[np.zeros(len(rows), int)]})
+            values = joined_values(rows.values, {variable.name: alike(variable.column([value]), len(rows))})
             if not moving.terms or not self.propensity.degree:
                 return values
-            return joined_values(values, self.propensity.ranks(fixed + moving(values, names, len(rows))))
+            moved = once_if_alike(lambda own: moving(own, names, len(own[variable.name])), moving.variables, values)
+            return joined_values(values, self.propensity.ranks(fixed + moved))
 
         return at
 
@@ -182,8 +204,8 @@ class _Protocol(Adjustment):
     def primary(self) -> Adjustment:
         return self
 
-    def blocks(self, only_chosen: bool = False) -> list[ColumnBlock]:
-        return [block.with_ridge(self.rows.slight_ridge) for block in super().blocks()]
+    def _block(self, adjusted: AdjustedTerm) -> ColumnBlock:
+        return super()._block(adjusted).with_ridge(self.rows.slight_ridge)
 
 
 def _within_support(rows: AnalysedRows, adjusted: AdjustedTerm) -> ColumnBlock:
@@ -200,7 +222,7 @@ def _within_support(rows: AnalysedRows, adjusted: AdjustedTerm) -> ColumnBlock:
 
 def _times_ranks(block: ColumnBlock, names: list[str], values: Values) -> Array:
     columns = block.at(values)
-    return np.hstack([columns * (np.asarray(values[name])[:, None] - 0.5) for name in names])
+    return products(columns, np.array([values[name] for name in names]).T - 0.5)
 
 
 def _clipped(term: Term, names: Names, low: float, high: float, values: Values) -> Array:

@@ -50,6 +50,7 @@ MODIFIER_SMOOTHNESS = Smoothness(9, np.geomspace(7, 140, 10), 3.0)
 BEND_SD_OF_MAIN_EFFECT = 10.0  # Loose, so that the modifier's own curve cannot pass for an interaction.
 MOST_CURVES = 4  # In a report.
 MOST_SAVED_CURVES = 50  # Each takes about 50 kB.
+MOST_ROWS_IN_CURVES = 600_000  # Of those that are worked out at once. Each row takes about 6 kB.
 # A term is shown because it was selected, so its curve is often strong, and smoothing would cut its peaks off. It gets
 # a richer basis than a dose's, and looser priors.
 MAIN_EFFECT_SMOOTHNESS = Smoothness(14, np.geomspace(20, 1500, 12), 20.0)

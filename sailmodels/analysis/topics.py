@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sailmodels._parallel import Runner, batches
 from sailmodels._plain_text import one_line
 from sailmodels._version import __version__
 from sailmodels.errors import NotApplicable, SailError, in_words
@@ -87,10 +88,15 @@ def work_everything_out(analysis: Analysis) -> None:
         return
     for topic in SAVED.values():
         analysis.obstacle(topic)
-    for name in [*leading_variables(analysis)[: settings.MOST_SAVED_CURVES], BASELINE]:
-        try:
-            analysis.cells(analysis.estimand(name, None, None, "link"))
-        except NotApplicable:
-            continue
-        except SailError as error:
-            analysis.failures[f"curve along {name}"] = str(error)
+    names = [*leading_variables(analysis)[: settings.MOST_SAVED_CURVES], BASELINE]
+    for batch in batches(names, max(settings.MOST_ROWS_IN_CURVES // len(analysis.adjustment.rows), 1)):
+        Runner(analysis.runner.n_jobs).map(_work_out_curve, analysis, batch, "Curves", require="sharedmem")
+
+
+def _work_out_curve(analysis: Analysis, name: str) -> None:
+    try:
+        analysis.cells(analysis.estimand(name, None, None, "link"))
+    except NotApplicable:
+        return
+    except SailError as error:
+        analysis.failures[f"curve along {name}"] = str(error)

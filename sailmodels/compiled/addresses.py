@@ -16,11 +16,14 @@ from .references import Reference
 _ADDRESSES: dict[Any, int] = {}
 
 
+def signature_of(*examples: Any, references: Collection[type] = ()) -> tuple[Any, ...]:
+    return tuple(Reference(numba.typeof(own)) if type(own) in references else numba.typeof(own) for own in examples)
+
+
 def address_of(function: Any, *examples: Any, references: Collection[type] = ()) -> int:
     """Of an entry point, compiled for arguments like these. `references` are passed by reference."""
     if function not in _ADDRESSES:
-        kinds = ((numba.typeof(own), type(own) in references) for own in examples)
-        signature = tuple(Reference(kind) if is_reference else kind for kind, is_reference in kinds)
+        signature = signature_of(*examples, references=references)
         function.compile(signature)
         compiled = function.overloads[signature]
         _ADDRESSES[function] = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

@@ -87,6 +87,13 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+def has_empty_cache(function: Any) -> bool:
+    """Whether what another process compiled would be of use to this one."""
+    if not isinstance(function._cache, _Cache):
+        return False
+    return not any(Path(function.stats.cache_path).glob(f"*.{function.py_func.__qualname__}-*.nbi"))
+
+
 def _cache_for(function: Callable[..., Any]) -> _Cache:
     try:
         return _Cache(function)

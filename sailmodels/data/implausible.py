@@ -24,7 +24,7 @@ _LONE, _MOST_LONE_SHARE = 6.0, 0.01
 _CODE_GAP, _FEWEST_CODED = 0.25, 3
 _MOST_LEVELS, _COMMON = 6, 0.05
 _COPY = 0.9995  # A correlation that rounding leaves, and that no two measurements reach.
-_TREND = 0.99
+_TREND, _LIKE_A_COPY = 0.99, 0.9
 _FEWEST_ON_A_SIDE = 8  # So that a perfect split of the outcome is no accident.
 _MOST_UNCALLED, _MOST_ZEROS = 0.2, 0.1
 _MOST_WEIGHT = 0.25
@@ -246,6 +246,8 @@ def _correlation(first: Array, second: Array) -> float:
 
 
 def _is_copy(column: Array, y: Array) -> bool:
+    if len(y) > 2 * _SAMPLED and not _may_be_copy(column[:: len(y) // _SAMPLED], y[:: len(y) // _SAMPLED]):
+        return False
     ranks = [pd.Series(values).rank().to_numpy() for values in (column, y)]
     is_trend = abs(np.corrcoef(ranks[1], np.arange(len(y)))[0, 1]) > _TREND
     if _is_same(column, y) or (_correlation(*ranks) > _COPY and not is_trend):
@@ -253,12 +255,26 @@ def _is_copy(column: Array, y: Array) -> bool:
     return _splits(pd.factorize(column)[0], y) or _splits(pd.factorize(y)[0], column)
 
 
+def _may_be_copy(column: Array, y: Array) -> bool:
+    """A quick sieve, on some rows."""
+    if any(_are_apart(pd.factorize(first)[0], second) for first, second in ((column, y), (y, column))):
+        return True
+    ranks = [pd.Series(own).rank().to_numpy() for own in (column, y)]
+    return max(_correlation(*ranks), _correlation(column, y)) > _LIKE_A_COPY
+
+
 def _splits(level: Array, values: Array) -> bool:
     """Whether a few levels cut some values into ranges that do not overlap."""
     sizes = np.bincount(level)
     if not 2 <= np.count_nonzero(sizes) <= _MOST_LEVELS or sizes.sum() - sizes.max() < _FEWEST_ON_A_SIDE:
         return False
-    ranges = sorted((values[level == number].min(), values[level == number].max()) for number in np.flatnonzero(sizes))
+    return _are_apart(level, values)
+
+
+def _are_apart(level: Array, values: Array) -> bool:
+    if len(levels := np.flatnonzero(np.bincount(level))) > _MOST_LEVELS:
+        return False
+    ranges = sorted((values[level == number].min(), values[level == number].max()) for number in levels)
     return all(first[1] < second[0] for first, second in itertools.pairwise(ranges))
 
 

@@ -1,7 +1,7 @@
 """Matrices that are too large to copy: genotypes as int8, dosages as float32, and files mapped to memory."""
 
 import itertools
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -113,3 +113,17 @@ def values_of_rows(values: Values, rows: Array) -> MutableMapping[str, Column]:
 def stored_values(values: Values) -> Values:
     """All but a matrix's."""
     return values.own if isinstance(values, MatrixValues) else values
+
+
+def alike(column: Column, n_rows: int) -> Column:
+    """One value in every row. A number takes no room, which is how `once_if_alike` knows it."""
+    return np.broadcast_to(column, n_rows) if isinstance(column, np.ndarray) else column[np.zeros(n_rows, int)]
+
+
+def once_if_alike(function: Callable[[Values], Array], variables: Sequence[str], values: Values) -> Array:
+    """A function of some variables, which is worked out for one row where all of them are `alike`."""
+    columns = [stored_values(values).get(name) for name in variables]
+    if not columns or not all(isinstance(own, np.ndarray) and own.strides == (0,) for own in columns):
+        return function(values)
+    first = function({name: values[name][:1] for name in variables})
+    return np.broadcast_to(first, (len(values[variables[0]]), *first.shape[1:]))

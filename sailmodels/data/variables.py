@@ -95,4 +95,5 @@ class Variable:
         return at
 
     def column(self, points: list[Any]) -> Column:
-        return read_column(pd.Series(points, dtype=object), self.name)
+        are_numbers = all(type(point) in (float, int, np.float64) for point in points)
+        return read_column(np.array(points, float) if are_numbers else pd.Series(points, dtype=object), self.name)

@@ -14,10 +14,12 @@ _MOST_FIRTH_STEPS = 40
 def without_bias(fit: Refit, share: float) -> Refit:
     """The refit with a share of its bias taken off, where its family has a rule for that."""
     if not share:
-        return fit
-    if fit.family.is_multinomial(fit.outcome):
-        return fit if fit.is_separated else fit.at(fit.params - share * partial_likelihood_bias(fit))
-    return _firth(fit, share)
+        return fit.settled()
+    if not fit.family.is_multinomial(fit.outcome):
+        settled = _firth(fit, share).settled()
+        return settled if settled.is_borrowed == fit.is_borrowed else _firth(settled, share)
+    fit = fit.settled()
+    return fit if fit.is_separated else fit.at(fit.params - share * partial_likelihood_bias(fit)).settled()
 
 
 def has_bias_rule(family: Family, outcome: Outcome) -> bool:

@@ -44,7 +44,7 @@ class Cells:
     @staticmethod
     def compared(means: Estimates, estimand: Estimand) -> "Cells":
         """At an estimand's points. Each has the least degrees of freedom of its contrasts."""
-        df = means.combined(differences(estimand)).df.reshape(-1, len(estimand.at))
+        df = means.df_of(differences(estimand)).reshape(-1, len(estimand.at))
         return Cells.of(means, estimand.at, df.min(axis=0))
 
     def known_where(self, is_known: Array) -> "Cells":

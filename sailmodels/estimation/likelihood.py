@@ -1,12 +1,13 @@
 """The unpenalised fit behind every interval: Newton's method on some columns, with at most a weak ridge."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import lapack
 
 from sailmodels._interrupts import checkpoint
+from sailmodels._lazy import lazy
 from sailmodels._types import Array
 from sailmodels.families.correlated import working_derivatives
 from sailmodels.families.family import Derivatives, Family
@@ -32,6 +33,7 @@ class Refit:
     is_converged: bool = True
     is_maximum: bool = True
     rows: Array | slice = field(default_factory=lambda: slice(None))  # Its positions among those that are analysed.
+    is_borrowed: ClassVar[bool] = False  # Its Hessian is another fit's.
 
     def at(self, params: Array) -> "Refit":
         """The same model at other coefficients."""
@@ -39,6 +41,10 @@ class Refit:
         information = here.information(self.x)
         bread = inverse(information + np.diag(self.ridge))
         return replace(self, params=params, derivatives=here, information=information, bread=bread, is_maximum=False)
+
+    def settled(self) -> "Refit":
+        """Ready to give variances."""
+        return self
 
     @property
     def eta(self) -> Array:
@@ -49,22 +55,31 @@ class Refit:
         """Aliased columns do not count."""
         return float(np.round(np.sum(self.bread * self.information), 3))
 
-    @cached_property
+    @lazy
     def roots(self) -> Array:
         return self.derivatives.information_roots(self.x)
 
-    @cached_property
+    @lazy
     def leverage(self) -> Array:
         """Of one person in each row."""
-        return np.asarray(np.einsum("ij,ij->i", self.roots @ self.bread, self.roots) / self.sampling.counts)
+        roots = self.derivatives.information_roots(self.x)
+        return np.asarray(np.einsum("ij,ij->i", (self.bread @ roots.T).T, roots) / self.sampling.counts)
 
-    @cached_property
+    @lazy
+    def own_pull(self) -> Array:
+        """How far each row's score moves its own standardised prediction."""
+        here = self.derivatives
+        if self.family.has_independent_rows and self.outcome.loadings is None:
+            return self.leverage * self.sampling.counts * here.residual / np.sqrt(np.maximum(here.curvature, 1e-300))
+        return np.asarray(np.einsum("ij,ij->i", self.roots @ self.bread, here.scores(self.x)))
+
+    @lazy
     def is_separated(self) -> bool:
         """Under separation the score vanishes, yet Newton's step still moves η by about 1."""
         step = self.bread @ (self.derivatives.residual @ self.x - self.ridge * self.params)
         return bool(self.is_maximum and not self.family.is_least_squares and np.abs(self.x @ step).max() > 0.1)
 
-    @cached_property
+    @lazy
     def pearson(self) -> tuple[float, float]:
         """Pearson's statistic for independent rows, and its degrees of freedom."""
         return self.derivatives.pearson, self.sampling.n_people - self.n_columns

@@ -1,7 +1,7 @@
 """The rows that refits are made on, and the standardised blocks of columns that they are made of."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sailmodels._types import Array
-from sailmodels.data.matrices import joined_values
+from sailmodels.data.matrices import joined_values, once_if_alike
 from sailmodels.data.table import Values
 from sailmodels.design.labels import named
 from sailmodels.design.orthonormal import orthonormal_columns
@@ -46,7 +46,7 @@ class ColumnBlock:
         return int(self.columns.shape[1])
 
     def at(self, values: Values) -> Array:
-        return np.asarray((self.raw(values) - self.centre) @ self.transform)
+        return once_if_alike(lambda own: (self.raw(own) - self.centre) @ self.transform, self.variables, values)
 
     def part(self, columns: slice) -> "ColumnBlock":
         transform, ridge = self.transform[:, columns], self.ridge[columns]
@@ -63,9 +63,16 @@ class ColumnBlock:
         return replace(self, interacts=True)
 
 
+def side_by_side(blocks: Sequence[Array]) -> Array:
+    """As `hstack`, but stored by column, which makes narrow blocks far quicker to copy."""
+    joined = np.empty((sum(block.shape[1] for block in blocks), len(blocks[0])))
+    return np.concatenate([block.T for block in blocks], out=joined).T
+
+
 def products(columns: Array, exposure: Array) -> Array:
     """Of some columns with each of the exposure's in turn."""
-    return np.hstack([columns[:, :0], *(columns * own[:, None] for own in exposure.T)])
+    each = [columns * own[:, None] for own in exposure.T]
+    return each[0] if len(each) == 1 else side_by_side([columns[:, :0], *each])
 
 
 class ImputedCopy(NamedTuple):
@@ -167,7 +174,7 @@ class RefitRows:
 
     def joint_block(self, terms: list[Term]) -> ColumnBlock:
         variables = dict.fromkeys(name for term in terms for name in term.variables)
-        return self.block_from(tuple(variables), partial(_side_by_side, terms, self.design.names))
+        return self.block_from(tuple(variables), partial(_columns_of, terms, self.design.names))
 
     def block_from(self, variables: tuple[str, ...], raw: Callable[[Values], Array]) -> ColumnBlock:
         columns, centres, transform = orthonormal_columns(raw(self.values), self.shares)
@@ -192,5 +199,5 @@ class RefitRows:
         return np.vstack([self.exposure_block.at(estimand.exposure_at(value)) for value in estimand.exposure_values])
 
 
-def _side_by_side(terms: list[Term], names: Names, values: Values) -> Array:
+def _columns_of(terms: list[Term], names: Names, values: Values) -> Array:
     return np.hstack([term.evaluate(values, names) for term in terms])

@@ -1,6 +1,7 @@
 """Score tests of columns that a fit lacks, with further columns allowed for by projection (Neyman's C(α)).
 
-T tests are made at once. Columns are (n, T, k), and their cross-products (T, k, k).
+T tests are made at once. Columns are (n, T, k), and their cross-products (T, k, k). Each column is stored in one
+piece, since NumPy is slow along a short last axis.
 """
 
 from collections.abc import Callable, Sequence
@@ -42,9 +43,12 @@ def _crossed(left: Array, right: Array) -> Array:
 
 
 def _times(columns: Array, matrices: Array) -> Array:
-    product = np.empty((*columns.shape[:2], matrices.shape[2]))
-    np.matmul(columns.swapaxes(0, 1), matrices, out=product.swapaxes(0, 1))
-    return product
+    return np.asarray(matrices.swapaxes(1, 2) @ columns.transpose(1, 2, 0)).transpose(2, 0, 1)
+
+
+def _joined(*parts: Array) -> Array:
+    joined = np.empty((parts[0].shape[1], sum(part.shape[2] for part in parts), len(parts[0])))
+    return np.concatenate([part.transpose(1, 2, 0) for part in parts], axis=1, out=joined).transpose(2, 0, 1)
 
 
 def scores_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | None) -> Scores:
@@ -54,11 +58,11 @@ def scores_of(fit: Refit, tested: Array, nuisance: Array, dispersion: float | No
     `dispersion` multiplies the model's own variance. None says that this variance is not to be trusted.
     """
     here, (n, _, m) = fit.derivatives, nuisance.shape
-    columns = np.concatenate([nuisance, tested], axis=2)
+    columns = _joined(nuisance, tested)
     pulled = _each(here.hessian_times, columns)
     before = np.einsum("ntk,ntk->tk", columns, pulled)
-    columns -= _each(lambda flat: fit.x @ (fit.bread @ (fit.x.T @ flat)), pulled)
-    others = np.ascontiguousarray(columns[..., :m])
+    columns -= _each(lambda flat: (flat.T @ fit.x @ fit.bread @ fit.x.T).T, pulled)
+    others = _joined(columns[..., :m])
     crossed = _crossed(_each(here.hessian_times, others), columns)
     ridge = _LEAST_NEW * np.maximum(before.max(axis=1), 1e-300)
     bread = np.linalg.inv(crossed[..., :m] + ridge[:, None, None] * np.eye(m))

@@ -12,8 +12,8 @@ from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.data.variables import Variable
-from sailmodels.sampling.estimate import Estimate, covariance_roots
-from sailmodels.sampling.estimates import Estimates
+from sailmodels.sampling.estimate import Deferred, Estimate, covariance_roots
+from sailmodels.sampling.estimates import DeferredEstimates
 
 from .likelihood import Refit, inverse
 from .regression import Regression
@@ -60,44 +60,52 @@ class Smoother:
         """At one smoothness, which by default is that of the first fit."""
         return self.block.with_ridge(least_ridge + self.roughness / (sd or self.prior.first_sd) ** 2)
 
-    def estimates(self, regression: Regression, start: Array | None = None) -> Estimates:
+    def estimates(self, regression: Regression, start: Array | None = None) -> DeferredEstimates:
         """Of a regression whose last block is `penalised`, once or several times over."""
-        return regression.estimates(start, lambda fit: self._over_smoothness(regression, fit))
+        return regression.deferred_estimates(start, lambda fit: self._over_smoothness(regression, fit))
 
-    def _over_smoothness(self, regression: Regression, fit: Refit) -> Estimate:
+    def _over_smoothness(self, regression: Regression, fit: Refit) -> Estimate | Deferred:
         """The coefficients, averaged over the smoothness, from the quadratic model of the loss at `fit`.
 
         With the bread B and ridge R of a smoothness, its log marginal likelihood is ½·(u′Bu/φ + log|B| + log|R|), for
         the score u (Wood 2011). The variance is the mean of the variances plus the variance of the means.
         """
-        first = regression.estimate(fit, keeps_hc2=True)  # The allowance for smoothing is margin enough.
+        first = regression.deferred(fit, keeps_hc2=True)  # The allowance for smoothing is margin enough.
         columns = np.arange(len(fit.params))[regression.spans[-1]]
         roughness = np.resize(self.roughness, len(columns))
         bent, roughness = columns[roughness > 0], roughness[roughness > 0]
         if not len(bent):
             return first
-        first_ridge, covariance = fit.ridge[bent], fit.sampling.covariance_of(first)
-        across, bread = fit.bread[:, bent], fit.bread[np.ix_(bent, bent)]
+        of_bends, first_ridge = first.combined(np.eye(len(fit.params))[bent]), fit.ridge[bent]
+        covariance, all_bread = fit.sampling.covariance_of(of_bends), fit.settled().bread
+        across, bread = all_bread[:, bent], all_bread[np.ix_(bent, bent)]
         precision = inverse(bread)
         # φ, the ratio of the scores' variance to the model's: σ² for least squares, or a design effect.
-        scale = np.trace(precision @ covariance[np.ix_(bent, bent)])
-        scale /= max(len(bent) - first_ridge @ np.diag(bread), 1e-9)
-        score, identity = precision @ first.values[bent], np.eye(len(fit.params))
-        evidence, maps, priors = [], [], []
+        scale = np.trace(precision @ covariance) / max(len(bent) - first_ridge @ np.diag(bread), 1e-9)
+        score, evidence, maps, priors = precision @ of_bends.values, [], [], []
         for sd in self.prior.sds:
             ridge = roughness / sd**2
             new_bread = inverse(precision + np.diag(ridge - first_ridge))
             evidence.append(score @ new_bread @ score / scale + np.linalg.slogdet(new_bread)[1] + np.log(ridge).sum())
-            # Woodbury's identity: the new coefficients are this matrix times the first.
-            maps.append(identity - across @ precision @ new_bread @ ((ridge - first_ridge)[:, None] * identity[bent]))
-            priors.append(maps[-1] @ across * np.sqrt(scale * ridge))
+            # Woodbury's identity: the coefficients fall by `across` times this matrix times the first bends.
+            maps.append(precision @ new_bread * (ridge - first_ridge))
+            priors.append((np.eye(len(bent)) - maps[-1] @ bread) * np.sqrt(scale * ridge))
         weights = special.softmax(np.array(evidence) / 2)
-        mean_map, second_moment = np.tensordot(weights, maps, 1), covariance + np.outer(first.values, first.values)
+        mean_map = np.tensordot(weights, maps, 1)
+        second_moment = covariance + np.outer(of_bends.values, of_bends.values)
         added = sum(
             weight * ((new - mean_map) @ second_moment @ (new - mean_map).T + prior @ prior.T)
             for weight, new, prior in zip(weights, maps, priors)
         )
-        return first.combined(mean_map).with_errors(covariance_roots(np.asarray(added)))
+        values = first.values - across @ mean_map @ of_bends.values
+        errors = covariance_roots(np.asarray(added)) @ across.T
+
+        def of_combinations(of: Array) -> Estimate:
+            gradient = of.copy()
+            gradient[bent] -= mean_map.T @ (across.T @ of)
+            return first.transformed(values @ of, gradient).with_errors(errors @ of)
+
+        return Deferred(values, of_combinations)
 
 
 def simultaneous_alpha(roots: Array, alpha: float) -> float:

@@ -7,6 +7,7 @@ refit and a canonical link, μ is right if either model is (Robins et al. 2007).
 
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,54 @@ from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
 from sailmodels.families.links import Link
 from sailmodels.fitted.standardization import link_for, standardize
-from sailmodels.sampling.estimate import Estimate
-from sailmodels.sampling.estimates import Estimates
+from sailmodels.sampling.estimate import Deferred, Estimate
+from sailmodels.sampling.estimates import DeferredEstimates, Estimates
 
 from .regression import Regression
+from .rows import side_by_side
+
+_MEANS_AT_ONCE = 16  # Whose gradients share a pass over the columns.
+
+
+class _Point(NamedTuple):
+    """Each has a row for each value of the exposure."""
+
+    means: Array
+    gradients: Array  # In the blocks' columns.
+    exposures: Array
+    influence: Array
+
+
+class _Points:
+    """Those of one link. The gradients in the columns that stay still are filled in for several points at once."""
+
+    def __init__(self, base: Array) -> None:
+        self._base = base
+        self._points: list[_Point] = []
+        self._waiting: list[tuple[Array, Array, Array]] = []
+        self._known: tuple[Array, Array] | None = (
+            None  # The last slopes that were passed over the columns, and the sums.
+        )
+        self.estimate: Estimate | None = None
+
+    def add(self, point: _Point, slopes: Array, is_still: Array) -> None:
+        self._points.append(point)
+        self.estimate = None
+        if self._known is not None and np.array_equal(slopes, self._known[0]):  # So it is, where η is averaged.
+            point.gradients[:] += self._known[1] * is_still
+            return
+        self._waiting.append((point.gradients, slopes, is_still))
+        if self._known is None or len(self._waiting) * len(slopes) >= _MEANS_AT_ONCE:
+            self.finished()
+
+    def finished(self) -> list[_Point]:
+        if self._waiting:
+            found = np.vstack([slopes for _, slopes, _ in self._waiting]) @ self._base
+            for (gradients, _, is_still), own in zip(self._waiting, np.split(found, len(self._waiting))):
+                gradients += own * is_still
+            self._known = self._waiting[-1][1], own
+        self._waiting = []
+        return self._points
 
 
 class Averages:
@@ -28,23 +73,29 @@ class Averages:
     """
 
     def __init__(
-        self, link: Link, blocks: list[Array], entries: Array, coefficients: Estimate, offset: Array, is_rate: bool
+        self,
+        link: Link,
+        blocks: list[Array],
+        entries: Array,
+        coefficients: Estimate | Deferred,
+        offset: Array,
+        is_rate: bool,
     ) -> None:
         self._link, self._coefficients, (self._column, self._level) = link, coefficients, entries
-        self._base = np.asfortranarray(np.hstack(blocks))
-        ends = np.cumsum([0, *(block.shape[1] for block in blocks)])
-        self._spans = [slice(first, last) for first, last in itertools.pairwise(ends)]
+        self._base, self._ends = side_by_side(blocks), np.cumsum([0, *(block.shape[1] for block in blocks)])
         self._offset = 0 * offset if is_rate else offset
         self._time = np.exp(offset - offset.max()) if is_rate else 1.0
+        self._moved: dict[int, Array] = {}
         self._alike: dict[int, Array] = {}
-        self._points: dict[str, list[tuple[Array, Array, Array]]] = {}  # By the name of the link.
+        self._still: dict[tuple[bytes, tuple[int, ...]], Array] = {}  # The part of η that the last point had.
+        self._points: dict[str, _Points] = {}  # By the name of the link.
 
     def set_block(self, number: int, columns: Array) -> None:
-        self._base[:, self._spans[number]] = columns
+        self._moved[number] = columns
 
     def set_following(self, number: int, columns: Array) -> None:
         """A block that is a function of the exposure, with a row for each of its values."""
-        self._base[:, self._spans[number]], self._alike[number] = 0.0, columns
+        self._alike[number] = columns
 
     def add_point(self, exposures: Array, weights: Array, scales: Sequence[str]) -> None:
         """The means at each row of the exposure's columns, over a population with some weights."""
@@ -52,36 +103,56 @@ class Averages:
         exposures = np.column_stack([np.ones(len(exposures)), exposures])
         matrix = np.zeros((self._base.shape[1], exposures.shape[1]))
         matrix[self._column, self._level] = self._coefficients.values
-        alike = np.zeros((len(matrix), len(exposures)))
-        for number, columns in self._alike.items():
-            alike[self._spans[number]] = columns.T
-        eta = self._base @ (matrix @ exposures.T) + self._offset[:, None] + matrix[:, 0] @ alike
+        matrix, alike = exposures @ matrix.T, np.zeros((len(exposures), len(matrix)))
+        is_still, moved = np.ones(matrix.shape[1], bool), []
+        for number, columns in (self._moved | self._alike).items():
+            is_still[span := slice(*self._ends[number : number + 2])] = False
+            if number in self._alike or len(columns) == 1:
+                alike[:, span] = columns
+            else:
+                moved.append((span, columns))
+        if (key := (exposures.tobytes(), tuple(self._moved | self._alike))) not in self._still:
+            self._still = {key: (matrix * is_still) @ self._base.T + self._offset}
+        eta = self._still[key] + np.sum(matrix * alike, axis=1, keepdims=True)
+        for span, columns in moved:
+            eta += matrix[:, span] * columns.T if columns.shape[1] == 1 else matrix[:, span] @ columns.T
         for name, link in {(link := link_for(scale, self._link)).name: link for scale in scales}.items():
             shares = weights * self._time if link is self._link else weights
-            means, slopes, influence = standardize(link, eta, shares / max(shares.sum(), 1e-300))
-            gradients = (self._base.T @ slopes + alike * slopes.sum(axis=0))[self._column] * exposures.T[self._level]
-            self._points.setdefault(name, []).append((means, gradients, influence))
+            means, slopes, influence = standardize(link, eta.T, shares / max(shares.sum(), 1e-300))
+            gradients = alike * slopes.sum(axis=0)[:, None]
+            for span, columns in moved:
+                gradients[:, span] = slopes.T @ columns
+            points = self._points.setdefault(name, _Points(self._base))
+            points.add(_Point(means, gradients, exposures, influence.T), slopes.T, is_still)
 
     def on_scale(self, scale: str, sampled_share: float = 1.0) -> Estimate:
         """At each value of the exposure, and within that at each point."""
-        by_point = zip(*self._points[link_for(scale, self._link).name])
-        means, gradients, influence = (np.stack(parts, axis=-1).reshape(*parts[0].shape[:-1], -1) for parts in by_point)
-        estimate = self._coefficients.transformed(means, gradients).with_influence(sampled_share * influence)
-        return estimate.logarithm() if scale == "ratio" else estimate
+        points = self._points[link_for(scale, self._link).name]
+        if points.estimate is None:
+            means, gradients, exposures, influences = zip(*points.finished())
+            gradient = np.stack(gradients, 1)[..., self._column] * np.stack(exposures, 1)[..., self._level]
+            values = np.stack(means, 1).ravel()
+            points.estimate = self._coefficients.transformed(values, gradient.reshape(len(values), -1).T)
+            for number, influence in enumerate(influences):
+                points.estimate.influence.T[number :: len(means)] += (
+                    influence if sampled_share == 1 else sampled_share * influence
+                )
+        return points.estimate.logarithm() if scale == "ratio" else points.estimate
 
 
 class Standardization:
     """The `Averages` of a regression's fits. Blocks go by their positions in it."""
 
-    def __init__(self, regression: Regression, coefficients: Estimates, scales: Sequence[str]) -> None:
+    def __init__(
+        self, regression: Regression, coefficients: Estimates | DeferredEstimates, scales: Sequence[str]
+    ) -> None:
         self._rows = rows = regression.rows
         self._scales = scales
-        n_levels, first = 1 + len(rows.exposure_block), 1
-        entries = [(0, level) for level in range(n_levels)]
-        for block in regression.blocks:
-            levels = range(1, n_levels) if block.interacts else [0]
-            entries += [(first + column, level) for level in levels for column in range(len(block))]
-            first += len(block)
+        n_levels, widths = 1 + len(rows.exposure_block), [len(block) for block in regression.blocks]
+        entries, starts = [(0, level) for level in range(n_levels)], itertools.accumulate(widths, initial=1)
+        for block, (first, last) in zip(regression.blocks, itertools.pairwise(starts)):
+            for level in range(1, n_levels) if block.interacts else (0,):
+                entries += zip(range(first, last), itertools.repeat(level))
         self._each = []
         for copy, estimate in zip(rows.copies, coefficients.each):
             blocks = [np.ones((len(copy.outcome), 1)), *(block.columns[copy.positions] for block in regression.blocks)]
@@ -95,10 +166,11 @@ class Standardization:
         moved: Mapping[int, Array] | None = None,
         following: Mapping[int, Array] | None = None,
     ) -> "Standardization":
-        """`moved` blocks have new columns for every row, and `following` ones for each value of the exposure."""
+        """`moved` blocks have new columns for every row, or one row for all. `following` ones have a row for each
+        value of the exposure."""
         for copy, averages in zip(self._rows.copies, self._each):
             for number, columns in (moved or {}).items():
-                averages.set_block(1 + number, columns[copy.positions])
+                averages.set_block(1 + number, columns if len(columns) == 1 else columns[copy.positions])
             for number, columns in (following or {}).items():
                 averages.set_following(1 + number, columns)
             averages.add_point(exposures, copy.outcome.weight * membership[copy.positions], self._scales)

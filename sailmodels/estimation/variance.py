@@ -27,16 +27,16 @@ class VarianceRule:
     # 2016).
     fewest_robust_df = 30
 
-    def adjusted(self, fit: Refit, is_conditional: bool, keeps_hc2: bool = False) -> Estimate:
+    def adjusted(self, fit: Refit, is_conditional: bool, keeps_hc2: bool = False, of: Array | None = None) -> Estimate:
         """`is_conditional` says that the coefficients themselves are wanted, from a fit with no fitted weights."""
         family, sampling = fit.family, self.sampling
         # A binary outcome's variance follows from its mean. Cox's does not, where hazards are not proportional.
         is_known = family.has_known_variance and (family.has_independent_rows or sampling.has_sets)
         if is_known and sampling.is_simple and is_conditional:
-            return sandwich.model_estimate(fit)
+            return sandwich.model_estimate(fit, of=of)
         if is_known and not sampling.has_units:
-            return sandwich.averaged_with_model_variance(fit, keeps_hc2)
-        return sandwich.corrected_estimate(fit, True, keeps_hc2)
+            return sandwich.averaged_with_model_variance(fit, keeps_hc2, of)
+        return sandwich.corrected_estimate(fit, True, keeps_hc2, of)
 
     def textbook(self, fits: list[Refit], contrasts: Array) -> Estimates:
         """As R's lm, glm and coxph have them: the model's own variance, unless weights, clusters or the data forbid.
@@ -123,8 +123,8 @@ class TableVariance(VarianceRule):
     """Cells are too few for a sandwich, and each sums many people. So this is R's quasipoisson, and clear
     overdispersion counts however roughly it is known."""
 
-    def adjusted(self, fit: Refit, is_conditional: bool, keeps_hc2: bool = False) -> Estimate:
-        return sandwich.model_estimate(fit, overdispersion(fit, fewest_df=1))
+    def adjusted(self, fit: Refit, is_conditional: bool, keeps_hc2: bool = False, of: Array | None = None) -> Estimate:
+        return sandwich.model_estimate(fit, overdispersion(fit, fewest_df=1), of)
 
     def textbook(self, fits: list[Refit], contrasts: Array) -> Estimates:
         if not self.sampling.is_simple:

@@ -15,7 +15,7 @@ from sailmodels.solver.blocks import EXPOSURE
 
 from .coefficients import Coefficients
 from .estimand import Estimand, versus
-from .standardization import link_for, standardize
+from .standardization import link_for
 
 NEEDS_POSITIVE_MEANS = "A ratio needs positive means, and one is not. Use scale='difference'."
 
@@ -35,7 +35,7 @@ class _Counterfactuals:
         used = [block for block in coefficients.used_blocks if block != EXPOSURE]
         self._moving = [b for b in used if modifier and b in coefficients.design.blocks_of_variable[modifier.name]]
         slopes = coefficients.of_block(EXPOSURE)[0, 0]
-        self._fixed = np.column_stack([rows.outcome.offset, np.tile(slopes, (len(rows), 1))])
+        self._fixed = np.vstack([rows.outcome.offset, np.tile(slopes[:, None], len(rows))]).T
         for block in (block for block in used if block not in self._moving):
             self._fixed += self._curves(block, None)
 
@@ -44,7 +44,7 @@ class _Counterfactuals:
             columns = self._coefficients.centred(block, self._rows.values, len(self._rows))
         else:
             columns = columns_with(self._coefficients, block, self._rows, self._modifier, value)
-        return np.asarray(columns @ self._coefficients.of_block(block)[0].T)
+        return np.asarray(self._coefficients.of_block(block)[0] @ columns.T).T
 
     def means(self, value: Any, exposures: list[Array], scale: str) -> Array:
         """With the modifier at a value, or for None as observed; and for a ratio, their logs.
@@ -52,9 +52,9 @@ class _Counterfactuals:
         Each exposure is centred: (K,) for every row alike, or (n, K).
         """
         curves = self._fixed + sum(self._curves(block, value) for block in self._moving)
-        eta = np.column_stack([curves[:, 0] + (curves[:, 1:] * exposure).sum(axis=1) for exposure in exposures])
+        eta = np.array([curves[:, 0] + (curves[:, 1:] * exposure).sum(axis=1) for exposure in exposures])
         link = link_for(scale, self._coefficients.design.family.link)
-        means = standardize(link, eta, self._rows.outcome.shares).means
+        means = link.inverse(eta) @ self._rows.outcome.shares
         if scale == "ratio" and not (means > 0).all():
             raise SailError(NEEDS_POSITIVE_MEANS)
         return np.log(means) if scale == "ratio" else means

@@ -18,7 +18,9 @@ def standardize(link: Link, eta: Array, shares: Array) -> Standardized:
     """`eta` has a column for each mean, and `shares` add up to 1."""
     predicted = link.inverse(eta)
     means = shares @ predicted
-    return Standardized(means, shares[:, None] * link.mean_slope(predicted), shares[:, None] * (predicted - means))
+    influence = predicted - means
+    influence *= shares[:, None]
+    return Standardized(means, shares[:, None] * link.mean_slope(predicted), influence)
 
 
 def link_for(scale: str, link: Link) -> Link:

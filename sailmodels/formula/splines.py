@@ -13,7 +13,9 @@ from sailmodels._types import Array
 from sailmodels.data.memory import check_memory
 from sailmodels.errors import SailError
 
-from .cubics import cubic_pieces
+from .pieces import MOST_DEGREE, by_pieces
+
+_FIRST_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Spline:
         return _all_but_first(len(self.knots) - self.degree - 1) if self.mixing is None else self.mixing
 
     def __call__(self, x: Array, derivative: int = 0) -> Array:
-        if self.degree <= 3 and not derivative:
+        if self.degree <= MOST_DEGREE and not derivative:
             columns, is_within = self._by_pieces(x)
             if is_within or self.is_polynomial:
                 return columns
@@ -41,15 +43,16 @@ class Spline:
         if self.is_polynomial or derivative:
             return _derivative(curve, x, derivative)
         inside = np.clip(x, self.knots[0], self.knots[-1])
-        return (self._by_pieces(inside)[0] if self.degree <= 3 else curve(inside)) + (x - inside)[:, None] * curve(
-            inside, 1
-        )
+        return (self._by_pieces(inside)[0] if self.degree <= MOST_DEGREE else curve(inside)) + (x - inside)[
+            :, None
+        ] * curve(inside, 1)
 
     def _by_pieces(self, x: Array) -> tuple[Array, bool]:
         coefficients, n_pieces = np.array(self.coefficients, float, order="C"), len(self.knots) - 2 * self.degree - 1
-        columns, room = np.empty((coefficients.shape[1], len(x))), np.empty((n_pieces + 2, coefficients.shape[1], 4))
+        columns = np.empty((coefficients.shape[1], len(x)))
+        room = np.empty((n_pieces + 2, len(columns), 1 + (3 if self.degree <= 3 else MOST_DEGREE)))
         x, knots = np.array(x, float), np.array(self.knots, float)  # Copies are all of one type, to the compiler.
-        return columns.T, cubic_pieces(x, knots, self.degree, coefficients, room, columns)
+        return columns.T, by_pieces(x, knots, self.degree, coefficients, room, columns)
 
     def line(self) -> Array:
         """The combination of the columns that is x plus a constant."""
@@ -185,6 +188,9 @@ def _place_knots(
     x: Array, n_inner: int, given: Any, degree: int, low: float | None, high: float | None
 ) -> tuple[float, Array, float, int]:
     """Boundary and inner knots, at R's quantiles. Ties and few distinct values cost knots, and then degree."""
+    is_plain = not n_inner and low is None and high is None and len(x) > _FIRST_ROWS**2
+    if is_plain and len(set(x[:_FIRST_ROWS].tolist())) > degree:
+        x = np.append(x[:_FIRST_ROWS], [x.min(), x.max()])  # No more is needed, so the rest are not sorted.
     ordered = np.sort(x)
     most_columns = max(int(np.count_nonzero(ordered[1:] != ordered[:-1])), 1)
     if low is not None or high is not None:

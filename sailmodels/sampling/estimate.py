@@ -10,6 +10,8 @@ from sailmodels._types import Array
 
 from .satterthwaite import HatMatrix
 
+_FEW_FUNCTIONS, _NEGLIGIBLE_DIRECTION = 30, 1e-13
+
 
 class Residuals(NamedTuple):
     """The residuals that a variance is estimated from. `Sampling` counts their degrees of freedom."""
@@ -19,6 +21,10 @@ class Residuals(NamedTuple):
     gradient: Array | None = None  # Of the values in that regression's coefficients; None for those themselves.
     share: float = 1.0  # Of the variance that rests on them. The rest is the model's own.
     df_of: Callable[[Array | None], Array] | None = None  # A likelihood's own rule, from the gradient.
+
+    def through(self, gradient: Array) -> "Residuals":
+        """For functions of the values."""
+        return self._replace(gradient=gradient if self.gradient is None else self.gradient @ gradient)
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,8 @@ class Estimate:
 
     def transformed(self, values: Array, gradient: Array) -> "Estimate":
         """Functions of the values, from their own values, (j,), and their gradient, (k, j)."""
-        residuals = self.residuals
-        if residuals is not None:
-            residuals = residuals._replace(
-                gradient=gradient if residuals.gradient is None else residuals.gradient @ gradient
-            )
-        return Estimate(values, self.influence @ gradient, self.other_errors @ gradient, residuals, self.variance)
+        influence, residuals = (gradient.T @ self.influence.T).T, self.residuals and self.residuals.through(gradient)
+        return Estimate(values, influence, self.other_errors @ gradient, residuals, self.variance)
 
     def combined(self, contrasts: Array) -> "Estimate":
         """A linear combination for each row of `contrasts`."""
@@ -64,7 +66,8 @@ class Estimate:
 
     def through(self, values: Array, slopes: Array) -> "Estimate":
         """A function of each value by itself, from its values and its derivatives."""
-        return self.transformed(values, np.diag(slopes))
+        residuals = self.residuals and self.residuals.through(np.diag(slopes))
+        return Estimate(values, self.influence * slopes, self.other_errors * slopes, residuals, self.variance)
 
     def logarithm(self) -> "Estimate":
         """NaN where a value is not positive."""
@@ -77,6 +80,26 @@ class Estimate:
 
     def with_errors(self, errors: Array) -> "Estimate":
         return replace(self, other_errors=np.vstack([self.other_errors, errors]))
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """Many values, of which few functions are wanted. Only those get influences, from `of_combinations`."""
+
+    values: Array
+    of_combinations: Callable[[Array], Estimate]  # From a column of weights for each.
+
+    def transformed(self, values: Array, gradient: Array) -> Estimate:
+        """As that of an `Estimate`. The points of a curve have gradients that span few directions."""
+        if gradient.shape[1] <= _FEW_FUNCTIONS:
+            return replace(self.of_combinations(gradient), values=values)
+        sizes = np.maximum(np.linalg.norm(gradient, axis=0), 1e-300)
+        spanning = covariance_roots((gradient / sizes).T @ (gradient / sizes), _NEGLIGIBLE_DIRECTION)
+        lengths = np.maximum(np.sum(spanning**2, axis=1), 1e-300)
+        return self.of_combinations(gradient / sizes @ spanning.T / lengths).transformed(values, spanning * sizes)
+
+    def combined(self, contrasts: Array) -> Estimate:
+        return self.transformed(contrasts @ self.values, contrasts.T)
 
 
 def covariance_roots(covariance: Array, negligible: float = 0.0) -> Array:

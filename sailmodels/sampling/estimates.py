@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from sailmodels._lazy import lazy
 from sailmodels._types import Array
 
-from .estimate import Estimate, Residuals, covariance_roots
+from .estimate import Deferred, Estimate, Residuals, covariance_roots
 from .joint_tests import rao_scott_pvalues
 from .pooling import Intervals, rubin
 from .sampling import Sampling
@@ -52,10 +52,18 @@ class Estimates:
     def values(self) -> Array:
         return np.asarray(self._by_copy.mean(axis=0))
 
-    @cached_property
+    @lazy
     def df(self) -> Array:
         """The mean over the copies, before Rubin's rules."""
-        return np.mean([copy.degrees_of_freedom(own) for copy, own in zip(self.sampling.copies, self.each)], axis=0)
+        return self.df_of(None)
+
+    def df_of(self, contrasts: Array | None) -> Array:
+        """Of some combinations, or of the values themselves."""
+        found = []
+        for copy, own in zip(self.sampling.copies, self.each):
+            residuals = own.residuals if contrasts is None else own.residuals and own.residuals.through(contrasts.T)
+            found.append(copy.degrees_of_freedom(residuals, len(own.values if contrasts is None else contrasts)))
+        return np.mean(found, axis=0)
 
     def intervals(self, df: Array | float | None = None) -> Intervals:
         """`df` stands in for their own."""
@@ -90,3 +98,14 @@ class Estimates:
             actual, assumed = (chosen.swapaxes(1, 2) @ covariance @ chosen for covariance in (within, working))
             pvalues.append(rao_scott_pvalues(np.einsum("ctk,tkj->ctj", values, chosen), actual, assumed, df))
         return np.array(pvalues)
+
+
+@dataclass(frozen=True)
+class DeferredEstimates:
+    """They become `Estimates` once it is known which functions of them are wanted."""
+
+    sampling: Sampling
+    each: Sequence[Estimate | Deferred]
+
+    def combined(self, contrasts: Array) -> Estimates:
+        return Estimates(self.sampling, [own.combined(contrasts) for own in self.each])

@@ -10,7 +10,7 @@ from scipy import sparse, special
 from sailmodels._types import Array
 from sailmodels.errors import SailError
 
-from .estimate import Estimate
+from .estimate import Estimate, Residuals
 from .satterthwaite import satterthwaite_df
 from .survey import Survey
 
@@ -212,17 +212,15 @@ class Sampling:
         return np.vstack([self.deviations(self.totals(estimate.influence)), estimate.other_errors])
 
     def covariance_of(self, estimate: Estimate) -> Array:
-        roots = self.error_roots(estimate)
-        return np.asarray(roots.T @ roots)
+        return np.asarray(self.covariance(estimate.influence) + estimate.other_errors.T @ estimate.other_errors)
 
-    def degrees_of_freedom(self, estimate: Estimate) -> Array:
+    def degrees_of_freedom(self, residuals: Residuals | None, n_values: int) -> Array:
         """Of each value's t distribution, in one copy. NaN where too few units inform a value to give its variance."""
-        residuals = estimate.residuals
         if residuals is not None and residuals.df_of is not None:
             return residuals.df_of(residuals.gradient)
         most = np.inf if residuals is None else self.residual_df(residuals.n_columns)
         if residuals is None or residuals.hat is None:
-            return np.full(len(estimate.values), most)
+            return np.full(n_values, most)
         df = satterthwaite_df(residuals.hat, residuals.gradient) / residuals.share**2
         if self.survey:  # Each stratum spends one on its mean.
             df = np.maximum(df * most / max(self.n_units - 1, 1), 1.0)

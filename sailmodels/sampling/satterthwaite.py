@@ -16,6 +16,7 @@ LARGEST_LEVERAGE = 0.9
 # A value has no variance if such units carry this share of it, or if it all rests on one unit.
 _MOST_UNSEEN, _FEWEST_DF = 0.25, 1.1
 _MOST_EXACT_UNITS = 200
+_VALUES_IN_CACHE = 60_000
 
 
 class HatMatrix(NamedTuple):
@@ -31,6 +32,8 @@ class HatMatrix(NamedTuple):
 
 def satterthwaite_df(hat: HatMatrix, gradient: Array | None) -> Array:
     """For each column of the values' gradient in the coefficients. NaN where the residuals cannot give a variance."""
+    if hat.unit is None and hat.leverage.ndim == 1 and gradient is not None:
+        return _of_single_rows(hat, gradient)
     weights = hat.loadings if gradient is None else hat.loadings @ gradient
     weights = weights / np.maximum(np.abs(weights).max(axis=0), 1e-300)
     people, leverage = (
@@ -58,3 +61,20 @@ def satterthwaite_df(hat: HatMatrix, gradient: Array | None) -> Array:
     if hat.unit is None:
         return np.asarray(np.maximum(df, 1.0))
     return np.where((unseen > _MOST_UNSEEN * (total + unseen)) | (df < _FEWEST_DF), np.nan, df)
+
+
+def _of_single_rows(hat: HatMatrix, gradient: Array) -> Array:
+    """The same sums, a few rows at a time, since a curve has many values."""
+    leverage, people = np.minimum(hat.leverage, LARGEST_LEVERAGE), np.broadcast_to(hat.people, hat.leverage.shape)
+    odds = leverage / (1 - leverage)
+    of_squares = people * np.array([np.ones(len(odds)), odds])
+    of_fourths = people * np.array([1 + hat.kurtosis / 2 + 0 * odds, odds**2])
+    gradient = gradient / np.maximum(np.abs(hat.loadings).max(axis=0) @ np.abs(gradient), 1e-300)
+    sums = np.zeros((4, gradient.shape[1]))
+    for first in range(0, len(odds), step := _VALUES_IN_CACHE // (1 + gradient.shape[1]) + 1):
+        powers = hat.loadings[first : first + step] @ gradient
+        sums[:2] += of_squares[:, first : first + step] @ np.square(powers, out=powers)
+        sums[2:] += of_fourths[:, first : first + step] @ np.square(powers, out=powers)
+    total, crossed, squares, diagonal = sums
+    squares += np.maximum(crossed**2 / max(people @ leverage, 1.0) - diagonal, 0)
+    return np.asarray(np.maximum(np.where(squares > 0, total**2 / np.maximum(squares, 1e-300), np.inf), 1.0))

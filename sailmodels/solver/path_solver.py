@@ -7,13 +7,15 @@ from scipy import sparse
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
-from sailmodels.compiled.addresses import address_of
+from sailmodels.compiled.addresses import address_of, signature_of
+from sailmodels.compiled.together import compile_together, is_compiled
 from sailmodels.solver.kernels.anchoring import move_anchor
 
 from .hessians import scaled_hessian
 from .kernels import structures
 from .kernels.escape import escape
-from .kernels.structures import INFINITE_LAMBDA, PAUSED, Problem, Records, State
+from .kernels.structures import INFINITE_LAMBDA, PAUSED, Blocks, Data, Problem, Records, State
+from .kernels.sweep import sweep
 from .kernels.trace import trace
 from .layout import Layout, Penalty
 from .loss import Loss
@@ -66,6 +68,10 @@ class PathSolver:
         control["fixed_unit"] = 1e-4 * np.sqrt(2 * loss.null_loss) * loss.matrix.magnitude
         control["max_sweeps"], control["anchor_loss"] = max(max_sweeps, 1000), loss.null_loss
         control["hessian_cost"] = _LEAST_HESSIAN_COST + loss.matrix.n_expanded / _COLUMNS_PER_PASS
+        escapes = escapes and not self.layout.is_convex
+        if not is_compiled(trace):
+            self._compile(escapes)
+        control["sweep_kernel"] = address_of(sweep, *self._swept, references=[*map(type, self._swept)])
         control["loss_kernel"] = address_of(type(loss.family).loss_kernel, self._response, *[np.empty(0)] * 4)
         if loss.hessian is not None:
             control["anchor_kernel"] = self._address_of(move_anchor)
@@ -85,13 +91,30 @@ class PathSolver:
         self._reached = self.lambda_max if start is None else start[0]
         control["max_sweeps"] = max_sweeps
         control["lam"] = control["last_lam"] = 0.0
-        if escapes and not self.layout.is_convex:
+        if escapes:
             control["escape_kernel"] = self._address_of(escape)
             control["escaped_at"] = np.inf
 
+    @property
+    def _problem(self) -> Problem:
+        return Problem(self._data, self._response, self.layout.blocks, self._state)
+
+    @property
+    def _swept(self) -> tuple[Data, Blocks, State]:
+        return self._data, self.layout.blocks, self._state
+
+    def _compile(self, escapes: bool) -> None:
+        references, lambdas = [*map(type, self._problem)], np.zeros(1)
+        signatures = {
+            trace: signature_of(self._problem, lambdas, new_records(lambdas, self.layout.size)),
+            sweep: signature_of(*self._swept, references=references),
+        }
+        compile_together(
+            signatures | ({escape: signature_of(*self._problem, references=references)} if escapes else {})
+        )
+
     def _address_of(self, kernel: Callable[..., int]) -> int:
-        bundles = self._data, self._response, self.layout.blocks, self._state
-        return address_of(kernel, *bundles, references=[*map(type, bundles)])
+        return address_of(kernel, *self._problem, references=[*map(type, self._problem)])
 
     def _new_state(self, intercept: float) -> State:
         return new_state(self._data, self._response, self.layout, intercept, self._has_means)
@@ -227,7 +250,7 @@ class PathSolver:
             self._supply(status)
             control["n_stored"] = control["work_since_pause"] = 0
             index = int(control["index"])
-            status = trace(Problem(self._data, self._response, self.layout.blocks, self._state), lambdas, records)
+            status = trace(self._problem, lambdas, records)
             self.on_progress(int(control["index"]) - index)
             positions.append(records.positions[: control["n_stored"]].copy())
             values.append(records.values[: control["n_stored"]].copy())

@@ -21,6 +21,7 @@ FORMAT, MEMBER = "sailmodels fit", "fit.json"
 _SCHEMAS = {1: version1, 2: version2, 3: version3, 4: version4}
 VERSION = max(_SCHEMAS)
 _MOST_BYTES = 500_000_000  # Unpacked.
+_QUICKEST = 1  # Of zlib's levels. On digits, its default takes five times as long and saves a tenth.
 
 
 def write_archive(path: File, content: dict[str, Any]) -> None:
@@ -38,7 +39,7 @@ def write_archive(path: File, content: dict[str, Any]) -> None:
             "with only the selected terms and save that, or use pickle."
         )
     with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(MEMBER), text, zipfile.ZIP_DEFLATED)
+        archive.writestr(zipfile.ZipInfo(MEMBER), text, zipfile.ZIP_DEFLATED, _QUICKEST)
     write_atomically(path, buffer.getvalue())
 
 

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 from support import ROOT
 
@@ -42,6 +43,26 @@ def test_a_cache_that_was_cut_short_is_made_again(tmp_path, suffix):
     for path in tmp_path.rglob(f"*.{suffix}"):
         path.write_bytes(path.read_bytes()[:40])
     assert run().startswith(b"0 ") and run().startswith(b"1 ")
+
+
+TOGETHER = """
+import numpy as np
+from sailmodels.compiled.addresses import signature_of
+from sailmodels.compiled.together import compile_together
+from sailmodels.families.concordance import concordance
+from sailmodels.formula.pieces import by_pieces
+arguments, x = (np.array([1, 2]), np.ones(2), np.array([False, True]), np.zeros(3)), np.ones(2)
+pieces = signature_of(x, x, 1, np.eye(2), np.ones((2, 2, 2)), np.eye(2))
+compile_together({by_pieces: pieces, concordance: signature_of(*arguments)})
+concordance(*arguments)
+print(sum(concordance.stats.cache_hits.values()), len(by_pieces.overloads))
+"""
+
+
+@pytest.mark.skipif(numba.config.NUMBA_DEFAULT_NUM_THREADS < 2, reason="a helper needs a core")
+def test_a_helper_compiles_into_the_cache(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", TOGETHER], env=environment, text=True) == "1 1\n"
 
 
 def test_other_numba_code_still_compiles():

@@ -139,8 +139,8 @@ def test_without_centring_products_are_of_the_raw_columns(data):
 
 
 @pytest.mark.parametrize("unit", [1e-150, 1.0, 1e150])
-@pytest.mark.parametrize("degree", [1, 2, 3])
-def test_cubic_pieces_are_scipys_b_splines_with_their_zeros(degree, unit):
+@pytest.mark.parametrize("degree", [1, 2, 3, 4, 5, 7])
+def test_pieces_are_scipys_b_splines_with_their_zeros(degree, unit):
     x = np.append(np.random.default_rng(0).lognormal(size=200), [0, 1, 2, 50]) * unit
     spline = splines.bs(x, knots=np.array([1e-6, 1, 2]) * unit, degree=degree)
     expected = BSpline(spline.knots, spline.coefficients, degree)(x)

@@ -1,11 +1,11 @@
 """A curve in one covariate, of which tangles are made: a line, a few smooth bends, and one sharp step."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from sailmodels._lazy import lazy
 from sailmodels._types import Array
 from sailmodels.estimation.rows import RefitRows
 from sailmodels.formula.factors import Coding
@@ -37,7 +37,7 @@ class Axis:
         self._knots, score = self.values[at], np.clip(special.ndtri((self._reached - shares / 2)[at]), -3, 3)
         self._position = (score - score[0]) / max(np.ptp(score), 1e-300)
         heights = np.column_stack([self._knots, score**2, score**3 - 3 * score, score])[:, : len(at) - 1]
-        shapes = np.column_stack([np.interp(self.values, self._knots, own) for own in heights.T])
+        shapes = np.array([np.interp(self.values, self._knots, own) for own in heights.T]).T
         centres = shares @ shapes
         spreads = np.maximum(np.sqrt(shares @ (shapes - centres) ** 2), 1e-300)
         shapes, heights = (shapes - centres) / spreads, (heights - centres) / spreads
@@ -82,18 +82,23 @@ class Axis:
 
     def basis(self, cut: int) -> Array:
         """At each distinct value."""
-        return np.column_stack([np.ones(len(self.values)), self._shapes, self._step(cut, self.values)])
+        return np.vstack([np.ones(len(self.values)), self._shapes.T, self._step(cut, self.values)]).T
+
+    def heights(self, coefficients: Array, cut: int) -> Array:
+        """The basis times some coefficients."""
+        found = self._shapes @ coefficients[1:-1] + coefficients[0]
+        return np.asarray(found + coefficients[-1] * self._step(cut, self.values) if coefficients[-1] else found)
 
     def piece(self, column: int, cut: int | None = None) -> "Curve":
         """One column of the basis by itself."""
         return Curve(self, np.eye(self.width)[column], int(self.cuts_at(np.array(0.5))) if cut is None else cut)
 
-    @cached_property
+    @lazy
     def straight(self) -> "Curve":
         """A skewed number is taken by its normal score, so that no few rows rule its products."""
         return self.piece(4 if self.width == 6 else 1)
 
-    @cached_property
+    @lazy
     def pieces(self) -> "list[Curve]":
         """A coarse set to look with."""
         if not self.has_steps:
@@ -127,9 +132,9 @@ class Curve:
     coefficients: Array  # Of the axis's basis.
     cut: int
 
-    @cached_property
+    @lazy
     def column(self) -> Array:
-        return np.asarray((self.axis.basis(self.cut) @ self.coefficients)[self.axis.place])
+        return np.asarray(self.axis.heights(self.coefficients, self.cut)[self.axis.place])
 
     @property
     def basis(self) -> Array:

@@ -1,9 +1,11 @@
 """The tangles of the outcome and of the exposure, as terms that their models may keep."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from sailmodels._parallel import Runner
 from sailmodels._types import Array
 from sailmodels.adjustment.shrunk_model import PRODUCT, PROPENSITY, TANGLE, OptionalTerm, ShrunkModel
 from sailmodels.estimation.rows import RefitRows
@@ -21,12 +23,14 @@ class Tangles(NamedTuple):
     for_exposure: list[OptionalTerm]
 
 
-def find_tangles(rows: RefitRows, lines: list[Term], outcome: ShrunkModel, exposure: list[ShrunkModel]) -> Tangles:
+def find_tangles(
+    rows: RefitRows, lines: list[Term], outcome: ShrunkModel, exposure: list[ShrunkModel], runner: Runner
+) -> Tangles:
     """The outcome's come first, since it mostly shows them more sharply than a binary exposure does.
 
     Its products are set aside for that, or they would hide a part of each tangle.
     """
-    axes = [axis for line in lines if len((axis := Axis(rows, line)).values) > 1]
+    axes = [axis for axis in runner.in_threads(partial(Axis, rows), lines, len(rows)) if len(axis.values) > 1]
     if not axes:
         return Tangles([], [])
     without_products = Working(outcome.fit, outcome.columns_but(PROPENSITY, PRODUCT))

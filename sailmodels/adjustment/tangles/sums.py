@@ -27,7 +27,7 @@ class MainEffect(NamedTuple):
 def main_effects(axes: list[Axis], working: Working) -> list[MainEffect]:
     """With the strongest first."""
     weights = working.weights / working.weights.sum()
-    lines = np.column_stack([axis.straight.column for axis in axes])
+    lines = np.array([axis.straight.column for axis in axes]).T
     lines -= weights @ lines
     response = working.response - weights @ working.response
     response = response / max(np.sqrt(weights @ response**2), 1e-300)

@@ -2,43 +2,37 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from sailmodels._types import Array
 from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.data.matrices import stored_values
-from sailmodels.data.table import Values
 from sailmodels.estimation.regression import Regression
-from sailmodels.estimation.rows import ColumnBlock
 from sailmodels.estimation.standardized import Standardization
 from sailmodels.families.family import Family
 from sailmodels.fitted.estimand import Estimand
-from sailmodels.sampling.estimates import Estimates
+from sailmodels.sampling.estimates import DeferredEstimates, Estimates
 
 
 def standardized(
-    adjustment: Adjustment, regression: Regression, coefficients: Estimates, estimand: Estimand, scales: Sequence[str]
+    adjustment: Adjustment,
+    regression: Regression,
+    coefficients: Estimates | DeferredEstimates,
+    estimand: Estimand,
+    scales: Sequence[str],
 ) -> Standardization:
     rows, modifier = adjustment.rows, estimand.modifier
     found, exposures = Standardization(regression, coefficients, scales), rows.exposure_columns(estimand)
     if modifier is None:
         return found.add_point(exposures, adjustment.membership)
-    stored = stored_values(rows.values)
-    for values in map(adjustment.with_variable_set(modifier), estimand.at):
-        changed = {name for name, column in stored_values(values).items() if column is not stored.get(name)}
-        moved = {
-            number: _columns_at(block, values, block.variables == (modifier.name,))
-            for number, block in enumerate(regression.blocks)
-            if changed.intersection(block.variables)
-        }
+    setting, stored = adjustment.with_variable_set(modifier), stored_values(rows.values)
+    changed = {name for name, own in stored_values(setting(estimand.at[0])).items() if own is not stored.get(name)}
+    moving = {
+        number: block for number, block in enumerate(regression.blocks) if not changed.isdisjoint(block.variables)
+    }
+    points = {modifier.name: modifier.column(estimand.at)}
+    alone = {number: block.at(points) for number, block in moving.items() if block.variables == (modifier.name,)}
+    for place, values in enumerate(map(setting, estimand.at)):
+        moved = {k: alone[k][place : place + 1] if k in alone else block.at(values) for k, block in moving.items()}
         found.add_point(exposures, adjustment.membership, moved)
     return found
-
-
-def _columns_at(block: ColumnBlock, values: Values, is_constant: bool) -> Array:
-    if not is_constant:
-        return block.at(values)
-    return np.broadcast_to(block.at({name: values[name][:1] for name in block.variables}), block.columns.shape)
 
 
 def scales_by_refit(family: Family) -> list[tuple[list[str], bool]]:

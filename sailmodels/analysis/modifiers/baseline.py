@@ -17,11 +17,15 @@ BASELINE = "baseline"
 
 
 def with_baseline(adjustment: Adjustment) -> tuple[Adjustment, Variable]:
-    """With the score among the values.
+    """With the score among the values."""
+    score = adjustment.derived(_baseline_score)
+    variable = Variable.describe(BASELINE, score, False, adjustment.rows.sampling.count)
+    return adjustment.with_values({BASELINE: score}), variable
 
-    Each row is scored by a fit that has not seen it, or noise would pass for modification (Abadie, Chingos and West
-    2018). People with identical covariates get the mean of their scores.
-    """
+
+def _baseline_score(adjustment: Adjustment) -> Array:
+    """Each row is scored by a fit that has not seen it, or noise would pass for modification (Abadie, Chingos and West
+    2018). People with identical covariates get the mean of their scores."""
     rows = adjustment.rows
     blocks = [block for _, block in adjustment.covariate_blocks()]
     if not sum(map(len, blocks)):
@@ -37,8 +41,7 @@ def with_baseline(adjustment: Adjustment) -> tuple[Adjustment, Variable]:
     # The folds share one intercept, since each fold's own falls as its held-out outcomes rise.
     reference = rows.exposure_columns(rows.exposure.usual)[0]
     score = _mean_of_alike(score, x, rows.observed.people) + np.append(1.0, reference) @ whole[:first]
-    score = rows.family.link.inverse(score + rows.outcome.offset * (not rows.family.has_rates))
-    return adjustment.with_values({BASELINE: score}), Variable.describe(BASELINE, score, False, rows.sampling.count)
+    return rows.family.link.inverse(score + rows.outcome.offset * (not rows.family.has_rates))
 
 
 def _mean_of_alike(score: Array, x: Array, people: Array) -> Array:

@@ -21,7 +21,7 @@ from sailmodels.estimation.regression import Regression
 from sailmodels.estimation.rows import ColumnBlock
 from sailmodels.estimation.smoother import Smoother
 from sailmodels.fitted.estimand import Estimand
-from sailmodels.sampling.estimates import Estimates
+from sailmodels.sampling.estimates import DeferredEstimates
 
 from .baseline import anchored, with_baseline
 
@@ -61,8 +61,8 @@ def _at_levels(
     cells: dict[str, Cells] = {}
     blocks = [*blocks, *adjustment.by_level(rows.block_from((variable.name,), partial(_indicators, variable)))]
     for scales, is_averaged in scales_by_refit(rows.family):
-        regression = Regression(rows, blocks, adjustment.link_weights, is_averaged)
-        coefficients = regression.estimates(adjustment.start)
+        regression = adjustment.refit(blocks, adjustment.link_weights, is_averaged)
+        coefficients = regression.deferred_estimates(adjustment.start)
         cells |= _cells(adjustment, regression, coefficients, replace(estimand, at=levels), scales)
     level = level_numbers(rows.values[variable.name], levels)
     return {scale: with_sparse_cells(rows, level, cells[scale], scale) for scale in cells}
@@ -80,14 +80,18 @@ def _along_a_number(
         *adjustment.times_propensity(smoother.line),
         smoother.penalised(rows.no_ridge).times_exposure(),
     ]
-    regression = Regression(rows, blocks, adjustment.link_weights, is_averaged=True)
+    regression = adjustment.refit(blocks, adjustment.link_weights, is_averaged=True)
     coefficients = smoother.estimates(regression, adjustment.start)
     cells = _cells(adjustment, regression, coefficients, replace(estimand, at=smoother.points), rows.family.scales)
     return {scale: allowing_empty_arms(rows, estimand, scale, own) for scale, own in cells.items()}
 
 
 def _cells(
-    adjustment: Adjustment, regression: Regression, coefficients: Estimates, estimand: Estimand, scales: Sequence[str]
+    adjustment: Adjustment,
+    regression: Regression,
+    coefficients: DeferredEstimates,
+    estimand: Estimand,
+    scales: Sequence[str],
 ) -> dict[str, Cells]:
     assert estimand.modifier is not None
     if estimand.modifier.name in adjustment.rows.design.blocks_of_variable:

@@ -8,7 +8,6 @@ from sailmodels.analysis import settings
 from sailmodels.analysis.adjustment import Adjustment
 from sailmodels.analysis.topic import Topic
 from sailmodels.design.orthonormal import orthonormal_columns
-from sailmodels.estimation.regression import Regression
 from sailmodels.estimation.rows import ColumnBlock, products
 from sailmodels.formula.factors import Coding
 from sailmodels.formula.splines import Spline
@@ -53,14 +52,14 @@ def _product_term(adjustment: Adjustment, with_twins: tuple[int, list[int]]) -> 
     rows, line = adjustment.rows, adjustment.rows.design.terms[with_twins[0]].line
     block = rows.block(line).with_ridge(rows.slight_ridge)
     blocks = [*adjustment.blocks(), *_rivals(adjustment, *with_twins), block, block.times_exposure()]
-    regression = Regression(rows, blocks)
+    regression = adjustment.refit(blocks)
     contrast = np.zeros((1, len(regression.ridge)))
     if rows.exposure.arm_values:
         step = (rows.exposure.usual.signs @ rows.exposure_columns(rows.exposure.usual))[0, 0]
     else:
         step = _per_unit(rows.design.exposure.joint, rows.exposure_block.transform)
     contrast[0, -1] = _per_unit(line, block.transform) * step
-    intervals = regression.estimates(adjustment.start).combined(contrast).intervals()
+    intervals = regression.deferred_estimates(adjustment.start).combined(contrast).intervals()
     estimate, lower, upper = intervals.bounds(adjustment.options.alpha)[:, 0]
     return [estimate, intervals.se[0], lower, upper]
 

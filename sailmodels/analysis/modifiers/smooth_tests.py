@@ -52,8 +52,9 @@ def smooth_pvalues(
         step = max(_VALUES_PER_BATCH // (len(rows) * (n_nuisance + widths[-1])), 1)
         for batch in batches(places, step):
             checkpoint()
-            tested = np.stack([nested_products(tests[place].shape.tested, multiplier) for place in batch], axis=1)
-            nuisance = np.stack([tests[place].nuisance for place in batch], axis=1)
+            tested = np.array([nested_products(tests[place].shape.tested, multiplier).T for place in batch])
+            nuisance = np.array([tests[place].nuisance.T for place in batch])
+            tested, nuisance = tested.transpose(2, 0, 1), nuisance.transpose(2, 0, 1)
             pvalues[batch] = score_pvalues(rows.variance, fits, tested, widths.tolist(), nuisance)[of_degree].T
     return pvalues
 
@@ -71,4 +72,4 @@ def worth_retesting(pvalues: Array, fewest: int) -> Array:
 
 def nested_products(columns: Array, multiplier: Array) -> Array:
     """With the first column's products first, so that leading ones can be tested alone."""
-    return np.asarray(columns[:, :, None] * multiplier[:, None, :]).reshape(len(columns), -1)
+    return np.multiply(columns.T[:, None], multiplier.T, order="C").reshape(-1, len(columns)).T

@@ -1,6 +1,6 @@
 """The effect within each class of a covariate, raw and shrunk toward the overall one."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -48,8 +48,18 @@ def all_subgroups(scale: str, adjustment: Adjustment, only: Collection[str] | No
     in_prior = [names[place] for place in places]
     names += [BASELINE] * (bool(adjustment.set.labels) and BASELINE not in rows.design.blocks_of_variable)
     others = [name for name in names if name not in in_prior and (only is None or name in only)]
-    classes = [variable_classes(adjustment, name) for name in [*in_prior, *others]]
-    return subgroup_table(adjustment, classes, scale, len(in_prior))
+    scales = ("link",) if scale == "link" else tuple(own for own in rows.family.standardized_scales if own != "link")
+    found = adjustment.derived(_of_variables, (*in_prior, *others), scales)
+    return _table(adjustment, [own[scale] for own in found], scale, len(in_prior))
+
+
+def _of_variables(adjustment: Adjustment, names: Sequence[str], scales: Sequence[str]) -> list[dict[str, Subgroups]]:
+    """On all the scales that one refit serves."""
+    return adjustment.runner.map(_of_variable, (adjustment, scales), names, "Subgroups") if names else []
+
+
+def _of_variable(shared: tuple[Adjustment, Sequence[str]], name: str) -> dict[str, Subgroups]:
+    return subgroups_of(*shared, variable_classes(shared[0], name))
 
 
 def _risk_groups(adjustment: Adjustment) -> pd.DataFrame:
@@ -64,8 +74,11 @@ def _risk_groups(adjustment: Adjustment) -> pd.DataFrame:
 
 def subgroup_table(adjustment: Adjustment, classes: list[Classes], scale: str, n_learned: int) -> pd.DataFrame:
     """With more columns than the public one. The prior for shrinking is learned from the first `n_learned`."""
+    return _table(adjustment, [subgroups_of(adjustment, [scale], own)[scale] for own in classes], scale, n_learned)
+
+
+def _table(adjustment: Adjustment, found: list[Subgroups], scale: str, n_learned: int) -> pd.DataFrame:
     estimand, alpha = replace(adjustment.rows.exposure.usual, scale=scale), adjustment.options.alpha
-    found = adjustment.runner.map(subgroups_of, (adjustment, scale), classes, "Subgroups") if classes else []
     overall = overall_cells(adjustment, estimand)[scale].effects(estimand)
     prior, lines = Shrinkage.learn(found[:n_learned], overall), []
     for subgroups in found:
@@ -82,22 +95,30 @@ def subgroup_table(adjustment: Adjustment, classes: list[Classes], scale: str, n
     return pd.DataFrame(lines, columns=["term", "level", "contrast", "n", "events", *BOUNDS, "shrunk", *BY_ARM])
 
 
-def subgroups_of(shared: tuple[Adjustment, str], classes: Classes) -> Subgroups:
-    """From the adjusted model, with the classes and their products with the exposure added."""
-    adjustment, scale = shared[0].primary, shared[1]
+def subgroups_of(adjustment: Adjustment, scales: Sequence[str], classes: Classes) -> dict[str, Subgroups]:
+    """From the adjusted model, with the classes and their products with the exposure added. "link" comes alone."""
+    adjustment = adjustment.primary
     rows, block = adjustment.rows, indicators_of(adjustment.rows, classes)
     blocks = [*adjustment.blocks(), *adjustment.by_level(block)]
-    if scale == "link":
-        intervals = _coefficients(adjustment, Regression(rows, blocks, adjustment.link_weights), block, classes)
+    if "link" in scales:
+        found = {"link": _coefficients(adjustment, adjustment.refit(blocks, adjustment.link_weights), block, classes)}
     else:
-        regression = Regression(rows, blocks, adjustment.standardizing_weights, is_averaged=True)
-        estimand = replace(rows.exposure.usual, at=classes.labels, scale=scale)
-        found = Standardization(regression, regression.estimates(adjustment.start), [scale])
-        for number in range(len(classes.labels)):
-            found.add_point(rows.exposure_columns(estimand), adjustment.membership * (classes.level == number))
-        cells = Cells.compared(found.means(scale), estimand)
-        intervals = with_sparse_cells(rows, classes.level, cells, scale).effects(estimand)
-    return Subgroups(classes.name, classes.labels, *_counts(rows, classes.level), intervals)
+        regression = adjustment.refit(blocks, adjustment.standardizing_weights, is_averaged=True)
+        found = _standardized(adjustment, regression, classes, scales)
+    counts = _counts(rows, classes.level)
+    return {scale: Subgroups(classes.name, classes.labels, *counts, own) for scale, own in found.items()}
+
+
+def _standardized(
+    adjustment: Adjustment, regression: Regression, classes: Classes, scales: Sequence[str]
+) -> dict[str, Intervals]:
+    rows, estimand = adjustment.rows, replace(adjustment.rows.exposure.usual, at=classes.labels)
+    found = Standardization(regression, regression.deferred_estimates(adjustment.start), scales)
+    exposures = rows.exposure_columns(estimand)
+    for number in range(len(classes.labels)):
+        found.add_point(exposures, adjustment.membership * (classes.level == number))
+    cells = {scale: Cells.compared(found.means(scale), estimand) for scale in scales}
+    return {scale: with_sparse_cells(rows, classes.level, own, scale).effects(estimand) for scale, own in cells.items()}
 
 
 def indicators_of(rows: AnalysedRows, classes: Classes) -> ColumnBlock:
@@ -111,7 +132,7 @@ def _coefficients(adjustment: Adjustment, regression: Regression, block: ColumnB
     contrasts = np.repeat(overall, n_levels, axis=0)
     at_levels = (np.eye(n_levels)[:, 1:] - block.centre) @ block.transform
     contrasts[:, regression.spans[-1]] = np.kron(overall[:, regression.exposure_span], at_levels)
-    intervals = regression.estimates(adjustment.start).combined(contrasts).intervals()
+    intervals = regression.deferred_estimates(adjustment.start).combined(contrasts).intervals()
     is_unknown = ((usual.signs != 0) @ ~rows.estimable(classes.level)[rows.exposure.arm_of_value]).ravel()
     return intervals._replace(value=np.where(is_unknown, np.nan, intervals.value))
 

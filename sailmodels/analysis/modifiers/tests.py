@@ -19,7 +19,7 @@ from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.errors import counted
 from sailmodels.estimation.likelihood import Refit
 from sailmodels.estimation.regression import Regression
-from sailmodels.estimation.rows import ColumnBlock
+from sailmodels.estimation.rows import ColumnBlock, side_by_side
 from sailmodels.sampling.multiplicity import cauchy_rule, false_discovery_rates, holm
 from sailmodels.solver.blocks import FIRST_TERM
 
@@ -109,7 +109,7 @@ class _Tests:
             columns = [shapes[twin].tested for twin in twins]
             interactions = [nested_products(twin, rows.exposure_block.columns) for twin in columns]
             null = index if terms[index].label in self._interactions else None
-            nuisance = np.hstack([shapes[index].main_effect, *columns, *interactions])
+            nuisance = side_by_side([shapes[index].main_effect, *columns, *interactions])
             tests.append(SmoothTest(null, shapes[index], nuisance))
         return self._pvalues(tests)
 

@@ -26,7 +26,7 @@ class Picture(NamedTuple):
 
     def png(self, dpi: int) -> bytes:
         buffer = io.BytesIO()
-        self.figure.savefig(buffer, format="png", dpi=dpi)
+        self.figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
         return buffer.getvalue()
 
 

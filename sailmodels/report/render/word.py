@@ -108,7 +108,7 @@ def _table(document: Any, source: Table, has_note: bool) -> None:
     """Ruled above, below, and under the header, as journals rule them."""
     size, widths = _type_and_widths(source)
     table = document.add_table(0, len(widths))
-    table.autofit = False
+    table.autofit, style = False, document.styles["Cell"].style_id
     for column, width in zip(table.columns, widths):
         column.width = Inches(width)
     for number, line in enumerate(source.lines):
@@ -117,7 +117,7 @@ def _table(document: Any, source: Table, has_note: bool) -> None:
         flags = ["w:cantSplit", *["w:tblHeader"] * is_header]
         for cell, text, align in zip(row.cells, line, source.aligns):
             paragraph = cell.paragraphs[0]
-            paragraph.style = "Cell"
+            paragraph.paragraph_format.element.style = style  # Setting it by name would search all styles.
             paragraph.alignment = WD_ALIGN_PARAGRAPH.LEFT if align == "l" else WD_ALIGN_PARAGRAPH.RIGHT
             paragraph.paragraph_format.keep_with_next = has_note if is_last else len(source.lines) < 20 or number < 3
             run = paragraph.add_run(text)

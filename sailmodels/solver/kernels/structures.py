@@ -213,7 +213,8 @@ CONTROL = np.dtype(
         ("fixed_unit", "f8"),  # the scale of violations where λ gives none
         ("null_loss", "f8"),
         ("hessian_cost", "f8"),  # in passes over the rows
-        ("loss_kernel", "i8"),  # The addresses of the family's kernel, and of `move_anchor`.
+        ("loss_kernel", "i8"),  # The addresses of the family's kernel, of `sweep` and of `move_anchor`.
+        ("sweep_kernel", "i8"),
         ("anchor_kernel", "i8"),
         ("escape_kernel", "i8"),  # That of `escape`; 0 where no other minimum is sought.
         # The λ being solved.
@@ -227,6 +228,7 @@ CONTROL = np.dtype(
         ("loss", "f8"),
         ("objective", "f8"),
         ("violation", "f8"),
+        ("swept_violation", "f8"),  # as the last sweep estimated it
         ("damping", "f8"),
         ("tries", "i8"),  # step lengths to try along History.direction
         ("is_begun", "i8"),

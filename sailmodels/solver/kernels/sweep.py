@@ -5,7 +5,7 @@ best ones once the intercept has followed, and it follows after the last term, a
 (Friedman et al. 2010).
 """
 
-from sailmodels.compiled.compiling import kernel, spliced
+from sailmodels.compiled.compiling import addressed, kernel
 from sailmodels.compiled.vectors import add_multiple, add_up, clear, dot, is_zero, norm
 from sailmodels.solver.blocks import ADJUSTERS, EXPOSURE, FIRST_TERM
 
@@ -19,9 +19,9 @@ from .structures import STRONG, Blocks, Data, State
 _ENTRY_SHARE = 0.01
 
 
-@spliced
-def sweep(data: Data, blocks: Blocks, state: State) -> float:
-    """Minimise over each working group in turn. Return the largest violation met on the way."""
+@addressed
+def sweep(data: Data, blocks: Blocks, state: State) -> int:
+    """Minimise over each working group in turn. Note the largest violation met on the way."""
     worst, coupled, has_means = 0.0, False, len(state.curvature.means) > 0
     if has_means:
         state.control.residual_sum, state.control.weight_sum = (
@@ -38,7 +38,8 @@ def sweep(data: Data, blocks: Blocks, state: State) -> float:
         if not is_coupled_exposure or blocks.heredity[j] == STRONG:
             worst = max(worst, _step_block(data, blocks, state, j, is_coupled_exposure))
         coupled = coupled or has_gamma(blocks, j, state.fit.point)
-    return worst
+    state.control.swept_violation = worst
+    return 0
 
 
 @kernel

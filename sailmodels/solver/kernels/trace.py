@@ -35,7 +35,6 @@ from .structures import (
     Records,
     State,
 )
-from .sweep import sweep
 from .working_set import check_optimality, list_members, screen
 
 # Work is counted in multiplications, of which a core does a few billion a second.
@@ -108,7 +107,8 @@ def _descend(data: Data, response: Response, blocks: Blocks, state: State) -> in
                 allowed_drift = 0.1 if control.sweeps % 16 < 15 else 1e-9
                 if not is_quadratic and refresh_curvature(state.curvature, control.damping, allowed_drift):
                     control.n_remembered = 0
-                estimate = sweep(data, blocks, state)
+                call_at(control.sweep_kernel, (data, blocks, state))
+                estimate = control.swept_violation
             evaluate(data, response, blocks, state)
             slack = rounding(len(state.curvature.weight)) * (control.null_loss + objective)
             is_kept = control.objective <= objective + slack or (is_quadratic and not jumps)

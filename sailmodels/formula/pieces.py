@@ -1,15 +1,17 @@
-"""A spline of degree 3 at most, as cubic pieces. That is several times as fast as SciPy's B-splines."""
+"""A spline as polynomial pieces. That is several times as fast as SciPy's B-splines."""
 
 from sailmodels._types import Array
 from sailmodels.compiled.compiling import entry_point, kernel
 
+MOST_DEGREE = 7  # Powers lose about half a digit for each degree.
+
 
 @entry_point
-def cubic_pieces(x: Array, knots: Array, degree: int, coefficients: Array, powers: Array, out: Array) -> bool:
+def by_pieces(x: Array, knots: Array, degree: int, coefficients: Array, powers: Array, out: Array) -> bool:
     """out[c, i] = Σₖ powers[s, c, k]·tᵏ, where s is the last piece that x[i] has reached, and t the share of it behind.
 
     The knots are clamped. One more piece starts at the last, so that a column that is 0 there is exactly so.
-    `powers` is room, (pieces + 2, columns, 4). Return whether all of x lay within the knots.
+    `powers` is room, (pieces + 2, columns, 4 or 8). Return whether all of x lay within the knots.
     """
     n_pieces = len(powers) - 2
     starts = knots[degree : degree + n_pieces + 1]
@@ -28,7 +30,10 @@ def cubic_pieces(x: Array, knots: Array, degree: int, coefficients: Array, power
         t = (x[i] - starts[piece]) / (starts[span + 1] - starts[span])
         is_within &= starts[0] <= x[i] <= starts[-1]
         for c in range(len(out)):
-            out[c, i] = own[c, 0] + t * (own[c, 1] + t * (own[c, 2] + t * own[c, 3]))
+            rest = own[c, 3]
+            if degree > 3:
+                rest += t * (own[c, 4] + t * (own[c, 5] + t * (own[c, 6] + t * own[c, 7])))
+            out[c, i] = own[c, 0] + t * (own[c, 1] + t * (own[c, 2] + t * rest))
     return is_within
 
 
@@ -50,5 +55,5 @@ def _to_powers(knots: Array, span: int, degree: int, at: float, values: Array, r
                 share = (at - left) / (right - left)
                 room[a] = room[a] if share == 1 else room[a - 1] + share * (room[a] - room[a - 1])
         values[order] = room[degree]
-    for order in range(degree + 1, 4):
+    for order in range(degree + 1, len(values)):
         values[order] = 0.0
