@@ -12,12 +12,11 @@ from common import OUTCOMES, ROOT, in_new_process, peak_megabytes, print_row, sc
 
 from sailmodels import sail
 
+CUBIC = "bs(., df=5)"
+BASES = CUBIC, "bs(., degree=5)", "ns(., df=5)", "poly(., 5)", "rcs(., 6)", "cr(., df=5)"  # Each has five columns.
 CASES = [
-    (200, 1000, "gaussian"),
-    (20_000, 100, "gaussian"),
-    (100_000, 20, "gaussian"),
-    (20_000, 100, "binomial"),
-    (20_000, 100, "cox"),
+    *((n, p, "gaussian", BASES) for n, p in ((200, 1000), (20_000, 100), (100_000, 20))),
+    *((20_000, 100, family, [CUBIC]) for family in ("binomial", "cox")),
 ]
 
 
@@ -57,18 +56,18 @@ def objectives(problem, intercepts, slopes):
     return np.array(values)
 
 
-def make(n, p, family):
+def make(n, p, family, basis):
     data = scenario_1a(n, p, family)
-    return data, sail(f"{OUTCOMES[family]} ~ bs(., df=5) | E", data, family=family)
+    return data, sail(f"{OUTCOMES[family]} ~ {basis} | E", data, family=family)
 
 
-def our_peak(n, p, family, lambdas):
-    make(n, p, family)[1].fit_path(heredity="none", standardize=False, lambdas=lambdas)
+def our_peak(n, p, family, basis, lambdas):
+    make(n, p, family, basis)[1].fit_path(heredity="none", standardize=False, lambdas=lambdas)
     return peak_megabytes()
 
 
-def compare(n, p, family, python, folder):
-    data, model = make(n, p, family)
+def compare(n, p, family, basis, python, folder):
+    data, model = make(n, p, family, basis)
     largest = model.fit_path(heredity="none", standardize=False, n_lambdas=1).lambdas[0]
     lambdas = largest * np.geomspace(1, 0.01 if n < 10 * p else 1e-4, 100)
     e, psi = (data[["E"]] - data["E"].mean()).to_numpy(), model.exog.to_numpy()
@@ -83,7 +82,9 @@ def compare(n, p, family, python, folder):
 
     times = []
     with adelie_worker(python, folder) as adelie:
-        for _ in range(9 if n < 1000 else 3 if family == "gaussian" else 1):  # In turns, so that noise falls on both.
+        for _ in range(
+            9 if n < 1000 else 3 if family == "gaussian" and basis == CUBIC else 1
+        ):  # In turns, so that noise falls on both.
             (theirs, their_peak), (ours, fitted) = adelie(), path("none")
             times.append((ours, theirs, path("strong")[0] if family == "gaussian" else np.nan))
     ours, theirs, strong = np.min(times, axis=0)
@@ -92,10 +93,11 @@ def compare(n, p, family, python, folder):
         problem, params.get("Intercept", 0 * lambdas), params.drop(columns="Intercept", errors="ignore").to_numpy()
     )
     excess = (mine / objectives(problem, answer["intercepts"], answer["slopes"]) - 1).max()
-    memory = f"{in_new_process(our_peak, n, p, family, lambdas):.0f} / {their_peak:.0f}"
+    memory = f"{in_new_process(our_peak, n, p, family, basis, lambdas):.0f} / {their_peak:.0f}"
     relative = f"{strong / ours:.2f}" if family == "gaussian" else ""
     print_row(
         f"{family}, {n:,} × {p:,}",
+        f"`{basis}`",
         f"{ours:.2f}",
         f"{theirs:.2f}",
         f"{ours / theirs:.2f}",
@@ -111,6 +113,7 @@ def run():
     python = adelie_python()
     print_row(
         "Rows × terms",
+        "Basis",
         "Ours, s",
         "adelie, s",
         "Ratio",
@@ -120,5 +123,6 @@ def run():
         is_header=True,
     )
     with tempfile.TemporaryDirectory() as folder:
-        for case in CASES:
-            compare(*case, python, Path(folder))
+        for *case, bases in CASES:
+            for basis in bases:
+                compare(*case, basis, python, Path(folder))

@@ -46,6 +46,13 @@ def compare(cases):
         print_row(" ".join(case), *times, f"{new['check'] / old['check']:.4f}", peaks)
 
 
+def each_time(work):
+    new, old = (run(python, work) for python in pythons())
+    print_row("Work", "Seconds", "Release", "Ratio", is_header=True)
+    for name, seconds in new.items():
+        print_row(name, f"{seconds:.3f}", f"{old[name]:.3f}", f"{seconds / old[name]:.2f}")
+
+
 def startup(_):
     """Both run in the release's environment, since pandas and numba import optional packages where they find them."""
     python, firsts = pythons()[1], []
@@ -69,6 +76,8 @@ if __name__ == "__main__":
         "flchain": lambda _: compare([("flchain",)]),
         "analysis": lambda _: compare([("analysis",)]),
         "genotypes": lambda _: compare([("path", "mice"), ("path", "simulated")]),
+        "bases": lambda _: each_time("small_steps"),
+        "outputs": lambda _: each_time("outputs"),
         "startup": startup,
     }
     chosen_parts(parts, 1)

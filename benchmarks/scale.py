@@ -1,9 +1,10 @@
-"""How analyze() and report() grow with the rows and the terms. Needs Linux and an idle machine."""
+"""How analyze(), report() and save() grow with the rows and the terms. Needs Linux and an idle machine."""
 
 import tempfile
 import tracemalloc
 import warnings
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,27 @@ def tall(_):
         print_row(f"{n:,} rows", f"{ours:.1f}", f"{theirs:.2f}", f"{ours / theirs:.1f}")
 
 
+def waits(_):
+    """Each call gets a fresh analysis, which has worked nothing else out."""
+    header = "analyze(), s", "save(), s", "Ratio", "A Word report(), s", "Ratio", "subgroups() of one, s"
+    print_row("Splines", *header, is_header=True)
+    cases = [(30_000, 30, "binomial"), (3000, 200, "binomial"), (10_000, 50, "gaussian"), (5000, 50, "cox")]
+    with tempfile.TemporaryDirectory() as folder:
+        saved, reported = Path(folder, "saved.sail"), Path(folder, "report.docx")
+        calls = methodcaller("save", saved), methodcaller("report", reported), methodcaller("subgroups", "x3")
+        for n, p, family in cases:
+            small, data, times = analysed(study(300, 4, family), family), study(n, p, family), []
+            for call in calls:
+                call(small)
+                seconds, analysis = timed(partial(analysed, data, family))
+                times.append((seconds, timed(partial(call, analysis))[0]))
+            whole, (saving, reporting, one) = min(times)[0], np.array(times)[:, 1]
+            figures = whole, saving, saving / whole, reporting, reporting / whole, one
+            print_row(f"{family}, {n:,} × {p}", *(f"{own:.1f}" for own in figures))
+    few, many = (timed(partial(calls[2], analysed(study(5000, p, "binomial"), "binomial")))[0] for p in (30, 300))
+    print(f"\nsubgroups() of one covariate in 5,000 rows, with 300 terms over 30: {many / few:.1f}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    chosen_parts({"growth": growth, "tall": tall}, 1)
+    chosen_parts({"growth": growth, "tall": tall, "waits": waits}, 1)

@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,8 @@ def calls(random, n, p, frequency):
 def null_study(kind, seed, n=10_000, p=10_000):
     random = np.random.default_rng([seed, 25])
     data = pd.DataFrame({"x": random.normal(size=n), "E": random.integers(0, 2, n), "family": np.arange(n) // 4})
+    if "levels" in kind:
+        data["E"] = random.choice(4, n, p=[0.5, 0.25, 0.2, 0.05])
     markers, eta, options = calls(random, n, p, 0.01 if "allele" in kind else 0.2), data["x"] / 2 + data["E"] / 4, {}
     data["y"], outcome = eta + random.normal(size=n) * (1 + 2 * data["E"] * ("unequal" in kind)), "y"
     if "cases" in kind:
@@ -34,7 +37,7 @@ def null_study(kind, seed, n=10_000, p=10_000):
     if "clusters" in kind:  # Half of each family shares its genotype.
         data["y"] += random.normal(size=n // 4)[data["family"]]
         markers[:, 1::4], options = markers[:, ::4], {"cluster": "family"}
-    return sail(f"{outcome} ~ x | E", data, **options).scan(markers.T).table.filter(like="pvalue")
+    return sail(f"{outcome} ~ x | C(E)", data, **options).scan(markers.T).table.filter(like="pvalue")
 
 
 def nulls(studies):
@@ -50,10 +53,15 @@ def nulls(studies):
         "unequal variances, allele of 1%",
         "clusters",
         "survival",
+        "four levels",
+        "four levels, unequal variances, allele of 1%",
+        "four levels, 1% cases",
+        "four levels, clusters",
     )
     for kind in kinds:
         pvalues = pd.concat([null_study(kind, seed) for seed in range(studies)])[[f"{test}_pvalue" for test in tests]]
-        inflation = chi2.isf(pvalues.median(), [1, 1, 2]) / chi2.isf(0.5, [1, 1, 2])
+        df = [1, 3, 4] if "levels" in kind else [1, 1, 2]
+        inflation = chi2.isf(pvalues.median(), df) / chi2.isf(0.5, df)
         rates = (pvalues < 1e-4).mean() / 1e-4
         print_row(
             kind,
@@ -75,23 +83,36 @@ def write_study(folder, n=20_000, p=100_000):
     data.assign(y=data["x0"] + data["E"] + random.normal(size=n)).to_csv(folder / "people.txt", sep=" ", index=False)
 
 
-def our_scan(folder):
+def our_scan(folder, suffix):
     data = pd.read_csv(folder / "people.txt", sep=" ")
-    sail(f"y ~ {' + '.join(data.filter(like='x'))} | E", data, id="IID").scan(folder / "study.bed")
+    sail(f"y ~ {' + '.join(data.filter(like='x'))} | E", data, id="IID").scan(folder / f"study.{suffix}")
     return peak_megabytes()
 
 
 def speed(_):
     """Each is a new process. plink2 fits the marker, the exposure, ten covariates and the one product."""
+    print_row("20,000 × 100,000", "Ours, s", "plink2, s", "Ratio", "Peak MB", is_header=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+
+        def plink(arguments):
+            return timed(
+                partial(subprocess.run, ["plink2", *arguments.split()], cwd=folder, check=True, capture_output=True)
+            )[0]
+
         write_study(folder)
-        command = "plink2 --bfile study --pheno people.txt --pheno-name y --covar people.txt --covar-name E,x0-x9 "
-        command += "--glm interaction hide-covar --parameters 1-13"
-        ours, peak = min(timed(lambda: in_new_process(our_scan, folder)) for _ in range(2))
-        theirs = timed(lambda: subprocess.run(command.split(), cwd=folder, check=True, capture_output=True))[0]
-    print_row("People × markers", "Ours, s", "plink2, s", "Ratio", "Peak MB", is_header=True)
-    print_row("20,000 × 100,000", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}", f"{peak:.0f}")
+        plink("--bfile study --make-pgen --export bgen-1.2 bits=8 ref-first --out study")
+        model = "--pheno people.txt --pheno-name y --covar people.txt --covar-name E,x0-x9 "
+        model += "--glm interaction hide-covar --parameters 1-13"
+        sources = {
+            "bed": "--bfile study",
+            "pgen": "--pfile study",
+            "bgen": "--bgen study.bgen ref-first --sample study.sample",
+        }
+        for suffix, source in sources.items():
+            ours, peak = min(timed(partial(in_new_process, our_scan, folder, suffix)) for _ in range(2))
+            theirs = plink(f"{source} {model}")
+            print_row(f".{suffix}", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}", f"{peak:.0f}")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ from sailmodels.fitted.statistics import Validation
 from sailmodels.formula.functions import caller_scope
 from sailmodels.imputation.impute import imputed_sample
 from sailmodels.repeated.working_sample import working_sample
+from sailmodels.scan.filters import Filters
 from sailmodels.scan.scan import scan
 from sailmodels.solver.blocks import FIRST_TERM
 from sailmodels.tuning.cross_validation import LambdaChoice
@@ -468,17 +469,31 @@ class Sail:
         return SailAnalysis(record, SailResults(record.fit, model))
 
     def scan(
-        self, markers: Any, *, interact_covariates: bool = True, n_jobs: int | None = None, progress: bool | None = None
+        self,
+        markers: Any,
+        *,
+        interact_covariates: bool = True,
+        min_frequency: float = 0.0,
+        min_calls: float = 0.0,
+        sample_file: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
     ) -> SailScan:
         """Test each marker, and its product with the exposure, in a model with all the terms and adjusters.
 
         Parameters
         ----------
-        markers : array, table, memmap, or the path of a PLINK .bed file
+        markers : array, table, memmap, the path of a .bed, .pgen or .bgen file, or a list of paths
             A row for each person. A file's people are matched through `id`, a table's by its index, and an array's by
             position. A missing call is NaN or -127, and counts as the marker's mean.
         interact_covariates : bool
             Also adjust for the exposure's product with each covariate.
+        min_frequency : float
+            Leave out markers whose rarer allele has a lower frequency among the people who are analysed.
+        min_calls : float
+            Leave out markers with fewer calls. Up to 1 it is a share of those people, and above 1 their number.
+        sample_file : path, optional
+            The .sample file of .bgen files, where it does not share their name.
         n_jobs, progress
             As in `fit`.
 
@@ -502,7 +517,8 @@ class Sail:
         """
         if not isinstance(interact_covariates, bool | np.bool_):
             raise SailError(f"interact_covariates must be True or False, not {interact_covariates!r}.")
-        return SailScan(scan(self._sample, markers, bool(interact_covariates), Runner(n_jobs, progress)))
+        filters, runner = Filters.of(min_frequency, min_calls), Runner(n_jobs, progress)
+        return SailScan(scan(self._sample, markers, sample_file, bool(interact_covariates), filters, runner))
 
     def _tuning(self, lam: float | None, cv: Any, validation: Any, rule: str, seed: int) -> LambdaChoice:
         check_choice("rule", rule, RULES)

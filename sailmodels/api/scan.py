@@ -8,6 +8,7 @@ from sailmodels._checks import count
 from sailmodels._files import File
 from sailmodels.errors import check_choice
 from sailmodels.scan.scan import TESTS, Scan
+from sailmodels.scan.summary_statistics import write_summary_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +24,9 @@ class SailScan:
     table : DataFrame
         For each marker: the `frequency` of the counted allele among the `n` people who have a call; its `marginal`
         effect and its `interaction`, on the link scale, each with its `_se` and `_pvalue`; and the `joint_pvalue` of
-        both. A PLINK file adds the `chromosome`, the `position` and that `allele`. What cannot be estimated is NaN.
+        both. `main` is its effect at an exposure of 0, with `main_se` and its `covariance` with the interaction. An
+        exposure of several levels has `interaction[level]` and so on, and `interaction_pvalue` tests them all. A file
+        adds the `chromosome`, the `position`, that `allele` and the `other_allele`. What cannot be estimated is NaN.
     inflation : Series
         The genomic inflation of the "marginal", "interaction" and "joint" tests.
     counts : Series
@@ -51,6 +54,15 @@ class SailScan:
         """
         check_choice("test", test, TESTS)
         return self._record.calls_of(self._record.leading(count("k", k, 1), test))
+
+    def to_csv(self, path: File, *, test: str = "interaction") -> None:
+        """Write the table as GWAS-SSF, with one test as its `beta`, `standard_error` and `p_value`.
+
+        The table's other columns follow those of the format. Fields are parted by tabs, or by commas if the name ends
+        in .csv. A further .gz compresses the file.
+        """
+        check_choice("test", test, TESTS)
+        write_summary_statistics(self._record.table, test, path)
 
     def summary(self) -> "Summary":
         """What was found, the inflation, the leading markers, and the counts."""

@@ -54,9 +54,16 @@ def _methods(scan: Scan) -> list[str]:
     )
     return [
         f"We related {outcome_name(design)} to each marker, to {in_prose(design, design.exposure.label)} and to their "
-        f"product by {family.regression_name}.{adjusted}{step}{filled}",
+        f"product by {family.regression_name}.{adjusted}{step}{_filtered(scan)}{filled}",
         f"Standard errors and score tests use a sandwich variance{unit} (Westerman et al. 2021). Where a rare allele "
         f"or a skewed outcome left too little information for that, p-values come from a saddlepoint approximation "
         f"(Ma et al. 2025). The threshold is 0.05 over the number of markers, but no less than 5e-8. P-values were "
         f"not corrected for genomic inflation. We used sailmodels {__version__}.",
     ]
+
+
+def _filtered(scan: Scan) -> str:
+    frequency, calls = scan.filters.least_frequency, scan.filters.least_calls
+    reasons = [f"a minor allele frequency below {frequency:g}"] * bool(frequency)
+    reasons += [f"calls in fewer than {f'{calls:,.0f}' if calls > 1 else f'{100 * calls:g}% of'} people"] * bool(calls)
+    return f" We left out markers with {' or '.join(reasons)}." if reasons else ""

@@ -4,6 +4,7 @@ After three bytes of header, each marker has a run of bytes. Each byte has four 
 (https://www.cog-genomics.org/plink/1.9/formats#bed).
 """
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,32 @@ from sailmodels.compiled.compiling import entry_point
 from sailmodels.compiled.vectors import MISSING_CALL
 from sailmodels.errors import SailError
 
+from .calls import Calls, GenotypeFile
+from .plink import companion, read_bim, read_fam
+
 _HEADER = bytes([0x6C, 0x1B, 0x01])
 _CHECKED_MARKERS, _FEWEST_ALIKE, _NO_ACCIDENT = 200, 50, 1e-9
 _COUNTS = np.array([2, MISSING_CALL, 1, 0], np.int8)  # Of the first allele.
 _FOUR_CALLS = _COUNTS[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3].view(np.uint32).ravel()
 
 
-def check_bed(path: Path, n_people: int, n_markers: int) -> None:
+def open_bed(path: Path) -> GenotypeFile:
+    fam, bim = companion(path, ".fam"), companion(path, ".bim")
+    people, markers = read_fam(fam), read_bim(bim)
+    _check_bed(path, len(people), len(markers))
+    return GenotypeFile(_InBedFile(path.resolve(), len(people)), markers, people, fam)
+
+
+@dataclass(frozen=True)
+class _InBedFile(Calls):
+    path: Path
+    n_people: int
+
+    def read(self, people: Array, markers: Array) -> Array:
+        return read_bed(self.path, self.n_people, people, markers)
+
+
+def _check_bed(path: Path, n_people: int, n_markers: int) -> None:
     with path.open("rb") as file:
         header = file.read(len(_HEADER))
     if header != _HEADER:

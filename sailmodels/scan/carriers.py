@@ -7,7 +7,7 @@ import numpy as np
 from sailmodels._types import Array
 
 from .null_model import NullModel
-from .passes import INFORMATION, LEAST, MEAN, MOST, N_CALLED, SD
+from .passes import LEAST, MEAN, MOST, N_CALLED, SD
 
 FEWEST_CARRIERS = 4.5  # With fewer, nothing is estimated. Scans commonly ask for five copies of an allele.
 # Up to the first number of carriers, a variance is at least the model's own. From the second the sandwich stands alone.
@@ -22,13 +22,8 @@ def _kurtosis(values: Array, weights: Array) -> float:
 @dataclass(frozen=True)
 class Carriers:
     model: NullModel
-    found: Array
-
-    @property
-    def _multipliers(self) -> Array:
-        """Of a marker, in its two columns."""
-        exposure = self.model.exposure.astype(float)
-        return np.array([np.ones(len(exposure)), exposure - np.average(exposure, weights=self.model.curvature)])
+    summary: Array
+    information: Array
 
     @property
     def frequency(self) -> Array:
@@ -37,21 +32,24 @@ class Carriers:
         Calls of 0 and 2, as on a man's X, have half as many carriers. So with an excess F of homozygotes, it is the
         frequency that gives a diploid marker the same skewness: f·(1 + F)³/(1 + 3F)².
         """
-        found = self.found
-        rarer, chance = np.minimum(found[:, MEAN], 2 - found[:, MEAN]) / 2, _CHANCE_EXCESS / np.sqrt(found[:, N_CALLED])
-        excess = found[:, SD] ** 2 / (2 * rarer * (1 - rarer)) - 1
+        summary = self.summary
+        rarer, chance = (
+            np.minimum(summary[:, MEAN], 2 - summary[:, MEAN]) / 2,
+            _CHANCE_EXCESS / np.sqrt(summary[:, N_CALLED]),
+        )
+        excess = summary[:, SD] ** 2 / (2 * rarer * (1 - rarer)) - 1
         excess = np.nan_to_num(np.clip((excess - chance) / np.maximum(1 - chance, 1e-9), 0, 1))
-        is_genotype = (found[:, LEAST] >= 0) & (found[:, MOST] <= 2)
+        is_genotype = (summary[:, LEAST] >= 0) & (summary[:, MOST] <= 2)
         return np.where(is_genotype, rarer * (1 + excess) ** 3 / (1 + 3 * excess) ** 2, 0.5)
 
     @property
     def counts(self) -> Array:
-        """(markers, 2): all who carry the rarer allele, and those who inform its interaction. Under a rare exposure,
+        """(markers, K + 1): all who carry the rarer allele, and those who inform each product. Under a rare exposure,
         those are about the carriers who are exposed."""
-        curvature, found, frequency = self.model.curvature.astype(float), self.found, self.frequency
-        frequency = np.where(found[:, MOST] - found[:, LEAST] > 0.9, frequency, 0.5)
-        per_person = [curvature @ by**2 / len(by) * _kurtosis(by, curvature) for by in self._multipliers]
-        counts = found[:, INFORMATION] / per_person * (2 * frequency * (1 - frequency))[:, None]
+        curvature, summary, frequency = self.model.curvature.astype(float), self.summary, self.frequency
+        frequency = np.where(summary[:, MOST] - summary[:, LEAST] > 0.9, frequency, 0.5)
+        per_person = [curvature @ by**2 / len(by) * _kurtosis(by, curvature) for by in self.model.contrasts]
+        counts = self.information / per_person * (2 * frequency * (1 - frequency))[:, None]
         return np.where((frequency < 0.5)[:, None], counts, np.inf)
 
     @property
@@ -59,6 +57,6 @@ class Carriers:
         """Of the scores: the information, times the ratio that sandwich and information have at large. A rare outcome
         makes carriers count for less."""
         residual, curvature = self.model.residual.astype(float), self.model.curvature.astype(float)
-        ratios = [np.sum((by * residual) ** 2) / (curvature @ by**2) for by in self._multipliers]
+        ratios = [np.sum((by * residual) ** 2) / (curvature @ by**2) for by in self.model.contrasts]
         worth = min(3 / _kurtosis(residual, np.ones(len(residual))), 1.0)
-        return np.asarray(self.found[:, INFORMATION] * ratios * np.interp(self.counts * worth, OWN_SANDWICH, (1, 0)))
+        return np.asarray(self.information * ratios * np.interp(self.counts * worth, OWN_SANDWICH, (1, 0)))

@@ -1,9 +1,8 @@
 """The markers of a scan, left where they are, and which of their rows belongs to each row of the study."""
 
 import os
-from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,56 +17,42 @@ from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, listing
 from sailmodels.solver.raw_matrix import RawMatrix
 
-from .bed import check_bed, read_bed
-from .plink import fileset, places_in_fam, read_bim, read_fam
-
-
-class Calls(ABC):
-    """It travels to workers."""
-
-    @abstractmethod
-    def read(self, people: Array, markers: slice | Array) -> Array:
-        """(markers, people). A missing call is NaN, or in int8 `MISSING_CALL`."""
+from .calls import Calls
+from .files import open_files
 
 
 @dataclass(frozen=True)
 class _InMatrix(Calls):
     raw: RawMatrix
 
-    def read(self, people: Array, markers: slice | Array) -> Array:
-        block = self.raw.array[:, markers]
+    def read(self, people: Array, markers: Array) -> Array:
+        is_run = len(markers) and (np.diff(markers) == 1).all()
+        block = self.raw.array[:, slice(markers[0], markers[-1] + 1) if is_run else markers]
         if len(people) != len(block) or (people != np.arange(len(people))).any():
             block = block[people]
         return np.require(block.T, block.dtype if block.dtype in (np.int8, np.float32) else float, ["C", "W", "E"])
 
 
-@dataclass(frozen=True)
-class _InBedFile(Calls):
-    path: Path
-    n_people: int
-    kept: Array  # The markers that the file does not say to skip.
-
-    def read(self, people: Array, markers: slice | Array) -> Array:
-        return read_bed(self.path, self.n_people, people, self.kept[markers])
-
-
 class Markers(NamedTuple):
     calls: Calls
-    described: pd.DataFrame  # By name: the `chromosome`, `position` and counted `allele`, where they are known.
+    described: pd.DataFrame  # By name: the `chromosome`, `position` and alleles, where they are known.
     n_people: int
     place: Array  # For each row of the user's table, its person among the calls; or −1.
 
 
-def open_markers(given: Any, sample: Sample) -> Markers:
+def open_markers(given: Any, sample: Sample, sample_file: Any = None) -> Markers:
     rows = sample.rows
-    if isinstance(given, str | os.PathLike):
-        return _from_bed(Path(given), rows)
+    given = [given] if isinstance(given, str | os.PathLike) else sorted(given) if isinstance(given, Iterator) else given
+    if isinstance(given, list | tuple) and given and all(isinstance(own, str | os.PathLike) for own in given):
+        return Markers(*open_files(given, rows.ids, sample_file))
+    if sample_file is not None:
+        raise SailError("sample_file= names the people of .bgen files, and none was given. Drop it.")
     if hasattr(given, "columns") or isinstance(given, pd.Series | dict):
         return _from_table(given, sample)
     array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or array.dtype.kind not in "fiub" or not array.size:
-        raise SailError("markers must be a matrix of numbers, a table, or the path of a PLINK .bed file.")
+        raise SailError("markers must be a matrix of numbers, a table, or the paths of .bed, .pgen or .bgen files.")
     names = [f"x{number + 1}" for number in range(array.shape[1])]
     return _in_matrix(array, names, _by_position(array.shape, rows))
 
@@ -119,18 +104,3 @@ def _shared_key(frame: pd.DataFrame, sample: Sample) -> str | None:
         if frame[name].is_unique and looks_like_identifier(name, read_column(frame[name], name)):
             return str(name)
     return None
-
-
-def _from_bed(path: Path, rows: Rows) -> Markers:
-    bed, fam, bim = fileset(path)
-    if rows.ids is None:
-        raise SailError(
-            "People are found in a PLINK file by their id. Name the column that holds their IID: sail(..., id=)."
-        )
-    people, described = read_fam(fam), read_bim(bim)
-    check_bed(bed, len(people), len(described))
-    kept = np.flatnonzero(described["position"] >= 0)
-    if not len(kept):
-        raise SailError(f"Every marker of {str(bim)!r} has a negative position, which says to skip it. Mend those.")
-    calls = _InBedFile(bed.resolve(), len(people), kept)
-    return Markers(calls, described.iloc[kept], len(people), places_in_fam(people, rows.ids, fam))

@@ -1,6 +1,7 @@
 """The model without any marker, in the form that a pass over the markers needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +12,11 @@ from sailmodels.design.design import Design
 from sailmodels.design.orthonormal import orthonormal_columns
 from sailmodels.errors import ConvergenceWarning, SailError, warn
 from sailmodels.estimation.likelihood import maximise
+from sailmodels.estimation.rows import products
 from sailmodels.sampling.sampling import Sampling
 from sailmodels.solver.blocks import EXPOSURE
+
+from .exposure import Multipliers, multipliers_of
 
 _RIDGE = 1e-6  # On standardised columns. It only keeps a cell without events finite.
 
@@ -24,31 +28,38 @@ class NullModel:
 
     residual: Array  # With the weights, and for least squares in units of `unit`.
     curvature: Array
-    exposure: Array  # Standardised.
+    exposure: Multipliers
+    multipliers: Array  # (K + 1, n): ones, and the exposure's columns.
     basis: Array  # (p, n): the model's columns, orthonormal under the curvature.
-    # A marker times these two gives its coefficients on the basis, and then those of its product with the exposure.
-    projection: Array  # (n, r), where r is well below 2p if the covariates interact.
-    to_slopes: Array  # (r, 2p)
+    # A marker times these two gives its coefficients on the basis, and then those of its products with the exposure.
+    projection: Array  # (n, r), where r is well below (K + 1)·p if the covariates interact.
+    to_slopes: Array  # (r, (K + 1)·p)
     stratum: Array | None
     averaging: sparse.csr_array | None  # Gives each stratum's mean under the curvature.
     sampling: Sampling
     is_least_squares: bool
     unit: float
-    exposure_sd: float
+
+    @cached_property
+    def contrasts(self) -> Array:
+        """(K + 1, n): ones, and each of the exposure's columns less its regression on the others and on ones."""
+        columns = self.multipliers.astype(float)
+        bread = np.linalg.pinv((columns * self.curvature) @ columns.T, hermitian=True)
+        return np.vstack([columns[0], (bread / np.diag(bread)[:, None])[1:] @ columns])
 
 
 def null_model(design: Design, rows: Rows, interacts: bool) -> NullModel:
     outcome, family, n = rows.outcome, design.family, len(rows)
-    exposure, _, transform = orthonormal_columns(design.evaluate(EXPOSURE, rows.values, n), outcome.shares)
-    if not exposure.size:
-        raise SailError(f"The exposure {design.exposure.label!r} is constant among those who have markers.")
+    exposure = multipliers_of(design, rows)
+    multipliers = np.vstack([np.ones(n), exposure.columns])
     family.check_varies(outcome.y, design.roles["outcome"].label)
     covariates = np.hstack(
         [design.evaluate(block, rows.values, n) for block in range(len(design.blocks)) if block != EXPOSURE]
     )
     covariates = orthonormal_columns(covariates, outcome.shares)[0]
-    x = orthonormal_columns(np.hstack([exposure, covariates, *[covariates * exposure] * interacts]), outcome.shares)[0]
-    if x.shape[1] + 4 > min(n, 2 * family.effective_size(n, outcome.n_events)):
+    x = np.hstack([exposure.columns.T, products(covariates, multipliers[: None if interacts else 1].T)])
+    x = orthonormal_columns(x, outcome.shares)[0]
+    if x.shape[1] + 2 + len(multipliers) > min(n, 2 * family.effective_size(n, outcome.n_events)):
         raise SailError(
             f"{n:,} people with markers, or their events, are too few for the {x.shape[1]:,} columns of the covariates "
             "and the exposure. Use fewer terms, or interact_covariates=False."
@@ -75,15 +86,18 @@ def null_model(design: Design, rows: Rows, interacts: bool) -> NullModel:
         raise SailError(
             f"The covariates determine the outcome {design.roles['outcome'].label!r}, so no marker can matter."
         )
-    projection = np.hstack([basis, basis * exposure]) * curvature[:, None]
+    projection = products(basis, multipliers.T) * curvature[:, None]
     sizes, directions = np.linalg.eigh(projection.T @ projection)
     spanning = directions[:, sizes > 1e-14 * sizes.max(initial=0.0)]
-    arrays = residual / unit, curvature, exposure[:, 0], basis.T, projection @ spanning, spanning.T
-    residual, curvature, exposure, basis, projection, to_slopes = (np.ascontiguousarray(a, np.float32) for a in arrays)
+    arrays = residual / unit, curvature, multipliers, basis.T, projection @ spanning, spanning.T
+    residual, curvature, multipliers, basis, projection, to_slopes = (
+        np.ascontiguousarray(a, np.float32) for a in arrays
+    )
     return NullModel(
         residual,
         curvature,
         exposure,
+        multipliers,
         basis,
         projection,
         to_slopes,
@@ -92,5 +106,4 @@ def null_model(design: Design, rows: Rows, interacts: bool) -> NullModel:
         rows.sampling,
         family.is_least_squares,
         float(unit),
-        float(1 / transform[0, 0]),
     )

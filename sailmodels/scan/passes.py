@@ -1,27 +1,43 @@
-"""One Newton step for each marker of a block, with its sandwich (Westerman et al. 2021).
+"""The sums behind one Newton step for each marker of a block, and behind its sandwich (Westerman et al. 2021).
 
-g̃ is a marker less its regression on the null model's columns, and z̃ its product with the exposure less the regression
-on those and on the marker. With the null model's residual r and curvature c, the step for g̃ is Σ g̃·r / Σ c·g̃², and
-its variance Σ (g̃·r)² / (Σ c·g̃²)². So too for z̃. In least squares the step is exact.
+q₀ is a marker less its regression on the null model's columns. Each further qₖ is its product with a column of the
+exposure, less the regression on those and on the earlier q. With the null model's residual r and curvature c, the step
+for q is Σ q·r / Σ c·q², and its variance Σ (q·r)² / (Σ c·q²)². In least squares the step is exact.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from sailmodels._interrupts import checkpoint
 from sailmodels._types import Array
-from sailmodels.compiled.compiling import entry_point, kernel
+from sailmodels.compiled.compiling import entry_point
 from sailmodels.compiled.vectors import MISSING_CALL
 from sailmodels.compiled.widest import use_widest_vectors
 
 from .null_model import NullModel
 
-# The columns of a block's statistics. Those in pairs are of the marker, and then of its product.
-N_CALLED, MEAN, SD, LEAST, MOST = range(5)
-_FIRST_SUM = 5
-INFORMATION, SCORE, NULL_VARIANCE, FITTED_VARIANCE = (slice(first, first + 2) for first in range(_FIRST_SUM, 13, 2))
-NULL_COVARIANCE, N_STATISTICS = 13, 14
-_VALUES_IN_CACHE, _FEWEST_MARKERS = 600_000, 32
-_Rows = tuple[Array, Array, Array, bool]  # The residual, curvature and exposure; and whether it is least squares.
+N_CALLED, MEAN, SD, LEAST, MOST, PLOIDY = range(6)  # The columns of a summary.
+LEAST_NEW = 1e-5  # The share of a column's information that must be left; less is single precision's rounding.
+_VALUES_IN_CACHE, _FEWEST_MARKERS = 1_200_000, 32
+_Rows = tuple[Array, Array, Array, float, bool]  # Residual, curvature, multipliers, least information, least squares.
+
+
+class Sums(NamedTuple):
+    """For each marker, of its K + 1 columns q. The matrices are lower triangular."""
+
+    information: Array
+    score: Array
+    slopes: Array  # Of each product on the earlier q.
+    null_covariance: Array  # Of the scores, from the null model's residuals.
+    fitted_covariance: Array  # In least squares, from the residuals after all steps.
+    marginal_variance: Array  # Likewise of q₀'s score, after its own step alone.
+
+    @staticmethod
+    def zeros(n_markers: int, width: int) -> "Sums":
+        vectors, matrices = np.zeros((2, n_markers, width)), np.zeros((3, n_markers, width, width))
+        return Sums(vectors[0], vectors[1], matrices[0], matrices[1], matrices[2], np.zeros(n_markers))
 
 
 @entry_point
@@ -46,76 +62,109 @@ def standardise(calls: Array, markers: Array, found: Array) -> None:
 
 
 @entry_point
-def take_steps(markers: Array, fitted: Array, model: _Rows, scores: Array, found: Array) -> None:
-    """`fitted` has each marker's regression, and then that of its product. They become g̃ and z̃.
-
-    Write the columns from INFORMATION on, as for independent rows. If `scores` has room, write each row's: under the
-    null model's residuals, and in least squares, under those after the step.
-    """
+def orthogonalise(markers: Array, columns: Array, model: _Rows, sums: Sums) -> None:
+    """`columns` has the regressions of each marker and its products on the null model. They become the q."""
     use_widest_vectors()
-    residual, curvature, exposure, is_least_squares = model
-    zero, keeps_scores = np.float32(0.0), scores.shape[1] > 0
+    residual, curvature, multipliers, least, _ = model
+    zero = np.float32(0.0)
     for j in range(len(markers)):
-        marker, g, z, own = markers[j], fitted[2 * j], fitted[2 * j + 1], found[j]
-        gg = gz = gr = zz = zr = zero
-        for i in range(len(g)):
-            g[i], z[i] = marker[i] - g[i], marker[i] * exposure[i] - z[i]
-            gg, gz, gr = gg + curvature[i] * g[i] * g[i], gz + curvature[i] * g[i] * z[i], gr + residual[i] * g[i]
-        slope = gz / gg if gg > 0 else zero
-        for i in range(len(g)):
-            z[i] -= slope * g[i]
-            zz, zr = zz + curvature[i] * z[i] * z[i], zr + residual[i] * z[i]
-        first = gr / gg if is_least_squares and gg > 0 else zero
-        second = zr / zz if is_least_squares and zz > 0 else zero
-        aa = bb = cc = dd = ab = zero
-        for i in range(len(g)):
-            a, b, c, d = _scores(g[i], z[i], residual[i], curvature[i] * first, curvature[i] * second)
-            aa, bb, cc, dd, ab = aa + a * a, bb + b * b, cc + c * c, dd + d * d, ab + a * b
-        for place, value in enumerate((gg, zz, gr, zr, aa, bb, cc, dd, ab)):
-            own[_FIRST_SUM + place] = value
-        for i in range(len(g) if keeps_scores else 0):
-            a, b, c, d = _scores(g[i], z[i], residual[i], curvature[i] * first, curvature[i] * second)
-            scores[0, j, i], scores[1, j, i] = a, b
-            if is_least_squares:
-                scores[2, j, i], scores[3, j, i] = c, d
+        marker = markers[j]
+        for k in range(len(multipliers)):
+            q, by = columns[j, k], multipliers[k]
+            for i in range(len(q)):
+                q[i] = marker[i] * by[i] - q[i]
+            for before in range(k):
+                other, crossed, size = columns[j, before], zero, sums.information[j, before]
+                for i in range(len(q)):
+                    crossed += curvature[i] * other[i] * q[i]
+                sums.slopes[j, k, before] = slope = np.float32(crossed / size if size > least else 0.0)
+                for i in range(len(q)):
+                    q[i] -= slope * other[i]
+            information = score = zero
+            for i in range(len(q)):
+                information, score = information + curvature[i] * q[i] * q[i], score + residual[i] * q[i]
+            sums.information[j, k], sums.score[j, k] = information, score
 
 
-@kernel
-def _scores(g: float, z: float, residual: float, first: float, second: float) -> tuple[float, float, float, float]:
-    left = residual - first * g
-    return residual * g, residual * z, left * g, (left - second * z) * z
+@entry_point
+def add_up_squares(columns: Array, model: _Rows, left: Array, sums: Sums) -> None:
+    """The covariances of independent rows. `left` gets the residuals after the first step, and after all; it has room
+    for every marker, or for one."""
+    use_widest_vectors()
+    residual, curvature, _, least, is_least_squares = model
+    zero = np.float32(0.0)
+    for j in range(len(columns)):
+        first, last = left[j % len(left), 0], left[j % len(left), 1]
+        for k in range(columns.shape[1]):
+            q, size, marginal = columns[j, k], sums.information[j, k], zero
+            step = np.float32(sums.score[j, k] / size if is_least_squares and size > least else 0.0)
+            if k:
+                for i in range(len(q)):
+                    last[i] -= step * curvature[i] * q[i]
+                continue
+            for i in range(len(q)):
+                first[i] = last[i] = own = residual[i] - step * curvature[i] * q[i]
+                marginal += (own * q[i]) * (own * q[i])
+            sums.marginal_variance[j] = marginal
+        for k in range(columns.shape[1]):
+            for before in range(k + 1):
+                q, other, null, fitted = columns[j, k], columns[j, before], zero, zero
+                for i in range(len(q)):
+                    both = q[i] * other[i]
+                    null, fitted = null + both * residual[i] * residual[i], fitted + both * last[i] * last[i]
+                sums.null_covariance[j, k, before], sums.fitted_covariance[j, k, before] = null, fitted
 
 
-def block_statistics(model: NullModel, calls: Array) -> Array:
-    """(markers, N_STATISTICS), for standardised markers."""
-    found, (p, n), sampling = np.empty((len(calls), N_STATISTICS)), model.basis.shape, model.sampling
-    step = min(max(_VALUES_IN_CACHE // n, _FEWEST_MARKERS), len(calls))
-    room, fits = np.empty((step, n), np.float32), np.empty((2 * step, n), np.float32)
-    is_grouped, n_kinds = sampling.has_units, 4 if model.is_least_squares else 2
-    rows = model.residual, model.curvature, model.exposure, model.is_least_squares
-    found[:, LEAST], found[:, MOST] = _extremes(calls)
+def block_sums(
+    model: NullModel, calls: Array, ploidy: Array, is_wanted: Callable[[Array], Array]
+) -> tuple[Array, Sums]:
+    """The summary of every marker; and the sums of those whose summaries are wanted, once they are standardised."""
+    summary, (p, n), width = np.empty((len(calls), PLOIDY + 1)), model.basis.shape, len(model.multipliers)
+    step = min(max(_VALUES_IN_CACHE // (n * width), _FEWEST_MARKERS), len(calls))
+    room, fits = np.empty((step, n), np.float32), np.empty((step, width, n), np.float32)
+    left = np.empty((step if model.sampling.has_units else 1, 2, n), np.float32)
+    least = LEAST_NEW * float(model.curvature.sum())
+    rows, found = (model.residual, model.curvature, model.multipliers, least, model.is_least_squares), []
+    summary[:, LEAST], summary[:, MOST], summary[:, PLOIDY] = *_extremes(calls), ploidy
     for first in range(0, len(calls), step):
         checkpoint()
-        own = found[first : first + step]
-        m = len(own)
-        markers, fitted, scores = room[:m], fits[: 2 * m], np.empty((n_kinds, m * is_grouped, n), np.float32)
-        standardise(calls[first : first + step], markers, own)
-        np.matmul((markers @ model.projection @ model.to_slopes).reshape(2 * m, p), model.basis, out=fitted)
-        if model.averaging is not None:  # The basis has no part in these means.
-            fitted[::2] += (model.averaging @ markers.T).T[:, model.stratum]
-            fitted[1::2] += (model.averaging @ (markers * model.exposure).T).T[:, model.stratum]
-        take_steps(markers, fitted, rows, scores, own)
-        if is_grouped:
-            by_unit = sampling.deviations(sampling.totals(scores.reshape(-1, n).T)).T.reshape(n_kinds, m, -1)
-            variances = (by_unit[:, :, None] @ by_unit[..., None])[..., 0, 0].T
-            own[:, NULL_VARIANCE], own[:, FITTED_VARIANCE] = variances[:, :2], variances[:, -2:]
-            own[:, NULL_COVARIANCE] = (by_unit[0, :, None] @ by_unit[1, :, :, None])[:, 0, 0]
-    return found
+        own = summary[first : first + step]
+        standardise(calls[first : first + step], markers := room[: len(own)], own)
+        markers = markers if (wanted := is_wanted(own)).all() else markers[wanted]
+        m, sums = len(markers), Sums.zeros(len(markers), width)
+        slopes = (markers @ model.projection @ model.to_slopes).reshape(width * m, p)
+        np.matmul(slopes, model.basis, out=fits[:m].reshape(width * m, n))
+        for k, by in enumerate(model.multipliers if model.averaging is not None else ()):  # The basis has no part here.
+            fits[:m, k] += (model.averaging @ (markers * by).T).T[:, model.stratum]
+        orthogonalise(markers, fits[:m], rows, sums)
+        add_up_squares(fits[:m], rows, left, sums)
+        found.append(_by_units(model, fits[:m], left[:m], sums) if model.sampling.has_units and m else sums)
+    return summary, joined(found)
+
+
+def joined(parts: list[Sums]) -> Sums:
+    return Sums(*map(np.concatenate, zip(*parts)))
+
+
+def _by_units(model: NullModel, columns: Array, left: Array, sums: Sums) -> Sums:
+    def covariances(scores: Array) -> Array:
+        totals = model.sampling.totals(scores.reshape(-1, scores.shape[2]).T)
+        deviations = model.sampling.deviations(totals).T.reshape(*scores.shape[:2], -1)
+        return np.tril(deviations @ deviations.swapaxes(1, 2))
+
+    fitted = null = covariances(columns * model.residual)
+    marginal = null
+    if model.is_least_squares:
+        fitted, marginal = covariances(columns * left[:, 1:]), covariances(columns[:, :1] * left[:, :1])
+    return sums._replace(null_covariance=null, fitted_covariance=fitted, marginal_variance=marginal[:, 0, 0])
 
 
 def _extremes(calls: Array) -> tuple[Array, Array]:
     """Of the values that were called."""
     if calls.dtype != np.int8:
-        return np.fmin.reduce(np.where(calls == MISSING_CALL, np.nan, calls), axis=1), np.fmax.reduce(calls, axis=1)
+        least = np.fmin.reduce(calls, axis=1)
+        coded = calls[least == MISSING_CALL]
+        least[least == MISSING_CALL] = np.fmin.reduce(np.where(coded == MISSING_CALL, np.nan, coded), axis=1)
+        return least, np.fmax.reduce(calls, axis=1)
     least = (calls - np.int8(2)).min(axis=1) + 2.0  # The missing call wraps round to the top, and so does −128.
     return np.where(calls.min(axis=1) < MISSING_CALL, MISSING_CALL - 1, least), calls.max(axis=1)

@@ -10,8 +10,8 @@ from scipy import special
 from sailmodels._types import Array
 
 from .null_model import NullModel
-from .passes import INFORMATION, NULL_COVARIANCE, NULL_VARIANCE, SCORE
 from .saddlepoint import normal_deviates
+from .steps import Steps
 
 # The most that a score's squared skewness can be, which for a rare outcome is one over the events behind it. Below the
 # first, a sandwich's tail at 1e-4 is within about a half of the truth. By the second the saddlepoint has taken over.
@@ -19,40 +19,56 @@ _SQUARED_SKEWNESS = (0.003, 0.008)
 _CLEAR_MAIN_EFFECT = 3.3  # As a z.
 
 
-def scan_pvalues(model: NullModel, found: Array, frequency: Array) -> Array:
-    """(markers, 3): marginal, interaction and joint. `frequency` is that of the rarer allele."""
-    sampling, score, variance = model.sampling, found[:, SCORE], found[:, NULL_VARIANCE]
-    n_units, is_grouped = sampling.n_units, sampling.is_clustered or bool(sampling.survey)
-    left = 1 - len(model.basis) / len(model.residual) * model.is_least_squares  # Of the residuals' variance.
-    signed, correlation = score / np.sqrt(variance / left), found[:, NULL_COVARIANCE] / np.sqrt(variance.prod(axis=1))
-    joint = (np.sum(signed**2, axis=1) - 2 * correlation * signed.prod(axis=1)) / (1 - correlation**2)
-    squares, df = np.column_stack([signed**2, joint]), np.array([1, 1, 2])
-    robust = special.chdtrc(df, squares)
-    if is_grouped:  # A sum over the root of its own squares is bounded, as in Student's t.
-        n_df = sampling.residual_df(0) + 1
-        robust = special.betainc(
-            (n_df - df) / 2,
-            df / 2,
-            1 - np.minimum(squares * left / n_df * (n_df / n_units if sampling.survey else 1), 1),
-        )
-    residual, exposure, curvature = (own.astype(float) for own in (model.residual, model.exposure, model.curvature))
-    exposure -= np.average(exposure, weights=curvature)
-    skewness = np.sum(residual**3) ** 2 / np.sum(residual**2) ** 3 / np.maximum(2 * frequency * (1 - frequency), 1e-12)
-    kurtosis = np.average(exposure**4, weights=curvature) / np.average(exposure**2, weights=curvature) ** 2
-    share = np.interp(np.outer(skewness, [1, kurtosis, kurtosis]), _SQUARED_SKEWNESS, (0, 1))
-    if not share.any():
-        return np.asarray(robust)
+def scan_pvalues(model: NullModel, steps: Steps, is_known: Array, frequency: Array) -> Array:
+    """(markers, K + 3): of the marker, of each product, of all products, and of all those together.
 
-    deviates = np.empty(score.shape)
-    for k, by in enumerate((np.ones(len(residual)), exposure)):
-        information, ratio = found[:, INFORMATION][:, k], np.sum((by * residual) ** 2) / (curvature @ by**2) / left
-        if is_grouped and not np.isnan(information).all():
-            ratio = max(ratio, np.nanmean(variance[:, k] / information))
-        deviates[:, k] = normal_deviates(by * residual, frequency, np.abs(score[:, k]) / np.sqrt(ratio * information))
+    `frequency` is that of the rarer allele.
+    """
+    left = 1 - len(model.basis) / len(model.residual) * model.is_least_squares  # Of the residuals' variance.
+    (of_products, products_df), (of_all, all_df) = steps.chi_squared(1), steps.chi_squared(0)
+    squares = np.column_stack([steps.score**2 / steps.null_variance, of_products, of_all])
+    robust = _robust(model, squares, np.column_stack([np.ones(is_known.shape), products_df, all_df]), left)
+
+    residual, curvature = model.residual.astype(float), model.curvature.astype(float)
+    skewness = np.sum(residual**3) ** 2 / np.sum(residual**2) ** 3 / np.maximum(2 * frequency * (1 - frequency), 1e-12)
+    kurtosis = model.contrasts**4 @ curvature * curvature.sum() / (model.contrasts**2 @ curvature) ** 2
+    share = np.interp(np.outer(skewness, [*kurtosis, kurtosis.max(), kurtosis.max()]), _SQUARED_SKEWNESS, (0, 1))
+    if share.any():
+        tails = _tails(model, steps, is_known, frequency, left, robust)
+        robust = np.where(share < 1, robust ** (1 - share), 1.0) * tails**share
+    has_product = is_known[:, 1:].any(axis=1)
+    return np.where(np.column_stack([is_known, has_product, has_product]), robust, np.nan)
+
+
+def _is_grouped(model: NullModel) -> bool:
+    return model.sampling.is_clustered or bool(model.sampling.survey)
+
+
+def _robust(model: NullModel, squares: Array, df: Array, left: float) -> Array:
+    sampling = model.sampling
+    if not _is_grouped(model):
+        return np.asarray(special.chdtrc(df, squares * left))
+    n_df = sampling.residual_df(0) + 1  # A sum over the root of its own squares is bounded, as in Student's t.
+    explained = squares * left**2 / (sampling.n_units if sampling.survey else n_df)
+    return np.asarray(special.betainc((n_df - df) / 2, df / 2, 1 - np.minimum(explained, 1)))
+
+
+def _tails(model: NullModel, steps: Steps, is_known: Array, frequency: Array, left: float, robust: Array) -> Array:
+    residual, deviates = model.residual.astype(float), np.empty(is_known.shape)
+    for k, by in enumerate(model.contrasts):
+        information, ratio = steps.information[:, k], np.sum((by * residual) ** 2) / (model.curvature @ by**2) / left
+        if _is_grouped(model) and is_known[:, k].any():
+            ratio = max(ratio, np.mean((steps.null_variance[:, k] / information)[is_known[:, k]]))
+        sizes = np.where(is_known[:, k], np.abs(steps.score[:, k]) / np.sqrt(ratio * information), np.nan)
+        deviates[:, k] = normal_deviates(by * residual, frequency, sizes)
     tails = 2 * special.ndtr(-deviates)
     # A marker with an effect of its own has more events than the null model expects, which only the sandwich sees.
-    tails[:, 1] = np.where(deviates[:, 0] > _CLEAR_MAIN_EFFECT, np.maximum(tails[:, 1], robust[:, 1]), tails[:, 1])
-    # With few events the two scores grow together, which Cauchy's rule allows for (Liu and Xie 2020).
-    together = np.arctan2(1, np.mean(1 / np.tan(np.pi * np.clip(tails, 1e-300, 0.999)), axis=1)) / np.pi
-    tails = np.column_stack([tails, together])
-    return np.asarray(np.where(share < 1, robust ** (1 - share), 1.0) * tails**share)
+    products = np.where(deviates[:, :1] > _CLEAR_MAIN_EFFECT, np.maximum(tails, robust[:, :-2]), tails)[:, 1:]
+    any_product = products[:, 0] if products.shape[1] == 1 else _together(products)
+    return np.column_stack([tails[:, 0], products, any_product, _together(np.column_stack([tails[:, 0], any_product]))])
+
+
+def _together(pvalues: Array) -> Array:
+    """With few events the scores grow together, which Cauchy's rule allows for (Liu and Xie 2020)."""
+    total = np.nansum(1 / np.tan(np.pi * np.clip(pvalues, 1e-300, 0.999)), axis=1)
+    return np.asarray(np.arctan2(1, total / np.sum(~np.isnan(pvalues), axis=1)) / np.pi)

@@ -2,7 +2,10 @@
 
 import keyword
 import re
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,19 +20,22 @@ from sailmodels.data.table import quoted
 from sailmodels.design.design import Design
 from sailmodels.design.sample import Sample
 from sailmodels.errors import DataWarning, SailError, counted, listing, warn
-from sailmodels.solver.blocks import EXPOSURE
 
 from . import passes
+from .calls import Calls
 from .carriers import FEWEST_CARRIERS, OWN_SANDWICH, Carriers
-from .markers import Calls, Markers, open_markers
+from .exposure import Multipliers
+from .filters import Filters
+from .markers import Markers, open_markers
 from .null_model import NullModel, null_model
-from .pvalues import scan_pvalues
+from .steps import Steps
+from .table import columns_of
 
 TESTS = ("marginal", "interaction", "joint")
 _CALLS_PER_TASK = 8_000_000
-_LEAST_NEW = 1e-5  # The share of a column's information that must be left; less is single precision's rounding.
 _FEWEST_UNITS = 6
 _MANY_ABSENT = 0.1
+_ROUNDING = 0.01  # Of dosages.
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,10 @@ class Scan:
     table: pd.DataFrame
     counts: dict[str, int]
     markers: Markers
+    kept: Array  # The place of each of the table's markers among those.
+    means: Array  # Of their calls.
+    filters: Filters
+    exposure: Multipliers
     index: pd.Index  # Of the user's table.
     interacts: bool
     n_clusters: int | None
@@ -51,7 +61,7 @@ class Scan:
 
     def inflation_among(self, markers: Array | slice) -> pd.Series:
         medians = self.table.iloc[markers][[f"{test}_pvalue" for test in TESTS]].median().to_numpy()
-        df = np.array([1, 1, 2])
+        df = np.array([1, len(self.exposure.names), len(self.exposure.names) + 1])
         return pd.Series(special.chdtri(df, medians) / special.chdtri(df, 0.5), TESTS, name="inflation")
 
     def leading(self, k: int, test: str) -> Array:
@@ -62,8 +72,13 @@ class Scan:
     def calls_of(self, positions: Array) -> pd.DataFrame:
         """For the user's rows. A missing call is the marker's mean, and someone who has no markers has NaN."""
         place, values = self.markers.place, np.full((len(self.index), len(positions)), np.nan)
-        calls = self.markers.calls.read(place[place >= 0], positions).T.astype(float)
-        means = 2 * self.table["frequency"].to_numpy()[positions]
+        with closing(self.markers.calls) as source:
+            calls = (
+                source.read(place[place >= 0], self.kept[positions]).T.astype(float)
+                if len(positions)
+                else values[place >= 0]
+            )
+        means = self.means[positions]
         values[place >= 0] = np.where(np.isnan(calls) | (calls == MISSING_CALL), means, calls)
         return pd.DataFrame(values, self.index, self._names_for_formulas(positions))
 
@@ -87,10 +102,10 @@ class Scan:
 
 
 @reporting_lack_of_memory()
-def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan:
+def scan(sample: Sample, given: object, sample_file: object, interacts: bool, filters: Filters, runner: Runner) -> Scan:
     design, rows = sample.design, sample.rows
     _check(design, rows)
-    markers = open_markers(given, sample)
+    markers = open_markers(given, sample, sample_file)
     has_markers = markers.place[rows.source] >= 0
     if not has_markers.any():
         raise SailError("No one in the model is among the markers' rows. Check their index, or the ids.")
@@ -101,19 +116,29 @@ def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan
         )
     with one_blas_thread:
         model = null_model(design, fitted, interacts)
-    people, n_markers, step = (
-        markers.place[fitted.source],
-        len(markers.described),
-        max(_CALLS_PER_TASK // len(fitted), 1),
-    )
-    blocks = [slice(first, first + step) for first in range(0, n_markers, step)]
-    found = np.vstack(runner.map(_block, (model, markers.calls, people), blocks, "Scanning"))
-    _check_calls(found, markers.described.index)
-    n_people = len(np.unique(people))
+    people, n_markers = markers.place[fitted.source], len(markers.described)
+    n_people, step = len(np.unique(people)), max(_CALLS_PER_TASK // len(fitted), 1)
+    is_kept = partial(filters.are_kept, n_rows=len(people), n_people=n_people)
+    blocks = [range(first, min(first + step, n_markers)) for first in range(0, n_markers, step)]
+    with closing(markers.calls) as calls:
+        summaries, sums = zip(*runner.map(_block, (model, calls, people, is_kept), blocks, "Scanning"))
+    summary = np.vstack(summaries)
+    _check_calls(summary, markers.described.index, filters)
     with np.errstate(all="ignore"):
-        carriers = Carriers(model, found)
-        table, behind = markers.described.assign(**_columns(model, found, carriers)), carriers.counts.min(axis=1)
-        is_untested = table["interaction"].isna().to_numpy() & (found[:, passes.SD] > 0)
+        kept, n_poorly_called = (
+            np.flatnonzero(is_kept(summary)),
+            filters.lack_calls(summary, len(people), n_people).sum(),
+        )
+        if not len(kept):
+            raise SailError(
+                f"No marker passes the filters: {n_poorly_called:,} of {n_markers:,} have too few calls, and any "
+                "others are too rare. Lower min_calls or min_frequency."
+            )
+        summary, steps = summary[kept], Steps(model, passes.joined(list(sums)))
+        carriers = Carriers(model, summary, steps.information)
+        table = markers.described.iloc[kept].assign(**columns_of(model, steps, carriers))
+        behind = np.minimum(carriers.counts[:, 0], carriers.counts[:, 1:].max(axis=1))
+        is_untested = table["interaction_pvalue"].isna().to_numpy() & (summary[:, passes.SD] > 0)
         is_rare = is_untested & (behind < FEWEST_CARRIERS) & (carriers.frequency < 0.25)
     table["n"] = np.round(table["n"] * n_people / len(people)).astype(int)
     counts = {
@@ -123,7 +148,9 @@ def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan
         "people without markers": int(rows.sampling.first_of_each_person()[~has_markers].sum()),
         "people without data": markers.n_people - len(np.unique(markers.place[markers.place >= 0])),
         "markers": n_markers,
-        "constant markers": int((found[:, passes.SD] == 0).sum()),
+        **({"markers with too few calls": int(n_poorly_called)} if filters.least_calls else {}),
+        **({"rare markers": int(n_markers - len(kept) - n_poorly_called)} if filters.least_frequency else {}),
+        "constant markers": int((summary[:, passes.SD] == 0).sum()),
         "other untested markers": int(is_untested.sum()),
         "missing calls": int((n_people - table["n"]).sum()),
     }
@@ -137,6 +164,10 @@ def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan
         table,
         counts,
         markers,
+        kept,
+        summary[:, passes.MEAN],
+        filters,
+        model.exposure._replace(columns=np.empty(0)),
         rows.index,
         interacts,
         fitted.sampling.n_units if fitted.sampling.is_clustered else None,
@@ -146,11 +177,8 @@ def scan(sample: Sample, given: object, interacts: bool, runner: Runner) -> Scan
 
 
 def _check(design: Design, rows: Rows) -> None:
-    if design.index.widths[EXPOSURE] != 1:
-        raise SailError(
-            f"A scan has one interaction for each marker, and the exposure {design.exposure.label!r} has "
-            f"{design.index.widths[EXPOSURE]} columns. Give it as a number, or compare two levels with subset=."
-        )
+    if design.exposure.mixture:
+        raise SailError("A scan takes one exposure, and no mixture. Scan its parts one at a time, or a score of them.")
     if design.working_covariance:
         raise SailError("A scan has no working covariance. Give id= alone, or scan one visit with subset=.")
     rows.sampling.check_is_one_copy("A scan", "Scan the complete cases, and impute for top().")
@@ -160,16 +188,21 @@ def _check(design: Design, rows: Rows) -> None:
         )
 
 
-def _block(shared: tuple[NullModel, Calls, Array], markers: slice) -> Array:
-    model, calls, people = shared
+def _block(shared: tuple[NullModel, Calls, Array, Callable[[Array], Array]], block: range) -> tuple[Array, passes.Sums]:
+    (model, calls, people, is_kept), markers = shared, np.array(block)
     with np.errstate(all="ignore"):
-        return passes.block_statistics(model, calls.read(people, markers))
+        return passes.block_sums(model, calls.read(people, markers), calls.ploidy(people, markers), is_kept)
 
 
-def _check_calls(found: Array, names: pd.Index) -> None:
-    least, most = found[:, passes.LEAST], found[:, passes.MOST]
+def _check_calls(summary: Array, names: pd.Index, filters: Filters) -> None:
+    least, most = summary[:, passes.LEAST], summary[:, passes.MOST]
     if (is_infinite := np.isinf(least) | np.isinf(most)).any():
         raise SailError(f"The marker {listing(names[is_infinite], 3)} is infinite in some rows. Set those to NaN.")
+    if filters.least_frequency and (is_other := (least < -_ROUNDING) | (most > 2 + _ROUNDING)).any():
+        raise SailError(
+            f"The marker {listing(names[is_other], 3)} is no count of an allele, from 0 to 2, so it has no frequency. "
+            "Set its missing calls to NaN, or drop min_frequency."
+        )
     is_low = (np.isin(least, (-9, -99, -128, -999)) & (most >= 0)) | ((least == -1) & (most > 1))
     if (is_coded := (is_low & (most <= 2)) | ((least >= 0) & (least <= 2) & np.isin(most, (9, 99, 255, 999)))).any():
         warn(
@@ -177,25 +210,3 @@ def _check_calls(found: Array, names: pd.Index) -> None:
             f"number. If it marks a missing call, set it to NaN, or in int8 to -127.",
             DataWarning,
         )
-
-
-def _columns(model: NullModel, found: Array, carriers: Carriers) -> dict[str, Array]:
-    information, sd = found[:, passes.INFORMATION], found[:, [passes.SD]]
-    is_known = (information > _LEAST_NEW * model.curvature.sum()) & (carriers.counts >= FEWEST_CARRIERS)
-    is_new = np.logical_and.accumulate(is_known, axis=1)
-    found = found.copy()
-    for pair in (passes.INFORMATION, passes.SCORE):
-        found[:, pair] = np.where(is_new, found[:, pair], np.nan)
-    per_unit = model.unit / (found[:, passes.INFORMATION] * sd * [1.0, model.exposure_sd])
-    variances = np.maximum(found[:, passes.FITTED_VARIANCE], carriers.least_variances)
-    estimates, errors = found[:, passes.SCORE] * per_unit, np.sqrt(variances) * np.abs(per_unit)
-    frequency = np.where(found[:, passes.N_CALLED] > 0, found[:, passes.MEAN] / 2, np.nan)
-    pvalues = scan_pvalues(model, found, carriers.frequency)
-    columns = {"frequency": frequency, "n": found[:, passes.N_CALLED]}
-    for k, test in enumerate(TESTS[:2]):
-        columns |= {
-            test: estimates[:, k],
-            f"{test}_se": errors[:, k],
-            f"{test}_pvalue": np.where(is_new[:, k], pvalues[:, k], np.nan),
-        }
-    return columns | {"joint_pvalue": np.where(is_new[:, 1], pvalues[:, 2], np.nan)}

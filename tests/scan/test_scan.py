@@ -174,14 +174,13 @@ def test_other_outcomes_find_a_marker(outcome, options):
 
 
 def test_what_cannot_be_scanned_is_told(plink):
-    data, calls, path = plink
+    data, _, path = plink
     model = sail("y ~ x1 | E", data)
     for ask, message in (
         (lambda: model.scan(path), "by their id"),
         (lambda: model.scan(path.with_name("other.bed")), "no file"),
         (lambda: model.scan(genotypes(400, 7).T), "transpose"),
         (lambda: model.scan(data[["g"]]), "'g' of markers is not numeric"),
-        (lambda: sail("y ~ x1 | arm", data).scan(calls), "has 2 columns"),
         (lambda: sail("y ~ x1 | E", data.assign(id=data["id"] + 1000), id="id").scan(path), "No one in the data"),
     ):
         with pytest.raises(SailError, match=message):

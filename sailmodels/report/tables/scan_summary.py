@@ -1,5 +1,7 @@
 """The summary of a scan."""
 
+from typing import Any
+
 import numpy as np
 
 from sailmodels._rounding import fixed
@@ -9,6 +11,7 @@ from sailmodels.design.naming import in_prose, outcome_name
 from sailmodels.errors import counted, in_words
 from sailmodels.formula.factors import Coding
 from sailmodels.scan.scan import TESTS, Scan
+from sailmodels.scan.table import suffixes
 
 from .document import Document, Table, digits
 
@@ -74,39 +77,48 @@ def cautions(scan: Scan) -> list[str]:
 
 def _leading_table(scan: Scan, test: str) -> Table:
     rows, table = [], scan.table.iloc[scan.leading(_MOST_MARKERS, test)]
-    for row in table.itertuples():
-        place = [f"{row.chromosome}:{row.position}", row.allele] if "position" in table else []
-        estimate, se, pvalue = (getattr(row, test + suffix) for suffix in ("", "_se", "_pvalue"))
-        rows.append(
-            [
-                row.Index,
-                *place,
-                fixed(row.frequency, 3),
-                f"{digits(estimate)} ({digits(se)})",
-                *map(small_pvalue, (pvalue, row.joint_pvalue)),
-            ]
-        )
-    header = ["Marker", *["Position", "Allele"] * ("position" in table), "Frequency", "Estimate (SE)", "P", "Joint P"]
+    names = scan.exposure.names if test == "interaction" else [""]
+    for name, row in table.iterrows():
+        place = [f"{row['chromosome']}:{row['position']}", row["allele"]] if "position" in table else []
+        pairs = [(row[test + suffix], row[f"{test}_se{suffix}"]) for suffix in suffixes(names)]
+        estimates = [f"{digits(estimate)} ({digits(se)})" if se == se else "" for estimate, se in pairs]
+        pvalues = map(small_pvalue, (row[f"{test}_pvalue"], row["joint_pvalue"]))
+        rows.append([str(name), *place, fixed(row["frequency"], 3), *estimates, *pvalues])
+    left = ["Marker", *["Position", "Allele"] * ("position" in table)]
+    labels = [_level(scan, name) for name in names] if len(names) > 1 else ["Estimate"]
+    right = ["Frequency", *(f"{label} (SE)" for label in labels), "P", "Joint P"]
     title = "The strongest interactions" if test == "interaction" else "The strongest effects of a marker by itself"
-    return Table(title, header, rows, "l" * (len(header) - 4) + "rrrr")
+    return Table(title, [*left, *right], rows, "l" * len(left) + "r" * len(right))
+
+
+def _level(scan: Scan, level: Any) -> str:
+    return level_name(scan.design, scan.design.exposure.variables[0], level)
+
+
+def _step(scan: Scan) -> str:
+    """Of the exposure, in an interaction."""
+    (*_, names, reference), basis = scan.exposure, scan.design.exposure.basis
+    exposure = in_prose(scan.design, scan.design.exposure.label)
+    together = f" Its p-value tests all {len(names)} at once." * (len(names) > 1)
+    if reference is not None:
+        levels = " or ".join(
+            filter(None, [", ".join(_level(scan, name) for name in names[:-1]), _level(scan, names[-1])])
+        )
+        return f"where {exposure} is {levels} rather than {_level(scan, reference)}.{together}"
+    if isinstance(basis, Coding):
+        first, second = (_level(scan, own) for own in sorted(basis.levels, key=lambda own: own != basis.reference))
+        return f"where {exposure} is {second} rather than {first}."
+    return f"for each unit of {'each column of ' * (len(names) > 1)}{exposure}.{together}"
 
 
 def summarise_scan(scan: Scan) -> Document:
-    design, family = scan.design, scan.design.family
+    family = scan.design.family
     facts = [(f"{name.capitalize()}:", f"{count:,}") for name, count in scan.counts.items() if count]
     facts.append(("Inflation:", ", ".join(f"{test} {fixed(value, 2)}" for test, value in scan.inflation.items())))
-    basis, exposure = design.exposure.basis, in_prose(design, design.exposure.label)
-    step = f"for each unit of {exposure}"
-    if isinstance(basis, Coding):
-        first, second = (
-            level_name(design, design.exposure.variables[0], level)
-            for level in sorted(basis.levels, key=lambda level: level != basis.reference)
-        )
-        step = f"where {exposure} is {second} rather than {first}"
     note = (
         f"An estimate is the {f'log {family.ratio_name}' if family.ratio_name else 'difference in means'} for each "
-        f"copy of the counted allele, and an interaction is the change in that {step}. Neighbouring markers often "
-        f"carry one signal, and the leading estimates are likely to be exaggerated."
+        f"copy of the counted allele, and an interaction is the change in that {_step(scan)} Neighbouring markers "
+        "often carry one signal, and the leading estimates are likely to be exaggerated."
     )
     tables = [
         _leading_table(scan, "interaction"),
