@@ -49,8 +49,8 @@ def compare(cases):
 def each_time(work):
     new, old = (run(python, work) for python in pythons())
     print_row("Work", "Seconds", "Release", "Ratio", is_header=True)
-    for name, seconds in new.items():
-        print_row(name, f"{seconds:.3f}", f"{old[name]:.3f}", f"{seconds / old[name]:.2f}")
+    for name, seconds in old.items():
+        print_row(name, f"{new[name]:.3f}", f"{seconds:.3f}", f"{new[name] / seconds:.2f}")
 
 
 def startup(_):

@@ -13,6 +13,7 @@ from common import fastest, peak_megabytes, scenario_1a, shared_path, shared_tab
 from support_study import TERMS, read
 
 from sailmodels import Sail, sail
+from sailmodels.formula.splines import SPLINES
 
 BASES = ".", "bs(., df=5)", "bs(., degree=5)", "ns(., df=5)", "poly(., 5)", "rcs(., 6)", "cr(., df=5)", "s(., k=6)"
 
@@ -82,7 +83,7 @@ def small_steps():
     found = {}
     for n, p in ((200, 1000), (20_000, 100)):
         data = scenario_1a(n, p)
-        for basis in BASES:
+        for basis in (own for own in BASES if own.partition("(")[0] in {".", *SPLINES}):
             model, size = partial(sail, f"y ~ {basis} | E", data), f"{n:,} × {p:,}"
             found[f"sail(), {basis}, {size}"] = fastest([model], 5)[0]
             found[f"a path, {basis}, {size}"] = min(

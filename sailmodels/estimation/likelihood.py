@@ -15,6 +15,8 @@ from sailmodels.families.outcome import Outcome
 from sailmodels.sampling.sampling import Sampling
 
 _MOST_NEWTON_STEPS = 40
+_SETTLED = 1e-8  # A fall in the deviance.
+_UNMOVED = 1e-5  # A change in η, which changes no curvature by a larger share.
 
 
 @dataclass(frozen=True)
@@ -91,15 +93,42 @@ class Refit:
         return statistic / max(df, 1) if self.family.has_free_dispersion else 1.0
 
 
-def maximise(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridge: Array, start: Array) -> Refit:
-    """Minimise the deviance plus Σ ridge·β², with the weights scaled to add up to the number of people."""
+def maximise(
+    x: Array,
+    family: Family,
+    outcome: Outcome,
+    sampling: Sampling,
+    ridge: Array,
+    start: Array,
+    guess: Array | None = None,
+) -> Refit:
+    """Minimise the deviance plus Σ ridge·β², with the weights scaled to add up to the number of people.
+
+    `guess` is the bread of a fit that is much like this one.
+    """
     outcome = outcome.weighted(sampling.n_people / outcome.weight.sum())
     for _ in range(_MOST_NEWTON_STEPS):
+        if guess is not None and not family.is_least_squares:
+            start = _nearer(x, family, outcome, ridge, start, guess)
         fit = _newton(x, family, outcome, sampling, ridge, start)
         family, start = family.estimated(outcome, fit.eta), fit.params
         if family.is_near(fit.family):
             break
     return fit if outcome.loadings is None or family.is_least_squares else _fisher_scoring(fit)
+
+
+def _nearer(x: Array, family: Family, outcome: Outcome, ridge: Array, params: Array, bread: Array) -> Array:
+    """Newton's steps with another fit's Hessian cost little. They go on for as long as they shrink fast."""
+    before, gain = params, np.inf
+    for _ in range(_MOST_NEWTON_STEPS):
+        score, last = family.derivatives(outcome, x @ params).residual @ x - ridge * params, gain
+        step = bread @ score
+        if not (gain := step @ score) < last / 4:
+            return before
+        if gain < _SETTLED / 100:
+            break
+        before, params = params, params + step
+    return params
 
 
 def _fisher_scoring(fit: Refit) -> Refit:
@@ -129,11 +158,12 @@ def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridg
             > before * (1 + 1e-12) + 1e-9
         ):
             step /= 2
-        params, here = params + step, trial
+        params, here, moved = params + step, trial, x @ step
         if not family.is_least_squares:
-            information = here.information(x)
-            bread = inverse(information + np.diag(ridge))
-            if before - objective(here, params) < 1e-8 + 1e-12 * before:  # The second is a large sum's rounding.
+            if np.abs(moved).max() > _UNMOVED:
+                information = here.information(x)
+                bread = inverse(information + np.diag(ridge))
+            if before - objective(here, params) < _SETTLED + 1e-12 * before:  # The second is a large sum's rounding.
                 break
     else:
         is_converged = family.is_least_squares

@@ -72,12 +72,14 @@ class Regression:
         """The intercept and the exposure get 0."""
         return np.repeat([0, *of_blocks], self._widths)
 
-    def _fit(self, copy: ImputedCopy, start: Array | None = None) -> Refit:
+    def _fit(self, copy: ImputedCopy, start: Array | None = None, guess: Array | None = None) -> Refit:
         family = self.rows.averaged_family if self._is_averaged else self.rows.family
         outcome = copy.outcome if self._weights is None else copy.outcome.weighted(self._weights[copy.positions])
         start = np.array([family.null_intercept(outcome)]) if start is None else start
         start = np.append(start, np.zeros(len(self.ridge) - len(start)))
-        fit = maximise(self.x[copy.positions], family, outcome, copy.sampling, self.ridge, start)
+        fit = maximise(
+            self.x[copy.positions], family, outcome, copy.sampling, self.ridge, start, guess if self._is_large else None
+        )
         return self._checked(fit, copy)
 
     def _checked(self, fit: Refit, copy: ImputedCopy) -> Refit:
@@ -94,9 +96,10 @@ class Regression:
         if self._base is not None and self._is_large and self.rows.outcome.loadings is None:
             yield from self._borrowed_fits(self._base)
             return
+        guess = None
         for copy in self.rows.copies:
-            fit = self._fit(copy, start)
-            start = fit.params
+            fit = self._fit(copy, start, guess)
+            start, guess = fit.params, fit.bread
             yield fit
 
     @property
@@ -115,10 +118,10 @@ class Regression:
         for copy, fit in zip(self.rows.copies, base._lent_fits):
             yield self._checked(extend(fit, kept, is_related, self.x[copy.positions], self.ridge), copy)
 
-    def stacked(self, start: Array | None = None, shares: Array | None = None) -> Refit:
+    def stacked(self, start: Array | None = None, shares: Array | None = None, guess: Array | None = None) -> Refit:
         """One fit to all copies, for choices that they must share. `shares` of each row's people take part."""
         outcome = self.rows.outcome if shares is None else self.rows.outcome.thinned(shares)
-        return self._fit(ImputedCopy(slice(None), outcome, self.rows.sampling), start)
+        return self._fit(ImputedCopy(slice(None), outcome, self.rows.sampling), start, guess)
 
     @property
     def bias_share(self) -> float:

@@ -62,12 +62,13 @@ def _people(path: Path, sample: Path | None, named: list[str] | None, n_people: 
             f"{str(path)!r} has {n_people:,} people, and {str(sample)!r} lists {len(people):,}. Use the .sample file "
             "that was written with it."
         )
-    differing = people["IID"][people["IID"] != named] if named else people["IID"][:0]
-    if differing.isin(named or ()).mean() > 0.5:  # A biobank may give other ids, or hide some, but it moves no one.
-        raise SailError(
-            f"{str(path)!r} and {str(sample)!r} have people in different places: {listing(differing, 3)}. Use the "
-            ".sample file that was written with it, or none."
-        )
+    for ids in (people["IID"], people["FID"] + "_" + people["IID"]) if named else ():  # plink2 joins the two.
+        differing = ids[ids != named]
+        if differing.isin(named).mean() > 0.5:  # A biobank may give other ids, or hide some, but it moves no one.
+            raise SailError(
+                f"{str(path)!r} and {str(sample)!r} have people in different places: {listing(differing, 3)}. Use "
+                "the .sample file that was written with it, or none."
+            )
     return people, sample
 
 

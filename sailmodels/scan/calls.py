@@ -1,6 +1,7 @@
 """What every source of markers provides, and what the libraries that read files have in common."""
 
 import importlib
+import re
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -64,9 +65,9 @@ def reporting_damage(path: Path) -> Iterator[None]:
     except SailError:
         raise
     except (RuntimeError, ValueError, IndexError, OverflowError, MemoryError) as error:
+        said = re.sub(r"^b['\"]|(\\n)?['\"]$", "", str(error).strip())  # pgenlib's words are bytes.
         raise SailError(
-            f"{str(path)!r} cannot be read: it is cut short, damaged or of another format ({str(error).strip()}). Copy "
-            "it again."
+            f"{str(path)!r} cannot be read: it is cut short, damaged or of another format ({said}). Copy it again."
         ) from None
 
 

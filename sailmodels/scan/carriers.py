@@ -8,6 +8,7 @@ from sailmodels._types import Array
 
 from .null_model import NullModel
 from .passes import LEAST, MEAN, MOST, N_CALLED, SD
+from .steps import Steps
 
 FEWEST_CARRIERS = 4.5  # With fewer, nothing is estimated. Scans commonly ask for five copies of an allele.
 # Up to the first number of carriers, a variance is at least the model's own. From the second the sandwich stands alone.
@@ -23,7 +24,7 @@ def _kurtosis(values: Array, weights: Array) -> float:
 class Carriers:
     model: NullModel
     summary: Array
-    information: Array
+    steps: Steps
 
     @property
     def frequency(self) -> Array:
@@ -48,15 +49,21 @@ class Carriers:
         those are about the carriers who are exposed."""
         curvature, summary, frequency = self.model.curvature.astype(float), self.summary, self.frequency
         frequency = np.where(summary[:, MOST] - summary[:, LEAST] > 0.9, frequency, 0.5)
-        per_person = [curvature @ by**2 / len(by) * _kurtosis(by, curvature) for by in self.model.contrasts]
-        counts = self.information / per_person * (2 * frequency * (1 - frequency))[:, None]
+        per_person = [curvature @ by**2 / len(by) * _kurtosis(by, curvature) for by in self.steps.contrasts]
+        counts = self.steps.information / per_person * (2 * frequency * (1 - frequency))[:, None]
         return np.where((frequency < 0.5)[:, None], counts, np.inf)
+
+    @property
+    def are_enough(self) -> Array:
+        """For each estimate."""
+        is_known = self.steps.is_new & (self.counts >= FEWEST_CARRIERS)
+        return np.asarray(is_known & is_known[:, :1])
 
     @property
     def least_variances(self) -> Array:
         """Of the scores: the information, times the ratio that sandwich and information have at large. A rare outcome
         makes carriers count for less."""
         residual, curvature = self.model.residual.astype(float), self.model.curvature.astype(float)
-        ratios = [np.sum((by * residual) ** 2) / (curvature @ by**2) for by in self.model.contrasts]
+        ratios = [np.sum((by * residual) ** 2) / (curvature @ by**2) for by in self.steps.contrasts]
         worth = min(3 / _kurtosis(residual, np.ones(len(residual))), 1.0)
-        return np.asarray(self.information * ratios * np.interp(self.counts * worth, OWN_SANDWICH, (1, 0)))
+        return np.asarray(self.steps.information * ratios * np.interp(self.counts * worth, OWN_SANDWICH, (1, 0)))

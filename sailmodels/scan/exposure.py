@@ -23,6 +23,15 @@ class Multipliers(NamedTuple):
     names: list[str]
     reference: str | None  # Of such a factor.
 
+    @property
+    def against_commonest(self) -> Array:
+        """Combinations of the products' coefficients that compare each level with the commonest one."""
+        if self.reference is None or self.centres.max() <= 1 - self.centres.sum():
+            return np.eye(len(self.sds))
+        combinations, commonest = np.diag(1 / self.sds), self.centres.argmax()
+        combinations[:, commonest] = -1 / self.sds[commonest]
+        return np.asarray(combinations / np.linalg.norm(combinations, axis=1, keepdims=True))
+
 
 def multipliers_of(design: Design, rows: Rows) -> Multipliers:
     term, shares, reference = design.exposure, rows.outcome.shares, None

@@ -20,6 +20,7 @@ from .plink import places_in_fam
 
 # Each kind of file, with those that come with it.
 _SUFFIXES = {".bed": (".bim", ".fam"), ".pgen": (".pvar", ".pvar.zst", ".psam"), ".bgen": (".sample", ".bgen.bgi")}
+_PLACE = ["marker", "chromosome", "position"]
 
 
 class _Part(NamedTuple):
@@ -84,6 +85,7 @@ def open_files(
         person[first_places[places >= 0]] = places[places >= 0]
         parts.append(_Part(file.calls, _testable(file.described, path), person))
         tables.append(file.described.iloc[parts[-1].kept].drop(columns="n_alleles"))
+    _warn_of_overlap(tables)
     return _InFiles(parts), pd.concat(tables), len(parts[0].person), first_places
 
 
@@ -122,6 +124,18 @@ def _check_same_people(first: GenotypeFile, other: GenotypeFile) -> None:
         raise SailError(
             f"{str(first.people_path)!r} and {str(other.people_path)!r} have different people: only one has "
             f"{listing(odd, 3)}. All files of a scan need the same people, so scan these apart."
+        )
+
+
+def _warn_of_overlap(tables: list[pd.DataFrame]) -> None:
+    if len(tables) < 2:
+        return
+    keys = pd.concat([own[own["position"] > 0].reset_index().drop_duplicates(_PLACE) for own in tables])
+    if (is_again := keys.duplicated(_PLACE)).any():
+        warn(
+            f"Several files have the same markers, which are each tested and counted again: "
+            f"{listing(keys['marker'][is_again], 3)}. Check the list of files.",
+            DataWarning,
         )
 
 

@@ -43,7 +43,9 @@ class Markers(NamedTuple):
 def open_markers(given: Any, sample: Sample, sample_file: Any = None) -> Markers:
     rows = sample.rows
     given = [given] if isinstance(given, str | os.PathLike) else sorted(given) if isinstance(given, Iterator) else given
-    if isinstance(given, list | tuple) and given and all(isinstance(own, str | os.PathLike) for own in given):
+    if isinstance(given, list | tuple) and any(are_paths := [isinstance(own, str | os.PathLike) for own in given]):
+        if not all(are_paths):
+            raise SailError("A list of markers must hold only paths. Scan a table or a matrix by itself.")
         return Markers(*open_files(given, rows.ids, sample_file))
     if sample_file is not None:
         raise SailError("sample_file= names the people of .bgen files, and none was given. Drop it.")

@@ -1,7 +1,6 @@
 """The model without any marker, in the form that a pass over the markers needs."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -40,12 +39,12 @@ class NullModel:
     is_least_squares: bool
     unit: float
 
-    @cached_property
-    def contrasts(self) -> Array:
-        """(K + 1, n): ones, and each of the exposure's columns less its regression on the others and on ones."""
+    def contrasts(self, combinations: Array) -> Array:
+        """(K + 1, n): ones, and for each combination of the products' coefficients, what multiplies a marker in its
+        score. For one coefficient, that is its column less the regression on the others."""
         columns = self.multipliers.astype(float)
-        bread = np.linalg.pinv((columns * self.curvature) @ columns.T, hermitian=True)
-        return np.vstack([columns[0], (bread / np.diag(bread)[:, None])[1:] @ columns])
+        bread = combinations @ np.linalg.pinv((columns * self.curvature) @ columns.T, hermitian=True)[1:]
+        return np.vstack([columns[0], bread / np.sum(bread[:, 1:] * combinations, axis=1, keepdims=True) @ columns])
 
 
 def null_model(design: Design, rows: Rows, interacts: bool) -> NullModel:

@@ -24,7 +24,7 @@ def open_pgen(path: Path) -> GenotypeFile:
     people, markers = read_fam(psam), _read_pvar(pvar)
     sizes = markers["n_alleles"].to_numpy()
     starts = np.append(0, np.cumsum(sizes)).astype(np.uintp) if (sizes > 2).any() else None
-    with reporting_damage(path), library("pgenlib", path).PgenReader(os.fsencode(path)) as reader:
+    with reporting_damage(path), _reader(path, starts) as reader:
         found = reader.get_raw_sample_ct(), reader.get_variant_ct()
     for count, listed, source, what in zip(found, (people, markers), (psam, pvar), ("people", "markers")):
         if count != len(listed):
@@ -55,7 +55,8 @@ def _read_pvar(path: Path) -> pd.DataFrame:
 
 
 def _reader(path: Path, allele_starts: Array | None) -> Any:
-    return library("pgenlib", path).PgenReader(os.fsencode(path), allele_idx_offsets=allele_starts)
+    n_markers = None if allele_starts is None else len(allele_starts) - 1
+    return library("pgenlib", path).PgenReader(os.fsencode(path), None, n_markers, allele_idx_offsets=allele_starts)
 
 
 class _InPgenFile(Calls):

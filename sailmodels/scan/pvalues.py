@@ -9,6 +9,7 @@ from scipy import special
 
 from sailmodels._types import Array
 
+from .carriers import Carriers
 from .null_model import NullModel
 from .saddlepoint import normal_deviates
 from .steps import Steps
@@ -19,11 +20,9 @@ _SQUARED_SKEWNESS = (0.003, 0.008)
 _CLEAR_MAIN_EFFECT = 3.3  # As a z.
 
 
-def scan_pvalues(model: NullModel, steps: Steps, is_known: Array, frequency: Array) -> Array:
-    """(markers, K + 3): of the marker, of each product, of all products, and of all those together.
-
-    `frequency` is that of the rarer allele.
-    """
+def scan_pvalues(carriers: Carriers) -> Array:
+    """(markers, K + 3): of the marker, of each product, of all products, and of all those together."""
+    model, steps, is_known, frequency = carriers.model, carriers.steps, carriers.are_enough, carriers.frequency
     left = 1 - len(model.basis) / len(model.residual) * model.is_least_squares  # Of the residuals' variance.
     (of_products, products_df), (of_all, all_df) = steps.chi_squared(1), steps.chi_squared(0)
     squares = np.column_stack([steps.score**2 / steps.null_variance, of_products, of_all])
@@ -31,8 +30,9 @@ def scan_pvalues(model: NullModel, steps: Steps, is_known: Array, frequency: Arr
 
     residual, curvature = model.residual.astype(float), model.curvature.astype(float)
     skewness = np.sum(residual**3) ** 2 / np.sum(residual**2) ** 3 / np.maximum(2 * frequency * (1 - frequency), 1e-12)
-    kurtosis = model.contrasts**4 @ curvature * curvature.sum() / (model.contrasts**2 @ curvature) ** 2
-    share = np.interp(np.outer(skewness, [*kurtosis, kurtosis.max(), kurtosis.max()]), _SQUARED_SKEWNESS, (0, 1))
+    kurtosis = steps.contrasts**4 @ curvature * curvature.sum() / (steps.contrasts**2 @ curvature) ** 2
+    share = np.interp(np.outer(skewness, kurtosis), _SQUARED_SKEWNESS, (0, 1))
+    share = np.column_stack([share, *[(share * is_known).max(axis=1)] * 2])
     if share.any():
         tails = _tails(model, steps, is_known, frequency, left, robust)
         robust = np.where(share < 1, robust ** (1 - share), 1.0) * tails**share
@@ -55,7 +55,7 @@ def _robust(model: NullModel, squares: Array, df: Array, left: float) -> Array:
 
 def _tails(model: NullModel, steps: Steps, is_known: Array, frequency: Array, left: float, robust: Array) -> Array:
     residual, deviates = model.residual.astype(float), np.empty(is_known.shape)
-    for k, by in enumerate(model.contrasts):
+    for k, by in enumerate(steps.contrasts):
         information, ratio = steps.information[:, k], np.sum((by * residual) ** 2) / (model.curvature @ by**2) / left
         if _is_grouped(model) and is_known[:, k].any():
             ratio = max(ratio, np.mean((steps.null_variance[:, k] / information)[is_known[:, k]]))

@@ -134,10 +134,12 @@ def scan(sample: Sample, given: object, sample_file: object, interacts: bool, fi
                 f"No marker passes the filters: {n_poorly_called:,} of {n_markers:,} have too few calls, and any "
                 "others are too rare. Lower min_calls or min_frequency."
             )
-        summary, steps = summary[kept], Steps(model, passes.joined(list(sums)))
-        carriers = Carriers(model, summary, steps.information)
-        table = markers.described.iloc[kept].assign(**columns_of(model, steps, carriers))
-        behind = np.minimum(carriers.counts[:, 0], carriers.counts[:, 1:].max(axis=1))
+        summary, all_sums, plain = summary[kept], passes.joined(list(sums)), np.eye(len(model.exposure.names))
+        overall = carriers = Carriers(model, summary, Steps(model, all_sums, plain))
+        if (model.exposure.against_commonest != plain).any():
+            overall = Carriers(model, summary, Steps(model, all_sums, model.exposure.against_commonest))
+        table = markers.described.iloc[kept].assign(**columns_of(carriers, overall))
+        behind = np.minimum(overall.counts[:, 0], overall.counts[:, 1:].max(axis=1))
         is_untested = table["interaction_pvalue"].isna().to_numpy() & (summary[:, passes.SD] > 0)
         is_rare = is_untested & (behind < FEWEST_CARRIERS) & (carriers.frequency < 0.25)
     table["n"] = np.round(table["n"] * n_people / len(people)).astype(int)
@@ -204,9 +206,10 @@ def _check_calls(summary: Array, names: pd.Index, filters: Filters) -> None:
             "Set its missing calls to NaN, or drop min_frequency."
         )
     is_low = (np.isin(least, (-9, -99, -128, -999)) & (most >= 0)) | ((least == -1) & (most > 1))
-    if (is_coded := (is_low & (most <= 2)) | ((least >= 0) & (least <= 2) & np.isin(most, (9, 99, 255, 999)))).any():
+    is_high = np.isin(most, (9, 99, 255, 999)) | ((most == 3) & ~(most > 3).any())
+    if (is_coded := (is_low & (most <= 2)) | ((least >= 0) & (least <= 2) & is_high)).any():
         warn(
-            f"The marker {listing(names[is_coded], 3)} has a value such as -1, -9, -128 or 9, which was taken as a "
+            f"The marker {listing(names[is_coded], 3)} has a value such as -1, -9, -128, 3 or 9, which was taken as a "
             f"number. If it marks a missing call, set it to NaN, or in int8 to -127.",
             DataWarning,
         )

@@ -17,9 +17,11 @@ def _symmetric(lower: Array) -> Array:
 
 
 class Steps:
-    """Arrays are (markers, K + 1): of the marker in a model without its products, and then of each product."""
+    """Arrays are (markers, K + 1): of the marker in a model without its products, and then of each of some
+    `combinations` of the products' coefficients."""
 
-    def __init__(self, model: NullModel, sums: Sums) -> None:
+    def __init__(self, model: NullModel, sums: Sums, combinations: Array) -> None:
+        self.contrasts = model.contrasts(combinations)
         least, width = LEAST_NEW * float(model.curvature.sum()), len(model.multipliers)
         self.is_alive = sums.information > least
         self._sizes = np.where(self.is_alive, sums.information, least / 100)
@@ -29,7 +31,7 @@ class Steps:
         self._slopes = np.nan_to_num(sums.slopes)
         self._mixing = np.linalg.inv(self._slopes + np.eye(width)).swapaxes(1, 2)
         mixing = self._mixing.copy()
-        mixing[:, 0, 1:] = 0.0
+        mixing[:, 0, 1:], mixing[:, 1:] = 0.0, combinations @ mixing[:, 1:]
         self.information = 1 / np.sum(mixing**2 / self._sizes[:, None], axis=2)
         weights = mixing / self._sizes[:, None] * self.information[..., None]
         self.is_new = self.is_alive[:, :1] & (self.information > least)
@@ -49,7 +51,8 @@ class Steps:
         return np.sum(signed * np.linalg.solve(correlations, signed[..., None])[..., 0], axis=1), is_alive.sum(axis=1)
 
     def coefficients(self, least_variances: Array) -> tuple[Array, Array]:
-        """Of the model with the products, and their covariance. No score gets less than its `least_variances`."""
+        """Of the model with the products, and their covariance. No score gets less than its `least_variances`,
+        which are those of the plain coefficients."""
         weights, width = self._mixing / self._sizes[:, None], self._sizes.shape[1]
         lacking = np.maximum(least_variances - self.fitted_variance, 0) / self.information**2
         directions = np.tile(

@@ -6,11 +6,9 @@ import numpy as np
 
 from sailmodels._types import Array
 
-from .carriers import FEWEST_CARRIERS, Carriers
-from .null_model import NullModel
+from .carriers import Carriers
 from .passes import MEAN, N_CALLED, PLOIDY, SD
 from .pvalues import scan_pvalues
-from .steps import Steps
 
 
 def frequencies(summary: Array) -> Array:
@@ -23,11 +21,12 @@ def suffixes(names: list[str]) -> list[str]:
     return [f"[{name}]" for name in names] if len(names) > 1 else [""]
 
 
-def columns_of(model: NullModel, steps: Steps, carriers: Carriers) -> dict[str, Array]:
-    summary, exposure, least = carriers.summary, model.exposure, carriers.least_variances
-    is_known = steps.is_new & (carriers.counts >= FEWEST_CARRIERS)
-    is_known &= is_known[:, :1]
-    pvalues = scan_pvalues(model, steps, is_known, carriers.frequency)
+def columns_of(carriers: Carriers, overall: Carriers) -> dict[str, Array]:
+    """The tests of all products go by `overall`, whose contrasts do not depend on the user's reference level."""
+    model, steps, summary, least = carriers.model, carriers.steps, carriers.summary, carriers.least_variances
+    exposure, is_known, pvalues = model.exposure, carriers.are_enough, scan_pvalues(carriers)
+    if overall is not carriers:
+        pvalues[:, -2:] = scan_pvalues(overall)[:, -2:]
     per_allele = np.where(is_known[:, 0], model.unit / summary[:, SD], np.nan)
     columns = {
         "frequency": frequencies(summary),

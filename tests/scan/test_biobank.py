@@ -106,6 +106,36 @@ def test_a_bgen_file_may_have_its_people_apart(model, tmp_path):
     as_sample(tmp_path / "b.sample", PEOPLE[::-1])
     with pytest.raises(SailError, match="people in different places"):
         model.scan(as_bgen(tmp_path / "b.bgen"))
+    with pytest.raises(SailError, match="people in different places"):
+        model.scan(as_bgen(tmp_path / "b.bgen", people=[f"0_{person}" for person in PEOPLE]))
+
+
+def test_a_phased_pgen_may_have_a_third_allele(model, tmp_path):
+    path, alleles = (
+        as_pgen(tmp_path / "a.pgen", CALLS[:, :2]),
+        np.random.default_rng(3).integers(0, 3, (2, 600), np.int32),
+    )
+    path.with_suffix(".pvar").write_text("#CHROM\tPOS\tID\tREF\tALT\n1\t1\tthree\tA\tC,G\n1\t2\ttwo\tA\tC\n")
+    with pgenlib.PgenWriter(bytes(path), 300, 2, allele_ct_limit=3, hardcall_phase_present=True) as writer:
+        writer.append_alleles(alleles[0], True, 3)
+        writer.append_alleles(alleles[1] % 2, True, 2)
+    with pytest.warns(DataWarning, match="over two alleles"):
+        assert_same(model.scan(path), model, (alleles[1] % 2).reshape(300, 2).sum(axis=1))
+
+
+def test_markers_in_two_files_are_told(model, tmp_path):
+    with pytest.warns(DataWarning, match="same markers.*rs0"):
+        model.scan([as_pgen(tmp_path / "a.pgen"), as_bgen(tmp_path / "b.bgen")])
+
+
+def test_the_test_of_all_levels_ignores_the_reference():
+    data = study().assign(level=np.array(list("aabbbbbc" * 2 + "aabbbbbcccd"))[np.arange(300) % 27])
+    data["y"] = np.exp(data["y"])  # It is skewed, so the saddlepoint has a part.
+    rare, common = (sail("y ~ x2 | level", data, reference=own).scan(CALLS) for own in "db")
+    for test in ("interaction_pvalue", "joint_pvalue"):
+        np.testing.assert_allclose(rare.table[test], common.table[test], rtol=0.01)
+    assert rare.table["interaction_pvalue"].count() > rare.table["interaction[a]"].count()
+    assert "make a common one the reference" in " ".join(str(rare.summary()).split())
 
 
 def test_a_haploid_call_counts_one_copy_and_a_third_allele_is_told(model, tmp_path):

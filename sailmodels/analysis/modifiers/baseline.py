@@ -31,16 +31,16 @@ def _baseline_score(adjustment: Adjustment) -> Array:
     if not sum(map(len, blocks)):
         raise NotApplicable("There is no baseline score, since no covariate is adjusted for. Name a covariate in by=.")
     regression = Regression(rows, blocks)
-    whole, first = regression.stacked().params, regression.exposure_span.stop
+    fit, first = regression.stacked(), regression.exposure_span.stop
     x = regression.x[:, first:]
     key = np.round(x**2 @ np.sqrt(np.arange(2, x.shape[1] + 2)), 9)  # It follows neither the rows' order nor a seed.
     n_folds = min(settings.BASELINE_FOLDS, rows.sampling.n_independent)
     score = np.zeros(len(rows))
     for held_out in rows.sampling.deal(n_folds, [key[rows.sampling.first_rows]], np.random.default_rng(0)):
-        score += held_out * (x @ regression.stacked(whole, 1.0 - held_out).params[first:])
+        score += held_out * (x @ regression.stacked(fit.params, 1.0 - held_out, fit.bread).params[first:])
     # The folds share one intercept, since each fold's own falls as its held-out outcomes rise.
     reference = rows.exposure_columns(rows.exposure.usual)[0]
-    score = _mean_of_alike(score, x, rows.observed.people) + np.append(1.0, reference) @ whole[:first]
+    score = _mean_of_alike(score, x, rows.observed.people) + np.append(1.0, reference) @ fit.params[:first]
     return rows.family.link.inverse(score + rows.outcome.offset * (not rows.family.has_rates))
 
 

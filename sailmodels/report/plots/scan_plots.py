@@ -21,6 +21,12 @@ def _distinct(x: Array, y: Array) -> Array:
     return np.unique(cells[0] * (_CELLS[1] + 1) + cells[1], return_index=True)[1]
 
 
+def _in_the_genome(chromosome: str) -> tuple[float, bool]:
+    """Those with numbers come first, and the mitochondrion last."""
+    name = chromosome.lower().removeprefix("chr")
+    return float(name) if name.isdecimal() else np.inf, name in ("m", "mt")
+
+
 def plot_manhattan(scan: Scan, test: str, ax: Axes | None) -> Figure:
     table, ax = scan.table, panel(ax, 7.2, 3.2)
     height, x, number = (
@@ -30,7 +36,8 @@ def plot_manhattan(scan: Scan, test: str, ax: Axes | None) -> Figure:
     )
     ax.set_xlabel("Marker, in the order given")
     if "position" in table and table["position"].nunique() > 1:
-        number, names = pd.factorize(table["chromosome"])
+        names = sorted(table["chromosome"].unique(), key=_in_the_genome)
+        number = pd.Index(names).get_indexer(table["chromosome"])
         ends = table["position"].groupby(number).agg(["min", "max"]).to_numpy(float)
         spans = np.diff(ends)[:, 0] + 0.01 * np.diff(ends).sum()
         starts = np.cumsum(spans) - spans

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sailmodels._rounding import fixed
 from sailmodels._types import Array
@@ -16,6 +17,7 @@ from sailmodels.scan.table import suffixes
 from .document import Document, Table, digits
 
 _MOST_MARKERS = 10
+_SEX = r"(?i)(chr)?(X|Y|23|24)"
 _GENOME_WIDE = 5e-8
 _HARMLESS_INFLATION = 1.05
 _INFLATION_SD = 2.33  # Of the median of p independent χ² over its expectation, times √p.
@@ -64,6 +66,17 @@ def cautions(scan: Scan) -> list[str]:
             f"Warning: the interaction of {counted(scan.n_too_rare, 'marker')} was not tested, since too few carriers "
             f"of the rarer allele differ in {exposure}. It takes about five exposed carriers, and five others."
         )
+    if scan.exposure.reference is not None and len(names := scan.exposure.names) > 1:
+        is_tested = scan.table["interaction_pvalue"].notna()
+        counts = [(is_tested & scan.table[f"interaction{suffix}"].isna()).sum() for suffix in suffixes(names)]
+        if lacking := [
+            f"{_level(scan, name)} ({counted(count, 'marker')})" for name, count in zip(names, counts) if count
+        ]:
+            found.append(
+                f"Warning: too few carriers were in a level, or in the reference level, to estimate the interaction "
+                f"for {in_words(lacking)}. The test of all levels stands. Merge rare levels, or make a common one the "
+                "reference."
+            )
     if inflated := _inflated(scan, np.ones(len(scan.table), bool)):
         cause = (
             "Many small effects would do that, but so would ancestry or relatives that the model lacks. Adjust for "
@@ -99,7 +112,7 @@ def _step(scan: Scan) -> str:
     """Of the exposure, in an interaction."""
     (*_, names, reference), basis = scan.exposure, scan.design.exposure.basis
     exposure = in_prose(scan.design, scan.design.exposure.label)
-    together = f" Its p-value tests all {len(names)} at once." * (len(names) > 1)
+    together = " Its p-value tests them together." * (len(names) > 1)
     if reference is not None:
         levels = " or ".join(
             filter(None, [", ".join(_level(scan, name) for name in names[:-1]), _level(scan, names[-1])])
@@ -120,6 +133,8 @@ def summarise_scan(scan: Scan) -> Document:
         f"copy of the counted allele, and an interaction is the change in that {_step(scan)} Neighbouring markers "
         "often carry one signal, and the leading estimates are likely to be exaggerated."
     )
+    if "chromosome" in scan.table and pd.Series(scan.table["chromosome"].unique()).str.fullmatch(_SEX).any():
+        note += " Sex chromosomes are coded as the file has them, so the model needs sex among its terms."
     tables = [
         _leading_table(scan, "interaction"),
         _leading_table(scan, "marginal"),
