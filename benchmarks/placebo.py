@@ -25,9 +25,8 @@ def one_draw(number, name):
         found = findings(analysis)
     except SailError:
         return {}
-    thirds = subgroups_of(
-        (analysis.adjustment, "link"), variable_classes(analysis.adjustment, "baseline")
-    ).intervals.pvalues
+    classes = variable_classes(analysis.adjustment, "baseline")
+    thirds = subgroups_of(analysis.adjustment, ["link"], classes)["link"].intervals.pvalues
     rejects = {
         finding: np.nan if np.isnan(found[column]) else found[column] < 0.05 for finding, column in FINDINGS.items()
     }
