@@ -16,6 +16,11 @@ def _denominator_df(missing_share: Array, m: int, k: Array | float, complete_df:
     return pooled_df(missing_share, np.where(t > 4 + 1e-9, large, t * (1 + 1 / k) / 2), complete_df)
 
 
+def _f_tail(k: Array, df: Array, statistic: Array) -> Array:
+    """SciPy 1.12's F loses five digits where it is as good as χ²."""
+    return np.where(df < NORMAL_DF, special.fdtrc(k, df, statistic), special.chdtrc(k, k * statistic))
+
+
 def wald_pvalue(params: Array, within: Array, df: float) -> float:
     """That all of k values are 0, by F. The m copies, (m, k), pool by the D1 of Li, Raghunathan and Rubin (1991)."""
     scale, (m, k), df = np.sqrt(np.abs(np.diag(within))), params.shape, min(df, NORMAL_DF)
@@ -51,4 +56,4 @@ def rao_scott_pvalues(values: Array, within: Array, working: Array, df: Array | 
             total = total + added
             denominator_df = _denominator_df(added / total, m, k, denominator_df)
         statistic = np.einsum("tj,tjk,tk->t", mean, precision, mean) / total
-        return np.where(total > 0, special.fdtrc(k, denominator_df, np.maximum(statistic, 0)), 1.0)
+        return np.where(total > 0, _f_tail(k, denominator_df, np.maximum(statistic, 0)), 1.0)
