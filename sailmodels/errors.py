@@ -85,10 +85,10 @@ def listing(values: Iterable[Any], limit: int = 8) -> str:
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit} more"
 
 
-def in_words(items: Sequence[str], limit: int = 12) -> str:
+def in_words(items: Sequence[str], limit: int = 12, joint: str = "and") -> str:
     """As in "a, b and c", for a sentence."""
     items = list(items) if len(items) <= limit else [*items[: limit - 1], f"{len(items) - limit + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return f" {joint} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def counted(count: float, noun: str) -> str:

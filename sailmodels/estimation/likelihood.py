@@ -158,9 +158,9 @@ def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridg
             > before * (1 + 1e-12) + 1e-9
         ):
             step /= 2
-        params, here, moved = params + step, trial, x @ step
+        params, here = params + step, trial
         if not family.is_least_squares:
-            if np.abs(moved).max() > _UNMOVED:
+            if np.abs(x @ step).max() > _UNMOVED:
                 information = here.information(x)
                 bread = inverse(information + np.diag(ridge))
             if before - objective(here, params) < _SETTLED + 1e-12 * before:  # The second is a large sum's rounding.

@@ -133,19 +133,20 @@ class Regression:
 
     def estimate(self, fit: Refit, keeps_hc2: bool = False) -> Estimate:
         """The coefficients, with the variance that suits the study."""
-        return self._estimate(without_bias(fit, self.bias_share), keeps_hc2)
+        fit = without_bias(fit, self.bias_share)
+        return self._estimate(fit, self.unlearned_bias(fit), keeps_hc2)
 
     def deferred(self, fit: Refit, keeps_hc2: bool = False) -> Estimate | Deferred:
         """The same, where few functions of them are wanted. Clusters need the work on all of them in any case."""
-        fit = without_bias(fit, self.bias_share)
         if has_groups(fit):
-            return self._estimate(fit, keeps_hc2)
-        return Deferred(fit.params, partial(self._estimate, fit, keeps_hc2))
+            return self.estimate(fit, keeps_hc2)
+        fit = without_bias(fit, self.bias_share)
+        return Deferred(fit.params, partial(self._estimate, fit, self.unlearned_bias(fit), keeps_hc2))
 
-    def _estimate(self, fit: Refit, keeps_hc2: bool, of: Array | None = None) -> Estimate:
+    def _estimate(self, fit: Refit, unlearned: Array, keeps_hc2: bool, of: Array | None = None) -> Estimate:
         estimate = self.rows.variance.adjusted(fit, self._weights is None and not self._is_averaged, keeps_hc2, of)
         estimate = estimate if estimate.variance in (MODEL, SCALED) else self.with_priors(estimate, fit, of)
-        return estimate.with_errors(times(self.unlearned_bias(fit), of))
+        return estimate.with_errors(times(unlearned, of))
 
     def unlearned_bias(self, fit: Refit) -> Array:
         """As one row, or none. What a fitted shape misses is taken to confound as the rest of it does (Oster 2019).

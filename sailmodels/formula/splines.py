@@ -43,9 +43,8 @@ class Spline:
         if self.is_polynomial or derivative:
             return _derivative(curve, x, derivative)
         inside = np.clip(x, self.knots[0], self.knots[-1])
-        return (self._by_pieces(inside)[0] if self.degree <= MOST_DEGREE else curve(inside)) + (x - inside)[
-            :, None
-        ] * curve(inside, 1)
+        columns = self._by_pieces(inside)[0] if self.degree <= MOST_DEGREE else curve(inside)
+        return columns + (x - inside)[:, None] * curve(inside, 1)
 
     def _by_pieces(self, x: Array) -> tuple[Array, bool]:
         coefficients, n_pieces = np.array(self.coefficients, float, order="C"), len(self.knots) - 2 * self.degree - 1

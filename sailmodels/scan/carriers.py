@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sailmodels._lazy import lazy
 from sailmodels._types import Array
 
 from .null_model import NullModel
@@ -26,7 +27,18 @@ class Carriers:
     summary: Array
     steps: Steps
 
-    @property
+    @lazy
+    def kurtoses(self) -> Array:
+        """Of each contrast, under the curvature."""
+        return np.array([_kurtosis(by, self.model.curvature.astype(float)) for by in self.steps.contrasts])
+
+    @lazy
+    def variance_ratios(self) -> Array:
+        """For each contrast, the ratio that sandwich and information have at large."""
+        residual, curvature = self.model.residual.astype(float), self.model.curvature.astype(float)
+        return np.array([np.sum((by * residual) ** 2) / (curvature @ by**2) for by in self.steps.contrasts])
+
+    @lazy
     def frequency(self) -> Array:
         """Of the rarer allele; or ½ where the marker is no genotype.
 
@@ -43,13 +55,13 @@ class Carriers:
         is_genotype = (summary[:, LEAST] >= 0) & (summary[:, MOST] <= 2)
         return np.where(is_genotype, rarer * (1 + excess) ** 3 / (1 + 3 * excess) ** 2, 0.5)
 
-    @property
+    @lazy
     def counts(self) -> Array:
         """(markers, K + 1): all who carry the rarer allele, and those who inform each product. Under a rare exposure,
         those are about the carriers who are exposed."""
         curvature, summary, frequency = self.model.curvature.astype(float), self.summary, self.frequency
         frequency = np.where(summary[:, MOST] - summary[:, LEAST] > 0.9, frequency, 0.5)
-        per_person = [curvature @ by**2 / len(by) * _kurtosis(by, curvature) for by in self.steps.contrasts]
+        per_person = self.steps.contrasts**2 @ curvature / len(curvature) * self.kurtoses
         counts = self.steps.information / per_person * (2 * frequency * (1 - frequency))[:, None]
         return np.where((frequency < 0.5)[:, None], counts, np.inf)
 
@@ -61,9 +73,8 @@ class Carriers:
 
     @property
     def least_variances(self) -> Array:
-        """Of the scores: the information, times the ratio that sandwich and information have at large. A rare outcome
-        makes carriers count for less."""
-        residual, curvature = self.model.residual.astype(float), self.model.curvature.astype(float)
-        ratios = [np.sum((by * residual) ** 2) / (curvature @ by**2) for by in self.steps.contrasts]
+        """Of the scores: the information, times its `variance_ratios`. A rare outcome makes carriers count for less."""
+        residual = self.model.residual.astype(float)
         worth = min(3 / _kurtosis(residual, np.ones(len(residual))), 1.0)
-        return np.asarray(self.steps.information * ratios * np.interp(self.counts * worth, OWN_SANDWICH, (1, 0)))
+        floors = self.steps.information * self.variance_ratios
+        return np.asarray(floors * np.interp(self.counts * worth, OWN_SANDWICH, (1, 0)))

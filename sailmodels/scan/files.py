@@ -68,25 +68,28 @@ def open_files(
         raise SailError(f"{str(paths[is_twice.argmax()])!r} is given twice. Name each set of files once.")
     if ids is None:
         raise SailError("People are found in a file by their id. Name the column that holds their IID: sail(..., id=).")
-    sample = _sample_file(sample_file, paths)
-    parts, tables, first, first_places = [], [], None, np.empty(0, int)
-    for path in paths:
-        file = (
-            open_bgen(path, sample)
-            if path.suffix == ".bgen"
-            else (open_bed if path.suffix == ".bed" else open_pgen)(path)
-        )
-        file.calls.close()
-        _check_same_people(first or file, file)
-        places, person = places_in_fam(file.people, ids, file.people_path), np.zeros(len(file.people), int)
-        first, first_places = (first, first_places) if first else (file, places)
-        if ((places < 0) != (first_places < 0)).any():
+    sample = checked_sample_file(sample_file, paths)
+    files = [_opened(path, sample) for path in paths]
+    for file in files[1:]:
+        _check_same_people(files[0], file)
+    places, parts = [places_in_fam(file.people, ids, file.people_path) for file in files], []
+    for path, file, own in zip(paths, files, places):
+        if ((own < 0) != (places[0] < 0)).any():
             raise SailError(f"{str(paths[0])!r} and {str(path)!r} give people different FIDs. Write them alike.")
-        person[first_places[places >= 0]] = places[places >= 0]
+        person = np.zeros(len(file.people), int)
+        person[places[0][own >= 0]] = own[own >= 0]
         parts.append(_Part(file.calls, _testable(file.described, path), person))
-        tables.append(file.described.iloc[parts[-1].kept].drop(columns="n_alleles"))
+    tables = [file.described.iloc[part.kept].drop(columns="n_alleles") for file, part in zip(files, parts)]
     _warn_of_overlap(tables)
-    return _InFiles(parts), pd.concat(tables), len(parts[0].person), first_places
+    return _InFiles(parts), pd.concat(tables), len(files[0].people), places[0]
+
+
+def _opened(path: Path, sample: Path | None) -> GenotypeFile:
+    """Its readers are let go, until the scan comes to it."""
+    opener = open_bed if path.suffix == ".bed" else open_pgen
+    file = open_bgen(path, sample) if path.suffix == ".bgen" else opener(path)
+    file.calls.close()
+    return file
 
 
 def _main_file(path: Path) -> Path:
@@ -107,7 +110,7 @@ def _main_file(path: Path) -> Path:
     raise SailError(f"{cause}. A scan needs a .bed, .pgen or .bgen file, or a list of them.")
 
 
-def _sample_file(given: Any, paths: list[Path]) -> Path | None:
+def checked_sample_file(given: Any, paths: list[Path]) -> Path | None:
     if given is None:
         return None
     if not any(path.suffix == ".bgen" for path in paths):

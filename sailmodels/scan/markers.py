@@ -18,7 +18,7 @@ from sailmodels.errors import SailError, listing
 from sailmodels.solver.raw_matrix import RawMatrix
 
 from .calls import Calls
-from .files import open_files
+from .files import checked_sample_file, open_files
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,7 @@ def open_markers(given: Any, sample: Sample, sample_file: Any = None) -> Markers
         if not all(are_paths):
             raise SailError("A list of markers must hold only paths. Scan a table or a matrix by itself.")
         return Markers(*open_files(given, rows.ids, sample_file))
-    if sample_file is not None:
-        raise SailError("sample_file= names the people of .bgen files, and none was given. Drop it.")
+    checked_sample_file(sample_file, [])
     if hasattr(given, "columns") or isinstance(given, pd.Series | dict):
         return _from_table(given, sample)
     array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)

@@ -18,6 +18,7 @@ from sailmodels.solver.blocks import EXPOSURE
 from .exposure import Multipliers, multipliers_of
 
 _RIDGE = 1e-6  # On standardised columns. It only keeps a cell without events finite.
+_LEAST_NEW = 1e-5  # The share of a column's information that must be left; less is single precision's rounding.
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class NullModel:
     sampling: Sampling
     is_least_squares: bool
     unit: float
+
+    @property
+    def least_information(self) -> float:
+        """Of a standardised marker or product that adds something to the model."""
+        return _LEAST_NEW * float(self.curvature.sum())
 
     def contrasts(self, combinations: Array) -> Array:
         """(K + 1, n): ones, and for each combination of the products' coefficients, what multiplies a marker in its

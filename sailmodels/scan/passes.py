@@ -19,7 +19,6 @@ from sailmodels.compiled.widest import use_widest_vectors
 from .null_model import NullModel
 
 N_CALLED, MEAN, SD, LEAST, MOST, PLOIDY = range(6)  # The columns of a summary.
-LEAST_NEW = 1e-5  # The share of a column's information that must be left; less is single precision's rounding.
 _VALUES_IN_CACHE, _FEWEST_MARKERS = 1_200_000, 32
 _Rows = tuple[Array, Array, Array, float, bool]  # Residual, curvature, multipliers, least information, least squares.
 
@@ -123,8 +122,10 @@ def block_sums(
     step = min(max(_VALUES_IN_CACHE // (n * width), _FEWEST_MARKERS), len(calls))
     room, fits = np.empty((step, n), np.float32), np.empty((step, width, n), np.float32)
     left = np.empty((step if model.sampling.has_units else 1, 2, n), np.float32)
-    least = LEAST_NEW * float(model.curvature.sum())
-    rows, found = (model.residual, model.curvature, model.multipliers, least, model.is_least_squares), []
+    rows, found = (
+        (model.residual, model.curvature, model.multipliers, model.least_information, model.is_least_squares),
+        [],
+    )
     summary[:, LEAST], summary[:, MOST], summary[:, PLOIDY] = *_extremes(calls), ploidy
     for first in range(0, len(calls), step):
         checkpoint()

@@ -12,7 +12,6 @@ from sailmodels._types import Array
 from .carriers import Carriers
 from .null_model import NullModel
 from .saddlepoint import normal_deviates
-from .steps import Steps
 
 # The most that a score's squared skewness can be, which for a rare outcome is one over the events behind it. Below the
 # first, a sandwich's tail at 1e-4 is within about a half of the truth. By the second the saddlepoint has taken over.
@@ -28,13 +27,12 @@ def scan_pvalues(carriers: Carriers) -> Array:
     squares = np.column_stack([steps.score**2 / steps.null_variance, of_products, of_all])
     robust = _robust(model, squares, np.column_stack([np.ones(is_known.shape), products_df, all_df]), left)
 
-    residual, curvature = model.residual.astype(float), model.curvature.astype(float)
+    residual = model.residual.astype(float)
     skewness = np.sum(residual**3) ** 2 / np.sum(residual**2) ** 3 / np.maximum(2 * frequency * (1 - frequency), 1e-12)
-    kurtosis = steps.contrasts**4 @ curvature * curvature.sum() / (steps.contrasts**2 @ curvature) ** 2
-    share = np.interp(np.outer(skewness, kurtosis), _SQUARED_SKEWNESS, (0, 1))
+    share = np.interp(np.outer(skewness, carriers.kurtoses), _SQUARED_SKEWNESS, (0, 1))
     share = np.column_stack([share, *[(share * is_known).max(axis=1)] * 2])
     if share.any():
-        tails = _tails(model, steps, is_known, frequency, left, robust)
+        tails = _tails(carriers, left, robust)
         robust = np.where(share < 1, robust ** (1 - share), 1.0) * tails**share
     has_product = is_known[:, 1:].any(axis=1)
     return np.where(np.column_stack([is_known, has_product, has_product]), robust, np.nan)
@@ -53,14 +51,15 @@ def _robust(model: NullModel, squares: Array, df: Array, left: float) -> Array:
     return np.asarray(special.betainc((n_df - df) / 2, df / 2, 1 - np.minimum(explained, 1)))
 
 
-def _tails(model: NullModel, steps: Steps, is_known: Array, frequency: Array, left: float, robust: Array) -> Array:
+def _tails(carriers: Carriers, left: float, robust: Array) -> Array:
+    model, steps, is_known = carriers.model, carriers.steps, carriers.are_enough
     residual, deviates = model.residual.astype(float), np.empty(is_known.shape)
     for k, by in enumerate(steps.contrasts):
-        information, ratio = steps.information[:, k], np.sum((by * residual) ** 2) / (model.curvature @ by**2) / left
+        information, ratio = steps.information[:, k], carriers.variance_ratios[k] / left
         if _is_grouped(model) and is_known[:, k].any():
             ratio = max(ratio, np.mean((steps.null_variance[:, k] / information)[is_known[:, k]]))
         sizes = np.where(is_known[:, k], np.abs(steps.score[:, k]) / np.sqrt(ratio * information), np.nan)
-        deviates[:, k] = normal_deviates(by * residual, frequency, sizes)
+        deviates[:, k] = normal_deviates(by * residual, carriers.frequency, sizes)
     tails = 2 * special.ndtr(-deviates)
     # A marker with an effect of its own has more events than the null model expects, which only the sandwich sees.
     products = np.where(deviates[:, :1] > _CLEAR_MAIN_EFFECT, np.maximum(tails, robust[:, :-2]), tails)[:, 1:]

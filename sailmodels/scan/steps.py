@@ -9,7 +9,7 @@ import numpy as np
 from sailmodels._types import Array
 
 from .null_model import NullModel
-from .passes import LEAST_NEW, Sums
+from .passes import Sums
 
 
 def _symmetric(lower: Array) -> Array:
@@ -22,7 +22,7 @@ class Steps:
 
     def __init__(self, model: NullModel, sums: Sums, combinations: Array) -> None:
         self.contrasts = model.contrasts(combinations)
-        least, width = LEAST_NEW * float(model.curvature.sum()), len(model.multipliers)
+        least, width = model.least_information, len(model.multipliers)
         self.is_alive = sums.information > least
         self._sizes = np.where(self.is_alive, sums.information, least / 100)
         self._scores = sums.score * self.is_alive

@@ -48,7 +48,7 @@ def all_subgroups(scale: str, adjustment: Adjustment, only: Collection[str] | No
     in_prior = [names[place] for place in places]
     names += [BASELINE] * (bool(adjustment.set.labels) and BASELINE not in rows.design.blocks_of_variable)
     others = [name for name in names if name not in in_prior and (only is None or name in only)]
-    scales = ("link",) if scale == "link" else tuple(own for own in rows.family.standardized_scales if own != "link")
+    scales = ("link",) if scale == "link" else rows.family.standardized_scales
     found = adjustment.derived(_of_variables, (*in_prior, *others), scales)
     return _table(adjustment, [own[scale] for own in found], scale, len(in_prior))
 

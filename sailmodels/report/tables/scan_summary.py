@@ -114,9 +114,7 @@ def _step(scan: Scan) -> str:
     exposure = in_prose(scan.design, scan.design.exposure.label)
     together = " Its p-value tests them together." * (len(names) > 1)
     if reference is not None:
-        levels = " or ".join(
-            filter(None, [", ".join(_level(scan, name) for name in names[:-1]), _level(scan, names[-1])])
-        )
+        levels = in_words([_level(scan, name) for name in names], len(names), "or")
         return f"where {exposure} is {levels} rather than {_level(scan, reference)}.{together}"
     if isinstance(basis, Coding):
         first, second = (_level(scan, own) for own in sorted(basis.levels, key=lambda own: own != basis.reference))
