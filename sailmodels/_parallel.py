@@ -5,13 +5,15 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import Context, copy_context
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from ._interrupts import watching
-from .errors import SailError
+from .errors import SailError, collected_warnings, warn
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -34,6 +36,7 @@ class _OneBlasThread:
         with self._lock:
             if not self._inside:
                 self._limit = _thread_pools().limit(limits=1, user_api="blas")
+                _release_control()
             self._inside += 1
 
     def __exit__(self, *error: object) -> None:
@@ -41,6 +44,13 @@ class _OneBlasThread:
             self._inside -= 1
             if not self._inside:
                 self._limit.restore_original_limits()
+                _release_control()
+
+
+def _release_control() -> None:
+    """From threadpoolctl 3.8 on, a thread that set a limit keeps others from changing it until it leaves a block."""
+    with _thread_pools().limit(limits=None):
+        pass
 
 
 @cache
@@ -93,11 +103,38 @@ class Runner:
             abandoned = threading.Event() if has_threads else None
             try:
                 with _sent_once(shared, backend) as parcel:
-                    tasks = (joblib.delayed(_run)(function, parcel, item, abandoned) for item in items)
+                    run = partial(_run_as_caller, copy_context()) if has_threads else partial(_run)
+                    tasks = (joblib.delayed(run)(function, parcel, item, abandoned) for item in items)
                     return self._gather(parallel(tasks), len(items), title)
             finally:
                 if abandoned is not None:
                     abandoned.set()
+
+    @contextmanager
+    def beside(self, task: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+        """Do a task in another thread while the block runs; or first, without a core for it or where the caller has
+        set joblib up. Either way its error goes before the block's. What is yielded waits for its result."""
+        import joblib
+
+        if _is_configured(joblib) or joblib.effective_n_jobs(self.n_jobs or -1) == 1:
+            result = task()
+            yield lambda: result
+            return
+        abandoned = threading.Event()
+        with one_blas_thread, ThreadPoolExecutor(1) as pool:
+            with collected_warnings() as told:
+                done = pool.submit(_run_as_caller, copy_context(), lambda _, own: own(), None, task, abandoned)
+            try:
+                try:
+                    yield done.result
+                except Exception:
+                    done.result()
+                    raise
+                done.result()
+            finally:
+                abandoned.set()
+        for warning in told:  # From here they point at the user's line.
+            warn(str(warning), type(warning))
 
     def within(self, n_tasks: int) -> "Runner":
         """For the work inside each of so many tasks. Only a lone one may have the cores."""
@@ -172,3 +209,8 @@ def _sent_once(shared: Any, backend: Any) -> Iterator[Any]:
 def _run(function: Callable[[Any, Item], Result], parcel: Any, item: Item, abandoned: threading.Event | None) -> Result:
     with one_blas_thread, watching(abandoned):
         return function(parcel.open() if isinstance(parcel, _OnWorker) else parcel, item)
+
+
+def _run_as_caller(context: Context, *task: Any) -> Any:
+    """So that its warnings go where the caller's do."""
+    return context.copy().run(_run, *task)

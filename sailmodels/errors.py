@@ -53,13 +53,13 @@ class SeparationWarning(SailWarning):
     """Some rows are predicted perfectly, so an unpenalised coefficient would be infinite."""
 
 
-_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
+_COLLECTED: ContextVar[list[SailWarning] | None] = ContextVar("collected warnings", default=None)
 
 
 @contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Take this thread's warnings into a list. `warnings.catch_warnings` would take those of other threads too."""
-    messages: list[str] = []
+def collected_warnings() -> Iterator[list[SailWarning]]:
+    """Take the warnings of this thread and its tasks into a list. `warnings.catch_warnings` would take any thread's."""
+    messages: list[SailWarning] = []
     token = _COLLECTED.set(messages)
     try:
         yield messages
@@ -70,7 +70,7 @@ def collected_warnings() -> Iterator[list[str]]:
 def warn(message: str, category: type[SailWarning]) -> None:
     """Give a warning that points at the user's line, however deep the call."""
     if (collected := _COLLECTED.get()) is not None:
-        collected.append(message)
+        collected.append(category(message))
         return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith((_PACKAGE_FOLDER, contextlib.__file__)):

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -14,7 +15,9 @@ from support import formula, study
 from threadpoolctl import threadpool_info
 
 from sailmodels import sail
-from sailmodels._parallel import Runner
+from sailmodels._interrupts import checkpoint
+from sailmodels._parallel import Runner, one_blas_thread
+from sailmodels.errors import DataWarning, collected_warnings, warn
 
 
 def analysis(**jobs):
@@ -78,6 +81,56 @@ def test_tasks_have_one_blas_thread_and_the_callers_are_restored():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_any_thread_may_limit_blas_and_any_other_restore_it():
+    before = blas_threads()
+    with one_blas_thread:
+        pass
+    with ThreadPoolExecutor(1) as other:
+        other.submit(one_blas_thread.__enter__).result()
+        assert blas_threads() == {1}
+        one_blas_thread.__exit__()
+        assert blas_threads() == before
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_task_beside_a_block_is_done_by_its_end_and_raises_there(n_jobs):
+    done = []
+    with Runner(n_jobs).beside(lambda: done.append(threading.current_thread())):
+        pass
+    assert (done != [threading.current_thread()]) == (n_jobs == 2) and done
+    with pytest.raises(ZeroDivisionError), Runner(n_jobs).beside(lambda: 1 / 0):
+        pass
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_the_error_of_a_task_goes_before_that_of_the_block_beside_it(n_jobs):
+    with pytest.raises(ZeroDivisionError), Runner(n_jobs).beside(lambda: time.sleep(0.05) or 1 / 0):
+        raise KeyError
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_warnings_of_other_threads_reach_the_caller(n_jobs):
+    def task():
+        Runner(n_jobs).map(lambda _, text: warn(text, DataWarning), None, ["a", "b"], "")
+
+    with pytest.warns(DataWarning) as told, Runner(n_jobs).beside(task):
+        pass
+    assert sorted((str(own.message), own.filename) for own in told) == [("a", __file__), ("b", __file__)]
+    with collected_warnings() as collected, Runner(n_jobs).beside(task):
+        pass
+    assert sorted(map(str, collected)) == ["a", "b"]
+
+
+def test_ctrl_c_in_a_block_stops_the_task_beside_it():
+    def endless():
+        while True:
+            checkpoint()
+            time.sleep(0.01)
+
+    with pytest.raises(KeyboardInterrupt), Runner(2).beside(endless):
+        raise KeyboardInterrupt
+
+
 def test_ctrl_c_stops_a_fit_and_its_threads():
     script = """
 import signal, threading

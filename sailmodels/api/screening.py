@@ -124,7 +124,7 @@ def _rows_of(plan: _Plan, pair: tuple[str, str]) -> list[dict[Any, Any]]:
             found_rows = rows.assign(has_other_exposures=bool(covariates & plan.exposure_columns)).to_dict("records")
         except (SailError, np.linalg.LinAlgError) as error:
             found_rows = [{"error": str(error)}]
-    shared = {"outcome": pair[0], "exposure": pair[1], "warnings": " ".join(dict.fromkeys(told)) or None}
+    shared = {"outcome": pair[0], "exposure": pair[1], "warnings": " ".join(dict.fromkeys(map(str, told))) or None}
     return [shared | row for row in found_rows]
 
 
