@@ -23,7 +23,7 @@ from .adjustment_set import AdjustedTerm, AdjustmentSet
 from .lines import Lines, confounding_lines, strongest_lines
 from .pairs import Products
 from .propensity import ExposureModels, Propensity, fit_propensity
-from .selection import Strengths
+from .selection import Selected, Strengths
 from .shrunk_model import LINE, PRODUCT, PROPENSITY, TANGLE, OptionalTerm, ShrunkModel, fit_shrunk_model
 from .tangles.finding import find_tangles
 from .terms import bends_of
@@ -47,30 +47,31 @@ class _Models(NamedTuple):
 
 
 def against_confounding(
-    rows: RefitRows, exposure: ExposureModels, strengths: Strengths, seeks_products: bool, runner: Runner
+    rows: RefitRows, exposure: ExposureModels, selected: Selected, seeks_products: bool, runner: Runner
 ) -> AdjustmentSet:
-    lines = confounding_lines(rows, exposure.outcomes, strengths.sizes)
+    lines = confounding_lines(rows, exposure.outcomes, selected)
     candidates = _candidates(rows, lines, seeks_products, runner)
-    fixed = _prespecified(rows) + [
-        AdjustedTerm(rows.design.terms[index].label, rows.design.terms[index].line, strengths.sizes[index] > 0, ridge)
-        for index, ridge in lines.ridges.items()
-    ]
+    terms = rows.design.terms
+    straight = [AdjustedTerm(terms[index].label, terms[index].line, False, own) for index, own in lines.ridges.items()]
+    fixed = _prespecified(rows) + straight
     mains = [*candidates.straight, *candidates.curves]
     models = _models(rows, candidates, fixed, *fit_propensity(rows, exposure, mains, candidates.products))
     tangles = find_tangles(rows, candidates.products.lines, models.outcome, models.exposure, runner)
     if tangles.for_outcome:
         fitted = fit_propensity(rows, exposure, [*mains, *tangles.for_exposure], candidates.products)
         models = _models(rows, candidates._replace(tangles=tangles.for_outcome), fixed, *fitted)
-    return _chosen(rows, lines, fixed, models, strengths)
+    strengths = selected()
+    straight = [replace(term, is_chosen=strengths.sizes[index] > 0) for term, index in zip(straight, lines.ridges)]
+    return _chosen(rows, lines, _prespecified(rows) + straight, models, strengths)
 
 
 def for_precision(
-    rows: RefitRows, exposure: ExposureModels, strengths: Strengths, seeks_products: bool, runner: Runner
+    rows: RefitRows, exposure: ExposureModels, selected: Selected, seeks_products: bool, runner: Runner
 ) -> AdjustmentSet:
     """Where nothing confounds, even a line is only worth what it explains of the outcome."""
-    candidates = _candidates(rows, strongest_lines(rows, strengths.sizes), seeks_products, runner)
+    candidates = _candidates(rows, strongest_lines(rows, selected), seeks_products, runner)
     models = _models(rows, candidates, _prespecified(rows), *fit_propensity(rows, exposure, [], Products(rows, [])))
-    return _chosen(rows, candidates.lines, _prespecified(rows), models, strengths)
+    return _chosen(rows, candidates.lines, _prespecified(rows), models, selected())
 
 
 def _prespecified(rows: RefitRows) -> list[AdjustedTerm]:

@@ -20,7 +20,7 @@ from scipy import special
 
 from sailmodels._types import Array
 from sailmodels.estimation.likelihood import Refit, inverse
-from sailmodels.estimation.rows import products
+from sailmodels.estimation.rows import products, side_by_side
 from sailmodels.solver.columns import row_chunks
 
 from . import settings
@@ -127,7 +127,7 @@ class _Posterior:
         here, fixed = fit.derivatives, fit.x[:, :n_fixed]
         widths = np.array([candidate.width for candidate in listed])
         self._starts, self._block = np.append(0, np.cumsum(widths)), np.repeat(np.arange(len(widths)), widths)
-        columns = np.vstack([candidate.columns().T for candidate in listed]).T  # Narrow blocks copy faster so.
+        columns = side_by_side([candidate.columns() for candidate in listed])
         fixed_bread = inverse(fit.information[:n_fixed, :n_fixed] + np.diag(fit.ridge[:n_fixed]))
         slopes = fixed_bread @ (here.hessian_times(fixed).T @ columns)
         for chunk in row_chunks(*columns.shape):

@@ -18,6 +18,7 @@ from sailmodels.estimation.score_test import pvalues_of_scores, scores_of
 from sailmodels.formula.terms import Term
 
 from . import settings
+from .selection import Selected
 
 
 class Lines(NamedTuple):
@@ -62,18 +63,20 @@ def _candidates(rows: RefitRows) -> list[int]:
     return [index for index in range(len(rows.design.terms)) if index not in adjusted]
 
 
-def strongest_lines(rows: RefitRows, strength: Array) -> Lines:
-    """Where nothing confounds. `strength` is each term's size in the sparse fits."""
+def strongest_lines(rows: RefitRows, selected: Selected) -> Lines:
+    """Where nothing confounds."""
     candidates = _candidates(rows)
     if len(candidates) > settings.MOST_CURVED_TERMS:
+        strength = selected().sizes
         candidates = sorted(candidates, key=lambda index: -strength[index])[: settings.MOST_CURVED_TERMS]
     return Lines(dict.fromkeys(candidates, 0.0), 1.0, 0.0, 0)
 
 
-def confounding_lines(rows: RefitRows, exposure: Array, strength: Array) -> Lines:
+def confounding_lines(rows: RefitRows, exposure: Array, selected: Selected) -> Lines:
     terms, candidates = rows.design.terms, _candidates(rows)
     if not is_crowded(rows):
         return Lines(dict.fromkeys(candidates, 0.0), 1.0, 0.0, 0)
+    strength = selected().sizes
     candidates.sort(key=lambda index: -strength[index])
     n_fixed = sum(term.width for term in [rows.design.exposure, *rows.design.prespecified])
     n_selected = np.count_nonzero(strength[candidates])

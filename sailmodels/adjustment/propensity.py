@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sailmodels._lazy import lazy
 from sailmodels._types import Array
 from sailmodels.data.order import quantiles
 from sailmodels.data.table import Column
@@ -37,7 +38,7 @@ class Propensity:
     knots: Array  # (Q, L)
     degree: int  # Of the polynomials in each score's rank; 0 where the scores are constant.
 
-    @property
+    @lazy
     def terms(self) -> list[Term]:
         basis = poly(np.linspace(0, 1, 50), self.degree) if self.degree else None
         return [derived_term(name, basis) for name in self._names] if basis else []
@@ -49,12 +50,15 @@ class Propensity:
 
     def ranks(self, scores: Array) -> dict[str, Column]:
         """The values that `terms` read."""
-        found: dict[str, Column] = {}
-        for name, score, knots in zip(self._names, scores.T, self.knots.T):
-            # Tied quantiles are told from distinct ones in spite of rounding.
+        return {name: np.interp(own, at, ranks) for name, own, (at, ranks) in zip(self._names, scores.T, self._steps)}
+
+    @lazy
+    def _steps(self) -> list[list[Array]]:
+        """For each score, its distinct knots and their ranks. Ties are told in spite of rounding."""
+        found = []
+        for knots in self.knots.T:
             run = np.cumsum(np.diff(knots, prepend=-np.inf) > 1e-9 * max(np.ptp(knots), 1e-9)) - 1
-            at, middles = (np.bincount(run, axis) / np.bincount(run) for axis in (knots, np.linspace(0, 1, len(run))))
-            found[name] = np.interp(score, at, middles)
+            found.append([np.bincount(run, axis) / np.bincount(run) for axis in (knots, np.linspace(0, 1, len(run)))])
         return found
 
 

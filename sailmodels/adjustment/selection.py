@@ -1,5 +1,6 @@
 """The sparse fits of double selection (Belloni, Chernozhukov and Hansen 2014): of the outcome, and the exposure."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,6 +36,10 @@ class Strengths(NamedTuple):
 
     sizes: Array  # The largest in any sparse fit, in standard errors; 0 if none selected it.
     is_prognostic: Array  # Whether the outcome's fit did.
+
+
+# It waits for the sparse fits. Only a crowded study needs them before the end, so in others they run meanwhile.
+Selected = Callable[[], Strengths]
 
 
 def select(

@@ -10,7 +10,7 @@ from sailmodels.adjustment.adjustment_set import AdjustmentSet
 from sailmodels.adjustment.choice import against_confounding, for_precision
 from sailmodels.adjustment.lines import is_crowded
 from sailmodels.adjustment.propensity import ExposureModels
-from sailmodels.adjustment.selection import Strengths
+from sailmodels.adjustment.selection import Selected
 from sailmodels.adjustment.shrunk_model import PROPENSITY
 from sailmodels.design.design import Design
 from sailmodels.design.labels import named
@@ -76,9 +76,9 @@ class Assignment:
         return models if is_crowded(rows) else None
 
     def choose(
-        self, rows: RefitRows, models: ExposureModels, strengths: Strengths, seeks_products: bool, runner: Runner
+        self, rows: RefitRows, models: ExposureModels, selected: Selected, seeks_products: bool, runner: Runner
     ) -> AdjustmentSet:
-        return against_confounding(rows, models, strengths, seeks_products, runner)
+        return against_confounding(rows, models, selected, seeks_products, runner)
 
     def weighted_by(self, weights: Array | None) -> Array | None:
         """The weights that make the arms alike, from those of the propensity."""
@@ -166,9 +166,9 @@ class Randomised(Assignment):
         """None."""
 
     def choose(
-        self, rows: RefitRows, models: ExposureModels, strengths: Strengths, seeks_products: bool, runner: Runner
+        self, rows: RefitRows, models: ExposureModels, selected: Selected, seeks_products: bool, runner: Runner
     ) -> AdjustmentSet:
-        return for_precision(rows, models, strengths, seeks_products, runner)
+        return for_precision(rows, models, selected, seeks_products, runner)
 
     def weighted_by(self, weights: Array | None) -> None:
         """None."""

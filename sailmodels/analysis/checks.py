@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +50,10 @@ def adjust_rows(sample: Sample, options: AnalysisOptions, tuning: LambdaChoice, 
     rows = AnalysedRows(sample, options)
     assignment, models = rows.plan.assignment, rows.exposure_models
     _check_study(rows)
-    fit, strengths = select(rows, assignment.to_select_for(rows, models), tuning, Runner(runner.n_jobs))
-    adjustment = Adjustment(rows, fit, assignment.choose(rows, models, strengths, options.pairs, runner), runner)
+    selecting = partial(select, rows, assignment.to_select_for(rows, models), tuning, Runner(runner.n_jobs))
+    with runner.beside(selecting) as selected:
+        chosen = assignment.choose(rows, models, lambda: selected()[1], options.pairs, runner)
+    adjustment = Adjustment(rows, selected()[0], chosen, runner)
     _check_not_determined(adjustment)
     return adjustment
 

@@ -3,7 +3,6 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sailmodels._types import Array
 from sailmodels.adjustment.propensity import ExposureModels
@@ -62,7 +61,8 @@ class AnalysedRows(RefitRows):
 
     def by_arm(self, level: Array, amounts: Array) -> Array:
         """Totals, (arms, levels)."""
-        return np.asarray(sparse.coo_array((amounts, (self.observed.arm, level))).toarray())
+        shape = self.observed.arm.max() + 1, level.max() + 1
+        return np.bincount(self.observed.arm * shape[1] + level, amounts, np.prod(shape)).reshape(shape)
 
     def estimable(self, level: Array) -> Array:
         """(arms, levels): whether a cell has rows, and for a ratio events, to estimate it from."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from threading import RLock
 from types import GenericAlias
 from typing import Any, Generic, Self, TypeVar
 
@@ -78,6 +79,7 @@ class Answers:
         self.results: dict[str, Any] = {}
         self.failures: dict[str, str] = {}  # Why a topic that applies could not be worked out.
         self._adjustment: Adjustment | None = None
+        self._locks: dict[str, RLock] = {}  # A thread waits for what another is working out.
 
     @classmethod
     def of(cls, adjustment: Adjustment) -> Self:
@@ -86,7 +88,7 @@ class Answers:
         return answers
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_adjustment": None}
+        return {**vars(self), "_adjustment": None, "_locks": {}}
 
     @property
     def adjustment(self) -> Adjustment:
@@ -98,19 +100,23 @@ class Answers:
 
     def __getitem__(self, topic: Topic[Result]) -> Result:
         self.require(topic)
-        if topic.name in self.failures:
-            raise SailError(self.failures[topic.name])
-        if topic.name not in self.results:
-            try:
-                with one_blas_thread:
-                    self.results[topic.name] = topic.work_out(self)
-            except (NotApplicable, NeedsRows):
-                raise
-            except SailError as error:
-                self.failures[topic.name] = str(error)
-                raise
+        with self._locks.setdefault(topic.name, RLock()):
+            if topic.name in self.failures:
+                raise SailError(self.failures[topic.name])
+            if topic.name not in self.results:
+                self._work_out(topic)
         result: Result = self.results[topic.name]
         return result
+
+    def _work_out(self, topic: Topic[Any]) -> None:
+        try:
+            with one_blas_thread:
+                self.results[topic.name] = topic.work_out(self)
+        except (NotApplicable, NeedsRows):
+            raise
+        except SailError as error:
+            self.failures[topic.name] = str(error)
+            raise
 
     def require(self, topic: Topic[Any]) -> None:
         if topic.check:

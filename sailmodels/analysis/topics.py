@@ -1,5 +1,6 @@
 """Every topic; and what is gathered from them all: the Methods, the cautions, and the content of a saved file."""
 
+from functools import partial
 from typing import Any
 
 from sailmodels._parallel import Runner, batches
@@ -86,10 +87,14 @@ def work_everything_out(analysis: Analysis) -> None:
     """All that a record without rows is to give. What fails is kept among its failures."""
     if analysis.fit.data is None:
         return
-    for topic in SAVED.values():
-        analysis.obstacle(topic)
+    adjustment = analysis.adjustment
+    # Its solver leaves Python to the many small refits of the others.
+    with analysis.runner.beside(partial(analysis.obstacle, INDIVIDUAL)):
+        for topic in SAVED.values():
+            if topic is not INDIVIDUAL:
+                analysis.obstacle(topic)
     names = [*leading_variables(analysis)[: settings.MOST_SAVED_CURVES], BASELINE]
-    for batch in batches(names, max(settings.MOST_ROWS_IN_CURVES // len(analysis.adjustment.rows), 1)):
+    for batch in batches(names, max(settings.MOST_ROWS_IN_CURVES // len(adjustment.rows), 1)):
         Runner(analysis.runner.n_jobs).map(_work_out_curve, analysis, batch, "Curves", require="sharedmem")
 
 

@@ -159,11 +159,12 @@ def _has_a_gap(columns: Array) -> Array:
 
 def _beyond_the_rest(distinct: Array, counts: Array, side: int) -> tuple[int, bool]:
     """How many of the highest values cannot be meant, and whether they are codes. `side` restores their signs."""
+    has_fraction = distinct != np.floor(distinct)
     for n_odd in range(1, min(len(distinct) - 2, 10) + 1):
         rest, least, n_rows = distinct[:-n_odd], distinct[-n_odd], counts[-n_odd:].sum()
-        gap, value = (least - rest[-1]) / np.ptp(rest), side * least
+        gap, value = (least - rest[-1]) / (rest[-1] - rest[0]), side * least
         is_level = len(rest) <= _MOST_LEVELS and rest[0] in (0, 1) and (np.diff(rest) == 1).all() and value in (7, 8, 9)
-        is_measured = np.mean(rest % 1 != 0) > 0.9  # Among such values, a whole number is no accident.
+        is_measured = np.count_nonzero(has_fraction[:-n_odd]) > 0.9 * len(rest)  # Then a whole number is no accident.
         digits = (7, 8, 9) if is_level else (9,) if is_measured and n_rows >= _FEWEST_CODED else ()
         are_codes = all(MISSING_CODE.fullmatch(f"{odd:.12g}") or odd in digits for odd in side * distinct[-n_odd:])
         if is_level:  # A count thins out towards its largest value; the levels of a question do not.
@@ -187,7 +188,7 @@ def _beyond_the_rest(distinct: Array, counts: Array, side: int) -> tuple[int, bo
             continue
         median, quartile = np.quantile(rest, [0.5, 0.75])
         tail = (rest[-1] - median) / (quartile - median)
-        is_small_count = abs(value) < 10 and not (distinct % 1).any()
+        is_small_count = abs(value) < 10 and not has_fraction.any()
         is_rare = n_rows <= max(2, _MOST_LONE_SHARE * counts.sum()) and not is_small_count
         if is_rare and least - median > max(_LONE, tail) * max(rest[-1] - median, np.ptp(rest) / 2):
             return n_odd, False

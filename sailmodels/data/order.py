@@ -14,8 +14,11 @@ _MOST_REPEATED = 1_000_000
 
 def quantiles(values: Array, shares: ArrayLike, counts: Array | None = None) -> Array:
     """As `np.quantile` gives them for the repeated rows."""
-    if counts is None:
-        return np.asarray(np.quantile(values, np.asarray(shares, float)))
+    if counts is None:  # SIMD sorts many times as fast as `np.quantile` selects.
+        ordered, places = np.sort(values), np.asarray(shares, float) * (len(values) - 1)
+        below = places.astype(np.intp)
+        low, high, beyond = ordered[below], ordered[np.minimum(below + 1, len(values) - 1)], places - below
+        return np.where(beyond < 0.5, low + beyond * (high - low), high - (1 - beyond) * (high - low))
     order = np.argsort(values, kind="stable")
     ordered, ends = values[order], np.cumsum(counts[order])
     places = np.asarray(shares, float) * (ends[-1] - 1)

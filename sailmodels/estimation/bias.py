@@ -19,7 +19,7 @@ def without_bias(fit: Refit, share: float) -> Refit:
         settled = _firth(fit, share).settled()
         return settled if settled.is_borrowed == fit.is_borrowed else _firth(settled, share)
     fit = fit.settled()
-    return fit if fit.is_separated else fit.at(fit.params - share * partial_likelihood_bias(fit)).settled()
+    return fit if fit.is_separated else fit.moved(-share * partial_likelihood_bias(fit)).settled()
 
 
 def has_bias_rule(family: Family, outcome: Outcome) -> bool:
@@ -37,7 +37,7 @@ def _firth(fit: Refit, share: float) -> Refit:
         step = fit.bread @ score / (1 + share * fit.leverage.max() / 2)
         if step @ score < 1e-7:
             break
-        fit = fit.at(fit.params + step / max(np.abs(fit.x @ step).max() / 2, 1.0))
+        fit = fit.moved(step, 2.0)
     return fit
 
 

@@ -1,6 +1,6 @@
 """The unpenalised fit behind every interval: Newton's method on some columns, with at most a weak ridge."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import ClassVar
 
 import numpy as np
@@ -29,6 +29,7 @@ class Refit:
     sampling: Sampling
     ridge: Array
     params: Array
+    eta: Array  # x times those.
     derivatives: Derivatives
     information: Array
     bread: Array
@@ -37,20 +38,28 @@ class Refit:
     rows: Array | slice = field(default_factory=lambda: slice(None))  # Its positions among those that are analysed.
     is_borrowed: ClassVar[bool] = False  # Its Hessian is another fit's.
 
-    def at(self, params: Array) -> "Refit":
-        """The same model at other coefficients."""
-        here = working_derivatives(self.family, self.outcome, self.x @ params)
+    def moved(self, step: Array, longest: float = np.inf) -> "Refit":
+        """The same model at other coefficients. The step is shortened until it moves no η by more than `longest`."""
+        change = self.x @ step
+        shortening = max(np.abs(change).max() / longest, 1.0)
+        return self._at(self.params + step / shortening, self.eta + change / shortening)
+
+    def afresh(self) -> "Refit":
+        """With a Hessian of its own, by the outcome's working correlation."""
+        plain = Refit(**{own.name: getattr(self, own.name) for own in fields(Refit)})
+        return replace(plain._at(self.params, self.eta), is_maximum=self.is_maximum)
+
+    def _at(self, params: Array, eta: Array) -> "Refit":
+        here = working_derivatives(self.family, self.outcome, eta)
         information = here.information(self.x)
         bread = inverse(information + np.diag(self.ridge))
-        return replace(self, params=params, derivatives=here, information=information, bread=bread, is_maximum=False)
+        return replace(
+            self, params=params, eta=eta, derivatives=here, information=information, bread=bread, is_maximum=False
+        )
 
     def settled(self) -> "Refit":
         """Ready to give variances."""
         return self
-
-    @property
-    def eta(self) -> Array:
-        return np.asarray(self.x @ self.params)
 
     @property
     def n_columns(self) -> float:
@@ -133,13 +142,13 @@ def _nearer(x: Array, family: Family, outcome: Outcome, ridge: Array, params: Ar
 
 def _fisher_scoring(fit: Refit) -> Refit:
     """Solve the estimating equations of a working correlation, which have no loss, from the fit without one."""
-    fit = fit.at(fit.params)
+    fit = fit.afresh()
     for _ in range(_MOST_NEWTON_STEPS):
         pulled = fit.derivatives.residual @ fit.x - fit.ridge * fit.params
         step = fit.bread @ pulled
         if step @ pulled < 1e-12:
             return replace(fit, is_maximum=True)
-        fit = fit.at(fit.params + step / max(np.abs(fit.x @ step).max(), 1.0))
+        fit = fit.moved(step, 1.0)
     return replace(fit, is_converged=False)
 
 
@@ -147,27 +156,28 @@ def _newton(x: Array, family: Family, outcome: Outcome, sampling: Sampling, ridg
     def objective(derivatives: Derivatives, params: Array) -> float:
         return float(derivatives.deviance + ridge @ params**2)
 
-    params, here, is_converged = start, family.derivatives(outcome, x @ start), True
+    params, eta, is_converged = start, x @ start, True
+    here = family.derivatives(outcome, eta)
     information = here.information(x)
     bread = inverse(information + np.diag(ridge))
     for _ in range(2 if family.is_least_squares else _MOST_NEWTON_STEPS):
         checkpoint()
         step, before = bread @ (here.residual @ x - ridge * params), objective(here, params)
+        change = x @ step
         while (
-            objective(trial := family.derivatives(outcome, x @ (params + step)), params + step)
-            > before * (1 + 1e-12) + 1e-9
+            objective(trial := family.derivatives(outcome, eta + change), params + step) > before * (1 + 1e-12) + 1e-9
         ):
-            step /= 2
-        params, here = params + step, trial
+            step, change = step / 2, change / 2
+        params, eta, here = params + step, eta + change, trial
         if not family.is_least_squares:
-            if np.abs(x @ step).max() > _UNMOVED:
+            if np.abs(change).max() > _UNMOVED:
                 information = here.information(x)
                 bread = inverse(information + np.diag(ridge))
             if before - objective(here, params) < _SETTLED + 1e-12 * before:  # The second is a large sum's rounding.
                 break
     else:
         is_converged = family.is_least_squares
-    return Refit(x, family, outcome, sampling, ridge, params, here, information, bread, is_converged)
+    return Refit(x, family, outcome, sampling, ridge, params, eta, here, information, bread, is_converged)
 
 
 def inverse(matrix: Array) -> Array:

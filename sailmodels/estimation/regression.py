@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from sailmodels._lazy import lazy
 from sailmodels._types import Array
 from sailmodels.errors import ConvergenceWarning, warn
 from sailmodels.families.correlated import working_derivatives
@@ -42,16 +43,38 @@ class Regression:
         base: "Regression | None" = None,
     ) -> None:
         self.rows, self.blocks, self._weights, self._is_averaged = rows, blocks, weights, is_averaged
-        width = len(rows.exposure_block)
+        width, self._base = len(rows.exposure_block), base
         ridges = [np.zeros(1 + width), *(np.tile(own.ridge, width) if own.interacts else own.ridge for own in blocks)]
-        self.x = self.columns_at(rows.exposure_block.columns)
         self.ridge = np.concatenate(ridges)
         self.ridge[1 : 1 + width] = rows.exposure_ridge
         self.ridge[0] = not rows.family.has_intercept  # That holds it at 0.
-        ends = np.cumsum([len(ridge) for ridge in ridges])
-        self.exposure_span = slice(1, ends[0])
-        self.spans = [slice(first, last) for first, last in itertools.pairwise(ends.tolist())]
-        self._widths, self._base = np.diff(ends, prepend=0), base
+        self._widths = np.array(list(map(len, ridges)))
+        self.exposure_span = slice(1, 1 + width)
+        self.spans = list(itertools.starmap(slice, itertools.pairwise(np.cumsum(self._widths).tolist())))
+        if base is None:
+            self.x = self.columns_at(rows.exposure_block.columns)
+        else:
+            own = set(map(id, blocks))
+            self._is_kept = np.array([id(block) in own for block in base.blocks], bool)
+            self._new = blocks[self._is_kept.sum() :]
+            new = [
+                products(block.columns, rows.exposure_block.columns) if block.interacts else block.columns
+                for block in self._new
+            ]
+            self.x = side_by_side([*_runs(base.x, base._by_column(~self._is_kept) == 0), *new])
+
+    @lazy
+    def plain_columns(self) -> list[Array]:
+        """The intercept and each block in turn, without the exposure, in a few pieces. The base's are not copied."""
+        if self._base is None:
+            return [side_by_side([np.ones((len(self.x), 1)), *(block.columns for block in self.blocks)])]
+        is_kept = np.repeat(np.append(True, self._is_kept), self._base.plain_widths)
+        new = side_by_side([self.x[:, :0], *(block.columns for block in self._new)])
+        return [*_runs(self._base.plain_columns[0], is_kept), new]
+
+    @lazy
+    def plain_widths(self) -> Array:
+        return np.array([1, *map(len, self.blocks)])
 
     def columns_at(self, exposure: Array, positions: Array | slice = slice(None)) -> Array:
         """Of some rows, with the exposure's columns as given, for each row or for all alike."""
@@ -63,14 +86,14 @@ class Regression:
             )
         return side_by_side(columns)
 
-    @property
+    @lazy
     def prior_ridge(self) -> Array:
         """That of the shrunk blocks alone."""
         return self.ridge * self._by_column([block.is_shrunk for block in self.blocks])
 
-    def _by_column(self, of_blocks: Sequence[float]) -> Array:
+    def _by_column(self, of_blocks: Sequence[float] | Array) -> Array:
         """The intercept and the exposure get 0."""
-        return np.repeat([0, *of_blocks], self._widths)
+        return np.repeat(np.append(0, of_blocks), self._widths)
 
     def _fit(self, copy: ImputedCopy, start: Array | None = None, guess: Array | None = None) -> Refit:
         family = self.rows.averaged_family if self._is_averaged else self.rows.family
@@ -111,9 +134,7 @@ class Regression:
         return list(self.fits())
 
     def _borrowed_fits(self, base: "Regression") -> Iterator[Refit]:
-        own, lent = set(map(id, self.blocks)), set(map(id, base.blocks))
-        kept = base._by_column([id(block) not in own for block in base.blocks]) == 0
-        new = {name for block in self.blocks if id(block) not in lent for name in block.variables}
+        kept, new = base._by_column(~self._is_kept) == 0, {name for block in self._new for name in block.variables}
         is_related = base._by_column([new.isdisjoint(block.variables) for block in base.blocks])[kept] == 0
         for copy, fit in zip(self.rows.copies, base._lent_fits):
             yield self._checked(extend(fit, kept, is_related, self.x[copy.positions], self.ridge), copy)
@@ -186,3 +207,9 @@ class Regression:
         contrasts = np.zeros((len(estimand.pairs), len(self.ridge)))
         contrasts[:, self.exposure_span] = estimand.signs @ self.rows.exposure_columns(estimand)
         return contrasts
+
+
+def _runs(columns: Array, is_kept: Array) -> list[Array]:
+    """A few wide pieces are far quicker to copy than many blocks."""
+    edges = np.flatnonzero(np.diff(is_kept, prepend=False, append=False))
+    return [columns[:, first:last] for first, last in edges.reshape(-1, 2)]

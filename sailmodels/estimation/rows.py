@@ -146,7 +146,7 @@ class RefitRows:
         if len(self.sampling.copies) == 1:
             return [ImputedCopy(slice(None), self.outcome, self.sampling)]
         outcomes = (rows.outcome for rows in self.sample.rows.copies())
-        return list(map(ImputedCopy, self.sampling.by_copy, outcomes, self.sampling.copies))
+        return list(map(ImputedCopy, map(_as_run, self.sampling.by_copy), outcomes, self.sampling.copies))
 
     @cached_property
     def events(self) -> Array:
@@ -201,3 +201,8 @@ class RefitRows:
 
 def _columns_of(terms: list[Term], names: Names, values: Values) -> Array:
     return np.hstack([term.evaluate(values, names) for term in terms])
+
+
+def _as_run(positions: Array) -> Array | slice:
+    """A slice takes rows without copying them."""
+    return slice(positions[0], positions[-1] + 1) if positions[-1] - positions[0] < len(positions) else positions

@@ -5,7 +5,7 @@ coefficients are the true maximum. The inverse information is brought up to date
 ones, by a block secant update (Schnabel 1983), so their variances are right to the second order.
 """
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +44,9 @@ class SharedRefit(Refit):
     borrowed: _Borrowed = field(kw_only=True)
     along: Array | None = field(default=None, kw_only=True)  # The inverse information in the borrowed directions.
 
-    def at(self, params: Array) -> "SharedRefit":
-        here = self.family.derivatives(self.outcome, self.x @ params)
-        return replace(self, params=params, derivatives=here, is_maximum=False, along=None)
+    def _at(self, params: Array, eta: Array) -> "SharedRefit":
+        here = self.family.derivatives(self.outcome, eta)
+        return replace(self, params=params, eta=eta, derivatives=here, is_maximum=False, along=None)
 
     def settled(self) -> Refit:
         return self if self.family.is_least_squares or self.along is not None else self._settled
@@ -57,8 +57,7 @@ class SharedRefit(Refit):
         drift = np.abs(np.log(self._growth))
         mean_square = np.average(drift**2, weights=leverage * self.sampling.counts)
         if mean_square > _MOST_DRIFT**2 or (drift * along).max() > _MOST_CHANGE_IN_LEVERAGE:
-            plain = Refit(**{own.name: getattr(self, own.name) for own in fields(Refit)})
-            return replace(plain.at(self.params), is_maximum=self.is_maximum)
+            return self.afresh()
         pulled = self.x.T @ here.hessian_times(columns) + self.ridge[:, None] * directions
         across, along = bread @ pulled, inverse(directions.T @ pulled)
         change = directions @ along @ (directions + directions @ along @ (pulled.T @ across) - 2 * across).T
@@ -111,7 +110,7 @@ def extend(base: Refit, kept: Array, is_related: Array, x: Array, ridge: Array) 
     )
     start = bread @ ((here.residual + here.hessian_times(base.eta[:, None])[:, 0]) @ x)
     model = x, base.family, base.outcome, base.sampling, ridge
-    found = _climbed(SharedRefit(*model, start, here, information, bread, borrowed=borrowed), base.scale)
+    found = _climbed(SharedRefit(*model, start, x @ start, here, information, bread, borrowed=borrowed), base.scale)
     return found or maximise(*model, np.append(base.params[kept], np.zeros(q)))
 
 
@@ -127,17 +126,16 @@ def _restricted(base: Refit, kept: Array) -> tuple[Array, Array]:
 
 def _climbed(fit: SharedRefit, scale: float) -> Refit | None:
     """By Newton's steps with a Hessian that stays; or None, where that is too far from the true one."""
-    family, params, gain = fit.family, fit.params, np.inf
+    family, params, eta, gain = fit.family, fit.params, fit.eta, np.inf
     for _ in range(_MOST_STEPS):
         checkpoint()
-        eta = fit.x @ params
         family = family.estimated(fit.outcome, eta)
         here = family.derivatives(fit.outcome, eta)
         if gain <= _CLOSE * scale:
-            return replace(fit, family=family, params=params, derivatives=here)
+            return replace(fit, family=family, params=params, eta=eta, derivatives=here)
         score = here.residual @ fit.x - fit.ridge * params
         step, before = fit.bread @ score, gain
         if not (gain := float(step @ score)) < _SLOWEST * before:
             break
-        params = params + step
+        params, eta = params + step, eta + fit.x @ step
     return None

@@ -5,6 +5,7 @@ the prior's share, which stands for the bias of smoothing (Marra and Wood 2012).
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from sailmodels.sampling.estimates import DeferredEstimates
 from .likelihood import Refit, inverse
 from .regression import Regression
 from .rows import ColumnBlock, RefitRows
-from .spline_basis import spline_basis
+from .spline_basis import number_as_column, spline_basis
 
 _BAND_DRAWS = 20_000  # They give a simultaneous band's width to about 0.5%.
 _BAND_POINTS = 500  # Along a smooth curve, more would not widen it.
@@ -50,7 +51,10 @@ class Smoother:
 
     @property
     def line(self) -> ColumnBlock:
-        return self.block.part(slice(1))
+        """Its column is the number itself, so the spline need not be worked out."""
+        line = self.block.part(slice(1))
+        raw = partial(number_as_column, line.variables[0])
+        return replace(line, raw=raw, centre=line.centre[:1], transform=line.transform[:1])
 
     @property
     def bends(self) -> "Smoother":

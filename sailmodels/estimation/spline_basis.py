@@ -68,6 +68,10 @@ def _unskewed(x: Array, low: float, middle: float, high: float) -> Array:
     return np.asarray(side * (np.log(np.maximum(shifted, 1 / skew)) + np.minimum(shifted * skew - 1, 0)))
 
 
+def number_as_column(name: str, values: Values) -> Array:
+    return as_numbers(values[name], name)[:, None]
+
+
 def _line_and_bends(name: str, low: float, high: float, warp: Any, spline: Spline, values: Values) -> Array:
     x = as_numbers(values[name], name)
     return np.column_stack([x, spline(np.clip(warp(np.clip(x, low, high)), 0, 1))])

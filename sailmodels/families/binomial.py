@@ -58,7 +58,7 @@ class Binomial(Family):
         return Matched()
 
     def firth_residual(self, eta: Array) -> Array:
-        return np.asarray(0.5 - expit(eta))
+        return np.asarray(0.5 - self.link.inverse(eta))
 
     def deviance_residuals(self, outcome: Outcome, eta: Array) -> Array:
         """y may be a share of cases, which no model predicts without loss."""

@@ -72,3 +72,33 @@ def efron_loss(response: Response, eta: Array, losses: Array, residual: Array, e
         expected[i] *= max(hazard, 0.0)
         residual[i] = weight[i] * event[i] - expected[i]
     return largest
+
+
+@entry_point
+def efron_hessian_times(
+    x: Array, risk: Array, curvature: Array, first: Array, last: Array, events: Array, squares: Array, room: Array
+) -> None:
+    """Replace each row of x by its product with ∂²L/∂η². `squares` are the three sums, and `room` is (3, slots + 1)."""
+    changing, dying, cumulative = room[0], room[1], room[2]
+    for k in range(len(x)):
+        own = x[k]
+        for s in range(len(changing)):
+            changing[s] = dying[s] = 0.0
+        for i in range(len(own)):
+            changing[last[i]] += risk[i] * own[i]
+            if first[i]:
+                changing[first[i]] -= risk[i] * own[i]
+        for i in events:
+            dying[last[i]] += risk[i] * own[i]
+        at_risk = 0.0
+        for s in range(len(changing) - 1, 0, -1):  # Slot s − 1. Its events are spared a part of its step.
+            at_risk += changing[s]
+            changing[s] = squares[0, s - 1] * at_risk - squares[1, s - 1] * dying[s]
+            dying[s] = squares[1, s - 1] * at_risk - squares[2, s - 1] * dying[s]
+        cumulative[0] = 0.0
+        for s in range(1, len(changing)):
+            cumulative[s] = cumulative[s - 1] + changing[s]
+        for i in range(len(own)):
+            own[i] = curvature[i] * own[i] - risk[i] * (cumulative[last[i]] - cumulative[first[i]])
+        for i in events:
+            own[i] += risk[i] * dying[last[i]]

@@ -8,7 +8,7 @@ from scipy import sparse, special
 
 from sailmodels._types import Array
 
-from .efron import DEATH_WEIGHT, DEATHS, HAZARD, SPARED, SQUARES, efron_loss
+from .efron import DEATH_WEIGHT, DEATHS, HAZARD, SPARED, SQUARES, efron_hessian_times, efron_loss
 from .family import Derivatives
 from .outcome import Outcome
 from .response import LARGEST_EXPONENT, Response
@@ -46,19 +46,15 @@ class RiskSets(Derivatives):
         sums[self._events] -= spared[self._slot]
         return self._risk[:, None] * sums
 
-    def _weighted_means(self, at_risk: Array, dying: Array) -> tuple[Array, Array]:
-        """In each slot, Σₗ hazardₗ·meanₗ and Σₗ fₗ·hazardₗ·meanₗ, from `_slot_sums`."""
-        plain, once, twice = self._sums[SQUARES:]
-        return plain * at_risk - once * dying, once * at_risk - twice * dying
-
     def hessian_times(self, x: Array) -> Array:
-        return self.curvature[:, None] * x - self._while_at_risk(*self._weighted_means(*self._slot_sums(x)))
+        columns, squares = np.array(x.T, float, order="C"), np.array(self._sums[SQUARES:, :, 0], order="C")
+        room, curvature = np.empty((3, len(self.index.restarts))), np.array(self.curvature)
+        efron_hessian_times(columns, self._risk, curvature, *self.index[:2], self._events, squares, room)
+        return columns.T
 
     def information(self, x: Array) -> Array:
-        at_risk, dying = self._slot_sums(x)
-        steps, spared = self._weighted_means(at_risk, dying)
-        roots = super().information_roots(x)
-        return roots.T @ roots - at_risk.T @ steps + dying.T @ spared
+        product = x.T @ self.hessian_times(x)
+        return np.asarray(product + product.T) / 2
 
     def information_roots(self, x: Array) -> Array:
         """Their outer products add up to only about the information."""

@@ -44,7 +44,9 @@ class Spline:
             return _derivative(curve, x, derivative)
         inside = np.clip(x, self.knots[0], self.knots[-1])
         columns = self._by_pieces(inside)[0] if self.degree <= MOST_DEGREE else curve(inside)
-        return columns + (x - inside)[:, None] * curve(inside, 1)
+        beyond = np.flatnonzero(x != inside)
+        columns[beyond] += (x - inside)[beyond, None] * curve(inside[beyond], 1)
+        return np.asarray(columns)
 
     def _by_pieces(self, x: Array) -> tuple[Array, bool]:
         coefficients, n_pieces = np.array(self.coefficients, float, order="C"), len(self.knots) - 2 * self.degree - 1

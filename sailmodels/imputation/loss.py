@@ -37,7 +37,7 @@ class LossModel:
         rows = RefitRows(Sample(design, everyone))
         none = np.zeros(len(design.terms))
         chosen = for_precision(
-            rows, ExposureModels(design.family, np.empty((n, 0))), Strengths(none, none), True, Runner()
+            rows, ExposureModels(design.family, np.empty((n, 0))), lambda: Strengths(none, none), True, Runner()
         )
         effects = Pieces(study, rows).effects(chosen.terms, chosen.interactions)
         effects[0] = effects[0]._replace(ridge=rows.weak_ridge)  # An arm may have lost no one.

@@ -78,7 +78,7 @@ def _chosen_terms(rows: AnalysedRows, seeks_products: bool) -> AdjustmentSet:
     if exposure := assignment.to_select_for(rows, rows.exposure_models):
         tuning = LambdaChoice(cv=min(_FOLDS, rows.sampling.n_independent))
         sizes = select(rows, exposure, tuning, Runner())[1].sizes
-    return assignment.choose(rows, rows.exposure_models, Strengths(sizes, sizes > 0), seeks_products, Runner())
+    return assignment.choose(rows, rows.exposure_models, lambda: Strengths(sizes, sizes > 0), seeks_products, Runner())
 
 
 def design_columns(study: Study, with_lost: bool) -> Array:

@@ -1,6 +1,8 @@
 """The content of an analysis's report, in the order of a paper's results."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import chain
 from typing import Any
 
 from sailmodels.analysis.analysis import Analysis
@@ -36,8 +38,10 @@ from sailmodels.report.text.reproducing import reproducing_analysis
 
 from .render.content import absence
 
+_Section = Callable[[Analysis, ReportOptions], Iterable[Block]]
+
 # A section is shown where its topic applies. Where that could not be worked out, the report says so.
-_SECTIONS: list[tuple[Topic[Any], Callable[[Analysis, ReportOptions], Iterable[Block]]]] = [
+_SECTIONS: list[tuple[Topic[Any], _Section]] = [
     (DOSE_CURVE, effects.dose_curve),
     (DOSE_CATEGORIES, effects.dose_categories),
     (DESCRIPTION, participants.description),
@@ -60,20 +64,19 @@ _SECTIONS: list[tuple[Topic[Any], Callable[[Analysis, ReportOptions], Iterable[B
 
 
 def analysis_report(analysis: Analysis, options: ReportOptions) -> Content:
-    design, methods = analysis.design, account_of(analysis).methods
     if options.horizon is not None:
         analysis.plan.outcome.check_has_times("horizon= needs")
+    # The Methods work their topics out from the first, so the sections start from the last.
+    with analysis.runner.beside(partial(account_of, analysis)) as account:
+        sections = [_blocks(analysis, options, *section) for section in reversed(_SECTIONS)]
+    design, methods = analysis.design, account().methods
     blocks: list[Block] = [
         Heading("Findings"),
         *(Paragraph(text, "lead") for text in answer(analysis, options.scale and options.scale_for(analysis))),
         *(Paragraph(f"Warning: {caution.for_reader(design)}", "warning") for caution in all_cautions(analysis)),
         Paragraph(assumptions(analysis)),
+        *chain(*reversed(sections)),
     ]
-    for topic, section in _SECTIONS:
-        if (obstacle := analysis.obstacle(topic)) is None:
-            blocks += section(analysis, options)
-        elif not isinstance(obstacle, NotApplicable):
-            blocks.append(absence(topic.title, obstacle))
     included = [block for section in options.included for block in section()]
     cited = " ".join([methods, *(block.text for block in [*blocks, *included] if isinstance(block, Paragraph))])
     blocks += [
@@ -89,3 +92,9 @@ def analysis_report(analysis: Analysis, options: ReportOptions) -> Content:
         Paragraph(reproducing_analysis(analysis), "code"),
     ]
     return Content(str(options.title or f"The effect of {analysis.exposure.name} on {outcome_name(design)}"), blocks)
+
+
+def _blocks(analysis: Analysis, options: ReportOptions, topic: Topic[Any], section: _Section) -> list[Block]:
+    if (obstacle := analysis.obstacle(topic)) is None:
+        return list(section(analysis, options))
+    return [] if isinstance(obstacle, NotApplicable) else [absence(topic.title, obstacle)]

@@ -7,7 +7,7 @@ from sailmodels._types import Array
 from sailmodels.data.rows import Rows
 from sailmodels.errors import SailError
 from sailmodels.estimation.cells import Transform
-from sailmodels.estimation.standardized import Averages
+from sailmodels.estimation.standardized import Averages, Predictor
 from sailmodels.fitted.coefficients import Coefficients
 from sailmodels.fitted.effects import NEEDS_POSITIVE_MEANS, columns_with, exposure_columns
 from sailmodels.fitted.estimand import Estimand
@@ -56,13 +56,17 @@ def _means(rows: Rows, frame: Coefficients, fit: RobustFit, positions: Array, es
     blocks = np.unique(index.block_of_column[column]).tolist()
     entries = np.array([np.searchsorted(np.flatnonzero(np.isin(index.block_of_column, blocks)), column), level])
     columns = [frame.centred(block, rows.values, len(rows)) for block in blocks]
-    averages = Averages(design.family.link, columns, entries, coefficients, rows.outcome.offset, is_rate=False)
+    widths = np.array([own.shape[1] for own in columns])
+    predictor = Predictor(design.family.link, columns, widths, entries, coefficients, rows.outcome.offset)
+    exposures = np.array(list(exposure_columns(frame, estimand).values()))
+    averages = Averages(predictor, exposures, rows.outcome.weight[None], len(estimand.at), [estimand.scale])
     for point in estimand.at:
-        for number, block in enumerate(blocks):
-            if modifier and block in design.blocks_of_variable[modifier.name]:
-                averages.set_block(number, columns_with(frame, block, rows, modifier, point))
-        exposures = np.array(list(exposure_columns(frame, estimand).values()))
-        averages.add_point(exposures, rows.outcome.weight, [estimand.scale])
+        moved = {
+            number: columns_with(frame, block, rows, modifier, point)
+            for number, block in enumerate(blocks)
+            if modifier and block in design.blocks_of_variable[modifier.name]
+        }
+        averages.add([moved])
     means = averages.on_scale(estimand.scale)
     if estimand.scale == "ratio" and not design.family.link.gives_ratios and np.isnan(means.values).any():
         raise SailError(NEEDS_POSITIVE_MEANS)

@@ -39,6 +39,10 @@ class Estimates:
         """A linear combination for each row of `contrasts`."""
         return self.mapped(lambda estimate: estimate.combined(contrasts))
 
+    def condensed(self) -> "Estimates":
+        """With the same covariance, in far fewer rows. No influence can be added to them any more."""
+        return Estimates(self.sampling, [copy.condensed(own) for copy, own in zip(self.sampling.copies, self.each)])
+
     @property
     def variance(self) -> str:
         """The kind that their refits were given."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
+from scipy.linalg import lapack
 
 from sailmodels._types import Array
 from sailmodels.errors import SailError
@@ -209,10 +210,21 @@ class Sampling:
 
     def error_roots(self, estimate: Estimate) -> Array:
         """Rows whose outer products add up to the covariance of one copy's estimate."""
-        return np.vstack([self.deviations(self.totals(estimate.influence)), estimate.other_errors])
+        return np.vstack([self._of_rows(estimate), estimate.other_errors])
 
     def covariance_of(self, estimate: Estimate) -> Array:
-        return np.asarray(self.covariance(estimate.influence) + estimate.other_errors.T @ estimate.other_errors)
+        return np.asarray(sum(roots.T @ roots for roots in (self._of_rows(estimate), estimate.other_errors)))
+
+    def _of_rows(self, estimate: Estimate) -> Array:
+        return self.deviations(self.totals(estimate.influence)) if len(estimate.influence) else estimate.influence
+
+    def condensed(self, estimate: Estimate) -> Estimate:
+        """The same, with errors that no row carries. They are the factor of a pivoted Cholesky decomposition."""
+        covariance = self.covariance_of(estimate)
+        sizes = np.maximum(np.sqrt(np.diag(covariance)), 1e-150)
+        factor, pivots, rank, _ = lapack.dpstrf(covariance / np.outer(sizes, sizes))
+        errors = np.triu(factor[:rank])[:, np.argsort(pivots)] * sizes
+        return replace(estimate, influence=errors[:0], other_errors=errors)
 
     def degrees_of_freedom(self, residuals: Residuals | None, n_values: int) -> Array:
         """Of each value's t distribution, in one copy. NaN where too few units inform a value to give its variance."""

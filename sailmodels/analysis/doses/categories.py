@@ -51,7 +51,7 @@ def dose_categories(adjustment: Adjustment, cuts: Any = settings.DOSE_CATEGORIES
     for scales, is_averaged in scales_by_refit(rows.family):
         regression = Regression(rows.with_exposure_block(block), adjustment.blocks(), is_averaged=is_averaged)
         regression.ridge[regression.exposure_span] = rows.slight_ridge  # A band without events stays finite.
-        found = Standardization(regression, regression.estimates(), scales).add_point(at, adjustment.membership)
+        found = Standardization(regression, regression.estimates(), scales, at, adjustment.membership)
         cells |= {scale: cells_along(found.means(scale), medians, 0).known_where(is_known) for scale in scales}
     score = (medians[classes.level] - rows.shares @ medians[classes.level]) / np.ptp(medians)
     return DoseCategories(table, cells, float(pvalues_beyond(adjustment, None, score[:, None], np.array([1]))[0]))

@@ -120,8 +120,8 @@ def _means(
     coefficients, amounts = basis.bends.estimates(regression, adjustment.start), amounts_of(rows.design, points)
     for number, mask in enumerate(np.eye(len(classes.labels))):
         following = {k: np.kron(mask, block.at({AMOUNT: amounts})) for k, block in enumerate(of_dose, len(blocks))}
-        found, members = Standardization(regression, coefficients, scales), classes.level == number
-        yield found.add_point(basis.exposure_columns(amounts), adjustment.membership * members, following=following)
+        members = adjustment.membership * (classes.level == number)
+        yield Standardization(regression, coefficients, scales, basis.exposure_columns(amounts), members, following)
 
 
 def _in_each_class(block: ColumnBlock, classes: Classes) -> ColumnBlock:

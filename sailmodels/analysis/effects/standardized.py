@@ -19,9 +19,9 @@ def standardized(
     scales: Sequence[str],
 ) -> Standardization:
     rows, modifier = adjustment.rows, estimand.modifier
-    found, exposures = Standardization(regression, coefficients, scales), rows.exposure_columns(estimand)
+    asked = regression, coefficients, scales, rows.exposure_columns(estimand), adjustment.membership
     if modifier is None:
-        return found.add_point(exposures, adjustment.membership)
+        return Standardization(*asked)
     setting, stored = adjustment.with_variable_set(modifier), stored_values(rows.values)
     changed = {name for name, own in stored_values(setting(estimand.at[0])).items() if own is not stored.get(name)}
     moving = {
@@ -29,10 +29,11 @@ def standardized(
     }
     points = {modifier.name: modifier.column(estimand.at)}
     alone = {number: block.at(points) for number, block in moving.items() if block.variables == (modifier.name,)}
-    for place, values in enumerate(map(setting, estimand.at)):
-        moved = {k: alone[k][place : place + 1] if k in alone else block.at(values) for k, block in moving.items()}
-        found.add_point(exposures, adjustment.membership, moved)
-    return found
+    moved = (
+        {k: alone[k][place : place + 1] if k in alone else block.at(values) for k, block in moving.items()}
+        for place, values in enumerate(map(setting, estimand.at))
+    )
+    return Standardization(*asked, moved=moved, n_moved=len(estimand.at))
 
 
 def scales_by_refit(family: Family) -> list[tuple[list[str], bool]]:

@@ -98,7 +98,7 @@ def _choose(adjustment: Adjustment, rows: RefitRows) -> AdjustmentSet:
     strengths = Strengths(sizes, sizes > 0)
     if is_crowded(rows):
         strengths = select(rows, exposure, adjustment.fit.procedure.tuning, adjustment.runner)[1]
-    return against_confounding(rows, exposure, strengths, adjustment.options.pairs, adjustment.runner)
+    return against_confounding(rows, exposure, lambda: strengths, adjustment.options.pairs, adjustment.runner)
 
 
 def _named_apart(adjusted: AdjustedTerm, mediator: Mediator) -> AdjustedTerm:

@@ -96,7 +96,7 @@ def _cells(
     assert estimand.modifier is not None
     if estimand.modifier.name in adjustment.rows.design.blocks_of_variable:
         found = standardized(adjustment, regression, coefficients, estimand, scales)
-        return {scale: Cells.compared(found.means(scale), estimand) for scale in scales}
+        return {scale: Cells.compared(found.condensed(scale), estimand) for scale in scales}
     on_link = standardized(adjustment, regression, coefficients, estimand, ["link"]).means("link")
     anchor = partial(anchored, link=adjustment.rows.family.link, baselines=np.array(estimand.at, float))
     return {scale: Cells.compared(on_link.mapped(partial(anchor, scale=scale)), estimand) for scale in scales}

@@ -113,10 +113,9 @@ def _standardized(
     adjustment: Adjustment, regression: Regression, classes: Classes, scales: Sequence[str]
 ) -> dict[str, Intervals]:
     rows, estimand = adjustment.rows, replace(adjustment.rows.exposure.usual, at=classes.labels)
-    found = Standardization(regression, regression.deferred_estimates(adjustment.start), scales)
-    exposures = rows.exposure_columns(estimand)
-    for number in range(len(classes.labels)):
-        found.add_point(exposures, adjustment.membership * (classes.level == number))
+    members = adjustment.membership * (classes.level == np.arange(len(classes.labels))[:, None])
+    coefficients = regression.deferred_estimates(adjustment.start)
+    found = Standardization(regression, coefficients, scales, rows.exposure_columns(estimand), members)
     cells = {scale: Cells.compared(found.means(scale), estimand) for scale in scales}
     return {scale: with_sparse_cells(rows, classes.level, own, scale).effects(estimand) for scale, own in cells.items()}
 

@@ -15,7 +15,7 @@ from sailmodels._types import Array
 from sailmodels.analysis import settings
 from sailmodels.analysis.rows import AnalysedRows
 from sailmodels.estimation.likelihood import inverse, maximise
-from sailmodels.estimation.rows import ColumnBlock, ImputedCopy
+from sailmodels.estimation.rows import ColumnBlock, ImputedCopy, side_by_side
 from sailmodels.families import exposure_family
 from sailmodels.families.family import weighted_squares
 from sailmodels.sampling.estimate import Estimate
@@ -33,7 +33,7 @@ class Calibration:
         self._arm = rows.observed.arm[copy.positions]
         self._shares = shares = copy.outcome.shares * (self._entry == np.arange(len(self._entry)))
         self._members = shares * members[copy.positions] / (shares @ members[copy.positions])
-        columns = np.hstack([np.empty((len(rows), 0)), *(block.columns for block in blocks)])[copy.positions]
+        columns = side_by_side([np.empty((len(rows), 0)), *(block.columns for block in blocks)])[copy.positions]
         self._columns = columns - self._members @ columns
         priors = np.concatenate([[], *(block.ridge * block.is_shrunk for block in blocks)]) / rows.information
         self._ridge = priors + settings.LEAST_BALANCING_RIDGE
@@ -54,7 +54,7 @@ class Calibration:
         copy, arms = self._copy, np.eye(self._arm.max() + 1)[self._arm]
         weights = self._shares * self.weights
         per_weight = np.bincount(self._entry, estimate.influence[:, 0], len(arms)) / np.maximum(weights, 1e-300)
-        x = np.hstack([arms, *(self._columns * own[:, None] for own in arms.T)])
+        x = side_by_side([arms, *(self._columns * own[:, None] for own in arms.T)])
         ridge = np.append(np.zeros(arms.shape[1]), np.tile(self._ridge, arms.shape[1])) * copy.sampling.n_people
         outcome = replace(copy.outcome.with_y(per_weight * (weights > 0)), weight=weights)
         fit = maximise(x, exposure_family(has_levels=False), outcome, copy.sampling, ridge, 0 * ridge)
@@ -62,8 +62,8 @@ class Calibration:
         gradient = np.append(totals, np.zeros(len(ridge) - n_arms))[:, None]
         means, slopes = fit.params[:n_arms], totals @ fit.params[n_arms:].reshape(n_arms, -1)
         as_sampled = self._members * (self._columns @ slopes) + self._shares * (arms @ means)
-        residual = self._rows.variance.adjusted(fit, is_conditional=False).transformed(estimate.values, gradient)
-        return residual.with_influence(as_sampled[:, None])
+        residual = self._rows.variance.adjusted(fit, is_conditional=False, of=gradient)
+        return replace(residual, values=estimate.values).with_influence(as_sampled[:, None])
 
 
 def first_rows(copy: ImputedCopy) -> Array:

@@ -1,11 +1,15 @@
 """What a report says, apart from any format. `page` and `word` only render it."""
 
 import io
+import itertools
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, NamedTuple
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from sailmodels.errors import NeedsRows, SailError
 from sailmodels.report.tables.document import Document, Table
@@ -24,10 +28,10 @@ class Picture(NamedTuple):
     figure: Figure
     caption: str
 
-    def png(self, dpi: int) -> bytes:
-        buffer = io.BytesIO()
-        self.figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
-        return buffer.getvalue()
+    def drawn(self, dpi: int) -> Image.Image:
+        """`savefig` would draw it twice."""
+        self.figure.set_dpi(dpi)
+        return Image.frombytes("RGBA", *FigureCanvasAgg(self.figure).print_to_buffer()[::-1])
 
 
 Block = Heading | Paragraph | Picture | Table
@@ -44,6 +48,18 @@ class Content(NamedTuple):
             is_counted = isinstance(block, Picture) or (isinstance(block, Table) and block.has_header)
             counts[type(block)] += is_counted
             yield block, counts[type(block)] * is_counted
+
+    def pngs(self, dpi: int) -> list[bytes]:
+        """Of its pictures, in order. Each is packed while the next is drawn."""
+        with ThreadPoolExecutor(1) as packer:
+            pictures = (block.drawn(dpi) for block in self.blocks if isinstance(block, Picture))
+            return list(packer.map(_png, pictures, itertools.repeat(dpi)))
+
+
+def _png(image: Image.Image, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    image.convert("RGB").save(buffer, "png", dpi=(dpi, dpi), compress_level=3)
+    return buffer.getvalue()
 
 
 def notes(*texts: str) -> list[Block]:

@@ -28,13 +28,13 @@ _STYLES = {"body": "Normal", "lead": "Normal", "warning": "Warning", "note": "No
 def as_word(content: Content) -> bytes:
     document = docx.Document()
     _set_up(document, one_line(content.title))
-    numbered = list(content.numbered())
+    numbered, pngs = list(content.numbered()), content.pngs(300)
     for (block, number), (following, _) in zip(numbered, [*numbered[1:], (None, 0)]):
         if isinstance(block, Table):
             _caption(document, "Table", number, block.title).paragraph_format.keep_with_next = True
             _table(document, block, isinstance(following, Paragraph) and following.kind == "note")
         elif isinstance(block, Picture):
-            _picture(document, block)
+            _picture(document, block, pngs[number - 1])
             _caption(document, "Figure", number, block.caption)
         elif isinstance(block, Heading):
             document.add_heading(one_line(block.text), 1)
@@ -93,14 +93,14 @@ def _caption(document: Any, kind: str, number: int, text: str) -> Any:
     return paragraph
 
 
-def _picture(document: Any, picture: Picture) -> None:
+def _picture(document: Any, picture: Picture, png: bytes) -> None:
     """One that is too large for the page is shrunk, and keeps its 300 dpi or more."""
     width, height = picture.figure.get_size_inches()
     paragraph = document.add_paragraph()
     paragraph.paragraph_format.keep_with_next, paragraph.alignment = True, WD_ALIGN_PARAGRAPH.CENTER
     paragraph.paragraph_format.space_before = Pt(12)
     run = paragraph.add_run()
-    run.add_picture(io.BytesIO(picture.png(300)), Inches(width * min(1, _WIDTH / width, _MOST_HEIGHT / height)))
+    run.add_picture(io.BytesIO(png), Inches(width * min(1, _WIDTH / width, _MOST_HEIGHT / height)))
     run.element.xpath(".//wp:docPr")[0].set("descr", one_line(picture.caption))
 
 
