@@ -191,7 +191,7 @@ class CompleteRows:
 
     def _count(self, flags: Array) -> int:
         """The people of some rows. Someone with several rows counts once."""
-        rows = np.unique(self.source[flags])
+        rows = np.flatnonzero(np.bincount(self.source[flags]))
         if (person := self.whole_design.get("id")) is not None:
             rows = rows[(person[rows] < 0) | ~pd.Index(person[rows]).duplicated()]
         return round(self._people[rows].sum())

@@ -12,6 +12,7 @@ from sailmodels.solver.columns import row_chunks
 
 from .complete import CompleteRows
 from .matrices import MatrixValues
+from .order import ranks
 from .roles import ROLES
 from .rows import Rows
 from .screening import MISSING_CODE
@@ -249,9 +250,8 @@ def _correlation(first: Array, second: Array) -> float:
 def _is_copy(column: Array, y: Array) -> bool:
     if len(y) > 2 * _SAMPLED and not _may_be_copy(column[:: len(y) // _SAMPLED], y[:: len(y) // _SAMPLED]):
         return False
-    ranks = [pd.Series(values).rank().to_numpy() for values in (column, y)]
-    is_trend = abs(np.corrcoef(ranks[1], np.arange(len(y)))[0, 1]) > _TREND
-    if _is_same(column, y) or (_correlation(*ranks) > _COPY and not is_trend):
+    is_trend = abs(np.corrcoef(_ranks(y), np.arange(len(y)))[0, 1]) > _TREND
+    if _is_same(column, y) or (_correlation(_ranks(column), _ranks(y)) > _COPY and not is_trend):
         return True
     return _splits(pd.factorize(column)[0], y) or _splits(pd.factorize(y)[0], column)
 
@@ -260,8 +260,11 @@ def _may_be_copy(column: Array, y: Array) -> bool:
     """A quick sieve, on some rows."""
     if any(_are_apart(pd.factorize(first)[0], second) for first, second in ((column, y), (y, column))):
         return True
-    ranks = [pd.Series(own).rank().to_numpy() for own in (column, y)]
-    return max(_correlation(*ranks), _correlation(column, y)) > _LIKE_A_COPY
+    return max(_correlation(_ranks(column), _ranks(y)), _correlation(column, y)) > _LIKE_A_COPY
+
+
+def _ranks(values: Array) -> Array:
+    return ranks(values, np.ones(len(values)))
 
 
 def _splits(level: Array, values: Array) -> bool:

@@ -189,9 +189,10 @@ def _place_knots(
     x: Array, n_inner: int, given: Any, degree: int, low: float | None, high: float | None
 ) -> tuple[float, Array, float, int]:
     """Boundary and inner knots, at R's quantiles. Ties and few distinct values cost knots, and then degree."""
-    is_plain = not n_inner and low is None and high is None and len(x) > _FIRST_ROWS**2
-    if is_plain and len(set(x[:_FIRST_ROWS].tolist())) > degree:
-        x = np.append(x[:_FIRST_ROWS], [x.min(), x.max()])  # No more is needed, so the rest are not sorted.
+    is_plain = given is None and low is None and high is None and len(x) > _FIRST_ROWS**2
+    if is_plain and len(set(x[:_FIRST_ROWS].tolist())) > degree + n_inner:  # Values enough, so no need to sort them.
+        low, high = x.min(), x.max()
+        return low, _inner_knots(x.copy(), n_inner, low, high), high, degree
     ordered = np.sort(x)
     most_columns = max(int(np.count_nonzero(ordered[1:] != ordered[:-1])), 1)
     if low is not None or high is not None:
@@ -207,11 +208,17 @@ def _place_knots(
             raise SailError(f"the knots must lie inside the range of the data, {low:g} to {high:g}.")
         return low, inner, high, degree
     degree = min(degree, most_columns)
-    n_inner = min(n_inner, most_columns - degree)
-    ranks = np.arange(1, n_inner + 1) * (len(ordered) - 1) / (n_inner + 1)
-    below = ranks.astype(np.int64)
-    inner = ordered[below] + (ranks - below) * (ordered[np.minimum(below + 1, len(ordered) - 1)] - ordered[below])
-    return low, np.array(sorted({knot for knot in inner.tolist() if low < knot < high})), high, degree
+    return low, _inner_knots(ordered, min(n_inner, most_columns - degree), low, high), high, degree
+
+
+def _inner_knots(x: Array, count: int, low: float, high: float) -> Array:
+    """Even quantiles, without ties. x is reordered."""
+    knots, below = set(), 0
+    for rank in (number * (len(x) - 1) / (count + 1) for number in range(1, count + 1)):
+        x[below:].partition(int(rank) - below)
+        below = int(rank)
+        knots.add(x[below] + (rank - below) * (x[min(below + 1, len(x) - 1) :].min() - x[below]))
+    return np.array(sorted(knot for knot in knots if low < knot < high))
 
 
 def _count(option: str, value: Any, n_rows: int, most: float = np.inf) -> int:
