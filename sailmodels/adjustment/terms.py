@@ -59,7 +59,8 @@ def bends_of(term: Term, values: Values, names: Names, shares: Array, counts: Ar
     if len(term.factors) > 1 or isinstance(basis, Coding) or (basis is None and term.width > 1):
         return []
     x = factor.argument(values, names).ravel()
-    n_distinct = len(pd.unique(x))
+    if (n_distinct := len(pd.unique(x[: 10 * df]))) <= df:  # Beyond df, their number does not matter.
+        n_distinct = len(pd.unique(x))
     if n_distinct < 3:
         return []
     if basis is None or term.width < df:

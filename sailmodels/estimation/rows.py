@@ -200,7 +200,8 @@ class RefitRows:
 
 
 def _columns_of(terms: list[Term], names: Names, values: Values) -> Array:
-    return np.hstack([term.evaluate(values, names) for term in terms])
+    parts = [term.evaluate(values, names) for term in terms]
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def _as_run(positions: Array) -> Array | slice:

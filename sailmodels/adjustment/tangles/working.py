@@ -21,12 +21,13 @@ class Working:
     def __init__(self, fit: Refit, columns: Array, group: Array | None = None) -> None:
         """`columns` marks those of the fit that stay. The rows of a `group` may be alike for reasons of their own."""
         self._group = group
-        here, x, ridge = fit.derivatives, fit.x[:, columns], fit.ridge[columns]
+        here, x, ridge = fit.derivatives, fit.x if columns.all() else fit.x[:, columns], fit.ridge[columns]
         ridge[0] = 0.0
         self.weights, self.people, self._sampling = here.curvature, fit.sampling.people, fit.sampling
         self.n_people = fit.sampling.n_people
         bread = inverse(weighted_squares(x, self.weights) + np.diag(ridge))
-        self._known = (covariance_roots(bread) @ x.T) * self.weights
+        self._known = covariance_roots(bread) @ x.T
+        self._known *= self.weights
         self.response = fit.eta + here.residual / np.maximum(self.weights, 1e-300)
         self._pulled = self.pull(self.response)
         self._total, self._is_known = float(self.response @ self._pulled), not fit.family.has_free_dispersion
