@@ -3,8 +3,10 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
-_local = threading.local()
+# Tasks run in their callers' context, so a task of a task watches the flags of both.
+_FLAGS: ContextVar[tuple[threading.Event, ...]] = ContextVar("flags of abandoned work", default=())
 
 
 class Abandoned(Exception):
@@ -13,17 +15,15 @@ class Abandoned(Exception):
 
 @contextmanager
 def watching(flag: threading.Event | None) -> Iterator[None]:
-    """Make `checkpoint` raise in this thread once the flag is set."""
-    outer = getattr(_local, "flag", None)
-    _local.flag = flag or outer
+    """Make `checkpoint` raise in this thread and its tasks once the flag is set."""
+    token = _FLAGS.set((*_FLAGS.get(), *filter(None, [flag])))
     try:
         yield
     finally:
-        _local.flag = outer
+        _FLAGS.reset(token)
 
 
 def checkpoint() -> None:
     """Long loops call this several times a second."""
-    flag = getattr(_local, "flag", None)
-    if flag is not None and flag.is_set():
+    if any(flag.is_set() for flag in _FLAGS.get()):
         raise Abandoned

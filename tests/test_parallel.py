@@ -121,13 +121,13 @@ def test_warnings_of_other_threads_reach_the_caller(n_jobs):
     assert sorted(map(str, collected)) == ["a", "b"]
 
 
-def test_ctrl_c_in_a_block_stops_the_task_beside_it():
-    def endless():
+def test_ctrl_c_in_a_block_stops_the_task_beside_it_and_that_ones_tasks():
+    def endless(*_):
         while True:
             checkpoint()
             time.sleep(0.01)
 
-    with pytest.raises(KeyboardInterrupt), Runner(2).beside(endless):
+    with pytest.raises(KeyboardInterrupt), Runner(2).beside(lambda: Runner(2).map(endless, None, [1, 2], "")):
         raise KeyboardInterrupt
 
 
