@@ -46,7 +46,7 @@ def find_tangles(
     for_outcome, for_exposure = (
         [
             OptionalTerm(
-                ", ".join(term.variables),
+                ", ".join(sorted(term.variables, key=rows.design.variables.index)),
                 term,
                 TANGLE,
                 False,

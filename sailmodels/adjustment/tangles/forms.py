@@ -24,6 +24,13 @@ _LINK_KNOTS, _LINK_GRID = 12, 200
 _ROUNDING = 1e-9  # Sums of steps tie, and rounding must not part them, or the order of the rows would matter.
 _LINK_RIDGE = 2.0  # On each rise of the link, in people. It keeps the ends, which few rows reach, in bounds.
 _DF_OF_A_CUT = 3  # The best of all cuts gains about as much by chance as three coefficients do (Owen 1991).
+_GRID = 1024
+
+
+def _on_grid(values: Array, largest: float) -> Array:
+    """Each sweep may magnify rounding errors, until units or the order of the rows would choose the tangles. So all
+    that it hands on to the next lies on a grid, which forgets them."""
+    return np.asarray(np.round(values / largest * _GRID) * (largest / _GRID)) if largest else values
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +133,9 @@ class Product(Tangle):
         tangle, scale = self, working.scale(max(working.gain(self.column), 0.0))
         for number, curve in enumerate(self.curves):
             information, score = working.normal_equations(curve.basis * tangle.slope(number)[:, None])
-            if (
-                coefficients := sparse_solution(information, score, sparsity * scale, np.zeros(len(score), bool))
-            ).any():
-                tangle = tangle._with(number, replace(curve, coefficients=coefficients))
+            found = sparse_solution(information, score, sparsity * scale, np.zeros(len(score), bool))
+            if largest := np.abs(found).max():
+                tangle = tangle._with(number, replace(curve, coefficients=_on_grid(found, largest)))
         return tangle
 
     def term(self, number: int) -> Term:
@@ -178,7 +184,10 @@ class Index(Tangle):
             sparse_solution(information[1:, 1:], score, sparsity * working.scale(gain), np.arange(len(now)) == 0) - now
         )
         for length in (1.0, 0.4):
-            parts = np.split(now + length * step, np.cumsum([basis.shape[1] for basis in bases])[:-1])
+            moved = now + length * step  # The first is a constant, which only shifts the sum.
+            parts = np.split(
+                _on_grid(moved, np.abs(moved[1:]).max()), np.cumsum([basis.shape[1] for basis in bases])[:-1]
+            )
             curves = tuple(
                 replace(curve, coefficients=np.append(curve.coefficients[: number > 0], part))
                 for number, (curve, part) in enumerate(zip(start.curves, parts))
@@ -194,7 +203,7 @@ class Index(Tangle):
         grid = np.linspace(grid[0], grid[-1] + (np.ptp(grid) < 1e-9), _LINK_GRID) if len(grid) < 3 else grid
         along = np.linspace(0, 1, len(grid))
         rise = np.cumsum(np.abs(np.diff(own := self.combined([grid]), prepend=own[0])))
-        along = along + rise / max(rise[-1], 1e-300)
+        along = along + _on_grid(rise / max(rise[-1], 1e-300), 1.0)
         knots = np.interp(np.linspace(0, along[-1], min(_LINK_KNOTS + 1, len(grid))), along, grid)
         knots = knots[np.append(True, np.diff(knots) > _ROUNDING * np.ptp(knots))]
         ramps = np.clip((self._sum[:, None] - knots[:-1]) / np.diff(knots), 0, 1)

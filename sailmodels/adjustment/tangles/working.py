@@ -84,7 +84,8 @@ def sparse_solution(information: Array, score: Array, least_gain: float, is_free
     ridge = np.where(is_free, 1e-9, 1e-3) * size
     for _ in range(_SPARSE_STEPS):
         bread = np.linalg.inv(information + np.diag(ridge))
-        solution, determined = bread @ score, 1 - ridge * np.diag(bread)
+        # That is 1 − ridge·diag(bread), of which a large ridge would leave only rounding.
+        solution, determined = bread @ score, np.abs(np.sum(bread * information, axis=1))
         wanted = least_gain * determined / np.maximum(solution**2, 1e-100)
         ridge = np.where(is_free, ridge, np.clip(wanted, 1e-9 * size, 1e6 * size))
     return np.where(is_free | (determined > 0.05), solution, 0.0)

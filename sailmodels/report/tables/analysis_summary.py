@@ -86,7 +86,10 @@ def modifiers_table(analysis: Analysis, name: Callable[[Design, str], str] = nam
 
 def settings(analysis: Analysis) -> list[tuple[str, str]]:
     fit, design = analysis.fit, analysis.design
-    controls = [named(design, label) for label in analysis.adjustment_set.reasons.set_index("term").index]
+    controls = [
+        f"({named(design, label)})" if form == "joint function" else named(design, label)
+        for label, form in analysis.adjustment_set.reasons[["term", "form"]].to_numpy()
+    ]
     return [
         ("Outcome:", wording.describe_outcome(fit)),
         ("Family:", design.family.description),
