@@ -80,7 +80,6 @@ def test_tasks_have_one_blas_thread_and_the_callers_are_restored():
     assert blas_threads() == before
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_any_thread_may_limit_blas_and_any_other_restore_it():
     before = blas_threads()
     with one_blas_thread:
@@ -131,6 +130,7 @@ def test_ctrl_c_in_a_block_stops_the_task_beside_it_and_that_ones_tasks():
         raise KeyboardInterrupt
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_stops_a_fit_and_its_threads():
     script = """
 import signal, threading
