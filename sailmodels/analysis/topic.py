@@ -93,10 +93,11 @@ class Answers:
     @property
     def adjustment(self) -> Adjustment:
         """It needs the rows."""
-        if self._adjustment is None:
-            rows = AnalysedRows(self.fit.sample, self.options)
-            self._adjustment = with_own_trajectories(Adjustment(rows, self.fit, self.adjustment_set, self.runner))
-        return self._adjustment
+        with self._locks.setdefault("(adjustment)", RLock()):
+            if self._adjustment is None:
+                rows = AnalysedRows(self.fit.sample, self.options)
+                self._adjustment = with_own_trajectories(Adjustment(rows, self.fit, self.adjustment_set, self.runner))
+            return self._adjustment
 
     def __getitem__(self, topic: Topic[Result]) -> Result:
         self.require(topic)

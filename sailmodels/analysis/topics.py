@@ -87,14 +87,13 @@ def work_everything_out(analysis: Analysis) -> None:
     """All that a record without rows is to give. What fails is kept among its failures."""
     if analysis.fit.data is None:
         return
-    adjustment = analysis.adjustment
     # Its solver leaves Python to the many small refits of the others.
     with analysis.runner.beside(partial(analysis.obstacle, INDIVIDUAL)):
         for topic in SAVED.values():
             if topic is not INDIVIDUAL:
                 analysis.obstacle(topic)
     names = [*leading_variables(analysis)[: settings.MOST_SAVED_CURVES], BASELINE]
-    for batch in batches(names, max(settings.MOST_ROWS_IN_CURVES // len(adjustment.rows), 1)):
+    for batch in batches(names, max(settings.MOST_ROWS_IN_CURVES // len(analysis.adjustment.rows), 1)):
         Runner(analysis.runner.n_jobs).map(_work_out_curve, analysis, batch, "Curves", require="sharedmem")
 
 
