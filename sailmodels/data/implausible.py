@@ -250,8 +250,9 @@ def _correlation(first: Array, second: Array) -> float:
 def _is_copy(column: Array, y: Array) -> bool:
     if len(y) > 2 * _SAMPLED and not _may_be_copy(column[:: len(y) // _SAMPLED], y[:: len(y) // _SAMPLED]):
         return False
-    is_trend = abs(np.corrcoef(_ranks(y), np.arange(len(y)))[0, 1]) > _TREND
-    if _is_same(column, y) or (_correlation(_ranks(column), _ranks(y)) > _COPY and not is_trend):
+    y_ranks = _ranks(y)
+    is_trend = abs(np.corrcoef(y_ranks, np.arange(len(y)))[0, 1]) > _TREND
+    if _is_same(column, y) or (_correlation(_ranks(column), y_ranks) > _COPY and not is_trend):
         return True
     return _splits(pd.factorize(column)[0], y) or _splits(pd.factorize(y)[0], column)
 

@@ -57,11 +57,9 @@ class Regression:
             own = set(map(id, blocks))
             self._is_kept = np.array([id(block) in own for block in base.blocks], bool)
             self._new = blocks[self._is_kept.sum() :]
-            new = [
-                products(block.columns, rows.exposure_block.columns) if block.interacts else block.columns
-                for block in self._new
-            ]
-            self.x = side_by_side([*_runs(base.x, base._by_column(~self._is_kept) == 0), *new])
+            self._kept_columns = base._by_column(~self._is_kept) == 0
+            new = _columns_of(self._new, rows.exposure_block.columns)
+            self.x = side_by_side([*_runs(base.x, self._kept_columns), *new])
 
     @lazy
     def plain_columns(self) -> list[Array]:
@@ -79,12 +77,7 @@ class Regression:
     def columns_at(self, exposure: Array, positions: Array | slice = slice(None)) -> Array:
         """Of some rows, with the exposure's columns as given, for each row or for all alike."""
         exposure = np.broadcast_to(exposure, self.rows.exposure_block.columns.shape)[positions]
-        columns = [np.ones((len(exposure), 1)), exposure]
-        for block in self.blocks:
-            columns.append(
-                products(block.columns[positions], exposure) if block.interacts else block.columns[positions]
-            )
-        return side_by_side(columns)
+        return side_by_side([np.ones((len(exposure), 1)), exposure, *_columns_of(self.blocks, exposure, positions)])
 
     @lazy
     def prior_ridge(self) -> Array:
@@ -134,7 +127,7 @@ class Regression:
         return list(self.fits())
 
     def _borrowed_fits(self, base: "Regression") -> Iterator[Refit]:
-        kept, new = base._by_column(~self._is_kept) == 0, {name for block in self._new for name in block.variables}
+        kept, new = self._kept_columns, {name for block in self._new for name in block.variables}
         is_related = base._by_column([new.isdisjoint(block.variables) for block in base.blocks])[kept] == 0
         for copy, fit in zip(self.rows.copies, base._lent_fits):
             yield self._checked(extend(fit, kept, is_related, self.x[copy.positions], self.ridge), copy)
@@ -207,6 +200,11 @@ class Regression:
         contrasts = np.zeros((len(estimand.pairs), len(self.ridge)))
         contrasts[:, self.exposure_span] = estimand.signs @ self.rows.exposure_columns(estimand)
         return contrasts
+
+
+def _columns_of(blocks: list[ColumnBlock], exposure: Array, positions: Array | slice = slice(None)) -> list[Array]:
+    """Each block's at some rows, times the exposure's there if it interacts."""
+    return [products(own.columns[positions], exposure) if own.interacts else own.columns[positions] for own in blocks]
 
 
 def _runs(columns: Array, is_kept: Array) -> list[Array]:

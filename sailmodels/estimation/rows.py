@@ -19,6 +19,7 @@ from sailmodels.fitted.estimand import Estimand
 from sailmodels.formula.functions import Names
 from sailmodels.formula.terms import Term
 from sailmodels.sampling.sampling import Sampling
+from sailmodels.solver.columns import as_run
 
 from .units import units_of
 
@@ -146,7 +147,7 @@ class RefitRows:
         if len(self.sampling.copies) == 1:
             return [ImputedCopy(slice(None), self.outcome, self.sampling)]
         outcomes = (rows.outcome for rows in self.sample.rows.copies())
-        return list(map(ImputedCopy, map(_as_run, self.sampling.by_copy), outcomes, self.sampling.copies))
+        return list(map(ImputedCopy, map(as_run, self.sampling.by_copy), outcomes, self.sampling.copies))
 
     @cached_property
     def events(self) -> Array:
@@ -202,8 +203,3 @@ class RefitRows:
 def _columns_of(terms: list[Term], names: Names, values: Values) -> Array:
     parts = [term.evaluate(values, names) for term in terms]
     return parts[0] if len(parts) == 1 else np.hstack(parts)
-
-
-def _as_run(positions: Array) -> Array | slice:
-    """A slice takes rows without copying them."""
-    return slice(positions[0], positions[-1] + 1) if positions[-1] - positions[0] < len(positions) else positions

@@ -98,7 +98,7 @@ class Averages:
     def _span(self, number: int) -> slice:
         return slice(*self._ends[number : number + 2])
 
-    def add(self, points: Sequence[Moved]) -> "Averages":
+    def add(self, points: Sequence[Moved]) -> None:
         """The next ones. All points move the same blocks."""
         checkpoint()
         if not self._n_added:
@@ -128,7 +128,6 @@ class Averages:
             means.gradients[:, at] = alike * slopes.sum(axis=2, keepdims=True)
             if varying:
                 means.gradients[:, at, places] = (moved @ slopes.transpose(1, 2, 0)).transpose(2, 0, 1)
-        return self
 
     def on_scale(self, scale: str, sampled_share: float = 1.0) -> Estimate:
         """At each value of the exposure, and within that at each point."""

@@ -68,6 +68,18 @@ class Derivatives:
         return float(np.linalg.norm(self.pull / np.sqrt(outcome.independent_people)))
 
 
+class CoupledDerivatives(Derivatives):
+    """Where rows are compared with each other, so that all follows from `hessian_times`."""
+
+    def information(self, x: Array) -> Array:
+        product = x.T @ self.hessian_times(x)
+        return np.asarray(product + product.T) / 2
+
+    def information_roots(self, x: Array) -> Array:
+        """Their outer products add up to only about the information."""
+        return self.hessian_times(x) / np.sqrt(np.maximum(self.curvature, 1e-300))[:, None]
+
+
 @dataclass(frozen=True)
 class Family(ABC):
     """A kind of outcome. η never includes the offset, except where the link takes it."""

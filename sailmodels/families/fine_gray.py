@@ -14,7 +14,7 @@ from scipy import sparse
 from sailmodels._types import Array
 
 from .cox import Cox
-from .family import Derivatives
+from .family import CoupledDerivatives, Derivatives
 from .outcome import Outcome, at_risk
 from .response import LARGEST_EXPONENT
 
@@ -68,7 +68,7 @@ def _chance_of_being_observed(outcome: Outcome, times: Array) -> Array:
     return np.asarray((present[known] / survival[known])[np.minimum(np.searchsorted(grid, times), known[-1])])
 
 
-class _Subdistribution(Derivatives):
+class _Subdistribution(CoupledDerivatives):
     def __init__(self, sets: _ExtendedRiskSets, outcome: Outcome, eta: Array) -> None:
         linear = np.maximum(eta + outcome.offset - (eta + outcome.offset).max(), -LARGEST_EXPONENT)
         self._sets, self._risk = sets, (outcome.weight * np.exp(linear))[:, None]
@@ -85,13 +85,6 @@ class _Subdistribution(Derivatives):
 
     def hessian_times(self, x: Array) -> Array:
         return self.curvature[:, None] * x - self._risk * self._sets.transposed_times(self._hazard * self._means(x))
-
-    def information(self, x: Array) -> Array:
-        product = x.T @ self.hessian_times(x)
-        return np.asarray(product + product.T) / 2
-
-    def information_roots(self, x: Array) -> Array:
-        return self.hessian_times(x) / np.sqrt(np.maximum(self.curvature, 1e-300))[:, None]
 
     def scores(self, x: Array) -> Array:
         return np.asarray(self._events[:, None] * (x - self._means(x)[self._slot]) - self.hessian_times(x))

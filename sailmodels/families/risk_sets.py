@@ -9,12 +9,12 @@ from scipy import sparse, special
 from sailmodels._types import Array
 
 from .efron import DEATH_WEIGHT, DEATHS, HAZARD, SPARED, SQUARES, efron_hessian_times, efron_loss
-from .family import Derivatives
+from .family import CoupledDerivatives
 from .outcome import Outcome
 from .response import LARGEST_EXPONENT, Response
 
 
-class RiskSets(Derivatives):
+class RiskSets(CoupledDerivatives):
     """The partial likelihood at one linear predictor. What depends on ties comes from the sums of `efron_loss`."""
 
     def __init__(self, outcome: Outcome, response: Response, eta: Array) -> None:
@@ -51,14 +51,6 @@ class RiskSets(Derivatives):
         room, curvature = np.empty((3, len(self.index.restarts))), np.array(self.curvature)
         efron_hessian_times(columns, self._risk, curvature, *self.index[:2], self._events, squares, room)
         return columns.T
-
-    def information(self, x: Array) -> Array:
-        product = x.T @ self.hessian_times(x)
-        return np.asarray(product + product.T) / 2
-
-    def information_roots(self, x: Array) -> Array:
-        """Their outer products add up to only about the information."""
-        return self.hessian_times(x) / np.sqrt(np.maximum(self.curvature, 1e-300))[:, None]
 
     @property
     def baseline_leverage(self) -> Array:

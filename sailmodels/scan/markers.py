@@ -15,6 +15,7 @@ from sailmodels.data.screening import looks_like_identifier
 from sailmodels.data.table import as_frame, read_column, read_labels
 from sailmodels.design.sample import Sample
 from sailmodels.errors import SailError, listing
+from sailmodels.solver.columns import as_run
 from sailmodels.solver.raw_matrix import RawMatrix
 
 from .calls import Calls
@@ -26,8 +27,7 @@ class _InMatrix(Calls):
     raw: RawMatrix
 
     def read(self, people: Array, markers: Array) -> Array:
-        is_run = len(markers) and (np.diff(markers) == 1).all()
-        block = self.raw.array[:, slice(markers[0], markers[-1] + 1) if is_run else markers]
+        block = self.raw.array[:, as_run(markers)]
         if len(people) != len(block) or (people != np.arange(len(people))).any():
             block = block[people]
         return np.require(block.T, block.dtype if block.dtype in (np.int8, np.float32) else float, ["C", "W", "E"])

@@ -19,6 +19,12 @@ _FEWEST_ROWS_FOR_A_HESSIAN = 2000
 ALL = slice(None)
 
 
+def as_run(positions: Array) -> Array | slice:
+    """Consecutive positions as a slice, which takes them without a copy."""
+    is_run = len(positions) and (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if is_run else positions
+
+
 def row_chunks(n_rows: int, n_columns: int, at_least: int = 1) -> list[slice]:
     """Runs of rows small enough that a copy of one costs little memory."""
     step = max(_CHUNK_VALUES // max(n_columns, 1), at_least)

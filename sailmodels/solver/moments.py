@@ -11,7 +11,7 @@ from sailmodels.families.correlated import apart, loadings_matrix
 from sailmodels.families.family import Family
 from sailmodels.families.outcome import Outcome
 
-from .columns import ALL, Columns, row_chunks
+from .columns import ALL, Columns, as_run, row_chunks
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,7 @@ def _weighted_products(matrix: Columns, rows: Array, y: Array, weights: list[Arr
     for chunk in row_chunks(len(rows), 4 * size, at_least=1024):
         checkpoint()
         picked = rows[chunk]
-        is_run = picked[-1] - picked[0] == len(picked) - 1
-        values = matrix.take(ALL, slice(picked[0], picked[-1] + 1) if is_run else picked)
+        values = matrix.take(ALL, as_run(picked))
         scaled = np.empty((size, len(picked)))
         for product, weight in zip(products, weights):
             root = np.sqrt(weight[chunk])
